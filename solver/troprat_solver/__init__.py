@@ -1,0 +1,29 @@
+"""Tropical rational regression: piecewise-linear models with the smallest worst-case error."""
+
+from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
+from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
+from troprat_solver.fitting import check, fit, warm_up
+from troprat_solver.model import Domain, Model
+from troprat_solver.result import Metrics, Result, Step, StopReason
+from troprat_solver.terms import Limits
+
+__all__ = [
+    "Cancelled",
+    "Domain",
+    "InvalidInput",
+    "Layer",
+    "Limits",
+    "Metrics",
+    "Model",
+    "Network",
+    "Result",
+    "SolverError",
+    "Step",
+    "StopReason",
+    "TooLarge",
+    "check",
+    "fit",
+    "relu_network",
+    "relu_widths",
+    "warm_up",
+]

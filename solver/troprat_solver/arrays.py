@@ -1,0 +1,70 @@
+"""Turning what callers pass into checked arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from troprat_solver.errors import InvalidInput
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.uint32]
+Exponents = NDArray[np.int64] | NDArray[np.float64]
+
+LARGEST = 1e307  # Two numbers below this can be added or subtracted without overflow.
+
+
+def floats(values: ArrayLike, name: str) -> Floats:
+    """A C-contiguous, writable float64 array: the one layout the kernels are compiled for."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        return np.require(array, np.float64, ["C", "A", "W"])
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidInput(f"{name} must hold only numbers, in rows of equal length") from None
+
+
+def finite(values: ArrayLike, name: str) -> Floats:
+    array = floats(values, name)
+    if not np.isfinite(array).all():
+        at = np.argwhere(~np.isfinite(array))[0]
+        where = "".join(f"[{index}]" for index in at)
+        raise InvalidInput(f"{name}{where} is {array[tuple(at)]}; it must be a finite number")
+    return array
+
+
+def rows(values: ArrayLike, name: str, features: int | None = None) -> Floats:
+    """A finite matrix with one row per point. A flat list is one feature."""
+    array = finite(values, name)
+    if array.ndim == 1 and (features is None or features == 1 or not array.size):
+        array = array.reshape(-1, features or 1)
+    if array.ndim != 2 or array.shape[1] == 0 or features not in (None, array.shape[1]):
+        width = "numbers" if features is None else f"{features} number{'s' * (features != 1)}"
+        raise InvalidInput(f"{name} must be a list of rows of {width}, but has shape {array.shape}")
+    return array
+
+
+def exponents(values: ArrayLike, name: str, features: int | None = None) -> Exponents:
+    """The rows of W, as integers if that is what they all are."""
+    W = rows(values, name, features)
+    if not len(W):
+        raise InvalidInput(f"{name} must have at least one row")
+    whole = np.abs(W).max() < 2**53 and (np.rint(W) == W).all()
+    return W.astype(np.int64) if whole else W
+
+
+def per_feature(values: ArrayLike, name: str, features: int) -> Floats:
+    """One number for all features, or one each, as one each."""
+    array = finite(values, name)
+    if array.shape not in ((), (features,)):
+        raise InvalidInput(
+            f"{name} has {array.size} entries; give one number, or one per feature ({features})"
+        )
+    return np.full(features, array)
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy

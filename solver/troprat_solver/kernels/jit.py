@@ -1,0 +1,36 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba only notices a change in a kernel's own file, not in the files it calls into.
+    # It names cache entries after the function, so the name carries a digest of them all.
+    function.__qualname__ += f"_{_SOURCES}"
+    return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and cache on disk. Without fastmath, so that −∞ is a safe value."""
+    return _compile(function, cache=True)
+
+
+def threaded_kernel(function: F) -> F:
+    """A kernel whose `prange` loop runs on numba's thread pool."""
+    return _compile(function, cache=True, parallel=True)
+
+
+def inlined(function: F) -> F:
+    """A helper that becomes part of the kernels that call it."""
+    return _compile(function, inline="always")

@@ -1,0 +1,103 @@
+"""Independent answers to test against. Nothing here imports the product."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+HISTORIES = json.loads((REFERENCE / "histories.json").read_text())
+
+
+def reference_data(name):
+    table = np.loadtxt(REFERENCE / name, delimiter=",", skiprows=1)
+    return table[:, :-1], table[:, -1]
+
+
+def box(degrees):
+    return np.array(list(itertools.product(*(range(degree + 1) for degree in degrees))))
+
+
+def evaluate(x, W, p, q, c=1, center=0):
+    """The model's formula, taking None or −∞ for an absent term."""
+    scores = (np.asarray(x) - center) * c @ np.asarray(W).T
+    p, q = (np.array([-np.inf if v is None else v for v in values]) for values in (p, q))
+    return (scores + p).max(axis=1) - (scores + q).max(axis=1)
+
+
+def algorithm_1(x, y, W, iterations):
+    """The paper's iteration on the stored matrix. Yields p, q and the error."""
+    A = x @ W.T
+
+    def regress(target):
+        under = (target[:, None] - A).min(axis=0)
+        values = (A + under).max(axis=1)
+        shift = np.abs(target - values).max() / 2
+        return under + shift, values + shift
+
+    q_values = np.full(len(y), -y.mean())
+    for _ in range(iterations):
+        p, p_values = regress(q_values + y)
+        q, q_values = regress(p_values - y)
+        yield p, q, np.abs(p_values - q_values - y).max()
+
+
+def optimal_error(x, y, W, rational=True):
+    """The least worst error of any p and q on W, by a mixed-integer program."""
+    A, (rows, terms) = x @ W.T, (len(x), len(W))
+    reach = 2 * np.abs(A).max() + np.abs(y).max() + 1
+    big = 8 * reach
+    # Variables: the error, then for p and for q: coefficients, values on the rows, winners.
+    part = terms + rows + rows * terms
+    size = 1 + 2 * part
+    low, high, whole = np.full(size, -3 * reach), np.full(size, 3 * reach), np.zeros(size)
+    constraints = []
+
+    def require(entries, least, most):
+        row = np.zeros(size)
+        row[list(entries)] = list(entries.values())
+        constraints.append(LinearConstraint(row, least, most))
+
+    for start in (1, 1 + part) if rational else (1,):
+        winners = start + terms + rows
+        chosen = slice(winners, winners + rows * terms)
+        low[chosen], high[chosen], whole[chosen] = 0, 1, 1
+        for i in range(rows):
+            require({winners + i * terms + w: 1 for w in range(terms)}, 1, 1)
+            for w in range(terms):
+                above = {start + terms + i: 1, start + w: -1}
+                require(above, A[i, w], np.inf)
+                require({**above, winners + i * terms + w: big}, -np.inf, A[i, w] + big)
+    for i in range(rows):
+        f = {1 + terms + i: 1, 1 + part + terms + i: -1 if rational else 0}
+        require({**f, 0: -1}, -np.inf, y[i])
+        require({**f, 0: 1}, y[i], np.inf)
+
+    cost = np.eye(size)[0]
+    options = {"mip_rel_gap": 0}
+    found = milp(
+        cost, constraints=constraints, integrality=whole, bounds=Bounds(low, high), options=options
+    )
+    # Solve again with the winners fixed, so that no slack in a binary is multiplied by `big`.
+    low[whole == 1] = high[whole == 1] = found.x[whole == 1].round()
+    return milp(cost, constraints=constraints, bounds=Bounds(low, high)).fun
+
+
+def forward(layers, x):
+    """Run a network given as (weight, bias, activation)."""
+    values = np.asarray(x, float).T
+    for weight, bias, activation in layers:
+        values = np.asarray(weight) @ values + np.asarray(bias)[:, None]
+        values = {"relu": np.maximum(values, 0), "linear": values}[activation]
+    return values[0]
+
+
+def random_problem(seed, rows=40, most_features=3):
+    """x, y and a degree per feature."""
+    random = np.random.default_rng(seed)
+    features = random.integers(1, most_features + 1)
+    x = random.uniform(-2, 2, (rows, features))
+    y = np.sin(x @ random.normal(size=features) * 2) + random.normal(0, 0.1, rows)
+    return x, y, random.integers(1, 5, features).tolist()
