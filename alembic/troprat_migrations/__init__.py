@@ -1,0 +1,1 @@
+"""The database migrations of troprat. `troprat migrate` runs them."""

@@ -1,0 +1,1 @@
+"""A service that fits and serves piecewise-linear models with the smallest worst-case error."""

@@ -4,10 +4,12 @@ from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
 from troprat_solver.fitting import check, fit, warm_up
 from troprat_solver.model import Domain, Model
-from troprat_solver.result import Metrics, Result, Step, StopReason
+from troprat_solver.options import Options
+from troprat_solver.result import Callback, Metrics, Result, Step, StopReason
 from troprat_solver.terms import Limits
 
 __all__ = [
+    "Callback",
     "Cancelled",
     "Domain",
     "InvalidInput",
@@ -16,6 +18,7 @@ __all__ = [
     "Metrics",
     "Model",
     "Network",
+    "Options",
     "Result",
     "SolverError",
     "Step",

@@ -1,0 +1,3 @@
+from troprat.cli import app
+
+app(prog_name="troprat")

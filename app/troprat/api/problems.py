@@ -1,0 +1,73 @@
+"""Every error as an RFC 9457 problem."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from http import HTTPStatus
+from itertools import islice
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy import exc
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from troprat.api.schemas.common import Problem
+from troprat.errors import Conflict, Invalid, Misconfigured, NotFound, quoted
+from troprat_solver import InvalidInput
+
+log = logging.getLogger(__name__)
+
+MEDIA_TYPE = "application/problem+json"
+_STATUS = {Invalid: 422, InvalidInput: 422, NotFound: 404, Conflict: 409, Misconfigured: 503}
+
+
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = Problem(
+        type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=detail
+    )
+    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
+    """Pydantic's first few faults, by field. Never the input, which may be huge or not JSON."""
+    parts = []
+    for fault in islice(faults, 5):
+        place = "".join(
+            f"[{part}]" if isinstance(part, int) else f".{quoted(part)[1:-1]}"
+            for part in fault["loc"][skip:]
+        )
+        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        message = {
+            "missing": "is required",
+            "extra_forbidden": "is not a known field; /docs lists them",
+        }.get(fault["type"], message)
+        parts.append(f"{place.removeprefix('.')}: {message}")
+    return "; ".join(parts)
+
+
+async def _respond(request: Request, error: Exception) -> Response:
+    for kind, status in _STATUS.items():
+        if isinstance(error, kind):
+            return problem(status, str(error))
+    match error:
+        case RequestValidationError():
+            return problem(422, describe(error.errors(), skip=1))
+        case HTTPException(status_code=404 | 405):
+            route = quoted(f"{request.method} {request.scope['path']}")
+            detail = f"There is no route {route}. /docs lists them."
+            return problem(error.status_code, detail, error.headers)
+        case HTTPException():
+            return problem(error.status_code, error.detail, error.headers)
+        case ClientDisconnect():
+            return problem(400, "The connection closed before the whole body arrived.")
+        case exc.OperationalError() | exc.TimeoutError():
+            log.warning("The database failed: %s", getattr(error, "orig", error))
+            return problem(503, "The database is not available. Try again.", {"Retry-After": "5"})
+    return problem(500, "The service met an internal error. Its log has the details.")
+
+
+def install(app: FastAPI) -> None:
+    foreign = RequestValidationError, HTTPException, ClientDisconnect, exc.OperationalError
+    for kind in (*_STATUS, *foreign, exc.TimeoutError, Exception):
+        app.add_exception_handler(kind, _respond)

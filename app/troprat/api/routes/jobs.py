@@ -1,0 +1,52 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from troprat.api.openapi import request_body
+from troprat.api.schemas.common import Page, Waiting
+from troprat.api.schemas.jobs import Job, JobFilter, JobRequest, plain
+from troprat.api.waiting import wait_until
+from troprat.api.wire import AppContext, Body, parse
+from troprat.db import tables
+from troprat.services import jobs
+
+router = APIRouter(prefix="/jobs", tags=["jobs"])
+
+
+def _whole(job: tables.Job) -> Job:
+    return Job.model_validate(job).model_copy(update={"options": plain(job.all_options)})
+
+
+@router.post("", status_code=202, openapi_extra=request_body(JobRequest))
+def create_job(context: AppContext, body: Body, response: Response) -> Job:
+    """Queue a fit. What can be refused up front is refused here, with 422."""
+    request = parse(JobRequest, body)
+    job = jobs.submit(context, request.dataset_id, request.given())
+    response.headers["Location"] = f"/jobs/{job.id}"
+    return _whole(job)
+
+
+@router.get("")
+def list_jobs(context: AppContext, query: Annotated[JobFilter, Query()]) -> Page[Job]:
+    return Page[Job].model_validate(jobs.page(context, query.limit, query.cursor, query.status))
+
+
+@router.get("/{id}")
+async def get_job(
+    context: AppContext, id: str, query: Annotated[Waiting, Query()], request: Request
+) -> Job:
+    await wait_until(lambda: jobs.has_ended(context, id), query.wait, request)
+    return await run_in_threadpool(lambda: _whole(jobs.get(context, id)))
+
+
+@router.post("/{id}/cancel")
+def cancel_job(context: AppContext, id: str) -> Job:
+    """No model is kept. 409 if the job has succeeded or failed."""
+    return _whole(jobs.cancel(context, id))
+
+
+@router.delete("/{id}", status_code=204)
+def delete_job(context: AppContext, id: str) -> None:
+    """Its model stays. 409 until the job has ended."""
+    jobs.delete(context, id)

@@ -1,0 +1,40 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from troprat.api.schemas.common import Page, Paging
+from troprat.api.schemas.models import Model, ModelSummary, Network, NetworkFormat
+from troprat.api.wire import AppContext, array_reply
+from troprat.services import models
+
+router = APIRouter(prefix="/models", tags=["models"])
+
+
+@router.get("")
+def list_models(context: AppContext, query: Annotated[Paging, Query()]) -> Page[ModelSummary]:
+    return Page[ModelSummary].model_validate(models.page(context, query.limit, query.cursor))
+
+
+@router.get("/{id}", response_model=Model)
+def get_model(context: AppContext, id: str) -> Response:
+    row = models.get(context, id)
+    summary = ModelSummary.model_validate(row).model_dump(mode="json")
+    arrays = {"W": row.W, "p": row.p, "q": row.q, "c": row.c, "center": row.center}
+    return array_reply(summary | arrays | {"history": models.history(row)})
+
+
+@router.get("/{id}/relu", response_model=Network)
+def export_relu(context: AppContext, id: str, _: Annotated[NetworkFormat, Query()]) -> Response:
+    """The ReLU network that computes the same function as `/predict`, from raw x."""
+    network = models.dense_network(context, id)
+    layers = [
+        {"weight": layer.weight.toarray("C"), "bias": layer.bias, "activation": layer.activation}
+        for layer in network.layers
+    ]
+    return array_reply({"widths": network.widths, "layers": layers})
+
+
+@router.delete("/{id}", status_code=204)
+def delete_model(context: AppContext, id: str) -> None:
+    """409 while a job is to continue from it."""
+    models.delete(context, id)

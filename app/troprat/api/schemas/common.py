@@ -1,0 +1,85 @@
+"""Pieces that all resources share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Generic, TypeVar
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetPydanticSchema,
+    ValidationError,
+    WrapValidator,
+)
+from pydantic_core import CoreSchema, core_schema
+
+T = TypeVar("T")
+
+
+class Request(BaseModel):
+    """A body: no unknown field, and no `true` or `"2"` for a number."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+
+class Parameters(BaseModel):
+    """A query string."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+
+class Problem(Reply):
+    """An error, as in RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="What is wrong, where, and what to do.")
+
+
+class Page(Reply, Generic[T]):
+    """Newest first."""
+
+    items: list[T]
+    next_cursor: str | None = Field(description="Pass as `cursor` for the next page.")
+
+
+class Paging(Parameters):
+    limit: int = Field(50, ge=1, le=1000)
+    cursor: str | None = None
+
+
+class Waiting(Parameters):
+    wait: float = Field(0, ge=0, description="Seconds to hold the reply for the end; 60 at most.")
+
+
+def expecting(forms: str) -> WrapValidator:
+    """One message for a field that takes several forms, in place of one for each form."""
+
+    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {forms}") from None
+
+    return WrapValidator(validate)
+
+
+def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def validate(value: Any) -> Any:
+        if not isinstance(value, list):
+            raise ValueError("must be a list")
+        return value
+
+    return core_schema.no_info_plain_validator_function(
+        validate, json_schema_input_schema=handler(shape)
+    )
+
+
+# Documented by its type, but checked by `ingest.nested`, which is many times faster.
+Bulk = Annotated[T, GetPydanticSchema(_any_list)]

@@ -1,0 +1,71 @@
+"""The `troprat` command. Each command imports what it needs, so that --help is instant."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from troprat import logs
+from troprat.errors import Misconfigured
+
+if TYPE_CHECKING:
+    from troprat.settings import Settings
+
+app = typer.Typer(
+    help="Fit and serve piecewise-linear models with the smallest worst-case error."
+    " Settings are TROPRAT_* environment variables.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@contextmanager
+def _configured() -> Iterator["Settings"]:
+    from troprat.settings import Settings
+
+    try:
+        settings = Settings.load()
+        logs.configure(settings.log_level)
+        yield settings
+    except Misconfigured as error:
+        typer.echo(f"troprat: {error}", err=True)
+        raise typer.Exit(1) from None
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
+    workers: Annotated[int, typer.Option(min=0, help="Fitting workers; 0 for none.")] = 1,
+) -> None:
+    """Migrate the database, then run the API and its fitting workers."""
+    with _configured() as settings:
+        from troprat.api import server
+        from troprat.db.migrations import upgrade
+        from troprat.worker.supervisor import supervised_workers
+
+        with server.listen(host, port) as listener:
+            upgrade(settings.database_url)
+            with supervised_workers(workers, settings):
+                server.run(settings, listener)
+
+
+@app.command()
+def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
+    """Run one more fitting worker on the same database."""
+    with _configured() as settings:
+        from troprat.worker.main import run
+
+        run(settings, supervised)
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database to the current schema."""
+    with _configured() as settings:
+        from troprat.db.migrations import upgrade
+
+        upgrade(settings.database_url)
+        typer.echo("The database is up to date.")

@@ -1,0 +1,52 @@
+"""The job queue, which DBOS keeps in the service's own database."""
+
+from dbos import DBOSClient, DBOSConfig, DBOSPortableJSONSerializer, WorkflowSerializationFormat
+from sqlalchemy.orm import Session
+
+from troprat.db.engine import Database
+
+# Queued jobs are stored under these names. Changing one strands them.
+APPLICATION = "troprat"
+VERSION = "1"
+QUEUE = "fits"
+WORKFLOW = "fit_job"
+
+
+class Queue:
+    def __init__(self, database: Database) -> None:
+        self._client = DBOSClient(
+            system_database_engine=database.engine,
+            application_name=APPLICATION,
+            serializer=DBOSPortableJSONSerializer(),
+            retry_connection_errors=False,
+            lazy=True,
+        )
+
+    def add(self, session: Session, job_id: str, *, in_sweep: bool) -> None:
+        """Enqueue in the job row's transaction. Single jobs go before those of sweeps."""
+        self._client.enqueue_in_transaction(
+            session,
+            {
+                "queue_name": QUEUE,
+                "workflow_name": WORKFLOW,
+                "workflow_id": job_id,
+                "app_version": VERSION,
+                "priority": 2 if in_sweep else 1,
+                "serialization_type": WorkflowSerializationFormat.PORTABLE,
+            },
+            job_id,
+        )
+
+
+def worker_config(url: str, worker_id: str) -> DBOSConfig:
+    return {
+        "name": APPLICATION,
+        "application_version": VERSION,
+        "system_database_url": url,
+        "executor_id": worker_id,  # With a shared id, a start would re-run others' live jobs.
+        "serializer": DBOSPortableJSONSerializer(),
+        "run_migrations": False,
+        "enable_otlp": False,
+        "use_listen_notify": False,
+        "log_level": "WARNING",
+    }

@@ -1,0 +1,139 @@
+"""The schema. A change here needs a migration in troprat_migrations.
+
+Models and finished jobs outlive what they were made from, so those ids are not foreign keys.
+"""
+
+import secrets
+import time
+from datetime import UTC, datetime
+from typing import Any, ClassVar, Literal
+
+from sqlalchemy import JSON, Double, ForeignKey, MetaData, Text
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from troprat.db.types import Array, Npy, UtcTime
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+ACTIVE = ("queued", "running")
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {str: Text, float: Double, datetime: UtcTime}
+
+
+class Resource(Base):
+    """Something that clients name by id."""
+
+    __abstract__ = True
+    noun: ClassVar[str]
+
+    id: Mapped[str] = mapped_column(primary_key=True, sort_order=-1)
+    created_at: Mapped[datetime] = mapped_column(default=now)
+
+    @classmethod
+    def new_id(cls) -> str:
+        """Ids sort by age, which lets a list's cursor be the last id."""
+        return f"{cls.noun}_{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"
+
+
+class Dataset(Resource):
+    __tablename__ = "datasets"
+    noun = "dataset"
+
+    name: Mapped[str | None]
+    rows: Mapped[int]
+    columns: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
+    warnings: Mapped[list[str]] = mapped_column(JSON)
+
+    @property
+    def names(self) -> list[str]:
+        return [column["name"] for column in self.columns]
+
+
+class DatasetColumn(Base):
+    """One column's values, with NaN where a cell is missing."""
+
+    __tablename__ = "dataset_columns"
+
+    dataset_id: Mapped[str] = mapped_column(
+        ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True
+    )
+    position: Mapped[int] = mapped_column(primary_key=True)
+    data: Mapped[Array] = mapped_column(Npy)
+
+
+class Sweep(Resource):
+    __tablename__ = "sweeps"
+    noun = "sweep"
+
+    dataset_id: Mapped[str]
+    cancelled: Mapped[bool] = mapped_column(default=False)
+
+
+class Job(Resource):
+    __tablename__ = "jobs"
+    noun = "job"
+
+    status: Mapped[Status] = mapped_column(Text, index=True, default="queued")
+    dataset_id: Mapped[str]
+    options: Mapped[dict[str, Any]] = mapped_column(JSON)
+    exponents: Mapped[Array | None] = mapped_column(Npy, deferred=True)
+    # Copied out of `options`, so that a delete can ask whether a job still needs them.
+    validation_dataset_id: Mapped[str | None]
+    init_model_id: Mapped[str | None]
+    sweep_id: Mapped[str | None] = mapped_column(
+        ForeignKey("sweeps.id", ondelete="CASCADE"), index=True
+    )
+    sweep_position: Mapped[int | None]
+    progress: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    model_id: Mapped[str | None]
+    error: Mapped[str | None]
+    attempts: Mapped[int] = mapped_column(default=0)
+    claim: Mapped[str | None]  # Only the run that holds it may write to a running job.
+    started_at: Mapped[datetime | None]
+    finished_at: Mapped[datetime | None]
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        extra = {} if self.exponents is None else {"exponents": self.exponents}
+        return self.options | extra
+
+
+class StoredModel(Resource):
+    __tablename__ = "models"
+    noun = "model"
+
+    job_id: Mapped[str | None] = mapped_column(unique=True)
+    dataset_id: Mapped[str | None]
+    features: Mapped[list[str]] = mapped_column(JSON)
+    target: Mapped[str | None]
+    domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
+    stop_reason: Mapped[str | None]
+    metrics: Mapped[dict[str, Any]] = mapped_column(JSON)
+    warnings: Mapped[list[str]] = mapped_column(JSON)
+    W: Mapped[Array] = mapped_column("w", Npy, deferred=True, deferred_group="function")
+    p: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
+    q: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
+    c: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
+    center: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
+    # A row for each iteration, in the order of the solver's `Step`, with NaN for None.
+    history: Mapped[Array] = mapped_column(Npy, deferred=True)
+
+
+class Worker(Base):
+    __tablename__ = "workers"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    seen_at: Mapped[float]  # On the `DatabaseClock`.

@@ -1,0 +1,35 @@
+"""What the service refuses, whatever the transport. Messages say what is wrong and what to do."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+
+class TropratError(Exception):
+    """The base of the service's errors."""
+
+
+class Invalid(TropratError):
+    """The request cannot be carried out as it stands."""
+
+
+class NotFound(TropratError):
+    """No such resource."""
+
+
+class Conflict(TropratError):
+    """The resource's present state forbids the request."""
+
+
+class Misconfigured(TropratError):
+    """A setting or the database keeps the service from running."""
+
+
+def quoted(text: object) -> str:
+    """A user's text, cut short and escaped, for use in a message."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Iterable[str]) -> str:
+    first = [quoted(name) for name in islice(names, 13)]
+    return ", ".join(first[:12]) + ", ..." * (len(first) > 12)

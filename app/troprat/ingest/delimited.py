@@ -1,0 +1,164 @@
+"""CSV in and out.
+
+Polars reads the cells. It knows no line numbers and pads short rows without a word, so whenever
+something looks wrong the `csv` module goes over the file again to say where.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import polars as pl
+
+from troprat.errors import Invalid, quoted
+from troprat.ingest.table import Column, Table, check_width, default_names
+from troprat.ingest.text import as_utf8
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null"]
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# A spreadsheet would run such a name as a formula, and a reader take one like a number for data.
+_NEEDS_MARK = re.compile(r"'*([=+\-@\s\d.]|(na|n/a|#n/a|nan|null|inf|infinity)$)", re.IGNORECASE)
+_ROWS_A_CHUNK = 20_000
+
+
+def read(data: bytes, header: bool | None = None) -> Table:
+    """`header` says whether the first line holds names. By default it does if it has a word."""
+    data, warnings = as_utf8(data)
+    source = _Source(data)
+    first = [cell.strip() for cell in source.first]
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in first]
+    if header is None:
+        header = any(
+            not (number or cell.lower() in _MISSING)
+            for cell, number in zip(first, numbers, strict=True)
+        )
+        if header and any(numbers):
+            warnings.append(
+                f"Line {source.first_line} was read as the header, though it holds numbers."
+                " If it is data, correct the cells that are not numbers."
+            )
+    labels = [_unmarked(cell) for cell in first] if header else [""] * len(first)
+    columns = source.columns(labels, header)
+
+    while columns and not labels[-1] and np.isnan(columns[-1]).all():
+        del labels[-1], columns[-1]  # A delimiter at the end of each line.
+    if header and len(columns) > 2 and not labels[0] and _counts_rows(columns[0]):
+        del labels[0], columns[0]
+        warnings.append("The first column has no name and counts the rows, so it was left out.")
+    check_width(len(columns))
+    defaults = default_names(len(labels))
+    names = [label or default for label, default in zip(labels, defaults, strict=True)]
+    return Table(names, columns, warnings)
+
+
+def write(table: Table) -> Iterator[bytes]:
+    """CSV that `read` turns back into the same table, unless a whole row is missing."""
+    line = io.StringIO()
+    marked = ["'" * bool(_NEEDS_MARK.match(name)) + name for name in table.names]
+    plain = not re.search(r"[;|\t\r]", "".join(marked))  # Spreadsheets split on these as well.
+    csv.writer(
+        line, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+    ).writerow(marked)
+    yield line.getvalue().encode()
+    for chunk in pl.DataFrame(table.columns, nan_to_null=True).iter_slices(_ROWS_A_CHUNK):
+        yield chunk.write_csv(include_header=False).encode()
+
+
+def _unmarked(name: str) -> str:
+    return name.removeprefix("'") if _NEEDS_MARK.match(name) else name
+
+
+def _counts_rows(column: Column) -> bool:
+    return len(column) > 1 and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
+
+
+class _Source:
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        # The numbers show the delimiter better than the names, which may hold any of them.
+        last_line = data[-65536:].rstrip(b"\n ").rpartition(b"\n")[2]
+        self._delimiter = next((mark for mark in ";\t|" if mark.encode() in last_line), ",")
+        self.first_line, self.first = next(self._records(), (0, []))
+        if not self.first:
+            raise Invalid(
+                "The body is empty. Send a CSV file, as with `curl --data-binary @data.csv`,"
+                " or JSON with `x` and `y`."
+            )
+        if len(self.first) == 1:
+            raise Invalid(
+                f"Line {self.first_line} has one cell, {quoted(self.first[0])}. A dataset needs at"
+                " least two columns separated by commas, and nothing above the header."
+            )
+        check_width(len(self.first))
+
+    def columns(self, labels: list[str], header: bool) -> list[Column]:
+        cells = self._cells().select(pl.all().str.strip_chars().fill_null(""))
+        cells = cells.filter(~pl.all_horizontal(pl.all() == ""))[int(header) :]
+        if (cells[:, -1] == "").any():
+            self._check_widths()
+
+        columns, faults = [], []
+        for position, text in enumerate(cells):
+            values = text.cast(pl.Float64, strict=False).to_numpy()
+            odd = np.flatnonzero(~np.isfinite(values))
+            bad = odd[~text.gather(odd).str.to_lowercase().is_in(_MISSING).to_numpy()]
+            if len(bad):
+                faults.append((int(bad[0]), position))
+            columns.append(values)
+        if faults:
+            row, position = min(faults)
+            line, _ = next(islice(self._records(), row + header, None), (row + header + 1, []))
+            raise Invalid(_bad_cell(line, position, labels[position], cells[row, position]))
+        return columns
+
+    def _cells(self) -> pl.DataFrame:
+        schema = {str(position): pl.String for position in range(len(self.first))}
+        try:
+            return pl.read_csv(
+                self._data,
+                has_header=False,
+                separator=self._delimiter,
+                schema=schema,
+                skip_lines=self.first_line - 1,
+            )
+        except pl.exceptions.PolarsError:
+            # Polars is the stricter about quotes and spare delimiters.
+            self._check_widths()
+            rows = [cells[: len(schema)] for _, cells in self._records()]
+            return pl.DataFrame(rows, schema, orient="row")
+
+    def _check_widths(self) -> None:
+        width = len(self.first)
+        for line, cells in self._records():
+            if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+                raise Invalid(
+                    f"Line {line} has {len(cells)} cell{'s' * (len(cells) > 1)}, but line"
+                    f" {self.first_line} has {width}. Every line needs the same number, with no"
+                    " titles or comments, and numbers with a decimal point."
+                )
+
+    def _records(self) -> Iterator[tuple[int, list[str]]]:
+        """Each record that is not blank, with the line it starts on."""
+        lines = map(bytes.decode, io.BytesIO(self._data))
+        reader, line = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True), 1
+        try:
+            for cells in reader:
+                if any(cell.strip() for cell in cells):
+                    yield line, cells
+                line = reader.line_num + 1
+        except csv.Error:
+            raise Invalid(f"Line {line} has a cell that never ends. Is a quote open?") from None
+
+
+def _bad_cell(line: int, position: int, label: str, cell: str) -> str:
+    column = quoted(label) if label else position + 1
+    if re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,' ]*([eE][+-]?\d+)?", cell) and not _NUMBER.fullmatch(
+        cell
+    ):
+        advice = "Write numbers with a decimal point and no thousands separator."
+    else:
+        advice = "Correct it, empty the cell to mark it missing, or remove the column."
+    return f"Line {line}, column {column}: {quoted(cell)} is not a finite number. {advice}"

@@ -1,0 +1,71 @@
+"""Datasets: immutable tables of named numeric columns."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import insert, select
+from sqlalchemy.orm import Session
+
+from troprat.db.tables import Dataset, DatasetColumn, Job
+from troprat.errors import NotFound, quoted
+from troprat.ingest.table import Column, Table, check_name
+from troprat.services import lookup
+from troprat.services.context import Context
+
+
+def create(context: Context, table: Table, name: str | None) -> Dataset:
+    if name is not None:
+        check_name(name, "name")
+    columns = list(map(_summary, table.names, table.columns))
+    warnings = table.warnings + [
+        f"Column {quoted(column['name'])} lacks {column['missing']:,} of its values."
+        " A job that uses it needs `drop_missing`."
+        for column in columns
+        if column["missing"]
+    ]
+    rows = len(table.columns[0])
+    dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
+    with context.db.write() as session:
+        session.add(dataset)
+        session.flush()
+        for position, data in enumerate(table.columns):
+            row = {"dataset_id": dataset.id, "position": position, "data": data}
+            session.execute(insert(DatasetColumn), row)
+    return dataset
+
+
+def get(context: Context, id: str) -> Dataset:
+    with context.db.read() as session:
+        return lookup.find(session, Dataset, id)
+
+
+def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Dataset]:
+    with context.db.read() as session:
+        return lookup.page(session, Dataset, limit, cursor)
+
+
+def table(context: Context, id: str) -> Table:
+    with context.db.read() as session:
+        dataset = lookup.find(session, Dataset, id)
+        names = dataset.names
+        return Table(names, [column(session, id, position) for position in range(len(names))])
+
+
+def column(session: Session, id: str, position: int) -> Column:
+    data = session.scalar(select(DatasetColumn.data).filter_by(dataset_id=id, position=position))
+    if data is None:
+        raise NotFound(f"Dataset {id} has just been deleted.")
+    return data
+
+
+def delete(context: Context, id: str) -> None:
+    with context.db.write() as session:
+        dataset = lookup.find(session, Dataset, id, lock="change")
+        needs = (Job.dataset_id == id) | (Job.validation_dataset_id == id)
+        lookup.delete_unless_needed(session, dataset, needs)
+
+
+def _summary(name: str, values: Column) -> dict[str, Any]:
+    present = values[~np.isnan(values)]
+    low, high = (float(present.min()), float(present.max())) if len(present) else (None, None)
+    return {"name": name, "min": low, "max": high, "missing": len(values) - len(present)}

@@ -1,0 +1,130 @@
+"""From a job's options to the solver's arguments. Submission and the worker both go this way."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy.orm import Session
+
+from troprat.db.tables import Dataset, StoredModel
+from troprat.errors import Invalid, NotFound, listed, quoted
+from troprat.services import datasets, lookup, models
+from troprat.services.context import Context
+from troprat_solver import Options
+
+_NOT_FOR_THE_SOLVER = ("target", "features", "drop_missing")
+
+
+@dataclass(frozen=True)
+class FitInput:
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    keywords: dict[str, Any]  # For `troprat_solver.fit`.
+    options: dict[str, Any]  # The job's, with the defaults filled in.
+    warnings: list[str]
+
+
+def referenced_id(options: dict[str, Any], option: str, key: str) -> str | None:
+    """The id in an option such as `"init": {"model_id": ...}`, if it takes that form."""
+    value = options.get(option)
+    return value.get(key) if isinstance(value, dict) else None
+
+
+@contextmanager
+def named_in(field: str) -> Iterator[None]:
+    """An id in a request's body that names nothing is a fault of that field."""
+    try:
+        yield
+    except NotFound as error:
+        raise Invalid(f"{field}: {error}") from None
+
+
+class Loader:
+    """Reads each column once, however many fits use it."""
+
+    def __init__(self, context: Context, session: Session) -> None:
+        self._context, self._session = context, session
+        self._column = cache(partial(datasets.column, session))
+
+    def load(self, dataset_id: str, given: dict[str, Any]) -> FitInput:
+        with named_in("dataset_id"):
+            dataset = lookup.find(self._session, Dataset, dataset_id)
+        start, loaded = None, dict[str, Any]()
+        if (model_id := referenced_id(given, "init", "model_id")) is not None:
+            with named_in("init.model_id"):
+                start, loaded["init"] = models.load(self._session, model_id)
+
+        options = self._defaults(given) | given | _choose_columns(dataset, given, start)
+        warnings: list[str] = []
+        x, y = self._sample(dataset, options, "dataset", warnings)
+        if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:
+            with named_in("validation.dataset_id"):
+                held = lookup.find(self._session, Dataset, held_id)
+            loaded["validation"] = self._sample(held, options, "validation dataset", warnings)
+        keywords = {key: value for key, value in options.items() if key not in _NOT_FOR_THE_SOLVER}
+        return FitInput(
+            x, y, keywords | loaded | {"limits": self._context.limits}, options, warnings
+        )
+
+    def _defaults(self, given: dict[str, Any]) -> dict[str, Any]:
+        names = ["method", "side", "seed"]
+        if given.get("method") != "polynomial":
+            names += ["max_iter", "tol", "init"]
+        defaults = {name: getattr(Options, name) for name in names}
+        if not isinstance(given.get("init"), dict):
+            defaults["scale"] = 1.0
+        return defaults | {"drop_missing": False, "time_limit": self._context.settings.time_limit}
+
+    def _sample(
+        self, dataset: Dataset, options: dict[str, Any], what: str, warnings: list[str]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        used, names = [*options["features"], options["target"]], dataset.names
+        for name in used:
+            if name not in names:
+                field = "target" if name == options["target"] else "features"
+                raise Invalid(
+                    f"{field}: the {what} has no column {quoted(name)}. It has {listed(names)}."
+                )
+        columns = [self._column(dataset.id, names.index(name)) for name in used]
+        missing = np.isnan(columns)
+        if count := int(missing.any(axis=0).sum()):
+            row, column = np.argwhere(missing.T)[0]
+            if count == dataset.rows:
+                raise Invalid(
+                    f"Every row of the {what} lacks a value in a used column, such as"
+                    f" {quoted(used[missing.sum(axis=1).argmax()])}. Choose other `features`."
+                )
+            if not options["drop_missing"]:
+                raise Invalid(
+                    f"The {what} lacks a value in {count:,} of its rows, first in data row"
+                    f" {row + 1}, column {quoted(used[column])}. Set `drop_missing` to leave"
+                    " such rows out."
+                )
+            warnings.append(
+                f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
+            )
+            whole = ~missing.any(axis=0)
+            columns = [values[whole] for values in columns]
+        return np.column_stack(columns[:-1]), columns[-1]
+
+
+def _choose_columns(
+    dataset: Dataset, given: dict[str, Any], start: StoredModel | None
+) -> dict[str, Any]:
+    names = dataset.names
+    target = given.get("target", start.target if start and start.target in names else names[-1])
+    others = [name for name in names if name != target]
+    features = given.get("features", start.features if start else others)
+    if start and features != start.features:
+        raise Invalid(f"features: the `init` model takes {listed(start.features)}, in that order")
+    if target in features:
+        raise Invalid(f"features: {quoted(target)} is the target, so it cannot be a feature too")
+    name, count = Counter(features).most_common(1)[0]
+    if count > 1:
+        raise Invalid(f"features: {quoted(name)} is listed more than once")
+    return {"target": target, "features": features}

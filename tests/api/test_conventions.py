@@ -1,0 +1,97 @@
+import json
+
+import jsonschema
+import pytest
+
+from tests.support.service import eventually
+
+
+def test_health_and_readiness(api):
+    assert api.ok("GET", "/health") == {"status": "ok"}
+    assert eventually(lambda: api.ok("GET", "/ready")["workers"]) == 1
+
+
+def test_the_documented_examples_work_and_replies_match_their_schemas(api):
+    document, ids = api.ok("GET", "/openapi.json"), {}
+
+    def conforms(value, content):
+        jsonschema.validate(value, content["schema"] | {"components": document["components"]})
+
+    def call(method, route, id=None, query=""):
+        operation, body = document["paths"][route][method], None
+        if "requestBody" in operation:
+            content = operation["requestBody"]["content"]["application/json"]
+            conforms(content["example"], content)
+            body = json.dumps(content["example"])
+            for placeholder, real in ids.items():
+                body = body.replace(placeholder, real)
+        reply = api.request(method, route.format(id=id) + query, content=body)
+        assert reply.is_success, reply.text
+        content = operation["responses"][str(reply.status_code)]["content"]["application/json"]
+        assert "$ref" in content["schema"]
+        conforms(reply.json(), content)
+        return reply.json()
+
+    ids["DATASET_ID"] = call("post", "/datasets")["id"]
+    sweep, job = call("post", "/sweeps")["id"], call("post", "/jobs")["id"]
+    assert call("get", "/sweeps/{id}", sweep, "?wait=60")["status"] == "succeeded"
+    ids["MODEL_ID"] = model = call("get", "/jobs/{id}", job, "?wait=60")["model_id"]
+    assert len(call("post", "/predict")["y"]) == 2
+    for route in ("/models/{id}", "/models/{id}/relu", "/datasets", "/jobs", "/sweeps", "/models"):
+        call("get", route, model)
+
+    upload = document["paths"]["/datasets"]["post"]
+    api.ok("POST", "/datasets", content=upload["requestBody"]["content"]["text/csv"]["example"])
+    conforms(api.post("/datasets").json(), *upload["responses"]["4XX"]["content"].values())
+    assert "HTTPValidationError" not in document["components"]["schemas"]
+
+
+@pytest.mark.parametrize("resource", ["datasets", "jobs", "sweeps", "models"])
+def test_unknown_ids_and_bad_paging(api, resource):
+    for id in ("nope", "%00", "%ff", "x" * 5000, f"{resource[:-1]}_{'0' * 24}"):
+        for method in ("GET", "DELETE"):
+            assert f"no {resource[:-1]}" in api.refused(404, method, f"/{resource}/{id}")
+    for query in ("limit=0", "limit=x", "cursor=%00", "offset=3"):
+        assert query.split("=")[0] in api.refused(422, "GET", f"/{resource}?{query}")
+
+
+def test_unknown_routes(api):
+    assert "GET /nothing" in api.refused(404, "GET", "/nothing")
+    assert "GET /predict" in api.refused(405, "GET", "/predict")
+    assert "wait" in api.refused(422, "GET", "/jobs/x?wait=nan")
+
+
+def test_the_body_limit_holds_with_and_without_a_declared_length(default_launcher):
+    api = default_launcher.serve(workers=0, max_body_bytes=1000).api
+    assert api.ok("POST", "/datasets", content=b"1,2\n" * 250)["rows"] == 250
+    for upload in (
+        {"content": b"1,2\n" * 251},
+        {"content": iter([b"1,2\n" * 200] * 2)},
+        {"files": {"file": ("a.csv", b"1,2\n" * 251)}},
+    ):
+        assert "1,000 bytes" in api.refused(413, "POST", "/datasets", **upload)
+
+
+def test_keys(default_launcher):
+    server = default_launcher.serve(
+        workers=0, api_keys="first-key, second-key", predict_keys="p-key"
+    )
+    api, body = server.api, {"model_id": "x", "x": []}
+
+    def bearer(key):
+        return {"authorization": f"Bearer {key}"}
+
+    for path in ("/health", "/ready", "/openapi.json"):
+        api.ok("GET", path)
+    for headers in (
+        {},
+        bearer("first"),
+        {"authorization": "first-key"},
+        {"authorization": "Bearer"},
+    ):
+        assert api.refused(401, "GET", "/models", headers=headers)
+        assert api.refused(401, "POST", "/predict", headers=headers, json=body)
+    assert api.refused(403, "GET", "/models", headers=bearer("p-key"))
+    assert api.refused(404, "POST", "/predict", headers=bearer("p-key"), json=body)
+    assert api.ok("GET", "/models", headers=bearer("second-key"))["items"] == []
+    assert "-key" not in server.log

@@ -1,0 +1,123 @@
+import os
+import secrets
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psycopg
+import pytest
+from sqlalchemy import make_url
+
+from tests.support.service import TROPRAT, Process, Server, environment
+
+DATABASES = ["sqlite", "postgres"]
+
+
+def pytest_addoption(parser):
+    parser.addoption("--installs", action="store_true", help="also test installing the package")
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"Not allowed: {report.longrepr[2]}"
+    return report
+
+
+@contextmanager
+def new_database(kind, directory):
+    if kind == "sqlite":
+        yield f"sqlite:///{directory}/troprat.db"
+        return
+    server = os.environ.get("TEST_POSTGRES_URL")
+    if not server:
+        pytest.skip("set TEST_POSTGRES_URL to a Postgres where tests may create databases")
+    name = f"troprat_test_{secrets.token_hex(6)}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield make_url(server).set(database=name).render_as_string(hide_password=False)
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Launcher:
+    """Starts processes on one database, and stops whatever is left of them."""
+
+    def __init__(self, url, directory):
+        self.url, self.directory, self._started = url, directory, []
+
+    def start(self, kind, command, **settings):
+        env = environment(**({"database_url": self.url} if self.url else {}) | settings)
+        self._started.append(kind(command, self.directory, env))
+        return self._started[-1]
+
+    def serve(self, workers=1, troprat=TROPRAT, **settings):
+        command = [*troprat, "serve", "--port", "0", "--workers", str(workers)]
+        server = self.start(Server, command, **settings)
+        server.connect()
+        return server
+
+    def worker(self, **settings):
+        return self.start(Process, [*TROPRAT, "worker"], **settings)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            if hasattr(process, "api"):
+                process.api.close()
+            process.stop()
+        for process in self._started:
+            assert "Traceback" not in process.log, process.log
+
+
+@contextmanager
+def launching(kind, directory):
+    with new_database(kind, directory) as url, Launcher(url, directory) as launcher:
+        yield launcher
+
+
+@pytest.fixture(params=DATABASES)
+def launcher(request, tmp_path):
+    """For tests that need a database and processes of their own."""
+    with launching(request.param, tmp_path) as launcher:
+        yield launcher
+
+
+@pytest.fixture
+def postgres_launcher(tmp_path):
+    with launching("postgres", tmp_path) as launcher:
+        yield launcher
+
+
+@pytest.fixture
+def default_launcher(tmp_path):
+    """With no database setting."""
+    with Launcher(None, tmp_path) as launcher:
+        yield launcher
+
+
+@pytest.fixture(scope="session", params=DATABASES)
+def api(request, tmp_path_factory):
+    """A shared service with one worker."""
+    with launching(request.param, tmp_path_factory.mktemp("api")) as launcher:
+        yield launcher.serve().api
+
+
+@pytest.fixture(scope="session")
+def wave():
+    """x and y that are quick to fit, unless `ENDLESS` keeps the fit going."""
+    x = np.random.default_rng(0).uniform(-2, 2, (3000, 2))
+    return x, np.sin(2 * x[:, 0]) * x[:, 1]
+
+
+@pytest.fixture
+def shared_data():
+    directory = Path(__file__).parents[2] / "shared" / "data"
+    if not directory.is_dir():
+        pytest.skip("the public data sets are not in ../shared/data")
+    return directory

@@ -1,0 +1,34 @@
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import text
+
+from tests.support.service import TROPRAT, environment
+from troprat.db.engine import Database
+from troprat.settings import Settings
+
+ROOT = Path(__file__).parents[2]
+
+
+def run(launcher, *command):
+    env = environment(database_url=launcher.url)
+    return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, timeout=120)
+
+
+def test_migrations_build_the_schema_of_the_tables_and_can_run_again(launcher):
+    assert "Run `troprat migrate`" in run(launcher, *TROPRAT, "worker").stderr
+    for _ in range(2):
+        assert run(launcher, *TROPRAT, "migrate").returncode == 0
+    checked = run(launcher, sys.executable, "-m", "alembic", "check")
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_a_database_from_a_newer_release_is_refused(launcher):
+    api = launcher.serve(workers=0).api
+    database = Database(Settings(database_url=launcher.url).database_url)
+    with closing(database), database.write() as session:
+        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    assert "newer troprat" in api.refused(503, "GET", "/ready")
+    assert "newer troprat" in run(launcher, *TROPRAT, "migrate").stderr

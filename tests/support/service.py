@@ -1,0 +1,122 @@
+"""Real troprat processes on loopback."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import httpx
+import psutil
+
+TROPRAT = [sys.executable, "-m", "troprat"]
+ENDLESS = {"degree": 30, "max_iter": 1_000_000, "tol": 0}  # Minutes of work on the `wave` data.
+
+
+def eventually(probe, seconds=120):
+    """The first true value of `probe()`. The limit allows for a first compilation."""
+    deadline = time.monotonic() + seconds
+    while not (value := probe()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def environment(**settings):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("TROPRAT_")}
+    return inherited | {f"TROPRAT_{key.upper()}": str(value) for key, value in settings.items()}
+
+
+def running(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
+class Process:
+    """A command in a process group of its own, as a terminal would run it."""
+
+    def __init__(self, command, directory, env):
+        self._log = directory / f"{time.monotonic_ns()}.log"
+        with self._log.open("wb") as log:
+            self.popen = subprocess.Popen(
+                command, cwd=directory, env=env, stdout=log, stderr=log, start_new_session=True
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for(self, pattern):
+        def found():
+            assert self.popen.poll() is None, self.log
+            return re.search(pattern, self.log)
+
+        return eventually(found)
+
+    def descendants(self):
+        return running(psutil.Process(self.popen.pid).children(recursive=True))
+
+    def stop(self, number=signal.SIGINT):
+        """Ctrl-C, by default. Returns the exit code."""
+        if self.popen.poll() is None:
+            os.killpg(self.popen.pid, number)
+        try:
+            return self.popen.wait(60)
+        finally:
+            self.popen.kill()
+
+
+class Api(httpx.Client):
+    def __init__(self, url, **options):
+        super().__init__(base_url=url, timeout=90, trust_env=False, **options)
+
+    def ok(self, method, path, **request):
+        reply = self.request(method, path, **request)
+        assert reply.is_success, reply.text
+        return reply.json() if reply.content else None
+
+    def refused(self, status, method, path, **request):
+        """The detail of a well-formed problem."""
+        reply = self.request(method, path, **request)
+        assert reply.status_code == status, reply.text
+        assert reply.headers["content-type"] == "application/problem+json"
+        assert reply.json()["status"] == status
+        assert len(reply.content) < 2000
+        return reply.json()["detail"]
+
+    def upload(self, x, y, **fields):
+        return self.ok("POST", "/datasets", json={"x": x.tolist(), "y": y.tolist(), **fields})["id"]
+
+    def submit(self, dataset_id, **options):
+        return self.ok("POST", "/jobs", json={"dataset_id": dataset_id, **options})["id"]
+
+    def ended(self, id, resource="jobs"):
+        def state():
+            reply = self.ok("GET", f"/{resource}/{id}?wait=20")
+            return reply["status"] not in ("queued", "running") and reply
+
+        return eventually(state)
+
+    def under_way(self, job_id):
+        """The job's progress, once it has some."""
+        return eventually(lambda: self.ok("GET", f"/jobs/{job_id}")["progress"])
+
+    def fit(self, dataset_id, **options):
+        job = self.ended(self.submit(dataset_id, **options))
+        assert job["status"] == "succeeded", job
+        return self.ok("GET", f"/models/{job['model_id']}")
+
+    def predict(self, model_id, x, **options):
+        return self.ok("POST", "/predict", json={"model_id": model_id, "x": x, **options})
+
+
+class Server(Process):
+    def connect(self):
+        self.api = Api(self.wait_for(r"Serving on (\S+)")[1])
+        return self.api

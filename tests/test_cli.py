@@ -1,0 +1,57 @@
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.service import TROPRAT, environment
+
+
+def failure(directory, *arguments, **settings):
+    done = subprocess.run(
+        [*TROPRAT, *arguments],
+        cwd=directory,
+        env=environment(**settings),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"database_url": "mysql://me:secret@127.0.0.1/db"}, "TROPRAT_DATABASE_URL: must be"),
+        ({"database_url": "sqlite:///:memory:"}, "must name a file"),
+        ({"database_url": "sqlite:///no/such/folder.db"}, "Cannot use the database"),
+        ({"threads": "0"}, "TROPRAT_THREADS"),
+        ({"api_keys": " , "}, "TROPRAT_API_KEYS: holds no key"),
+    ],
+)
+def test_a_bad_setting_is_named(tmp_path, settings, message):
+    stderr = failure(tmp_path, "migrate", **settings)
+    assert message in stderr
+    assert "secret" not in stderr
+
+
+def test_a_database_that_is_down_is_named_without_its_password(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"postgres://me:secret@127.0.0.1:{closed.getsockname()[1]}/db"
+        stderr = failure(tmp_path, "migrate", database_url=url)
+    assert "Cannot use the database" in stderr
+    assert "secret" not in stderr
+
+
+def test_a_port_in_use_stops_the_start_before_anything_is_made(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "--port" in failure(tmp_path, "serve", "--port", str(taken.getsockname()[1]))
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_command_loads_nothing_heavy_until_it_needs_to():
+    script = "import sys, troprat.cli; print({'numpy', 'fastapi', 'sqlalchemy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
