@@ -51,8 +51,11 @@ class Launcher:
 
     def start(self, kind, command, **settings):
         env = environment(**({"database_url": self.url} if self.url else {}) | settings)
-        self._started.append(kind(command, self.directory, env))
-        return self._started[-1]
+        return self.adopt(kind(command, self.directory, env))
+
+    def adopt(self, process):
+        self._started.append(process)
+        return process
 
     def serve(self, workers=1, troprat=TROPRAT, **settings):
         command = [*troprat, "serve", "--port", "0", "--workers", str(workers)]
