@@ -43,6 +43,12 @@ def test_headers():
         delimited.read(b"1,2O\n4,5", header=False)
 
 
+def test_a_column_of_words_is_left_out_with_a_warning():
+    table = delimited.read(b"a,part,b,note\n1,P-7,2,ok\n3,P-8,4,\n")
+    assert (table.names, cells(table)) == (["a", "b"], [[1, 2], [3, 4]])
+    assert "'part', 'note'" in table.warnings[0]
+
+
 def test_missing_cells():
     table = delimited.read(b"a,b\n1,\n2,NA\n3,nan\n,4\n")
     assert np.isnan(table.columns).tolist() == [[False] * 3 + [True], [True] * 3 + [False]]
@@ -57,6 +63,8 @@ def test_missing_cells():
         (b"My table\na,b\n1,2\n", "nothing above the header"),
         (b"a,a\n1,2\n", "2 columns are named 'a'"),
         (b'\n"a\nb",c\n\n1,2\n3,x\ny,4\n', "Line 6, column 'c': 'x' is not"),
+        (b"a,b\n1,x\n", "text fills 'b'"),
+        (b"a,b,c\n1,2,$3\n", "Line 2, column 'c'"),
         (b"a,b\n1,inf\n", "Line 2, column 'b'"),
         (b"a,b\n1,1e999\n", "not a finite number"),
         (b"a,b\n1,1_000\n", "not a finite number"),

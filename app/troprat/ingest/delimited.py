@@ -13,12 +13,13 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from troprat.errors import Invalid, quoted
+from troprat.errors import Invalid, listed, quoted
 from troprat.ingest.table import Column, Table, check_width, default_names
 from troprat.ingest.text import as_utf8
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null"]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_LIKE_NUMBER = r"^\P{L}*\d|(?i)^[+-]?inf(inity)?$"  # Such as 1,5 or $12 or 3 kg: not a word.
 # A spreadsheet would run such a name as a formula, and a reader take one like a number for data.
 _NEEDS_MARK = re.compile(r"'*([=+\-@\s\d.]|(na|n/a|#n/a|nan|null|inf|infinity)$)", re.IGNORECASE)
 _ROWS_A_CHUNK = 20_000
@@ -41,7 +42,12 @@ def read(data: bytes, header: bool | None = None) -> Table:
                 " If it is data, correct the cells that are not numbers."
             )
     labels = [_unmarked(cell) for cell in first] if header else [""] * len(first)
-    columns = source.columns(labels, header)
+    found = source.columns(labels, header)
+    if words := [labels[at] or str(at + 1) for at in range(len(labels)) if at not in found]:
+        if len(found) < 2:
+            raise Invalid(f"A dataset needs two columns of numbers, but text fills {listed(words)}")
+        warnings.append(f"Left out the columns that hold only text: {listed(words)}.")
+    labels, columns = [labels[at] for at in found], list(found.values())
 
     while columns and not labels[-1] and np.isnan(columns[-1]).all():
         del labels[-1], columns[-1]  # A delimiter at the end of each line.
@@ -94,20 +100,23 @@ class _Source:
             )
         check_width(len(self.first))
 
-    def columns(self, labels: list[str], header: bool) -> list[Column]:
+    def columns(self, labels: list[str], header: bool) -> dict[int, Column]:
+        """By position, without the columns of words."""
         cells = self._cells().select(pl.all().str.strip_chars().fill_null(""))
         cells = cells.filter(~pl.all_horizontal(pl.all() == ""))[int(header) :]
         if (cells[:, -1] == "").any():
             self._check_widths()
 
-        columns, faults = [], []
+        columns, faults = {}, []
         for position, text in enumerate(cells):
             values = text.cast(pl.Float64, strict=False).to_numpy()
             odd = np.flatnonzero(~np.isfinite(values))
             bad = odd[~text.gather(odd).str.to_lowercase().is_in(_MISSING).to_numpy()]
+            if len(bad) and len(odd) == len(values) and not text.str.contains(_LIKE_NUMBER).any():
+                continue
             if len(bad):
                 faults.append((int(bad[0]), position))
-            columns.append(values)
+            columns[position] = values
         if faults:
             row, position = min(faults)
             line, _ = next(islice(self._records(), row + header, None), (row + header + 1, []))

@@ -64,7 +64,7 @@ def table(x: list[Any], y: list[Any], features: list[str] | None, target: str | 
         raise Invalid(f"features has {len(features)} names, but the rows of x have {width} numbers")
     *unnamed, last = default_names(width + 1)
     names = [*(features or unnamed), last if target is None else target]
-    return Table(names, [*inputs.reshape(len(inputs), width).T, targets])
+    return Table([name.strip() for name in names], [*inputs.reshape(len(inputs), width).T, targets])
 
 
 def _raise_ragged(rows: list[Any], name: str) -> None:

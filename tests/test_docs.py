@@ -1,0 +1,45 @@
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.oracles import forward
+from troprat.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+
+
+def block(page, language):
+    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_readmes_commands_give_what_it_says(default_launcher, tmp_path):
+    server = default_launcher.serve()
+    server.wait_for("Worker ready")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    script = block("README.md", "bash").replace("8000", str(server.api.base_url.port))
+    output = subprocess.check_output(["bash", "-e", "-c", script], cwd=tmp_path, text=True)
+
+    metrics, prediction = output.splitlines()
+    figures = re.findall(r"(?:'max_error'|'lower_bound'): ([\d.]+)", metrics)
+    assert [float(figure) for figure in figures] == pytest.approx([0.015, 0.015], abs=1e-6)
+    assert json.loads(prediction)["y"] == pytest.approx([7.84], abs=0.015)
+    layers = json.loads((tmp_path / "network.json").read_text())["layers"]
+    y = forward([layer.values() for layer in layers], [[0.82, 1.6]])
+    np.testing.assert_allclose(y, json.loads(prediction)["y"])
+
+
+def test_the_library_example_runs(capsys):
+    exec(block("docs/fitting.md", "python"), {})
+    assert capsys.readouterr().out.startswith("optimal 0.0")
+
+
+def test_every_setting_is_documented():
+    page = (ROOT / "docs" / "operations.md").read_text()
+    documented = re.findall(r"^\| `TROPRAT_(\w+)`", page, re.MULTILINE)
+    assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
