@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: run test lint setup
+.PHONY: run test lint bench paper setup setup-bench
 
 run: setup
 	@exec $(BIN)/troprat serve $(ARGS)
@@ -16,7 +16,16 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+bench: setup-bench
+	@$(BIN)/python -m benchmarks $(ARGS)
+
+paper: setup-bench
+	@$(BIN)/python -m benchmarks.paper
+
 setup: .venv/.installed
+
+setup-bench: setup
+	@$(UV) sync --quiet --locked --inexact --python $(PYTHON) --group bench
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
 	$(UV) sync --locked --inexact --python $(PYTHON)

@@ -63,6 +63,7 @@ def test_missing_cells():
         (b"My table\na,b\n1,2\n", "nothing above the header"),
         (b"a,a\n1,2\n", "2 columns are named 'a'"),
         (b'\n"a\nb",c\n\n1,2\n3,x\ny,4\n', "Line 6, column 'c': 'x' is not"),
+        (b"a,b\nm,kg\n1,2\n", "Line 2.*titles, units"),
         (b"a,b\n1,x\n", "text fills 'b'"),
         (b"a,b,c\n1,2,$3\n", "Line 2, column 'c'"),
         (b"a,b\n1,inf\n", "Line 2, column 'b'"),

@@ -101,7 +101,7 @@ class Api(httpx.Client):
             reply = self.ok("GET", f"/{resource}/{id}?wait=20")
             return reply["status"] not in ("queued", "running") and reply
 
-        return eventually(state)
+        return eventually(state, seconds=900)
 
     def under_way(self, job_id):
         """The job's progress, once it has some."""

@@ -120,7 +120,7 @@ class _Source:
         if faults:
             row, position = min(faults)
             line, _ = next(islice(self._records(), row + header, None), (row + header + 1, []))
-            raise Invalid(_bad_cell(line, position, labels[position], cells[row, position]))
+            raise Invalid(_bad_cell(line, position, labels[position], cells.row(row)))
         return columns
 
     def _cells(self) -> pl.DataFrame:
@@ -162,12 +162,14 @@ class _Source:
             raise Invalid(f"Line {line} has a cell that never ends. Is a quote open?") from None
 
 
-def _bad_cell(line: int, position: int, label: str, cell: str) -> str:
-    column = quoted(label) if label else position + 1
+def _bad_cell(line: int, position: int, label: str, row: tuple[str, ...]) -> str:
+    column, cell = quoted(label) if label else position + 1, row[position]
     if re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,' ]*([eE][+-]?\d+)?", cell) and not _NUMBER.fullmatch(
         cell
     ):
         advice = "Write numbers with a decimal point and no thousands separator."
+    elif not any(map(_NUMBER.fullmatch, row)):
+        advice = "The line has no number. Keep one header line, and remove titles, units and notes."
     else:
         advice = "Correct it, empty the cell to mark it missing, or remove the column."
     return f"Line {line}, column {column}: {quoted(cell)} is not a finite number. {advice}"
