@@ -75,7 +75,7 @@ class Launcher:
                 process.api.close()
             process.stop()
         for process in self._started:
-            assert "Traceback" not in process.log, process.log
+            assert process.may_log_errors or "Traceback" not in process.log, process.log
 
 
 @contextmanager

@@ -1,12 +1,11 @@
 """Alembic's entry point, for `troprat migrate` and for the `alembic` command alike."""
 
-from contextlib import closing
 from typing import Any, Literal
 
 from alembic import context
 from sqlalchemy import Connection, TypeDecorator
 
-from troprat.db.engine import Database
+from troprat.db.migrations import migrating
 from troprat.db.tables import Base
 from troprat.settings import Settings
 
@@ -36,5 +35,5 @@ def _migrate(connection: Connection) -> None:
 if given := context.config.attributes.get("connection"):
     _migrate(given)
 else:
-    with closing(Database(Settings.load().database_url)) as database, database.write() as session:
-        _migrate(session.connection())
+    with migrating(Settings.load().database_url) as own:
+        _migrate(own)

@@ -58,6 +58,7 @@ def sine(api):
         left.set(title="Noisy sine: error by degree", xticks=degrees[1::2])
         right.plot(degrees, [len(model["history"]) for model in models], "C0o-", markersize=4)
         right.set(title="Iterations to converge", xlabel="degree", xticks=degrees[1::2])
+    yield row(api, "Noisy sine, degree 3", models[2])
     yield row(api, "Noisy sine, degree 4", models[3])
     yield row(api, "Noisy sine, degree 5", models[4], "a large drop")
     yield row(api, "Noisy sine, degree 20", models[19])
@@ -76,14 +77,14 @@ def peaks(api):
 
     scales = np.linspace(1, 3, 21).round(1).tolist()
     results = sweep(api, dataset, {"scale": scales}, degree=35, max_iter=500)
-    with figure("scales", 2) as (left, right):
-        errors(left, scales, results, "scale c")
-        left.set(title="Peaks, degree 35: at most 500 iterations")
-        errors(
-            right, scales, sweep(api, dataset, {"scale": scales}, degree=35, **CERTIFY), "scale c"
-        )
-        right.set(title="Run to the optimum")
-        right.sharey(left)
+    certified = sweep(api, dataset, {"scale": scales}, degree=35, **CERTIFY)
+    titles = "Peaks, degree 35: 500 plain iterations", "Up to 50,000 under gap_tol"
+    with figure("scales", 2) as panels:
+        for axes, fits, title in zip(panels, (results, certified), titles, strict=True):
+            fine = [api.predict(fit["model_id"], dense.tolist())["y"] - truth for fit in fits]
+            axes.semilogy(scales, np.abs(fine).max(axis=1), "C3-", label="error on a finer grid")
+            errors(axes, scales, fits, "scale c")
+            axes.set(title=title, ylim=(2e-4, 0.6))
     best = min(results, key=lambda result: result["metrics"]["max_error"])
     name = f"Peaks, degree 35, best of 21 scales: c = {best['options']['scale']}"
     yield row(api, name, api.ok("GET", f"/models/{best['model_id']}"), "c is about 1.3")

@@ -4,7 +4,7 @@ from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
 from troprat_solver.fitting import check, fit, warm_up
 from troprat_solver.model import Domain, Model
-from troprat_solver.options import Options
+from troprat_solver.options import defaults
 from troprat_solver.result import Callback, Metrics, Result, Step, StopReason
 from troprat_solver.terms import Limits
 
@@ -18,13 +18,13 @@ __all__ = [
     "Metrics",
     "Model",
     "Network",
-    "Options",
     "Result",
     "SolverError",
     "Step",
     "StopReason",
     "TooLarge",
     "check",
+    "defaults",
     "fit",
     "relu_network",
     "relu_widths",

@@ -16,13 +16,15 @@ from troprat_solver.kernels.regression import apply, regress
 from troprat_solver.model import Model
 from troprat_solver.problem import Problem
 from troprat_solver.recorder import Recorder
-from troprat_solver.result import Solution, StopReason
+from troprat_solver.result import Callback, Solution, StopReason
 
 RANDOM_START = 5.0  # The paper draws coefficients from [−5, 5].
 
 
-def solve(problem: Problem, design: Design, recorder: Recorder) -> Solution:
+def solve(problem: Problem, threads: int, callback: Callback | None) -> Solution:
     options = problem.options
+    design = Design(problem.z(problem.train), problem.W, threads)
+    recorder = Recorder(problem, design, callback)
     y = problem.train.y[design.rows]
     minus_y = -y
     down_p, up_p = design.over_rows(), design.over_terms()
@@ -30,6 +32,8 @@ def solve(problem: Problem, design: Design, recorder: Recorder) -> Solution:
     p, q, q_values = _start(problem, design)
     p_values = np.empty(len(y))
     rounding = problem.rounding + float(np.spacing(np.abs(q_values).max()))
+    # A gap that is all rounding counts as closed, unless the rounding is large enough to see.
+    negligible = min(2 * rounding, 1e-10 * float(np.ptp(y)) or np.inf)
 
     accelerator = None if options.gap_tol is None else Accelerator()
     best_p, best_q, best_error, bound = p, q, np.inf, 0.0
@@ -50,7 +54,7 @@ def solve(problem: Problem, design: Design, recorder: Recorder) -> Solution:
         recorder.record(best_error, min(bound, best_error), update_norm)
 
         gap = best_error - bound
-        if options.gap_tol is not None and gap <= options.gap_tol * best_error + 2 * rounding:
+        if options.gap_tol is not None and gap <= options.gap_tol * best_error + negligible:
             stop_reason = "optimal"
             break
         if update_norm < options.tol:

@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 
 from troprat_solver import alternating, polynomial
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.design import Design
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model import Model
 from troprat_solver.options import Options
 from troprat_solver.problem import Problem, Sample, pose
-from troprat_solver.recorder import SIDE_SHIFT, Recorder
+from troprat_solver.recorder import SIDE_SHIFT
 from troprat_solver.result import Callback, Metrics, Result, StopReason
 from troprat_solver.terms import Limits
 
@@ -55,14 +54,13 @@ def fit(
     """
     problem = pose(x, y, Options.parse(options), limits or Limits())
     with borrow_threads(problem.options.threads) as threads:
-        design = Design(problem.z(problem.train), problem.W.astype(float), threads)
-        solve = _METHODS[problem.options.method]
-        model, history, stop_reason = solve(problem, design, Recorder(problem, design, callback))
+        model, history, stop_reason = _METHODS[problem.options.method](problem, threads, callback)
 
     model = _on_side(model, problem)
     max_error, rmse = _errors(model, problem.train)
     held_out = _errors(model, problem.validation) if problem.validation else (None, None)
-    bound = min(history[-1].lower_bound, max_error)
+    bound = history[-1].lower_bound
+    bound = None if bound is None else min(bound, max_error)
     metrics = Metrics(max_error, rmse, bound, model.terms, *held_out)
     warnings = _warnings(problem, max_error, bound, stop_reason)
     return Result(model, problem.domain, metrics, history, stop_reason, warnings)
@@ -98,15 +96,18 @@ def _on_side(model: Model, problem: Problem) -> Model:
     return Model(model.W, model.p + sign * (crossing + margin), model.q, model.c, model.center)
 
 
-def _warnings(problem: Problem, error: float, bound: float, stop_reason: StopReason) -> list[str]:
+def _warnings(problem: Problem, error: float, bound: float | None, reason: StopReason) -> list[str]:
     warnings = []
-    if stop_reason in ("max_iter", "time_limit") and error - bound > 0.01 * error:
-        warnings.append(
-            f"The fit stopped at `{stop_reason}` with error {error:.6g}, and the best possible for"
-            f" these exponents and scale may be as low as {bound:.6g}. Raise `{stop_reason}`,"
-            " or set `gap_tol`, which usually gets there sooner."
-        )
     spread = np.ptp(problem.train.y)
+    unfinished = bound is not None and error - bound > max(0.01 * error, 1e-8 * spread)
+    if spread and unfinished and reason != "optimal":
+        advice = "Lower `tol`" if reason == "converged" else f"Raise `{reason}`"
+        if problem.options.gap_tol is None and reason != "converged":
+            advice += ", or set `gap_tol`, which usually gets there sooner"
+        warnings.append(
+            f"The fit stopped with error {error:.6g}, and the best possible for these exponents"
+            f" and scale may be as low as {bound:.6g}. {advice}."
+        )
     if spread and problem.rounding > max(1e-4 * error, 1e-9 * spread):
         warnings.append(
             f"Rounding limits this model's accuracy to about {problem.rounding:.1g}, because"

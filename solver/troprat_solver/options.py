@@ -43,15 +43,18 @@ class Options:
             if name not in known:
                 raise InvalidInput(f"`{name}` is not an option; they are {', '.join(known)}")
         options = cls(**given)
-        options._check()
+        options._check(given)
         for name in _ALTERNATING_ONLY:
             if name in given and options.method == "polynomial":
                 raise InvalidInput(f"`{name}` does not apply to `polynomial`, which takes one step")
         return options
 
-    def _check(self) -> None:
+    def _check(self, given: Mapping[str, Any]) -> None:
         sized = self.degree is not None or self.exponents is not None
-        if _is(self.method, "auto") or not (sized or isinstance(self.init, Model)):
+        sized = sized or isinstance(self.init, Model)
+        if not sized and "method" in given and not _is(self.method, "auto"):
+            raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
+        if _is(self.method, "auto") or not sized:
             raise InvalidInput(f"The `auto` method, which chooses the model's size, {_NO_AUTO}")
         if self.degree is not None and self.exponents is not None:
             raise InvalidInput("Give `degree` or `exponents`, not both")
@@ -61,13 +64,25 @@ class Options:
             )
         _choice("method", self.method, "alternating", "polynomial")
         _choice("side", self.side, "both", "below", "above")
-        if not isinstance(self.init, Model):
-            _choice("init", self.init, "mean", "random")
+        if not isinstance(self.init, Model) and not _is(self.init, "mean", "random"):
+            raise InvalidInput("`init` must be 'mean', 'random', or a Model such as `result.model`")
         _number("max_iter", self.max_iter, Integral, 1)
         _number("seed", self.seed, Integral, 0)
         _number("threads", self.threads, Integral, 1)
         for name in ("tol", "gap_tol", "time_limit"):
             _number(name, getattr(self, name), Real, 0)
+
+
+def defaults(**options: Any) -> dict[str, Any]:
+    """The values that a fit with these options would use for those that they leave open."""
+    parsed = Options.parse(options)
+    names = ["method", "side", "seed"]
+    if parsed.method == "alternating":
+        names += ["max_iter", "tol", "init"]
+    used = {name: getattr(parsed, name) for name in names}
+    if not isinstance(parsed.init, Model):
+        used["scale"] = 1.0
+    return {name: value for name, value in used.items() if options.get(name) is None}
 
 
 def _is(value: object, *words: str) -> bool:

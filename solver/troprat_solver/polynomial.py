@@ -7,16 +7,18 @@ from troprat_solver.kernels.regression import regress
 from troprat_solver.model import Model
 from troprat_solver.problem import Problem
 from troprat_solver.recorder import Recorder
-from troprat_solver.result import Solution
+from troprat_solver.result import Callback, Solution
 
 
-def solve(problem: Problem, design: Design, recorder: Recorder) -> Solution:
+def solve(problem: Problem, threads: int, callback: Callback | None) -> Solution:
     """The minimax polynomial. Lowered by its error, it is the greatest under-estimator."""
+    design = Design(problem.z(problem.train), problem.W, threads)
+    recorder = Recorder(problem, design, callback)
     y = problem.train.y[design.rows]
     p, zero = np.full(len(design.terms), -np.inf), np.zeros(len(y))
     error, _, _ = regress(design.over_rows(), design.over_terms(), zero, y, p, np.empty(len(y)))
     recorder.validate(p, None, error)
-    recorder.record(error, max(0.0, error - problem.rounding), np.inf)
+    recorder.record(error, None, np.inf)  # It is the best polynomial, not the best model on W.
 
     # As a rational function its denominator is the constant 0, which needs the exponent 0.
     W, p = problem.W, design.unordered(p)

@@ -36,11 +36,11 @@ class Recorder:
             residuals = self._values[0] - self._values[1] - self._y + self._shift * error
             self._validation_error = float(np.abs(residuals).max())
 
-    def record(self, error: float, lower_bound: float, update_norm: float) -> None:
+    def record(self, error: float, lower_bound: float | None, update_norm: float) -> None:
         step = Step(
             len(self.history) + 1,
             self._factor * error,
-            self._factor * lower_bound,
+            None if lower_bound is None else self._factor * lower_bound,
             update_norm if update_norm < np.inf else None,
             self._validation_error,
         )

@@ -14,7 +14,7 @@ class Step(NamedTuple):
 
     iteration: int
     error: float
-    lower_bound: float
+    lower_bound: float | None
     update_norm: float | None
     validation_error: float | None
 
@@ -28,7 +28,7 @@ class Metrics:
     """Errors measured on the returned model.
 
     No model with the same W and scale has a worst error below `lower_bound` on the training rows.
-    It says nothing of other rows, exponents or scales.
+    It says nothing of other rows, exponents or scales. A polynomial fit has none.
     """
 
     max_error: float

@@ -57,7 +57,7 @@ def test_unknown_ids_and_bad_paging(api, resource):
 
 def test_unknown_routes(api):
     assert "GET /nothing" in api.refused(404, "GET", "/nothing")
-    assert "GET /predict" in api.refused(405, "GET", "/predict")
+    assert "Try POST" in api.refused(405, "GET", "/predict")
     assert "wait" in api.refused(422, "GET", "/jobs/x?wait=nan")
 
 

@@ -60,7 +60,7 @@ def test_numbers_come_back_bit_for_bit(api):
         ('{"x": [[1], [NaN]], "y": [1, 2]}', "x[1][0]"),
         ('{"x": [1], "y": [[1]]}', "y must be a flat list"),
         ('{"x": [1]}', "y: is required"),
-        ('{"x": [1], "y": [1], "nmae": "a"}', "nmae: is not a known field"),
+        ('{"x": [1], "y": [1], "nmae": "a"}', "Did you mean `name`?"),
         ('{"x": [1], "y": [1], "name": "a\\u0000"}', "NUL"),
         ('{"x": [1], "y": [1], "features": ["y"]}', "2 columns are named 'y'"),
         ('{"x": [1], "y": [1], "features": ["a", "b"]}', "features has 2 names"),

@@ -22,6 +22,7 @@ def test_a_jobs_life(api, wave):
     assert job["created_at"] < job["started_at"] < job["finished_at"]
     assert job["progress"] == model["history"][-1]
     assert (model["job_id"], model["dataset_id"]) == (job["id"], dataset)
+    assert "the id of a job" in api.refused(404, "GET", f"/models/{job['id']}")
     assert "already succeeded" in api.refused(409, "POST", f"/jobs/{job['id']}/cancel")
 
     listed = api.ok("GET", "/jobs?status=succeeded&limit=1")["items"][0]
@@ -67,7 +68,8 @@ def test_the_time_limit_keeps_the_best_model_so_far(api, wave):
         ({"scale": "auto"}, "not available yet"),
         ({"dataset_id": "nope"}, "dataset_id: There is no dataset 'nope'"),
         ({"dataset_id": "a\0"}, "dataset_id: There is no dataset"),
-        ({"degre": 1}, "degre: is not a known field"),
+        ({"degre": 1}, "'degre' is not a known field. Did you mean `degree`?"),
+        ({"colour": 1}, "colour: is not a known field"),
         ({"degree": True}, "degree: must be an integer"),
         ({"degree": "2"}, "degree: must be an integer"),
         ({"degree": [1, -1]}, "degree: must be an integer"),

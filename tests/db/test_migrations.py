@@ -3,10 +3,13 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import text
+from alembic.migration import MigrationContext
+from alembic.operations import Operations
+from sqlalchemy import BigInteger, text
 
 from tests.support.service import TROPRAT, environment
 from troprat.db.engine import Database
+from troprat.db.migrations import migrating
 from troprat.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -23,6 +26,16 @@ def test_migrations_build_the_schema_of_the_tables_and_can_run_again(launcher):
         assert run(launcher, *TROPRAT, "migrate").returncode == 0
     checked = run(launcher, sys.executable, "-m", "alembic", "check")
     assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_altering_a_table_keeps_the_rows_that_refer_to_it(launcher):
+    api = launcher.serve(workers=0).api
+    dataset = api.ok("POST", "/datasets", content="a,b\n1.5,2.5\n")["id"]
+    with migrating(Settings(database_url=launcher.url).database_url) as connection:
+        operations = Operations(MigrationContext.configure(connection))
+        with operations.batch_alter_table("datasets") as table:
+            table.alter_column("rows", type_=BigInteger)
+    assert api.get(f"/datasets/{dataset}/data").text == "a,b\n1.5,2.5\n"
 
 
 def test_a_database_from_a_newer_release_is_refused(launcher):

@@ -21,7 +21,9 @@ def cells(table):
     [
         *(CLEAN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252")),
         *(CLEAN.replace("\n", end).encode() for end in ("\r\n", "\r", "\n\n", ",\n", "\n,\n")),
-        *(CLEAN.replace(",", mark).encode() for mark in (";", "\t", "|", " , ")),
+        *(CLEAN.replace(",", mark).encode() for mark in (";", "\t", "|", " , ", ",\t")),
+        (CLEAN + "\t\n").encode(),
+        "note,°C,b\nok,1.5,-2\nworn; new,30,0.004\n".encode(),
         ("\n \n" + CLEAN.strip()).encode(),
         '"°C","b"\n"1.5", "-2"\n+3e1,.4E-2,\n'.encode(),
         ",°C,b\n0,1.5,-2\n1,30,0.004\n".encode(),
@@ -70,6 +72,7 @@ def test_missing_cells():
         (b"a,b\n1,1e999\n", "not a finite number"),
         (b"a,b\n1,1_000\n", "not a finite number"),
         (b"a;b\n1,5;2\n", "decimal point"),
+        (b"1,5;2,5\n3,5;4,5\n", "decimal point"),
         (b'a,b\n"1,234",2\n', "thousands separator"),
         (b"a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 cells, but line 1 has 3"),
         (b"a,b\n1,2\n4,5,6\n", "Line 3 has 3 cells"),
@@ -77,7 +80,8 @@ def test_missing_cells():
         (b'a,b\n1,"2\n3,4\n', "Line 2"),
         (b"a,b\n1,\x002\n", "NUL"),
         (gzip.compress(b"a,b\n1,2\n", mtime=0), "gzip"),
-        (b"1," * 2000 + b"1", "limit is 1,000"),
+        (b"a,b1,23,4", "--data-binary"),
+        (b"1," * 2000 + b"1\n", "limit is 1,000"),
     ],
     ids=lambda value: value[:20],
 )

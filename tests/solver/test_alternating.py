@@ -142,9 +142,17 @@ def test_the_callback_sees_every_step_and_can_cancel():
         fit(x, y, degree=15, callback=lambda step: step.iteration == 3)
 
 
+def test_tiny_data_that_stops_on_tol_warns_of_its_gap():
+    x, y = reference_data("sine.csv")
+    result = fit(x, y * 1e-12, degree=15, scale=1e-12, gap_tol=1e-6)
+    assert result.stop_reason == "converged"
+    assert result.warnings[0].endswith("Lower `tol`.")
+
+
 def test_large_offsets_warn_of_rounding():
     x = 1.7e12 + np.linspace(0, 5, 50)
-    result = fit(x, np.sin(x - x[0]), degree=9)
+    result = fit(x, np.sin(x - x[0]), degree=9, gap_tol=1e-6)
+    assert result.stop_reason != "optimal"
     assert any("Rounding" in warning for warning in result.warnings)
     assert result.metrics.lower_bound <= fit(x - x[0], np.sin(x - x[0]), degree=9).metrics.max_error
 

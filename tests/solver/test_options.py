@@ -10,6 +10,7 @@ X, Y = np.arange(8.0).reshape(4, 2), np.arange(4.0)
     ("options", "message"),
     [
         ({"degree": None}, "`auto` method.*`degree`"),
+        ({"degree": None, "method": "polynomial"}, "`method` needs `degree`"),
         ({"method": "auto"}, "`auto` method"),
         ({"max_error": 0.1}, "`max_error` belongs to the `auto`"),
         ({"scale": "auto"}, "not available yet"),

@@ -15,7 +15,8 @@ def test_minimax_polynomial_is_the_optimum_of_a_mixed_integer_program(seed):
 
     assert result.stop_reason == "optimal"
     assert np.abs(evaluate(x, model.W, model.p, model.q) - y).max() == pytest.approx(optimum)
-    assert (result.metrics.max_error, result.metrics.lower_bound) == pytest.approx([optimum] * 2)
+    assert result.metrics.max_error == pytest.approx(optimum)
+    assert result.metrics.lower_bound is None  # A rational function on this W may do better.
     assert result.metrics.terms == 4
     assert not model.W[np.isfinite(model.q)].any()
 

@@ -41,6 +41,8 @@ def running(processes):
 class Process:
     """A command in a process group of its own, as a terminal would run it."""
 
+    may_log_errors = False
+
     def __init__(self, command, directory, env):
         self._log = directory / f"{time.monotonic_ns()}.log"
         with self._log.open("wb") as log:

@@ -62,7 +62,7 @@ def test_a_killed_worker_is_replaced_and_its_job_gets_one_model(launcher, wave):
 
     assert api.ended(job)["status"] == "succeeded"
     assert [model["job_id"] for model in api.ok("GET", "/models")["items"]] == [job]
-    assert "its worker is gone" in server.log
+    assert "released from a worker" in server.log
     assert running([child]) == []
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from sqlalchemy import exc
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from troprat.api.schemas.common import Problem
+from troprat.db.engine import UNAVAILABLE, reason
 from troprat.errors import Conflict, Invalid, Misconfigured, NotFound, quoted
 from troprat_solver import InvalidInput
 
@@ -40,9 +40,10 @@ def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
         message = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
         message = {
             "missing": "is required",
+            "too_short": "must not be empty",
             "extra_forbidden": "is not a known field; /docs lists them",
         }.get(fault["type"], message)
-        parts.append(f"{place.removeprefix('.')}: {message}")
+        parts.append(f"{place.removeprefix('.')}: {message}" if place else message)
     return "; ".join(parts)
 
 
@@ -53,21 +54,25 @@ async def _respond(request: Request, error: Exception) -> Response:
     match error:
         case RequestValidationError():
             return problem(422, describe(error.errors(), skip=1))
-        case HTTPException(status_code=404 | 405):
+        case HTTPException(status_code=405):
+            allowed = (error.headers or {}).get("Allow")
+            detail = f"This route does not take {request.method}. Try {allowed}."
+            return problem(405, detail, error.headers)
+        case HTTPException(status_code=404):
             route = quoted(f"{request.method} {request.scope['path']}")
             detail = f"There is no route {route}. /docs lists them."
-            return problem(error.status_code, detail, error.headers)
+            return problem(404, detail)
         case HTTPException():
             return problem(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
             return problem(400, "The connection closed before the whole body arrived.")
-        case exc.OperationalError() | exc.TimeoutError():
-            log.warning("The database failed: %s", getattr(error, "orig", error))
-            return problem(503, "The database is not available. Try again.", {"Retry-After": "5"})
+    if isinstance(error, UNAVAILABLE):
+        log.warning("The database failed: %s", reason(error))
+        return problem(503, "The database is not available. Try again.", {"Retry-After": "5"})
     return problem(500, "The service met an internal error. Its log has the details.")
 
 
 def install(app: FastAPI) -> None:
-    foreign = RequestValidationError, HTTPException, ClientDisconnect, exc.OperationalError
-    for kind in (*_STATUS, *foreign, exc.TimeoutError, Exception):
+    foreign = RequestValidationError, HTTPException, ClientDisconnect
+    for kind in (*_STATUS, *foreign, *UNAVAILABLE, Exception):
         app.add_exception_handler(kind, _respond)

@@ -5,16 +5,25 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from sqlalchemy import Connection, Engine, create_engine, event, make_url
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, InternalError, OperationalError, TimeoutError
 from sqlalchemy.orm import Session, sessionmaker
 
 from troprat.errors import Misconfigured
 
+# What an outage raises: a database that is down, full or locked; read-only; out of connections.
+UNAVAILABLE = (OperationalError, InternalError, TimeoutError)
+
+
+def reason(error: Exception) -> str:
+    """The driver's own words, without the statement."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]
+
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, sqlite_foreign_keys: bool = True) -> None:
         self.url = url
-        self.engine = _sqlite_engine(url) if url.startswith("sqlite") else _postgres_engine(url)
+        sqlite = url.startswith("sqlite")
+        self.engine = _sqlite_engine(url, sqlite_foreign_keys) if sqlite else _postgres_engine(url)
         self._readers = sessionmaker(self.engine)
         self._writers = sessionmaker(
             self.engine.execution_options(writes=True), expire_on_commit=False
@@ -40,8 +49,7 @@ class Database:
             url = make_url(self.url).set(query={})
             where = url.database if url.drivername == "sqlite" else url.render_as_string()
             raise Misconfigured(
-                f"Cannot use the database at {where}: {str(error.orig).splitlines()[0]}."
-                " Check TROPRAT_DATABASE_URL."
+                f"Cannot use the database at {where}: {reason(error)}. Check TROPRAT_DATABASE_URL."
             ) from None
 
 
@@ -50,14 +58,14 @@ def _postgres_engine(url: str) -> Engine:
     return create_engine(url, pool_pre_ping=True, connect_args=patience, hide_parameters=True)
 
 
-def _sqlite_engine(url: str) -> Engine:
+def _sqlite_engine(url: str, foreign_keys: bool) -> Engine:
     engine = create_engine(url, connect_args={"timeout": 30}, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
         connection.isolation_level = None  # The driver must not begin transactions itself.
         connection.execute("PRAGMA journal_mode=WAL")
-        connection.execute("PRAGMA foreign_keys=ON")
+        connection.execute(f"PRAGMA foreign_keys={foreign_keys:d}")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

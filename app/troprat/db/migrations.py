@@ -1,5 +1,7 @@
 """Bringing a database to the current schema, and checking that it is there."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import cache
 
 from alembic import command
@@ -36,22 +38,31 @@ def _revision(connection: Connection) -> str | None:
     return revision
 
 
+@contextmanager
+def migrating(url: str) -> Iterator[Connection]:
+    """The one transaction that migrations run in, held by one process at a time."""
+    # SQLite alters a table by dropping it, which with foreign keys on deletes its children.
+    database = Database(url, sqlite_foreign_keys=False)
+    with closing(database), database.starting(), database.write() as session:
+        connection = session.connection()
+        sqlite = connection.dialect.name == "sqlite"
+        if not sqlite:
+            connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+        before = _revision(connection)
+        yield connection
+        changed = _revision(connection) != before
+        if sqlite and changed and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+            raise Misconfigured("The migration would leave rows without a parent, so it is undone.")
+
+
 def upgrade(url: str) -> None:
     """Run the service's migrations and the job queue's."""
-    database = Database(url)
-    try:
-        with database.starting():
-            with database.write() as session:
-                connection = session.connection()
-                if connection.dialect.name == "postgresql":
-                    connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
-                _revision(connection)
-                config = _config()
-                config.attributes["connection"] = connection
-                command.upgrade(config, "head")
-            DBOS.migrate(url)
-    finally:
-        database.close()
+    with migrating(url) as connection:
+        config = _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    with Database(url).starting():
+        DBOS.migrate(url)
 
 
 def require_current(database: Database) -> None:

@@ -8,7 +8,8 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
@@ -84,10 +85,12 @@ def _counts_rows(column: Column) -> bool:
 class _Source:
     def __init__(self, data: bytes) -> None:
         self._data = data
-        # The numbers show the delimiter better than the names, which may hold any of them.
-        last_line = data[-65536:].rstrip(b"\n ").rpartition(b"\n")[2]
-        self._delimiter = next((mark for mark in ";\t|" if mark.encode() in last_line), ",")
+        self._delimiter = max(",;\t|", key=self._fit_of)
         self.first_line, self.first = next(self._records(), (0, []))
+        if len(self.first) > 2 and b"\n" not in data:
+            raise Invalid(
+                "The body is one line. `curl -d` removes line breaks: use `--data-binary @FILE`."
+            )
         if not self.first:
             raise Invalid(
                 "The body is empty. Send a CSV file, as with `curl --data-binary @data.csv`,"
@@ -123,6 +126,15 @@ class _Source:
             raise Invalid(_bad_cell(line, position, labels[position], cells.row(row)))
         return columns
 
+    def _fit_of(self, delimiter: str) -> tuple[int, int]:
+        """How well a delimiter splits the first records: into equal rows, then into numbers."""
+        rows: list[list[str]] = []
+        with suppress(Invalid):
+            rows.extend(cells for _, cells in islice(self._records(delimiter), 20))
+        alike = sum(len(cells) == len(rows[0]) > 1 for cells in rows)
+        words = sum(not _NUMBER.fullmatch(cell.strip().replace(",", ".")) for cell in chain(*rows))
+        return alike, -words
+
     def _cells(self) -> pl.DataFrame:
         schema = {str(position): pl.String for position in range(len(self.first))}
         try:
@@ -149,10 +161,11 @@ class _Source:
                     " titles or comments, and numbers with a decimal point."
                 )
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, delimiter: str | None = None) -> Iterator[tuple[int, list[str]]]:
         """Each record that is not blank, with the line it starts on."""
         lines = map(bytes.decode, io.BytesIO(self._data))
-        reader, line = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True), 1
+        reader = csv.reader(lines, delimiter=delimiter or self._delimiter, skipinitialspace=True)
+        line = 1
         try:
             for cells in reader:
                 if any(cell.strip() for cell in cells):

@@ -15,7 +15,7 @@ from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, NotFound, listed, quoted
 from troprat.services import datasets, lookup, models
 from troprat.services.context import Context
-from troprat_solver import Options
+from troprat_solver import defaults
 
 _NOT_FOR_THE_SOLVER = ("target", "features", "drop_missing")
 
@@ -59,7 +59,11 @@ class Loader:
             with named_in("init.model_id"):
                 start, loaded["init"] = models.load(self._session, model_id)
 
-        options = self._defaults(given) | given | _choose_columns(dataset, given, start)
+        options: dict[str, Any] = {
+            "drop_missing": False,
+            "time_limit": self._context.settings.time_limit,
+        }
+        options |= given | _choose_columns(dataset, given, start)
         warnings: list[str] = []
         x, y = self._sample(dataset, options, "dataset", warnings)
         if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:
@@ -67,18 +71,9 @@ class Loader:
                 held = lookup.find(self._session, Dataset, held_id)
             loaded["validation"] = self._sample(held, options, "validation dataset", warnings)
         keywords = {key: value for key, value in options.items() if key not in _NOT_FOR_THE_SOLVER}
-        return FitInput(
-            x, y, keywords | loaded | {"limits": self._context.limits}, options, warnings
-        )
-
-    def _defaults(self, given: dict[str, Any]) -> dict[str, Any]:
-        names = ["method", "side", "seed"]
-        if given.get("method") != "polynomial":
-            names += ["max_iter", "tol", "init"]
-        defaults = {name: getattr(Options, name) for name in names}
-        if not isinstance(given.get("init"), dict):
-            defaults["scale"] = 1.0
-        return defaults | {"drop_missing": False, "time_limit": self._context.settings.time_limit}
+        keywords |= loaded
+        options |= defaults(**keywords)
+        return FitInput(x, y, keywords | {"limits": self._context.limits}, options, warnings)
 
     def _sample(
         self, dataset: Dataset, options: dict[str, Any], what: str, warnings: list[str]

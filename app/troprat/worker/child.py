@@ -15,10 +15,9 @@ import threading
 import time
 from typing import Any, TextIO
 
-from sqlalchemy.exc import OperationalError
-
 import troprat_solver
 from troprat import logs
+from troprat.db.engine import UNAVAILABLE, reason
 from troprat.errors import TropratError
 from troprat.services import runs
 from troprat.services.context import Context
@@ -65,8 +64,8 @@ class Child:
             runs.execute(self._context, run, on_step)
         except troprat_solver.Cancelled:
             self._send("ended")
-        except OperationalError as error:
-            log.warning("Job %s lost the database: %s", run.job_id, error.orig)
+        except UNAVAILABLE as error:
+            log.warning("Job %s lost the database: %s", run.job_id, reason(error))
             self._send("ended")  # The job is still unfinished, so the worker will try it again.
         except (TropratError, troprat_solver.SolverError) as error:
             self._send("failed", str(error))

@@ -5,8 +5,8 @@ import threading
 import time
 
 from dbos import DBOS
-from sqlalchemy.exc import DBAPIError
 
+from troprat.db.engine import UNAVAILABLE, reason
 from troprat.services import workers
 from troprat.services.context import Context
 
@@ -23,13 +23,13 @@ def keep_beating(context: Context, worker_id: str, stopping: threading.Event) ->
             workers.beat(context, worker_id)
             if time.monotonic() >= recover_from and (dead := workers.dead(context)):
                 for handle in DBOS.recover_workflows(dead):
-                    log.info("Job %s is queued again, as its worker is gone", handle.workflow_id)
+                    log.info("Job %s is released from a worker that has ended", handle.workflow_id)
                 workers.forget(context, dead)
             if time.monotonic() >= purge_at:
                 purge_at = time.monotonic() + PURGE_INTERVAL
                 _purge()
-        except DBAPIError as error:
-            log.warning("No heartbeat, as the database failed: %s", error.orig)
+        except UNAVAILABLE as error:
+            log.warning("No heartbeat, as the database failed: %s", reason(error))
             # After an outage every worker looks dead, so let them all beat first.
             recover_from = time.monotonic() + 1.2 * timeout
         stopping.wait(timeout / 10)

@@ -8,9 +8,9 @@ import threading
 from contextlib import closing, suppress
 
 from dbos import DBOS
-from sqlalchemy.exc import DBAPIError
 
 from troprat.db import queue
+from troprat.db.engine import UNAVAILABLE
 from troprat.db.migrations import require_current
 from troprat.services import workers
 from troprat.services.context import Context
@@ -43,7 +43,7 @@ def run(settings: Settings, supervised: bool) -> None:
             stopping.set()
             runner.close()
             DBOS.destroy()
-            with suppress(DBAPIError):  # Then the heartbeat's timeout does the same.
+            with suppress(*UNAVAILABLE):  # Then the heartbeat's timeout does the same.
                 workers.retire(context, worker_id)
 
 

@@ -17,6 +17,6 @@ def spawn(
         [sys.executable, "-P", "-m", module, *arguments],  # -P: no imports from the directory.
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE if replies else None,
-        env={**environment, **os.environ},
+        env={**os.environ, **environment},
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children.
     )

@@ -4,8 +4,7 @@ import logging
 import threading
 import time
 
-from sqlalchemy.exc import OperationalError
-
+from troprat.db.engine import UNAVAILABLE, reason
 from troprat.errors import Misconfigured
 from troprat.services import runs
 from troprat.services.context import Context
@@ -48,8 +47,12 @@ class Runner:
                     run = runs.claim(self._context, job_id)
                     if run is None or not self._attempt(run):
                         return
-                except OperationalError as error:
-                    log.warning("Job %s waits for the database: %s", job_id, error.orig)
+                except UNAVAILABLE as error:
+                    log.warning("Job %s waits for the database: %s", job_id, reason(error))
+                    self._stopping.wait(1)
+                except Exception:
+                    # Nobody else will run a live worker's job. Its attempts bound the retries.
+                    log.exception("Job %s was cut off", job_id)
                     self._stopping.wait(1)
             raise Interrupted
 
@@ -63,6 +66,13 @@ class Runner:
         log.info("Job %s started", run.job_id)
         self._replace_dead_fitter()
         self._fitter.start(run)
+        try:
+            return self._watch(run)
+        except Exception:
+            self._fitter.kill()  # Or the next run would read this one's messages.
+            raise
+
+    def _watch(self, run: runs.Run) -> bool:
         step, due = None, time.monotonic() + REPORT_INTERVAL
         while not self._stopping.is_set():
             word, content = self._fitter.receive(0.05)
@@ -84,12 +94,13 @@ class Runner:
                 due = time.monotonic() + REPORT_INTERVAL
         self._fitter.kill()
         runs.hand_back(self._context, run)
+        log.info("Job %s is back in the queue", run.job_id)
         return True
 
     def _still_holds(self, run: runs.Run, step: Step | None) -> bool:
         try:
             return runs.report(self._context, run, step)
-        except OperationalError:
+        except UNAVAILABLE:
             return True  # Keep fitting: the database may be back by the time the model is.
 
     def _replace_dead_fitter(self) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.kernels.grid import NO_GRID, find_grid, grid_cycles
 from troprat_solver.kernels.product import Product, new_product
 from troprat_solver.kernels.scan import BLOCK, padded, scan_cycles, tiled
@@ -12,7 +12,7 @@ SMALL = 100_000  # Pairs. Below this, threads, grids and shortlists cost more th
 LIST_BYTES = 64 * 2**20  # The most that one product spends on shortlists.
 
 
-def _neighbours_together(points: Floats) -> NDArray[np.intp]:
+def _neighbours_together(points: Exponents) -> NDArray[np.intp]:
     """The order of a k-d tree's leaves. Neighbours have the same winners, so lists are short."""
     from scipy.spatial import KDTree
 
@@ -23,14 +23,14 @@ class Design:
     """Products take and give arrays that are reordered and padded: y[rows] and p[terms]."""
 
     def __init__(
-        self, z: Floats, W: Floats, threads: int, terms: NDArray[np.intp] | None = None
+        self, z: Floats, W: Exponents, threads: int, terms: NDArray[np.intp] | None = None
     ) -> None:
         self._arguments = W, threads
         self._small = len(z) * len(W) < SMALL
         self._threads = 1 if self._small else threads
         self.rows = self._order(z)
         self.terms = self._order(W) if terms is None else terms
-        self._z, self._W = z[self.rows], W[self.terms]
+        self._z, self._W = z[self.rows], W[self.terms].astype(float)
         self._z_tiles, self._W_tiles = tiled(self._z), tiled(self._W)
         self._reach = float(np.abs(W).max(axis=0) @ np.maximum(z.max(axis=0), -z.min(axis=0)))
 
@@ -59,7 +59,7 @@ class Design:
         result[self.terms] = coefficients
         return result
 
-    def _order(self, points: Floats) -> NDArray[np.intp]:
+    def _order(self, points: Exponents) -> NDArray[np.intp]:
         return padded(np.arange(len(points)) if self._small else _neighbours_together(points))
 
     def _product(self, tiles: Floats, inner: Floats, rows_outside: bool) -> Product:

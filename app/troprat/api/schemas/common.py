@@ -1,6 +1,8 @@
 """Pieces that all resources share."""
 
 from collections.abc import Callable
+from difflib import get_close_matches
+from itertools import islice
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import (
@@ -11,8 +13,11 @@ from pydantic import (
     GetPydanticSchema,
     ValidationError,
     WrapValidator,
+    model_validator,
 )
 from pydantic_core import CoreSchema, core_schema
+
+from troprat.errors import quoted
 
 T = TypeVar("T")
 
@@ -21,6 +26,17 @@ class Request(BaseModel):
     """A body: no unknown field, and no `true` or `"2"` for a number."""
 
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest_spelling(cls, fields: Any) -> Any:
+        for name in islice(fields if isinstance(fields, dict) else (), 50):
+            near = name not in cls.model_fields and get_close_matches(
+                name[:50], cls.model_fields, 1
+            )
+            if near:
+                raise ValueError(f"{quoted(name)} is not a known field. Did you mean `{near[0]}`?")
+        return fields
 
 
 class Parameters(BaseModel):
@@ -73,7 +89,7 @@ def expecting(forms: str) -> WrapValidator:
 def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
     def validate(value: Any) -> Any:
         if not isinstance(value, list):
-            raise ValueError("must be a list")
+            raise ValueError("must be a list with an entry for each row, even for one row")
         return value
 
     return core_schema.no_info_plain_validator_function(
