@@ -15,7 +15,7 @@ WINDOW = 10  # The gap has stalled when this many iterations leave it above
 STALLED = 0.9  # this share of what it was.
 STEP = 0.65  # The weight of T(q) in the average.
 TURN = 0.7  # Momentum builds while the cosine between successive steps is within this of 1.
-TIGHTEN = 0.9  # Momentum can feed a cycle, so each run of it that gains nothing shrinks that.
+TIGHTEN = 0.8  # Momentum can feed a cycle, so each run of it that gains nothing shrinks that.
 
 
 class Accelerator:

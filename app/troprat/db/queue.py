@@ -11,6 +11,8 @@ VERSION = "1"
 QUEUE = "fits"
 WORKFLOW = "fit_job"
 
+POLL_INTERVAL = 0.1  # Seconds between an idle worker's looks at the queue.
+
 
 class Queue:
     def __init__(self, database: Database) -> None:
@@ -21,6 +23,10 @@ class Queue:
             retry_connection_errors=False,
             lazy=True,
         )
+
+    def register(self) -> None:
+        """Call before DBOS launches, or it takes another second to notice a new queue."""
+        self._client.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=POLL_INTERVAL)
 
     def add(self, session: Session, job_id: str, *, in_sweep: bool) -> None:
         """Enqueue in the job row's transaction. Single jobs go before those of sweeps."""

@@ -20,8 +20,6 @@ from troprat.worker.runner import Runner
 
 log = logging.getLogger(__name__)
 
-POLL_INTERVAL = 0.1  # Seconds between looks at the queue.
-
 
 def run(settings: Settings, supervised: bool) -> None:
     stopping = _stop_requests(supervised)
@@ -34,6 +32,7 @@ def run(settings: Settings, supervised: bool) -> None:
         if stopping.is_set():
             return
         with context.db.starting():
+            context.queue.register()
             workers.beat(context, worker_id)  # Before any job, so that none is held unseen.
         try:
             _take_jobs(settings, worker_id, runner)
@@ -60,7 +59,6 @@ def _take_jobs(settings: Settings, worker_id: str, runner: Runner) -> None:
         threading.Timer(0.01, _look_for_more).start()
 
     DBOS.launch()
-    DBOS.register_queue(queue.QUEUE, worker_concurrency=1, polling_interval_sec=POLL_INTERVAL)
 
 
 def _look_for_more() -> None:

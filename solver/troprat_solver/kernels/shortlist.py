@@ -18,6 +18,7 @@ from troprat_solver.kernels.simd import LANES, add, any_greater, get, load, maxi
 
 TURNS = 4  # Stale tiles come in runs, so each thread takes this many separate stretches.
 LIFE = 0.25  # A list is made to last until reading it has cost this share of a scan.
+LONGEST_LIFE = 128  # Calls. Beyond this, rebuilds are rare anyway, and long lists miss the cache.
 OVERDUE = 3  # One that has cost this many scans is longer than it need be, and is rebuilt.
 
 
@@ -34,7 +35,8 @@ def rebuild(product: Any, stale: Indices) -> None:
         batch = stale[first : first + BATCH]
         for tile in batch:
             at = tile * LANES
-            calls = max(product.least_life, LIFE * len(x) / (length[tile] or len(x)))
+            calls = LIFE * len(x) / (length[tile] or len(x))
+            calls = max(product.least_life, min(calls, LONGEST_LIFE))
             rounding = 1e-13 * (product.reach + abs(out[at]))
             depth = product.fall + product.high - product.low + calls * product.spread + rounding
             store(ceiling, at, add(load(out, at), repeat(-depth)))
