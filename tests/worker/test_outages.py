@@ -18,7 +18,7 @@ def test_a_database_outage_during_a_fit_loses_no_job(postgres_launcher, wave, ou
     server.may_log_errors = True  # The queue's own threads log theirs.
     api, name = server.api, make_url(postgres_launcher.url).database
     dataset = api.upload(*wave)
-    jobs = [api.submit(dataset, time_limit=1.5, **ENDLESS), api.submit(dataset, degree=1)]
+    jobs = [api.submit(dataset, time_limit=5, **ENDLESS), api.submit(dataset, degree=1)]
     api.under_way(jobs[0])
 
     def alter(change):

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.service import ENDLESS, eventually, running
 
-BRIEF = ENDLESS | {"time_limit": 1.5}  # Long enough to be interrupted.
+BRIEF = ENDLESS | {"time_limit": 3}  # Long enough to be interrupted.
 
 
 def fitter(process):
