@@ -50,12 +50,11 @@ class Options:
         return options
 
     def _check(self, given: Mapping[str, Any]) -> None:
-        sized = self.degree is not None or self.exponents is not None
-        sized = sized or isinstance(self.init, Model)
-        if not sized and "method" in given and not _is(self.method, "auto"):
-            raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
-        if _is(self.method, "auto") or not sized:
+        sized = "degree" in given or "exponents" in given or isinstance(self.init, Model)
+        if _is(given.get("method", self.method if sized else "auto"), "auto"):
             raise InvalidInput(f"The `auto` method, which chooses the model's size, {_NO_AUTO}")
+        if not sized:
+            raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
         if self.degree is not None and self.exponents is not None:
             raise InvalidInput("Give `degree` or `exponents`, not both")
         if _is(self.scale, "auto"):

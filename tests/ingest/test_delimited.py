@@ -69,6 +69,7 @@ def test_missing_cells():
         (b"a,b\n1,x\n", "text fills 'b'"),
         (b"a,b,c\n1,2,$3\n", "Line 2, column 'c'"),
         (b"a,b\n1,inf\n", "Line 2, column 'b'"),
+        (b"a,b\n1," + b"7" * 100_000 + b"x\n", "Line 2, column 'b'"),
         (b"a,b\n1,1e999\n", "not a finite number"),
         (b"a,b\n1,1_000\n", "not a finite number"),
         (b"a;b\n1,5;2\n", "decimal point"),

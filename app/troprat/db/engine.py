@@ -21,7 +21,6 @@ def reason(error: Exception) -> str:
 
 class Database:
     def __init__(self, url: str, sqlite_foreign_keys: bool = True) -> None:
-        self.url = url
         sqlite = url.startswith("sqlite")
         self.engine = _sqlite_engine(url, sqlite_foreign_keys) if sqlite else _postgres_engine(url)
         self._readers = sessionmaker(self.engine)
@@ -40,17 +39,18 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
-    @contextmanager
-    def starting(self) -> Iterator[None]:
-        """Turn a failure to reach the database into a message for whoever started the process."""
-        try:
-            yield
-        except DBAPIError as error:
-            url = make_url(self.url).set(query={})
-            where = url.database if url.drivername == "sqlite" else url.render_as_string()
-            raise Misconfigured(
-                f"Cannot use the database at {where}: {reason(error)}. Check TROPRAT_DATABASE_URL."
-            ) from None
+
+@contextmanager
+def starting(url: str) -> Iterator[None]:
+    """Turn a failure to reach the database into a message for whoever started the process."""
+    try:
+        yield
+    except DBAPIError as error:
+        parts = make_url(url).set(query={})
+        where = parts.database if parts.drivername == "sqlite" else parts.render_as_string()
+        raise Misconfigured(
+            f"Cannot use the database at {where}: {reason(error)}. Check TROPRAT_DATABASE_URL."
+        ) from None
 
 
 def _postgres_engine(url: str) -> Engine:

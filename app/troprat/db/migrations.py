@@ -11,7 +11,7 @@ from alembic.script import ScriptDirectory
 from dbos import DBOS
 from sqlalchemy import Connection, func, select
 
-from troprat.db.engine import Database
+from troprat.db.engine import Database, starting
 from troprat.errors import Misconfigured
 
 _LOCK = int.from_bytes(b"troprat")  # Postgres advisory locks are named by a number.
@@ -43,7 +43,7 @@ def migrating(url: str) -> Iterator[Connection]:
     """The one transaction that migrations run in, held by one process at a time."""
     # SQLite alters a table by dropping it, which with foreign keys on deletes its children.
     database = Database(url, sqlite_foreign_keys=False)
-    with closing(database), database.starting(), database.write() as session:
+    with closing(database), starting(url), database.write() as session:
         connection = session.connection()
         sqlite = connection.dialect.name == "sqlite"
         if not sqlite:
@@ -61,7 +61,7 @@ def upgrade(url: str) -> None:
         config = _config()
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
-    with Database(url).starting():
+    with starting(url):
         DBOS.migrate(url)
 
 

@@ -19,7 +19,8 @@ from troprat.ingest.table import Column, Table, check_width, default_names
 from troprat.ingest.text import as_utf8
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null"]
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+_PUNCTUATED = re.compile(r"[+-]?[.,' ]*\d[\d.,' ]*([eE][+-]?\d+)?")  # Such as 1,5 or 1'000.
 _LIKE_NUMBER = r"^\P{L}*\d|(?i)^[+-]?inf(inity)?$"  # Such as 1,5 or $12 or 3 kg: not a word.
 # A spreadsheet would run such a name as a formula, and a reader take one like a number for data.
 _NEEDS_MARK = re.compile(r"'*([=+\-@\s\d.]|(na|n/a|#n/a|nan|null|inf|infinity)$)", re.IGNORECASE)
@@ -177,9 +178,7 @@ class _Source:
 
 def _bad_cell(line: int, position: int, label: str, row: tuple[str, ...]) -> str:
     column, cell = quoted(label) if label else position + 1, row[position]
-    if re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,' ]*([eE][+-]?\d+)?", cell) and not _NUMBER.fullmatch(
-        cell
-    ):
+    if _PUNCTUATED.fullmatch(cell) and not _NUMBER.fullmatch(cell):
         advice = "Write numbers with a decimal point and no thousands separator."
     elif not any(map(_NUMBER.fullmatch, row)):
         advice = "The line has no number. Keep one header line, and remove titles, units and notes."

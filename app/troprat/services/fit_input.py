@@ -87,7 +87,8 @@ class Loader:
                 )
         columns = [self._column(dataset.id, names.index(name)) for name in used]
         missing = np.isnan(columns)
-        if count := int(missing.any(axis=0).sum()):
+        incomplete = missing.any(axis=0)
+        if count := int(incomplete.sum()):
             row, column = np.argwhere(missing.T)[0]
             if count == dataset.rows:
                 raise Invalid(
@@ -103,8 +104,7 @@ class Loader:
             warnings.append(
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
             )
-            whole = ~missing.any(axis=0)
-            columns = [values[whole] for values in columns]
+            columns = [values[~incomplete] for values in columns]
         return np.column_stack(columns[:-1]), columns[-1]
 
 

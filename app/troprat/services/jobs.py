@@ -17,7 +17,7 @@ def submit(context: Context, dataset_id: str, options: dict[str, Any]) -> Job:
     with context.db.read() as session:
         job = checked(Loader(context, session), dataset_id, options)
     with context.db.write() as session:
-        enqueue(context, session, job)
+        enqueue(context, session, [job])
     return job
 
 
@@ -35,18 +35,19 @@ def checked(loader: Loader, dataset_id: str, given: dict[str, Any]) -> Job:
     )
 
 
-def enqueue(context: Context, session: Session, job: Job) -> None:
-    """Store a checked job. What it needs cannot be deleted from here on."""
-    for field, table, id in (
-        ("dataset_id", Dataset, job.dataset_id),
-        ("validation.dataset_id", Dataset, job.validation_dataset_id),
-        ("init.model_id", StoredModel, job.init_model_id),
+def enqueue(context: Context, session: Session, jobs: list[Job]) -> None:
+    """Store checked jobs. What they need cannot be deleted from here on."""
+    for field, table, ids in (
+        ("dataset_id", Dataset, {job.dataset_id for job in jobs}),
+        ("validation.dataset_id", Dataset, {job.validation_dataset_id for job in jobs}),
+        ("init.model_id", StoredModel, {job.init_model_id for job in jobs}),
     ):
-        if id is not None:
-            with named_in(field):
+        with named_in(field):
+            for id in filter(None, ids):
                 lookup.find(session, table, id, lock="keep")
-    session.add(job)
-    context.queue.add(session, job.id, in_sweep=job.sweep_id is not None)
+    session.add_all(jobs)
+    for job in jobs:
+        context.queue.add(session, job.id, in_sweep=job.sweep_id is not None)
 
 
 def get(context: Context, id: str) -> Job:

@@ -86,8 +86,7 @@ def submit(
     with context.db.write() as session:
         session.add(sweep)
         session.flush()
-        for job in children:
-            jobs.enqueue(context, session, job)
+        jobs.enqueue(context, session, children)
     return State(sweep, [Outcome(job, None) for job in children])
 
 

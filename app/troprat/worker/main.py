@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from dbos import DBOS
 
 from troprat.db import queue
-from troprat.db.engine import UNAVAILABLE
+from troprat.db.engine import UNAVAILABLE, starting
 from troprat.db.migrations import require_current
 from troprat.services import workers
 from troprat.services.context import Context
@@ -24,14 +24,14 @@ log = logging.getLogger(__name__)
 def run(settings: Settings, supervised: bool) -> None:
     stopping = _stop_requests(supervised)
     context = Context(settings)
-    with context.db.starting():
+    with starting(settings.database_url):
         require_current(context.db)
     worker_id = f"worker_{secrets.token_hex(8)}"
     with closing(context.db), closing(Runner(context, stopping)) as runner:
         runner.warm_up()
         if stopping.is_set():
             return
-        with context.db.starting():
+        with starting(settings.database_url):
             context.queue.register()
             workers.beat(context, worker_id)  # Before any job, so that none is held unseen.
         try:
