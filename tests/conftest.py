@@ -124,3 +124,14 @@ def shared_data():
     if not directory.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return directory
+
+
+@pytest.fixture
+def public(shared_data):
+    """Reads one of the public data sets as x and y."""
+
+    def read(name):
+        table = np.loadtxt(shared_data / f"{name}.csv", delimiter=",", skiprows=1)
+        return table[:, :-1], table[:, -1]
+
+    return read

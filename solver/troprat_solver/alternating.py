@@ -82,7 +82,8 @@ def _start(problem: Problem, design: Design) -> tuple[Floats, Floats, Floats]:
         init = Model(problem.W, drawn[0], drawn[1], problem.c, problem.center)
     if isinstance(init, Model):
         values = init.parts(train.x)[1]
-        if np.array_equal(init.W, problem.W) and np.array_equal(init.c, problem.c):
+        same = (init.W, problem.W), (init.c, problem.c), (init.center, problem.center)
+        if all(np.array_equal(*pair) for pair in same):
             p, q = init.p, init.q
     else:
         values = np.full(len(train.y), -train.y.mean())

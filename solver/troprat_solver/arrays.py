@@ -64,6 +64,18 @@ def per_feature(values: ArrayLike, name: str, features: int) -> Floats:
     return np.full(features, array)
 
 
+def norm(values: Floats, power: float) -> float:
+    """The `power`-mean of the sizes, without overflow: the RMS for 2, and the largest for ∞."""
+    sizes = np.abs(values)
+    largest = float(sizes.max())
+    if power == np.inf or not 0 < largest < np.inf:
+        return largest
+    sizes /= largest
+    if power != 2:
+        sizes **= power / 2
+    return largest * float((np.vdot(sizes, sizes) / sizes.size) ** (1 / power))
+
+
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     copy = array.copy()
     copy.flags.writeable = False

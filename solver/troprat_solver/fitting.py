@@ -5,14 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import alternating, polynomial
+from troprat_solver import advice, alternating, polynomial, slope_range
 from troprat_solver.arrays import Floats
+from troprat_solver.auto import method as auto
+from troprat_solver.auto.scale import with_best_scale
+from troprat_solver.evaluation import findings
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model import Model
 from troprat_solver.options import Options
-from troprat_solver.problem import Problem, Sample, pose
+from troprat_solver.problem import AutoTask, Problem, Task, pose, rounding
 from troprat_solver.recorder import SIDE_SHIFT
-from troprat_solver.result import Callback, Metrics, Result, StopReason
+from troprat_solver.report import Report
+from troprat_solver.result import Callback, Metrics, Result, Step
+from troprat_solver.samples import Labels, Sample
 from troprat_solver.terms import Limits
 
 _METHODS = {"alternating": alternating.solve, "polynomial": polynomial.solve}
@@ -24,94 +29,128 @@ def fit(
     *,
     callback: Callback | None = None,
     limits: Limits | None = None,
+    labels: Labels | None = None,
     **options: Any,
 ) -> Result:
-    """Fit the model with the smallest worst error on the rows of x.
+    """Fit a model with a small worst error. With no options, the best on unseen rows.
 
     Args:
         x: One row per point, or a flat list for one feature.
         y: One target per row.
         callback: Gets each `Step`. Returning True raises `Cancelled`.
         limits: The largest fit to accept.
+        labels: What warnings and the report call the features and rows.
 
     Keyword Args:
+        method: "auto" (default); or, with `degree` or `exponents`, "alternating" (default then),
+            or "polynomial" for a convex model.
+        side: "both" (default), or "below" or "above" to stay on that side of every y.
+        validation: A fraction of the rows to hold out, or a tuple (x, y).
+        seed: For random starts and the held-out rows. Default 0.
+        time_limit: Seconds, after which the best model so far is returned.
+        threads: Default: all cores. The result does not depend on it.
+
+        max_error: For "auto": find the smallest model that is within this of every row.
+        max_terms: For "auto": the most terms in p and q together.
+        relative: For "auto": errors are fractions of |y|.
+        loss: For "auto": "max" (default), or "squared" for noisy data.
+
         degree: The largest exponent, for all features or for each.
         exponents: The rows of W, instead of `degree`.
-        scale: c, for all features or for each. Default 1.
-        method: "alternating" (default), or "polynomial" for a convex model.
-        side: "both" (default), or "below" or "above" to stay on that side of every y.
+        scale: c, for all features or for each, or "auto" to search for it. Default 1.
         max_iter: Default 1000.
         tol: Stop when no coefficient moves this much. Default 1e-12; 0 never stops.
         gap_tol: Stop when error − lower_bound ≤ gap_tol · error, and accelerate to get there.
         init: "mean" (default), "random", or a `Model` to continue from.
-        validation: A fraction of the rows to hold out, or a tuple (x, y).
-        seed: For the random start and the held-out rows. Default 0.
-        time_limit: Seconds, after which the best model so far is returned.
-        threads: Default: all cores. The result does not depend on it.
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
-    problem = pose(x, y, Options.parse(options), limits or Limits())
-    with borrow_threads(problem.options.threads) as threads:
-        model, history, stop_reason = _METHODS[problem.options.method](problem, threads, callback)
-
-    model = _on_side(model, problem)
-    max_error, rmse = _errors(model, problem.train)
-    held_out = _errors(model, problem.validation) if problem.validation else (None, None)
-    bound = history[-1].lower_bound
-    bound = None if bound is None else min(bound, max_error)
-    metrics = Metrics(max_error, rmse, bound, model.terms, *held_out)
-    warnings = _warnings(problem, max_error, bound, stop_reason)
-    return Result(model, problem.domain, metrics, history, stop_reason, warnings)
+    task = pose(x, y, Options.parse(options), limits or Limits(), labels)
+    with borrow_threads(task.options.threads) as threads:
+        if isinstance(task, AutoTask):
+            return _search(task, threads, callback, labels or Labels())
+        return _iterate(task, threads, callback)
 
 
-def check(x: ArrayLike, y: ArrayLike, *, limits: Limits | None = None, **options: Any) -> None:
+def check(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    limits: Limits | None = None,
+    labels: Labels | None = None,
+    **options: Any,
+) -> None:
     """Raise what `fit` would raise for these arguments, without fitting."""
-    pose(x, y, Options.parse(options), limits or Limits())
+    pose(x, y, Options.parse(options), limits or Limits(), labels)
 
 
 def warm_up(threads: int | None = None) -> None:
     """Load everything that a fit needs, and compile the kernels if they are not cached."""
     x = np.random.default_rng(0).random((1000, 2))
     fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
+    for features in (1, 2):
+        fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
+
+
+def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Result:
+    struck = False
+    if problem.options.searches_scale:
+        problem, struck = with_best_scale(problem, threads, callback)
+    model, history, stop_reason, *_ = _METHODS[problem.options.method](problem, threads, callback)
+
+    model = _on_side(model, problem)
+    residuals, held = _residuals(model, problem.train), problem.validation
+    max_error, rmse = _errors(residuals)
+    held_out = _errors(_residuals(model, held)) if held else (None, None)
+    bound = history[-1].lower_bound
+    bound = None if bound is None else min(bound, max_error)
+    metrics = Metrics(max_error, rmse, bound, model.terms, *held_out)
+    warnings = advice.on_iteration(problem, max_error, bound, stop_reason)
+    if problem.options.searches_scale:
+        warnings += [advice.CUT_SHORT] * struck
+    elif slope_range.is_too_narrow(problem, model, residuals):
+        warnings.append(advice.NARROW_SLOPES)
+    warnings += advice.on_unseen_rows(max_error, held_out[0], problem.train, relative=False)
+    stop_reason = "time_limit" if struck else stop_reason
+    return Result(model, problem.domain, metrics, history, stop_reason, warnings)
+
+
+def _search(task: AutoTask, threads: int, callback: Callback | None, labels: Labels) -> Result:
+    options = task.options
+    model, history, stop_reason, search, obstacle = auto.solve(task, threads, callback)
+    assert search is not None
+    model = _on_side(model, task)
+    found = findings(model, task.train, options.relative, options.loss, options.side)
+    report = Report(**vars(found), **vars(search))
+    warnings = advice.on_search(task, report, stop_reason == "time_limit", obstacle)
+    warnings += advice.on_constant_features(task.train, labels)
+    if options.max_error is not None:
+        met = found.max_error <= options.max_error
+        stop_reason = "target_reached" if met else "target_not_reached"
+
+    bound = min(found.floor.error, found.max_error) if found.floor else None
+    held = search.held_out
+    held_out = (held.max_error, held.rmse) if held else (None, None)
+    metrics = Metrics(found.max_error, found.rmse, bound, model.terms, *held_out)
+    history.append(Step(len(history) + 1, found.max_error, bound, None, held_out[0]))
+    return Result(model, task.domain, metrics, history, stop_reason, warnings, report)
 
 
 def _residuals(model: Model, sample: Sample) -> Floats:
     return model.predict(sample.x) - sample.y
 
 
-def _errors(model: Model, sample: Sample) -> tuple[float, float]:
-    residuals = _residuals(model, sample)
+def _errors(residuals: Floats) -> tuple[float, float]:
     return float(np.abs(residuals).max()), float(np.sqrt(np.mean(residuals**2)))
 
 
-def _on_side(model: Model, problem: Problem) -> Model:
+def _on_side(model: Model, task: Task) -> Model:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
-    sign = SIDE_SHIFT[problem.options.side]
+    sign = SIDE_SHIFT[task.options.side]
     if not sign:
         return model
-    crossing = (-sign * _residuals(model, problem.train)).max()
-    margin = problem.rounding + 4 * np.spacing(np.abs(model.p[np.isfinite(model.p)]).max())
+    crossing = (-sign * _residuals(model, task.train)).max()
+    largest = np.abs(model.p[np.isfinite(model.p)]).max()
+    margin = rounding(model, task.train) + 4 * np.spacing(largest)
     return Model(model.W, model.p + sign * (crossing + margin), model.q, model.c, model.center)
-
-
-def _warnings(problem: Problem, error: float, bound: float | None, reason: StopReason) -> list[str]:
-    warnings = []
-    spread = np.ptp(problem.train.y)
-    unfinished = bound is not None and error - bound > max(0.01 * error, 1e-8 * spread)
-    if spread and unfinished and reason != "optimal":
-        advice = "Lower `tol`" if reason == "converged" else f"Raise `{reason}`"
-        if problem.options.gap_tol is None and reason != "converged":
-            advice += ", or set `gap_tol`, which usually gets there sooner"
-        warnings.append(
-            f"The fit stopped with error {error:.6g}, and the best possible for these exponents"
-            f" and scale may be as low as {bound:.6g}. {advice}."
-        )
-    if spread and problem.rounding > max(1e-4 * error, 1e-9 * spread):
-        warnings.append(
-            f"Rounding limits this model's accuracy to about {problem.rounding:.1g}, because"
-            " exponents × scale × x, or y, is so large. Subtract an offset from the data or"
-            " lower `scale`."
-        )
-    return warnings

@@ -4,101 +4,119 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from troprat_solver import arrays
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, Model
 from troprat_solver.options import Options
+from troprat_solver.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.terms import Limits, choose_exponents
-
-_LARGEST = 1e150  # Sums must stay below this, so that their squares are finite too.
-
-
-class Sample(NamedTuple):
-    x: Floats
-    y: Floats
 
 
 @dataclass(frozen=True)
-class Problem:
+class Task:
+    """What every method gets."""
+
     train: Sample
     validation: Sample | None
-    W: Exponents
-    c: Floats
-    center: Floats
     options: Options
     deadline: float  # On `time.monotonic`.
-
-    def z(self, sample: Sample) -> Floats:
-        return (sample.x - self.center) * self.c
 
     @cached_property
     def domain(self) -> Domain:
         return Domain(self.train.x.min(axis=0), self.train.x.max(axis=0))
 
+
+@dataclass(frozen=True)
+class AutoTask(Task):
+    most_terms: int  # That the limits allow.
+    # A `max_error` holds on every row, so a `validation` fraction of them is fitted in the end.
+    held_for_now: NDArray[np.bool_] | None
+
+
+@dataclass(frozen=True)
+class Problem(Task):
+    """A task for the paper's methods, which are given their slopes."""
+
+    W: Exponents
+    c: Floats
+    center: Floats
+    divisor: int | None = None  # The row of W that is a polynomial's q, if not the exponent 0.
+
+    def z(self, sample: Sample) -> Floats:
+        return (sample.x - self.center) * self.c
+
     @cached_property
     def rounding(self) -> float:
-        """A generous estimate of the rounding in an error or a bound."""
-        return (4 + len(self.c)) * float(np.finfo(float).eps) * self.magnitude(self.train)
-
-    def magnitude(self, sample: Sample) -> float:
-        """A bound on |w·z| + |y|, which sets the size of rounding errors."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            ends = np.array([sample.x.min(axis=0), sample.x.max(axis=0)])
-            farthest = np.abs((ends - self.center) * self.c).max(axis=0)
-            return float(np.abs(self.W).max(axis=0) @ farthest + np.abs(sample.y).max())
+        return rounding(self, self.train)
 
 
-def pose(x: ArrayLike, y: ArrayLike, options: Options, limits: Limits) -> Problem:
-    started = time.monotonic()
-    train, validation = _split(_sample(x, y, ""), options)
+def rounding(slopes: Problem | Model, sample: Sample) -> float:
+    """A generous estimate of the rounding in an error or a bound."""
+    return (4 + len(slopes.c)) * float(np.finfo(float).eps) * _magnitude(slopes, sample)
+
+
+def _magnitude(slopes: Problem | Model, sample: Sample) -> float:
+    """A bound on |w·z| + |y|."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = np.array([sample.x.min(axis=0), sample.x.max(axis=0)])
+        farthest = np.abs((ends - slopes.center) * slopes.c).max(axis=0)
+        return float(np.abs(slopes.W).max(axis=0) @ farthest + np.abs(sample.y).max())
+
+
+def pose(
+    x: ArrayLike, y: ArrayLike, options: Options, limits: Limits, labels: Labels | None
+) -> Problem | AutoTask:
+    deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
+    data = checked_sample(x, y, labels=labels, relative=options.relative)
+    train, validation, held = _split(data, options)
+    samples = list(filter(None, (train, validation)))
+    searches = options.method == "auto" or options.searches_scale
+    if searches and max(part.largest for part in samples) >= LARGEST:
+        raise InvalidInput(f"x or y passes {LARGEST:g} and would overflow; rescale the data")
+    if options.method == "auto":
+        most_terms = max(2, min(limits.terms, limits.pairs // len(data.y)))
+        if options.max_error is not None and held is not None:
+            return AutoTask(data, None, options, deadline, most_terms, held)
+        return AutoTask(train, validation, options, deadline, most_terms, None)
+
     rows, features = train.x.shape
-
     c, center = np.ones(features), np.zeros(features)
     if isinstance(options.init, Model):
         c, center = options.init.c, options.init.center
         if len(c) != features:
             raise InvalidInput(f"The `init` model has {len(c)} features, and the data {features}")
-    if options.scale is not None:
+    if options.scale is not None and not options.searches_scale:
         c = arrays.per_feature(options.scale, "scale", features)
         if not c.all():
             raise InvalidInput("`scale` must not be 0; leave the feature out instead")
 
     W = choose_exponents(options, rows, features, limits)
-    seconds = np.inf if options.time_limit is None else options.time_limit
-    problem = Problem(train, validation, W, c, center, options, started + seconds)
-    for sample in filter(None, (train, validation)):
-        if not problem.magnitude(sample) < _LARGEST:
-            raise InvalidInput(
-                f"exponents × scale × x, or y, passes {_LARGEST:g} and would overflow;"
-                " rescale the data or lower `scale`"
-            )
+    problem = Problem(train, validation, options, deadline, W, c, center)
+    if not all(_magnitude(problem, sample) < LARGEST for sample in samples):
+        raise InvalidInput(
+            f"exponents × scale × x, or y, passes {LARGEST:g} and would overflow;"
+            " rescale the data or lower `scale`"
+        )
     return problem
 
 
-def _sample(x: ArrayLike, y: ArrayLike, prefix: str, features: int | None = None) -> Sample:
-    inputs, targets = arrays.rows(x, f"{prefix}x", features), arrays.finite(y, f"{prefix}y")
-    if targets.shape not in ((len(inputs),), (len(inputs), 1)):
-        raise InvalidInput(
-            f"{prefix}y must have one number for each of the {len(inputs)} rows of {prefix}x,"
-            f" but has shape {targets.shape}"
-        )
-    if not len(inputs):
-        raise InvalidInput(f"{prefix}x has no rows")
-    return Sample(inputs, targets.ravel())
-
-
-def _split(data: Sample, options: Options) -> tuple[Sample, Sample | None]:
+def _split(
+    data: Sample, options: Options
+) -> tuple[Sample, Sample | None, NDArray[np.bool_] | None]:
+    """The rows to fit, those to measure on, and where in `data` the latter were, if they were."""
     validation = options.validation
     if validation is None:
-        return data, None
+        return data, None, None
     if isinstance(validation, tuple) and len(validation) == 2:
-        return data, _sample(*validation, "validation ", data.x.shape[1])
+        given = checked_sample(
+            *validation, prefix="validation ", features=data.x.shape[1], relative=options.relative
+        )
+        return data, given, None
 
     named = isinstance(validation, Mapping) and set(validation) == {"fraction"}
     fraction = validation["fraction"] if named else validation  # type: ignore[index]
@@ -112,4 +130,4 @@ def _split(data: Sample, options: Options) -> tuple[Sample, Sample | None]:
         )
     held = np.zeros(rows, bool)
     held[np.random.default_rng(options.seed).permutation(rows)[:count]] = True
-    return Sample(data.x[~held], data.y[~held]), Sample(data.x[held], data.y[held])
+    return data.subset(~held), data.subset(held), held

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from troprat_solver.model import Domain, Model
+from troprat_solver.report import Report, Search
 
-StopReason = Literal["converged", "optimal", "max_iter", "time_limit"]
+StopReason = Literal[
+    "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
+]
 
 
 class Step(NamedTuple):
@@ -19,16 +22,32 @@ class Step(NamedTuple):
     validation_error: float | None
 
 
+class Progress(Step):
+    """A search's best step so far, and what the search is doing now."""
+
+    phase: str
+
+    @classmethod
+    def of(cls, step: Step, phase: str) -> Self:
+        progress = cls(*step)
+        progress.phase = phase
+        return progress
+
+
 Callback = Callable[[Step], bool | None]
-"""Called after every iteration. Returning True cancels the fit."""
+"""Called after every iteration. Returning True cancels the fit.
+
+A search also calls it several times a second in between, each time with a `Progress`.
+"""
 
 
 @dataclass(frozen=True)
 class Metrics:
-    """Errors measured on the returned model.
+    """Errors measured on the returned model, unless `report.held_out.refitted` says otherwise.
 
     No model with the same W and scale has a worst error below `lower_bound` on the training rows.
-    It says nothing of other rows, exponents or scales. A polynomial fit has none.
+    It says nothing of other rows, exponents or scales. A polynomial fit has none, and an `auto`
+    fit has only the floor that repeated inputs impose.
     """
 
     max_error: float
@@ -47,6 +66,7 @@ class Result:
     history: list[Step] = field(repr=False)
     stop_reason: StopReason
     warnings: list[str]
+    report: Report | None = field(default=None, repr=False)  # For an `auto` fit.
 
 
 class Solution(NamedTuple):
@@ -55,3 +75,5 @@ class Solution(NamedTuple):
     model: Model
     history: list[Step]
     stop_reason: StopReason
+    search: Search | None = None
+    obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.

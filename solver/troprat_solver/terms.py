@@ -28,7 +28,7 @@ def choose_exponents(options: Options, rows: int, features: int, limits: Limits)
         terms = math.prod(degree + 1 for degree in degrees)
         if terms > most:
             raise TooLarge(_too_large(terms, rows, limits) + _smaller_degree(most, features))
-        return _box(degrees)
+        return box(degrees)
     if options.exponents is not None:
         W = arrays.exponents(options.exponents, "exponents", features)
     else:
@@ -46,7 +46,7 @@ def _degrees(degree: ArrayLike, features: int) -> list[int]:
     return [int(value) for value in values]
 
 
-def _box(degrees: list[int]) -> Exponents:
+def box(degrees: list[int]) -> Exponents:
     """Every w with 0 ≤ w ≤ degrees. The last feature varies fastest."""
     W = np.empty((math.prod(degree + 1 for degree in degrees), len(degrees)), np.int64)
     rest = np.arange(len(W))

@@ -9,11 +9,15 @@ X, Y = np.arange(8.0).reshape(4, 2), np.arange(4.0)
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"degree": None}, "`auto` method.*`degree`"),
+        ({"degree": None, "scale": 2}, "`scale` does not apply to the `auto`"),
+        ({"degree": None, "max_error": 0}, "`max_error` must be above 0"),
+        ({"degree": None, "max_terms": 1}, "`max_terms` must be an integer, at least 2"),
+        ({"degree": None, "loss": "absolute"}, "`loss` must be one of"),
+        ({"degree": None, "relative": True}, "y is 0.* in 1 of the rows, first in row 0"),
         ({"degree": None, "method": "polynomial"}, "`method` needs `degree`"),
         ({"method": "auto"}, "`auto` method"),
         ({"max_error": 0.1}, "`max_error` belongs to the `auto`"),
-        ({"scale": "auto"}, "not available yet"),
+        ({"scale": "best"}, "scale must hold only numbers"),
         ({"degre": 2}, "`degre` is not an option"),
         ({"exponents": [[0, 0]]}, "not both"),
         ({"degree": -1}, "`degree`"),

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 HISTORIES = json.loads((REFERENCE / "histories.json").read_text())
@@ -25,6 +25,22 @@ def evaluate(x, W, p, q, c=1, center=0):
     scores = (np.asarray(x) - center) * c @ np.asarray(W).T
     p, q = (np.array([-np.inf if v is None else v for v in values]) for values in (p, q))
     return (scores + p).max(axis=1) - (scores + q).max(axis=1)
+
+
+def errors(model, x, y):
+    x = np.reshape(x, (len(y), -1))
+    return evaluate(x, model.W, model.p, model.q, model.c, model.center) - y
+
+
+def worst(model, x, y):
+    return np.abs(errors(model, x, y)).max()
+
+
+def best_plane_error(x, y):
+    design, ones = np.column_stack([x, np.ones(len(y))]), np.ones((len(y), 1))
+    cost = np.eye(design.shape[1] + 1)[-1]
+    bands = np.block([[design, -ones], [-design, -ones]])
+    return linprog(cost, bands, np.concatenate([y, -y]), bounds=(None, None)).fun
 
 
 def algorithm_1(x, y, W, iterations):

@@ -12,7 +12,7 @@ SMALL = 100_000  # Pairs. Below this, threads, grids and shortlists cost more th
 LIST_BYTES = 64 * 2**20  # The most that one product spends on shortlists.
 
 
-def _neighbours_together(points: Exponents) -> NDArray[np.intp]:
+def neighbours_together(points: Exponents) -> NDArray[np.intp]:
     """The order of a k-d tree's leaves. Neighbours have the same winners, so lists are short."""
     from scipy.spatial import KDTree
 
@@ -60,7 +60,7 @@ class Design:
         return result
 
     def _order(self, points: Exponents) -> NDArray[np.intp]:
-        return padded(np.arange(len(points)) if self._small else _neighbours_together(points))
+        return padded(np.arange(len(points)) if self._small else neighbours_together(points))
 
     def _product(self, tiles: Floats, inner: Floats, rows_outside: bool) -> Product:
         # Lists pay if reading one and rebuilding it now and then each cost under half a pass.

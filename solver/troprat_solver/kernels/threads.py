@@ -1,9 +1,10 @@
-"""Who may use numba's thread pool."""
+"""Who may use numba's thread pool, and BLAS's."""
 
 import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numba
 
@@ -37,3 +38,34 @@ def borrow_threads(wanted: int | None) -> Iterator[int]:
     finally:
         numba.set_num_threads(before)
         _POOL.lock.release()
+
+
+class _OneBlasThread:
+    """Holds the process's BLAS to one thread while anyone needs that.
+
+    A search runs its own threads, and BLAS rounds differently for each number of its threads.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    def acquire(self) -> None:
+        import scipy.linalg  # noqa: F401 (It brings a BLAS of its own, which must be found too.)
+        from threadpoolctl import ThreadpoolController
+
+        with self._lock:
+            self._controller = self._controller or ThreadpoolController()
+            if not self._holders:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()

@@ -1,0 +1,111 @@
+"""Warnings: what a user should know about a model, and what to do about it."""
+
+import numpy as np
+
+from troprat_solver.arrays import norm
+from troprat_solver.problem import AutoTask, Problem
+from troprat_solver.report import Findings, Report
+from troprat_solver.result import StopReason
+from troprat_solver.samples import Labels, Sample
+from troprat_solver.scaling import standardised
+
+FAR_ABOVE = 3  # Times the training error.
+NARROW_SLOPES = (
+    "This fit is held back by its range of slopes, which is exponents × `scale`: in a short trial a"
+    ' wider one did much better. Set `scale` to "auto", or leave out `degree` and `exponents` to'
+    " use the `auto` method."
+)
+CUT_SHORT = (
+    "The time limit cut the search short, so more time may give a better or smaller model, and the"
+    " same request may give another."
+)
+
+
+def on_iteration(
+    problem: Problem, error: float, bound: float | None, reason: StopReason
+) -> list[str]:
+    warnings = []
+    spread = np.ptp(problem.train.y)
+    unfinished = bound is not None and error - bound > max(0.01 * error, 1e-8 * spread)
+    if spread and unfinished and reason != "optimal":
+        advice = "Lower `tol`" if reason == "converged" else f"Raise `{reason}`"
+        if problem.options.gap_tol is None and reason != "converged":
+            advice += ", or set `gap_tol`, which usually gets there sooner"
+        warnings.append(
+            f"The fit stopped with error {error:.6g}, and the best possible for these exponents"
+            f" and scale may be as low as {bound:.6g}. {advice}."
+        )
+    if spread and problem.rounding > max(1e-4 * error, 1e-9 * spread):
+        warnings.append(
+            f"Rounding limits this model's accuracy to about {problem.rounding:.1g}, because"
+            " exponents × scale × x, or y, is so large. Subtract an offset from the data or"
+            " lower `scale`."
+        )
+    return warnings
+
+
+def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
+    constant = np.flatnonzero(standardised(sample.x)[1] == 0)
+    if not len(constant):
+        return []
+    names = _listed([labels.feature(index) for index in constant.tolist()])
+    verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
+    return [f"The model has no slope for {names}, which {verb} constant, so it ignores {them}."]
+
+
+def on_search(task: AutoTask, report: Report, struck: bool, obstacle: str) -> list[str]:
+    warnings, tolerance, held_out = [], task.options.max_error, report.held_out
+    if tolerance is not None and report.max_error > tolerance:
+        warnings.append(
+            f"`max_error` {tolerance:g} was not reached: this model, the best that was found, has"
+            f" {report.max_error:.6g}. {obstacle}"
+        )
+    elif struck:
+        warnings.append(CUT_SHORT)
+    warnings += on_rows(report)
+    if held_out is None:
+        cause = "The time ran out" if struck else "There are too few rows"
+        return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
+    unseen = on_unseen_rows(report.max_error, held_out.max_error, task.train, report.relative)
+    if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
+        unseen = [
+            "`max_error` holds on the rows, not between them: on held-out rows the worst error"
+            f" was {held_out.max_error:.3g}. More rows would narrow the gap."
+        ]
+    return warnings + unseen
+
+
+def on_rows(found: Findings) -> list[str]:
+    warnings = []
+    if (floor := found.floor) and floor.error >= 0.5 * found.max_error:
+        warnings.append(
+            f"Rows {floor.rows[0]} and {floor.rows[1]} (counting from 0) have the same inputs but"
+            f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
+            f" below {floor.error:.6g}."
+        )
+    if found.outliers:
+        rows = "row" + "s" * (len(found.outliers) > 1)
+        remedy = ', or use `loss: "squared"`, which they sway far less' * (found.loss == "max")
+        warnings.append(
+            f"The worst error is dictated by {len(found.outliers)} outlying {rows}, far from what"
+            f" the neighbouring rows suggest: {rows} {_listed(list(map(str, found.outliers)))}"
+            f" (counting from 0). Check the data there{remedy}."
+        )
+    return warnings
+
+
+def on_unseen_rows(
+    training: float | None, unseen: float | None, sample: Sample, relative: bool
+) -> list[str]:
+    visible = 1e-7 if relative else 1e-7 * np.ptp(sample.y) + 1e-13 * norm(sample.y, np.inf)
+    if training is None or unseen is None or unseen <= max(FAR_ABOVE * training, visible):
+        return []
+    return [
+        f"The worst error is {unseen:.3g} on rows that were not fitted, far above the"
+        f" {training:.3g} on the training rows. Expect the larger figure between rows. More rows"
+        " would narrow the gap, and fewer terms may."
+    ]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")

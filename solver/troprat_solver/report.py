@@ -1,0 +1,105 @@
+"""What is said about a model beyond its metrics. Rows are counted from 0."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from troprat_solver.options import Loss
+
+Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
+Basis = Literal["held_out_error", "training_error"]
+
+
+@dataclass(frozen=True)
+class Errors:
+    max_error: float
+    rmse: float
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A row, and how the model does on it. `error` is positive where the model is over y."""
+
+    row: int
+    x: list[float]
+    y: float
+    prediction: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Floor:
+    """No function has a worst error below `error`, because these rows share x but not y."""
+
+    error: float
+    rows: list[int]
+    x: list[float]
+    y: list[float]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A model's errors on some rows, in context."""
+
+    rows: int
+    relative: bool  # Whether errors are fractions of |y|.
+    loss: Loss
+    max_error: float
+    max_over: float  # The most that the model is over y, or 0.
+    max_under: float
+    rmse: float
+    linear: Errors  # Of the plane of least loss through the same rows.
+    worst_rows: list[Miss]
+    outliers: list[int]  # Rows that set the worst error and disagree with their neighbours.
+    floor: Floor | None
+
+
+@dataclass(frozen=True)
+class Evaluation(Findings):
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Errors on rows that the measured models were not fitted to."""
+
+    source: Literal["given", "split", "cross_validation"]
+    rows: int
+    max_error: float
+    rmse: float
+    linear: Errors
+    chose_model: bool  # If so, the figures are a little optimistic.
+    refitted: bool  # If so, they are of models made the same way from fewer rows, not of this one.
+
+
+@dataclass(frozen=True)
+class Size:
+    """A model that was tried."""
+
+    terms: int
+    kind: Kind
+    max_error: float
+    validation_max_error: float | None
+
+
+@dataclass(frozen=True)
+class SizeBound:
+    """No model of at most `terms` terms, whatever its slopes, gets within `error` of every row."""
+
+    terms: int
+    error: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """How `auto` came to its model."""
+
+    kind: Kind
+    chosen_by: Basis
+    held_out: HeldOut | None
+    sizes: list[Size]
+    size_bound: SizeBound | None
+
+
+@dataclass(frozen=True)
+class Report(Search, Findings):
+    """The findings on the training rows, and the search."""

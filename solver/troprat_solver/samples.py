@@ -1,0 +1,77 @@
+"""Checked rows of data, and what to call them in messages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from troprat_solver import arrays
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+
+LARGEST = 1e150  # Sums must stay below this, so that their squares are finite too.
+_LEAST_SHARE = 1e-100  # Of the largest |y|, for a y that errors are to be fractions of.
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The caller's names for the features, and its numbers for the rows if it left some out."""
+
+    features: Sequence[str] | None = None
+    rows: ArrayLike | None = None
+
+    def feature(self, index: int) -> str:
+        return f"feature {index}" if self.features is None else repr(self.features[index][:60])
+
+
+class Sample(NamedTuple):
+    x: Floats
+    y: Floats
+    rows: NDArray[np.intp]  # The number that each row goes by.
+
+    @property
+    def largest(self) -> float:
+        return float(max(np.abs(self.x).max(), np.abs(self.y).max()))
+
+    def subset(self, which: Any) -> "Sample":
+        return Sample(self.x[which], self.y[which], self.rows[which])
+
+    def unit(self, relative: bool) -> Floats:
+        """What each row's error is measured in."""
+        return np.abs(self.y) if relative else np.ones(len(self.y))
+
+
+def checked_sample(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    prefix: str = "",
+    features: int | None = None,
+    labels: Labels | None = None,
+    relative: bool = False,
+) -> Sample:
+    inputs, targets = arrays.rows(x, f"{prefix}x", features), arrays.finite(y, f"{prefix}y")
+    if targets.shape not in ((len(inputs),), (len(inputs), 1)):
+        raise InvalidInput(
+            f"{prefix}y must have one number for each of the {len(inputs)} rows of {prefix}x,"
+            f" but has shape {targets.shape}"
+        )
+    if not len(inputs):
+        raise InvalidInput(f"{prefix}x has no rows")
+    labels = labels or Labels()
+    rows = np.arange(len(inputs)) if labels.rows is None else np.asarray(labels.rows)
+    named = inputs.shape[1] if labels.features is None else len(labels.features)
+    if (*rows.shape, named) != inputs.shape:
+        raise InvalidInput("`labels` must have a name for each feature and a number for each row")
+    sample = Sample(inputs, targets.ravel(), rows)
+
+    sizes = np.abs(sample.y)
+    if relative and (zero := sizes <= max(_LEAST_SHARE * sizes.max(), 1 / LARGEST)).any():
+        raise InvalidInput(
+            f"`relative` errors are fractions of |y|, but {prefix}y is 0, or all but 0, in"
+            f" {zero.sum():,} of the rows, first in row {rows[zero.argmax()]} (counting from 0)."
+            " Leave those rows out, or use absolute errors."
+        )
+    return sample
