@@ -37,6 +37,7 @@ def test_the_documented_examples_work_and_replies_match_their_schemas(api):
     assert call("get", "/sweeps/{id}", sweep, "?wait=60")["status"] == "succeeded"
     ids["MODEL_ID"] = model = call("get", "/jobs/{id}", job, "?wait=60")["model_id"]
     assert len(call("post", "/predict")["y"]) == 2
+    assert call("post", "/models/{id}/evaluate", model)["max_error"] <= 0.5
     for route in ("/models/{id}", "/models/{id}/relu", "/datasets", "/jobs", "/sweeps", "/models"):
         call("get", route, model)
 

@@ -68,7 +68,7 @@ def test_a_dense_export_that_is_too_big_is_refused(api):
     model = api.fit(api.upload(x, x[:, 0]), degree=3, max_iter=1)
     detail = api.refused(422, "GET", f"/models/{model['id']}/relu")
     assert "8,192 terms" in detail
-    assert "lower degree" in detail
+    assert "fewer terms" in detail
 
 
 def test_columns_are_chosen_by_name_in_training_and_validation(api):
@@ -78,7 +78,8 @@ def test_columns_are_chosen_by_name_in_training_and_validation(api):
     model = api.fit(train["id"], validation={"dataset_id": held["id"]}, **options)
 
     assert (model["features"], model["target"]) == (["a", "b"], "t")
-    assert model["warnings"] == ["Left out 1 of the dataset's 5 rows for missing values."]
+    assert model["warnings"][0] == "Left out 1 of the dataset's 5 rows for missing values."
+    assert "0.25 on rows that were not fitted, far above the 0 " in model["warnings"][1]
     assert model["metrics"]["validation_max_error"] == pytest.approx(0.25)
     assert api.predict(model["id"], [[1, 0], [0, 1]])["y"] == pytest.approx([1, 2])
 

@@ -62,10 +62,11 @@ def test_the_time_limit_keeps_the_best_model_so_far(api, wave):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"degree": None}, "not available yet: give `degree`"),
-        ({"method": "auto"}, "not available yet"),
+        ({"method": "auto"}, "`degree` does not apply to the `auto`"),
+        ({"degree": None, "max_error": 0}, "max_error: "),
+        ({"degree": None, "max_terms": 1}, "max_terms: "),
         ({"max_error": 0.1}, "`max_error` belongs to the `auto`"),
-        ({"scale": "auto"}, "not available yet"),
+        ({"scale": "best"}, 'or "auto"'),
         ({"dataset_id": "nope"}, "dataset_id: There is no dataset 'nope'"),
         ({"dataset_id": "a\0"}, "dataset_id: There is no dataset"),
         ({"degre": 1}, "'degre' is not a known field. Did you mean `degree`?"),

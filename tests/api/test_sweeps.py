@@ -77,7 +77,7 @@ def test_cancelling_keeps_finished_models_and_single_jobs_go_first(api, wave):
         ({"grid": {"target": ["x0"]}}, "cannot vary 'target'"),
         ({"grid": {"degree": [1, "2"]}}, "degree: must be an integer"),
         ({"grid": {"degree": [1, 2000]}}, "At grid point {'degree': 2000}: This fit is too big"),
-        ({"grid": {"scale": [1, 2]}}, "give `degree`"),
+        ({"grid": {"scale": [1, 2]}}, "use `alternating` with a `degree`"),
         ({"grid": {"degree": [1]}, "degree": 2}, "also in `grid`"),
         ({"grid": {"degree": [1] * 20, "seed": [0] * 20}}, "400 points; the limit is 256"),
     ],

@@ -38,6 +38,26 @@ def test_altering_a_table_keeps_the_rows_that_refer_to_it(launcher):
     assert api.get(f"/datasets/{dataset}/data").text == "a,b\n1.5,2.5\n"
 
 
+def test_what_the_first_schema_held_opens_whole_and_its_queued_job_runs(launcher):
+    server = launcher.serve()
+    dataset = server.api.ok("POST", "/datasets", content="a,b\n0,1\n1,0\n2,4\n")["id"]
+    model = server.api.fit(dataset, degree=3)
+    job = server.api.ok("GET", f"/jobs/{model['job_id']}")
+    server.stop()
+    server = launcher.serve(workers=0)
+    queued = server.api.submit(dataset, degree=3)
+    server.stop()
+    with migrating(Settings(database_url=launcher.url).database_url) as connection:
+        connection.execute(text("ALTER TABLE models DROP COLUMN report"))
+        connection.execute(text("ALTER TABLE jobs DROP COLUMN phase"))
+        connection.execute(text("UPDATE alembic_version SET version_num = '0001'"))
+
+    api = launcher.serve().api
+    assert api.ok("GET", f"/models/{model['id']}") == model
+    assert api.ok("GET", f"/jobs/{job['id']}") == job
+    assert api.ended(queued)["status"] == "succeeded"
+
+
 def test_a_database_from_a_newer_release_is_refused(launcher):
     api = launcher.serve(workers=0).api
     database = Database(Settings(database_url=launcher.url).database_url)

@@ -98,6 +98,7 @@ class Job(Resource):
     )
     sweep_position: Mapped[int | None]
     progress: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    phase: Mapped[str | None]
     model_id: Mapped[str | None]
     error: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
@@ -123,6 +124,7 @@ class StoredModel(Resource):
     stop_reason: Mapped[str | None]
     metrics: Mapped[dict[str, Any]] = mapped_column(JSON)
     warnings: Mapped[list[str]] = mapped_column(JSON)
+    report: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     W: Mapped[Array] = mapped_column("w", Npy, deferred=True, deferred_group="function")
     p: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
     q: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")

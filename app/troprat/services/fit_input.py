@@ -15,7 +15,7 @@ from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, NotFound, listed, quoted
 from troprat.services import datasets, lookup, models
 from troprat.services.context import Context
-from troprat_solver import defaults
+from troprat_solver import Labels, defaults
 
 _NOT_FOR_THE_SOLVER = ("target", "features", "drop_missing")
 
@@ -65,19 +65,21 @@ class Loader:
         }
         options |= given | _choose_columns(dataset, given, start)
         warnings: list[str] = []
-        x, y = self._sample(dataset, options, "dataset", warnings)
+        x, y, labels = self.sample(dataset, options, "dataset", warnings)
         if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:
             with named_in("validation.dataset_id"):
                 held = lookup.find(self._session, Dataset, held_id)
-            loaded["validation"] = self._sample(held, options, "validation dataset", warnings)
+            loaded["validation"] = self.sample(held, options, "validation dataset", warnings)[:2]
         keywords = {key: value for key, value in options.items() if key not in _NOT_FOR_THE_SOLVER}
         keywords |= loaded
         options |= defaults(**keywords)
-        return FitInput(x, y, keywords | {"limits": self._context.limits}, options, warnings)
+        keywords |= {"limits": self._context.limits, "labels": labels}
+        return FitInput(x, y, keywords, options, warnings)
 
-    def _sample(
+    def sample(
         self, dataset: Dataset, options: dict[str, Any], what: str, warnings: list[str]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], Labels]:
+        """The `features` and the `target` that the options name, in the rows that have them all."""
         used, names = [*options["features"], options["target"]], dataset.names
         for name in used:
             if name not in names:
@@ -105,7 +107,8 @@ class Loader:
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
             )
             columns = [values[~incomplete] for values in columns]
-        return np.column_stack(columns[:-1]), columns[-1]
+        labels = Labels(options["features"], np.flatnonzero(~incomplete))
+        return np.column_stack(columns[:-1]), columns[-1], labels
 
 
 def _choose_columns(

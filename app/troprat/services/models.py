@@ -25,6 +25,7 @@ def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
         stop_reason=result.stop_reason,
         metrics=asdict(result.metrics),
         warnings=warnings + result.warnings,
+        report=result.report and asdict(result.report),
         W=model.W,
         p=model.p,
         q=model.q,
@@ -71,7 +72,7 @@ def dense_network(context: Context, id: str) -> Network:
     if weights > limit:
         raise Invalid(
             f"This export is too big: {model.terms:,} terms make a network of widths {widths},"
-            f" with {weights:,} weights. The limit is {limit:,}. Fit a lower degree, or build it"
+            f" with {weights:,} weights. The limit is {limit:,}. Fit fewer terms, or build it"
             " with `troprat_solver.relu_network`, which keeps the weights sparse."
         )
     return relu_network(model)

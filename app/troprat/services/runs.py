@@ -36,12 +36,12 @@ def claim(context: Context, job_id: str) -> Run | None:
             job.status, job.claim, job.finished_at = "failed", None, now()
             job.error = (
                 f"This fit was cut off {MAX_ATTEMPTS} times: its process died, most often for lack"
-                " of memory, or lost the database. Try a lower degree or fewer rows."
+                " of memory, or lost the database. Try fewer terms or fewer rows."
             )
             return None
         job.status, job.claim, job.started_at = "running", secrets.token_hex(8), now()
         job.attempts += 1
-        job.progress = None
+        job.progress = job.phase = None
         return Run(job_id, job.claim)
 
 
@@ -54,16 +54,16 @@ def execute(context: Context, run: Run, callback: Callback) -> None:
     result = troprat_solver.fit(fit.x, fit.y, callback=callback, threads=threads, **fit.keywords)
 
     model = models.from_result(result, job, fit.warnings)
-    ending = {"model_id": model.id, "progress": result.history[-1]._asdict()}
+    ending = {"model_id": model.id, "progress": result.history[-1]._asdict(), "phase": None}
     with context.db.write() as session:
         if _write(session, run, status="succeeded", claim=None, finished_at=now(), **ending):
             session.add(model)
 
 
-def report(context: Context, run: Run, step: Step | None) -> bool:
+def report(context: Context, run: Run, step: Step | None, phase: str | None = None) -> bool:
     """Publish progress. Returns whether the run still holds its job."""
     with context.db.write() as session:
-        return _write(session, run, progress=step._asdict() if step else None)
+        return _write(session, run, progress=step._asdict() if step else None, phase=phase)
 
 
 def fail(context: Context, run: Run, error: str) -> None:
@@ -73,7 +73,7 @@ def fail(context: Context, run: Run, error: str) -> None:
 
 def hand_back(context: Context, run: Run) -> None:
     """Give up a job through no fault of its own, so that the attempt does not count."""
-    blank = {"claim": None, "started_at": None, "progress": None}
+    blank = {"claim": None, "started_at": None, "progress": None, "phase": None}
     with context.db.write() as session:
         _write(session, run, status="queued", attempts=Job.attempts - 1, **blank)
 

@@ -54,7 +54,7 @@ class State:
         fitted = [(job.model_id, metrics) for job, metrics in self.outcomes if metrics]
         if not fitted:
             return None
-        validated = fitted[0][1]["validation_max_error"] is not None
+        validated = all(metrics["validation_max_error"] is not None for _, metrics in fitted)
         error = "validation_max_error" if validated else "max_error"
         least = min(metrics[error] for _, metrics in fitted)
         tied = [pair for pair in fitted if math.isclose(pair[1][error], least)]

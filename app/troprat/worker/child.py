@@ -3,7 +3,7 @@
 Both ways, a message is a line of JSON: a word, and what goes with it.
 
     in:   ["run", [job id, claim]]   ["stop", claim]
-    out:  ["ready", null]   ["step", step]   ["ended", null]   ["failed", message]
+    out:  ["ready", null]   ["step", [step, phase]]   ["ended", null]   ["failed", message]
 """
 
 import json
@@ -57,7 +57,7 @@ class Child:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + STEP_INTERVAL
-                self._send("step", step)
+                self._send("step", [step, getattr(step, "phase", None)])
             return self._stopped_claim == run.claim
 
         try:
@@ -70,7 +70,7 @@ class Child:
         except (TropratError, troprat_solver.SolverError) as error:
             self._send("failed", str(error))
         except MemoryError:
-            self._send("failed", "The fit ran out of memory. Try a lower degree or fewer rows.")
+            self._send("failed", "The fit ran out of memory. Try fewer terms or fewer rows.")
         except Exception:
             log.exception("Job %s failed", run.job_id)
             self._send("failed", "The fit met an internal error. The worker's log has the details.")

@@ -73,11 +73,11 @@ class Runner:
             raise
 
     def _watch(self, run: runs.Run) -> bool:
-        step, due = None, time.monotonic() + REPORT_INTERVAL
+        step, phase, due = None, None, time.monotonic() + REPORT_INTERVAL
         while not self._stopping.is_set():
             word, content = self._fitter.receive(0.05)
             if word == "step":
-                step = Step(*content)
+                step, phase = Step(*content[0]), content[1]
             elif word == "failed":
                 log.warning("Job %s failed: %s", run.job_id, content)
                 runs.fail(self._context, run, content)
@@ -85,9 +85,9 @@ class Runner:
             elif word in ("ended", "died"):
                 log.info("Job %s: the fit %s", run.job_id, word)
                 self._replace_dead_fitter()
-                return self._still_holds(run, step)
+                return self._still_holds(run, step, phase)
             if time.monotonic() >= due:
-                if not self._still_holds(run, step):
+                if not self._still_holds(run, step, phase):
                     self._fitter.stop(run)
                     self._replace_dead_fitter()
                     return False
@@ -97,9 +97,9 @@ class Runner:
         log.info("Job %s is back in the queue", run.job_id)
         return True
 
-    def _still_holds(self, run: runs.Run, step: Step | None) -> bool:
+    def _still_holds(self, run: runs.Run, step: Step | None, phase: str | None) -> bool:
         try:
-            return runs.report(self._context, run, step)
+            return runs.report(self._context, run, step, phase)
         except UNAVAILABLE:
             return True  # Keep fitting: the database may be back by the time the model is.
 

@@ -2,10 +2,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.models import Model, ModelSummary, Network, NetworkFormat
-from troprat.api.wire import AppContext, array_reply
-from troprat.services import models
+from troprat.api.schemas.reports import Evaluation, EvaluationRequest
+from troprat.api.wire import AppContext, Body, array_reply, parse
+from troprat.services import evaluation, models
 
 router = APIRouter(prefix="/models", tags=["models"])
 
@@ -20,7 +22,15 @@ def get_model(context: AppContext, id: str) -> Response:
     row = models.get(context, id)
     summary = ModelSummary.model_validate(row).model_dump(mode="json")
     arrays = {"W": row.W, "p": row.p, "q": row.q, "c": row.c, "center": row.center}
-    return array_reply(summary | arrays | {"history": models.history(row)})
+    return array_reply(summary | arrays | {"history": models.history(row), "report": row.report})
+
+
+@router.post("/{id}/evaluate", openapi_extra=request_body(EvaluationRequest))
+def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
+    """The model's errors on a dataset. Columns are matched by name."""
+    request = parse(EvaluationRequest, body)
+    given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
+    return Evaluation.model_validate(evaluation.evaluate(context, id, request.dataset_id, given))
 
 
 @router.get("/{id}/relu", response_model=Network)

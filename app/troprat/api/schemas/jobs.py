@@ -8,8 +8,6 @@ from troprat.api.schemas.models import Step
 from troprat.db.tables import Status
 from troprat.ingest import nested
 
-_AUTO = "For the `auto` method, which is not available yet."
-
 
 class HeldOutFraction(Request):
     fraction: float = Field(gt=0, lt=1)
@@ -29,7 +27,7 @@ Degree = Annotated[
 ]
 Scale = Annotated[
     float | Annotated[list[float], Field(fail_fast=True)] | Literal["auto"],
-    expecting("a finite number, or a list with one for each feature"),
+    expecting('a finite number, or a list with one for each feature, or "auto"'),
 ]
 Init = Annotated[
     Literal["mean", "random"] | StartModel, expecting('"mean", "random" or {"model_id": ID}')
@@ -51,13 +49,27 @@ class JobOptions(Request):
         None, description="Leave out rows with an empty cell. By default they are refused."
     )
     method: Literal["alternating", "polynomial", "auto"] | None = Field(
-        None, description="Default: `alternating`. `polynomial` gives a convex model in one step."
+        None,
+        description="Default: `auto`, or `alternating` if `degree` or `exponents` is given."
+        " `polynomial` gives a convex model in one step.",
+    )
+    max_error: float | None = Field(
+        None, gt=0, description="`auto`: the smallest model found that is this close to every row."
+    )
+    max_terms: int | None = Field(
+        None, ge=2, lt=2**31, description="`auto`: the most terms in p and q together."
+    )
+    relative: bool | None = Field(None, description="`auto`: errors are fractions of |y|.")
+    loss: Literal["max", "squared"] | None = Field(
+        None, description="`auto`: `squared` suits noisy data. Default: `max`."
     )
     degree: Degree | None = Field(None, description="W is every exponent from 0 up to this.")
     exponents: Bulk[list[list[float]] | list[float]] | None = Field(
         None, description="The rows of W, instead of `degree`."
     )
-    scale: Scale | None = Field(None, description="c, the step between slopes. Default: 1.")
+    scale: Scale | None = Field(
+        None, description="c, the step between slopes, or `auto` to search for it. Default: 1."
+    )
     side: Literal["both", "below", "above"] | None = Field(
         None, description="`below` is never over y on any row, and `above` never under."
     )
@@ -74,10 +86,6 @@ class JobOptions(Request):
     time_limit: float | None = Field(
         None, gt=0, description="Seconds, after which the best model so far is kept. Default: 600."
     )
-    max_error: float | None = Field(None, description=_AUTO)
-    max_terms: int | None = Field(None, description=_AUTO)
-    relative: bool | None = Field(None, description=_AUTO)
-    loss: Literal["max", "squared"] | None = Field(None, description=_AUTO)
 
     def given(self) -> dict[str, Any]:
         """The options that were set, with `exponents` as an array."""
@@ -90,7 +98,7 @@ class JobOptions(Request):
 
 class JobRequest(JobOptions):
     model_config = ConfigDict(
-        json_schema_extra={"examples": [{"dataset_id": "DATASET_ID", "degree": 4, "gap_tol": 1e-6}]}
+        json_schema_extra={"examples": [{"dataset_id": "DATASET_ID", "max_error": 0.5}]}
     )
 
     dataset_id: str
@@ -107,6 +115,7 @@ class Job(Reply):
     sweep_id: str | None
     options: dict[str, Any] = Field(description="With defaults. Lists leave out `exponents`.")
     progress: Step | None = Field(description="The latest iteration.")
+    phase: str | None = Field(description="What a search is doing, or was when it was stopped.")
     model_id: str | None
     error: str | None
     created_at: datetime

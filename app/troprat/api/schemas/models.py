@@ -4,6 +4,7 @@ from typing import Literal
 from pydantic import Field
 
 from troprat.api.schemas.common import Parameters, Reply
+from troprat.api.schemas.reports import Report
 from troprat_solver import StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
@@ -23,7 +24,7 @@ class Metrics(Reply):
     rmse: float | None
     lower_bound: float | None = Field(description=_BOUND)
     terms: int = Field(description="The finite entries of p and q together.")
-    validation_max_error: float | None
+    validation_max_error: float | None = Field(description="On held-out rows.")
     validation_rmse: float | None
 
 
@@ -56,6 +57,7 @@ class Model(ModelSummary):
     c: list[float]
     center: list[float]
     history: list[Step]
+    report: Report | None = Field(description="For an `auto` fit.")
 
 
 class NetworkFormat(Parameters):

@@ -37,6 +37,8 @@ class SweepRequest(JobOptions):
         for name in grid:
             if name not in _AXES:
                 raise ValueError(f"cannot vary {quoted(name)}; it can vary {', '.join(_AXES)}")
+        if len({value is True for value in grid.get("relative", [])}) > 1:
+            raise ValueError("cannot vary `relative`, since its errors cannot be compared")
         return grid
 
 
@@ -66,7 +68,7 @@ class SweepSummary(Reply):
     dataset_id: str
     progress: SweepProgress
     best_model_id: str | None = Field(
-        description="The least worst error so far: on the validation rows, if there are any."
+        description="The least worst error so far: on held-out rows, if every model has them."
     )
     created_at: datetime
 

@@ -1,0 +1,115 @@
+"""What is said about a model's errors: by an `auto` fit, and by an evaluation."""
+
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from troprat.api.schemas.common import Reply, Request
+from troprat_solver import Kind
+
+_ROW = "In the dataset, counting from 0."
+_AS_FITTED = "Default: as the model was fitted."
+
+
+class Errors(Reply):
+    max_error: float
+    rmse: float
+
+
+class Miss(Reply):
+    row: int = Field(description=_ROW)
+    x: list[float]
+    y: float
+    prediction: float
+    error: float = Field(description="Positive where the model is over y.")
+
+
+class Floor(Reply):
+    """No function has a worst error below `error`, because two rows share x but not y."""
+
+    error: float
+    rows: list[int] = Field(description=_ROW)
+    x: list[float]
+    y: list[float]
+
+
+class Findings(Reply):
+    rows: int
+    relative: bool = Field(description="Whether all errors are fractions of |y|.")
+    loss: Literal["max", "squared"]
+    max_error: float = Field(description="On these rows; no bound between them.")
+    max_over: float = Field(description="The most that the model is over y, or 0.")
+    max_under: float = Field(description="The most that the model is under y, or 0.")
+    rmse: float
+    linear: Errors = Field(description="Of the plane of least `loss` through the same rows.")
+    worst_rows: list[Miss] = Field(description="The worst ten, worst first.")
+    outliers: list[int] = Field(
+        description="Rows that set the worst error and disagree with their neighbours."
+    )
+    floor: Floor | None
+
+
+class HeldOut(Reply):
+    """Errors on rows that the measured models were not fitted to."""
+
+    source: Literal["given", "split", "cross_validation"]
+    rows: int
+    max_error: float
+    rmse: float
+    linear: Errors
+    chose_model: bool = Field(description="If so, the figures are a little optimistic.")
+    refitted: bool = Field(
+        description="If so, they are of models made the same way from fewer rows, not of this one."
+    )
+
+
+class Size(Reply):
+    """A model that was tried."""
+
+    terms: int
+    kind: Kind
+    max_error: float
+    validation_max_error: float | None
+
+
+class SizeBound(Reply):
+    """No model of at most `terms` terms, whatever its slopes, is within `error` of every row."""
+
+    terms: int
+    error: float
+
+
+class Report(Findings):
+    """The findings on the training rows, and how the model was chosen."""
+
+    kind: Kind
+    chosen_by: Literal["held_out_error", "training_error"]
+    held_out: HeldOut | None
+    sizes: list[Size] = Field(description="Error against size, smallest first.")
+    size_bound: SizeBound | None = Field(description="For one input.")
+
+
+class EvaluationRequest(Request):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"dataset_id": "DATASET_ID"}]})
+
+    dataset_id: str
+    target: str | None = Field(None, description="Default: the model's.")
+    features: list[str] | None = Field(
+        None,
+        fail_fast=True,
+        description="The columns for the model's features, if named otherwise.",
+    )
+    drop_missing: bool | None = Field(
+        None, description="Leave out rows with an empty cell. By default they are refused."
+    )
+    relative: bool | None = Field(None, description=_AS_FITTED)
+    loss: Literal["max", "squared"] | None = Field(
+        None, description=f"For the linear fit. {_AS_FITTED}"
+    )
+
+
+class Evaluation(Findings):
+    model_id: str
+    dataset_id: str
+    extrapolated_rows: int = Field(description="How many are outside the model's `domain`.")
+    warnings: list[str]

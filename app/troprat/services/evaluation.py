@@ -1,0 +1,63 @@
+"""Measuring a stored model on a stored dataset."""
+
+from dataclasses import asdict
+from typing import Any
+
+import troprat_solver
+from troprat.db.tables import Dataset
+from troprat.errors import Invalid, listed
+from troprat.services import lookup, models
+from troprat.services.context import Context
+from troprat.services.fit_input import Loader, named_in
+
+
+def evaluate(
+    context: Context, model_id: str, dataset_id: str, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Options that are not given are those that the model was fitted with."""
+    with context.db.read() as session:
+        stored, model = models.load(session, model_id)
+        with named_in("dataset_id"):
+            dataset = lookup.find(session, Dataset, dataset_id)
+        report = stored.report or {"relative": False, "loss": "max"}
+        options = {
+            "features": stored.features,
+            "target": stored.target or dataset.names[-1],
+            "drop_missing": False,
+            "relative": report["relative"],
+            "loss": report["loss"],
+        } | given
+        if len(options["features"]) != len(stored.features):
+            raise Invalid(f"features: must name a column for each of {listed(stored.features)}")
+        if (pairs := dataset.rows * model.terms) > context.limits.pairs:
+            raise Invalid(
+                f"This evaluation is too big: {model.terms:,} terms on {dataset.rows:,} rows make"
+                f" {pairs:,} pairs, and the limit is {context.limits.pairs:,}. Use fewer rows."
+            )
+        warnings: list[str] = []
+        x, y, labels = Loader(context, session).sample(dataset, options, "dataset", warnings)
+
+    comparable = options["relative"] == report["relative"]
+    found = troprat_solver.evaluate(
+        model,
+        x,
+        y,
+        relative=options["relative"],
+        loss=options["loss"],
+        training_error=stored.metrics["max_error"] if comparable else None,
+        labels=labels,
+    )
+    outside = 0
+    if stored.domain:
+        outside = int(((x < stored.domain["min"]) | (x > stored.domain["max"])).any(axis=1).sum())
+    if outside:
+        warnings.append(
+            f"The inputs are outside the training range in {outside:,} of the {len(y):,} rows,"
+            " where the model extrapolates."
+        )
+    return asdict(found) | {
+        "model_id": stored.id,
+        "dataset_id": dataset.id,
+        "extrapolated_rows": outside,
+        "warnings": warnings + found.warnings,
+    }
