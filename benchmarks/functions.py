@@ -1,6 +1,15 @@
-"""The functions that the paper fits, and seeded samples of them."""
+"""The functions that the paper fits, seeded samples of them, and the public data sets."""
+
+from pathlib import Path
 
 import numpy as np
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def real(name):
+    table = np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
+    return table[:, :-1], table[:, -1]
 
 
 def g6(x):

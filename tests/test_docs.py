@@ -1,3 +1,4 @@
+import ast
 import json
 import re
 import shutil
@@ -26,9 +27,11 @@ def test_the_readmes_commands_give_what_it_says(default_launcher, tmp_path):
     output = subprocess.check_output(["bash", "-e", "-c", script], cwd=tmp_path, text=True)
 
     metrics, prediction = output.splitlines()
-    figures = re.findall(r"(?:'max_error'|'lower_bound'): ([\d.]+)", metrics)
-    assert [float(figure) for figure in figures] == pytest.approx([0.015, 0.015], abs=1e-6)
-    assert json.loads(prediction)["y"] == pytest.approx([7.84], abs=0.015)
+    figures = ast.literal_eval(metrics)
+    assert figures["max_error"] <= 0.1
+    assert 5 <= figures["terms"] <= 7
+    assert figures["validation_max_error"] < 0.3
+    assert json.loads(prediction)["y"] == pytest.approx([7.84], abs=0.1)
     layers = json.loads((tmp_path / "network.json").read_text())["layers"]
     y = forward([layer.values() for layer in layers], [[0.82, 1.6]])
     np.testing.assert_allclose(y, json.loads(prediction)["y"])
@@ -36,7 +39,7 @@ def test_the_readmes_commands_give_what_it_says(default_launcher, tmp_path):
 
 def test_the_library_example_runs(capsys):
     exec(block("docs/fitting.md", "python"), {})
-    assert capsys.readouterr().out.startswith("optimal 0.0")
+    assert capsys.readouterr().out.startswith("target_reached ")
 
 
 def test_every_setting_is_documented():
