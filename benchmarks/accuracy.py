@@ -1,5 +1,7 @@
 """`auto` on unseen rows, beside a neural network and boosted trees on the same rows."""
 
+import warnings
+
 import numpy as np
 from scipy.stats import gmean
 from sklearn.compose import TransformedTargetRegressor

@@ -53,24 +53,48 @@ def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
     return [f"The model has no slope for {names}, which {verb} constant, so it ignores {them}."]
 
 
-def on_search(task: AutoTask, report: Report, struck: bool, obstacle: str) -> list[str]:
-    warnings, tolerance, held_out = [], task.options.max_error, report.held_out
+def on_search(task: AutoTask, report: Report, terms: int, struck: bool, obstacle: str) -> list[str]:
+    tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
+    warnings = []
     if tolerance is not None and report.max_error > tolerance:
+        if report.floor and report.floor.error >= tolerance * (1 - 1e-8):
+            floor = _amount(report.floor.error, relative)
+            obstacle = (
+                f"Repeated inputs with different targets put a floor of {floor} under any model."
+            )
+        close = report.max_error < 1.001 * tolerance
+        reached = "just over that" if close else _amount(report.max_error, relative)
         warnings.append(
             f"`max_error` {tolerance:g} was not reached: this model, the best that was found, has"
-            f" {report.max_error:.6g}. {obstacle}"
+            f" {reached}. {obstacle}"
         )
     elif struck:
         warnings.append(CUT_SHORT)
+    if tolerance is not None and relative and tolerance >= 1:
+        warnings.append(
+            f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
+        )
     warnings += on_rows(report)
+    if tolerance is not None and terms > max(report.rows, 30):
+        warnings.append(
+            f"With {terms:,} terms for {report.rows:,} rows, this model memorises them. If the data"
+            " is noisy, `max_error` is below the noise: raise it, or leave it out."
+        )
     if held_out is None:
         cause = "The time ran out" if struck else "There are too few rows"
         return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
-    unseen = on_unseen_rows(report.max_error, held_out.max_error, task.train, report.relative)
+    unseen = on_other_rows(
+        report.max_error,
+        held_out.max_error,
+        task.train,
+        relative,
+        "held-out rows",
+        held_out.worst_row,
+    )
     if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
         unseen = [
             "`max_error` holds on the rows, not between them: on held-out rows the worst error"
-            f" was {held_out.max_error:.3g}. More rows would narrow the gap."
+            f" was {_amount(held_out.max_error, relative)}, in row {held_out.worst_row}."
         ]
     return warnings + unseen
 
@@ -81,30 +105,37 @@ def on_rows(found: Findings) -> list[str]:
         warnings.append(
             f"Rows {floor.rows[0]} and {floor.rows[1]} (counting from 0) have the same inputs but"
             f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
-            f" below {floor.error:.6g}."
+            f" below {_amount(floor.error, found.relative)}."
         )
     if found.outliers:
         rows = "row" + "s" * (len(found.outliers) > 1)
-        remedy = ', or use `loss: "squared"`, which they sway far less' * (found.loss == "max")
+        otherwise = ' If such noise is normal here, use `loss: "squared"`.' * (found.loss == "max")
         warnings.append(
             f"The worst error is dictated by {len(found.outliers)} outlying {rows}, far from what"
             f" the neighbouring rows suggest: {rows} {_listed(list(map(str, found.outliers)))}"
-            f" (counting from 0). Check the data there{remedy}."
+            " (counting from 0). A wrong value can spoil the whole fit, so correct or remove it."
+            + otherwise
         )
     return warnings
 
 
-def on_unseen_rows(
-    training: float | None, unseen: float | None, sample: Sample, relative: bool
+def on_other_rows(
+    training: float | None, error: float, sample: Sample, relative: bool, which: str, row: int
 ) -> list[str]:
+    """`error` is the worst on `which` rows, and `row` is where."""
     visible = 1e-7 if relative else 1e-7 * np.ptp(sample.y) + 1e-13 * norm(sample.y, np.inf)
-    if training is None or unseen is None or unseen <= max(FAR_ABOVE * training, visible):
+    if training is None or error <= max(FAR_ABOVE * training, visible):
         return []
     return [
-        f"The worst error is {unseen:.3g} on rows that were not fitted, far above the"
-        f" {training:.3g} on the training rows. Expect the larger figure between rows. More rows"
-        " would narrow the gap, and fewer terms may."
+        f"The worst error is {_amount(error, relative)} on {which}, far above the"
+        f" {_amount(training, relative)} on the training rows, so expect as much on new data. It is"
+        f" in row {row} (counting from 0): either the data is wrong there, or it needs more rows."
     ]
+
+
+def _amount(error: float, relative: bool) -> str:
+    value = 100 * error if relative else error
+    return (f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}") + "%" * relative
 
 
 def _listed(names: list[str]) -> str:

@@ -76,6 +76,13 @@ def norm(values: Floats, power: float) -> float:
     return largest * float((np.vdot(sizes, sizes) / sizes.size) ** (1 / power))
 
 
+def identical(table: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """A number for each row, which equal rows share, and how many rows have each number."""
+    whole_rows = np.ascontiguousarray(table + 0.0).view(f"V{table.itemsize * table.shape[1]}")
+    _, group, sizes = np.unique(whole_rows.ravel(), return_inverse=True, return_counts=True)
+    return group, sizes
+
+
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
     copy = array.copy()
     copy.flags.writeable = False

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, identical
 from troprat_solver.options import Side
 
 
@@ -15,22 +15,30 @@ class Band(NamedTuple):
     under: int
     over: int
 
+    @property
+    def sign(self) -> int:
+        """1 for a model that stays above y, −1 for below, and 0 for both sides."""
+        return self.over - self.under
+
     def edges(self, y: Floats, unit: Floats, error: float) -> tuple[Floats, Floats]:
         return y - self.under * error * unit, y + self.over * error * unit
 
     def floor(self, x: Floats, y: Floats, unit: Floats) -> tuple[float, NDArray[np.intp]]:
         """The error that repeated inputs force on any function, and the two rows that force it."""
-        whole_rows = np.ascontiguousarray(x + 0.0).view(f"V{x.itemsize * x.shape[1]}").ravel()
-        _, group, sizes = np.unique(whole_rows, return_inverse=True, return_counts=True)
+        group, sizes = identical(x)
         repeated = np.flatnonzero(sizes[group] > 1)
         if not len(repeated):
             return 0.0, repeated
-        order = repeated[np.lexsort((y[repeated], group[repeated]))]
-        ends = np.cumsum(sizes[sizes > 1])
-        low, high = order[ends - sizes[sizes > 1]], order[ends - 1]
-        errors = (y[high] - y[low]) / (self.under * unit[high] + self.over * unit[low])
-        worst = errors.argmax()
-        return float(errors[worst]), np.sort([low[worst], high[worst]])
+        group, y, unit = group[repeated], y[repeated], unit[repeated]
+        starts = np.cumsum(sizes[sizes > 1]) - sizes[sizes > 1]
+        error, pair = 0.0, repeated[:0]
+        while True:  # With relative errors, which rows clash most depends on the error.
+            low, high = self.edges(y, unit, error)
+            top, bottom = np.lexsort((-low, group))[starts], np.lexsort((high, group))[starts]
+            errors = (y[top] - y[bottom]) / (self.under * unit[top] + self.over * unit[bottom])
+            if errors[worst := errors.argmax()] <= error:
+                return error, pair
+            error, pair = float(errors[worst]), np.sort(repeated[[top[worst], bottom[worst]]])
 
 
 BANDS: dict[Side, Band] = {"both": Band(1, 1), "below": Band(1, 0), "above": Band(0, 1)}

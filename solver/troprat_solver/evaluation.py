@@ -17,6 +17,7 @@ from troprat_solver.scaling import standardised
 WORST_ROWS = 10
 SUSPECTS, PEERS, NEIGHBOURS = 30, 300, 6
 MOST_TO_COMPARE = 30_000
+STEEP = 4  # Times the spread of y among the neighbours, which a row may differ by on a slope.
 ASTRAY = 5  # An outlier's disagreement with its neighbours, over that of nine rows in ten.
 
 
@@ -27,6 +28,7 @@ def evaluate(
     *,
     relative: bool = False,
     loss: Loss = "max",
+    side: Side = "both",
     training_error: float | None = None,
     labels: Labels | None = None,
 ) -> Evaluation:
@@ -35,14 +37,17 @@ def evaluate(
     Args:
         relative: Whether errors are fractions of |y|.
         loss: What the linear fit, which is made to these same rows, minimises.
+        side: The side that the linear fit keeps to, and that the floor is for.
         training_error: The model's worst error when it was fitted. Far more earns a warning.
         labels: What to call the rows.
     """
-    Options.parse({"relative": relative, "loss": loss})
+    Options.parse({"relative": relative, "loss": loss, "side": side})
     sample = checked_sample(x, y, features=len(model.c), labels=labels, relative=relative)
-    found = findings(model, sample, relative, loss, "both")
-    warnings = advice.on_rows(found) + advice.on_unseen_rows(
-        training_error, found.max_error, sample, relative
+    found = findings(model, sample, relative, loss, side)
+    worst = found.worst_rows[0].row
+    warnings = advice.on_rows(found)
+    warnings += advice.on_other_rows(
+        training_error, found.max_error, sample, relative, "these rows", worst
     )
     return Evaluation(**vars(found), warnings=warnings)
 
@@ -67,13 +72,17 @@ def findings(model: Model, sample: Sample, relative: bool, loss: Loss, side: Sid
 
     center, spread = standardised(x)
     z = (x - center) / np.where(spread > 0, spread, np.inf)
-    visible = norm(errors, np.inf) > 1e-9 * norm(y / unit, np.inf)
-    outliers = numbers[_outliers(z, y, unit, errors, worst)].tolist() if visible else []
+    largest = norm(errors, np.inf)
+    # A model with terms for most rows hits those exactly, which makes any other row look astray.
+    exact = np.median(np.abs(errors - np.median(errors))) < 1e-3 * largest
+    telling = largest > 1e-9 * norm(y / unit, np.inf) and not (exact and 2 * model.terms > len(y))
+    outliers = numbers[_outliers(z, y, unit, errors, worst)].tolist() if telling else []
     linear = _plane_errors(z, y, unit, loss, side)
     return Findings(
         rows=len(y),
         relative=relative,
         loss=loss,
+        side=side,
         max_error=norm(errors, np.inf),
         max_over=max(0.0, float(errors.max())),
         max_under=max(0.0, -float(errors.min())),
@@ -88,7 +97,7 @@ def findings(model: Model, sample: Sample, relative: bool, loss: Loss, side: Sid
 def _plane_errors(z: Floats, y: Floats, unit: Floats, loss: Loss, side: Side) -> Floats:
     planes, band = Planes(z, y, unit), BANDS[side]
     plane = planes.minimax(band) if loss == "max" else planes.least_squares()
-    residuals, sign = z @ plane[:-1] + plane[-1] - y, band.over - band.under
+    residuals, sign = z @ plane[:-1] + plane[-1] - y, band.sign
     return (residuals + sign * (-sign * residuals).max()) / unit  # type: ignore[no-any-return]
 
 
@@ -109,16 +118,16 @@ def _outliers(
     suspects = np.unique(np.concatenate([by_error[:SUSPECTS], by_error[-SUSPECTS:]]))
     lengths = (z[pool] ** 2).sum(axis=1) / 2
 
-    def compared(rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        """How far each one's error is from its neighbours', and how much y varies among them."""
+    def compared(rows: NDArray[np.intp]) -> tuple[Floats, NDArray[np.bool_]]:
+        """How far each one's error is from its neighbours', and whether a slope explains it."""
         distances = lengths - z[rows] @ z[pool].T
         distances[rows[:, None] == pool] = np.inf
         nearest = pool[np.argpartition(distances, NEIGHBOURS)[:, :NEIGHBOURS]]
-        gaps = np.abs(y[nearest] - np.median(y[nearest], axis=1, keepdims=True))
+        level = np.median(y[nearest], axis=1)
+        relief = np.median(np.abs(y[nearest] - level[:, None]), axis=1)
         apart = np.abs(errors[rows] - np.median(errors[nearest], axis=1))
-        return apart, np.median(gaps, axis=1) / unit[rows]
+        return apart, np.minimum(apart * unit[rows], np.abs(y[rows] - level)) < STEEP * relief
 
-    usual, (own, relief) = np.quantile(compared(peers)[0], 0.9), compared(suspects)
-    least = max(ASTRAY * usual, 0.8 * abs(errors[worst[0]]))
-    astray = suspects[own > np.maximum(least, relief / 2)]
+    usual, (own, steep) = np.quantile(compared(peers)[0], 0.9), compared(suspects)
+    astray = suspects[~steep & (own > max(ASTRAY * usual, 0.8 * abs(errors[worst[0]])))]
     return astray if len(astray) <= max(2, len(z) // 50) else worst[:0]

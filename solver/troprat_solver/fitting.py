@@ -1,5 +1,6 @@
 """The library's entry point: pose the problem, run a method, and measure what it found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,12 @@ from troprat_solver import advice, alternating, polynomial, slope_range
 from troprat_solver.arrays import Floats
 from troprat_solver.auto import method as auto
 from troprat_solver.auto.scale import with_best_scale
+from troprat_solver.band import BANDS
 from troprat_solver.evaluation import findings
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model import Model
 from troprat_solver.options import Options
 from troprat_solver.problem import AutoTask, Problem, Task, pose, rounding
-from troprat_solver.recorder import SIDE_SHIFT
 from troprat_solver.report import Report
 from troprat_solver.result import Callback, Metrics, Result, Step
 from troprat_solver.samples import Labels, Sample
@@ -100,18 +101,21 @@ def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Resul
     model, history, stop_reason, *_ = _METHODS[problem.options.method](problem, threads, callback)
 
     model = _on_side(model, problem)
-    residuals, held = _residuals(model, problem.train), problem.validation
+    residuals = _residuals(model, problem.train)
     max_error, rmse = _errors(residuals)
-    held_out = _errors(_residuals(model, held)) if held else (None, None)
     bound = history[-1].lower_bound
     bound = None if bound is None else min(bound, max_error)
-    metrics = Metrics(max_error, rmse, bound, model.terms, *held_out)
     warnings = advice.on_iteration(problem, max_error, bound, stop_reason)
     if problem.options.searches_scale:
         warnings += [advice.CUT_SHORT] * struck
     elif slope_range.is_too_narrow(problem, model, residuals):
         warnings.append(advice.NARROW_SLOPES)
-    warnings += advice.on_unseen_rows(max_error, held_out[0], problem.train, relative=False)
+    metrics = Metrics(max_error, rmse, bound, model.terms, None, None)
+    if held := problem.validation:
+        misses = _residuals(model, held)
+        (worst, spread), row = _errors(misses), held.rows[np.abs(misses).argmax()]
+        metrics = replace(metrics, validation_max_error=worst, validation_rmse=spread)
+        warnings += advice.on_other_rows(max_error, worst, held, False, "held-out rows", row)
     stop_reason = "time_limit" if struck else stop_reason
     return Result(model, problem.domain, metrics, history, stop_reason, warnings)
 
@@ -123,7 +127,7 @@ def _search(task: AutoTask, threads: int, callback: Callback | None, labels: Lab
     model = _on_side(model, task)
     found = findings(model, task.train, options.relative, options.loss, options.side)
     report = Report(**vars(found), **vars(search))
-    warnings = advice.on_search(task, report, stop_reason == "time_limit", obstacle)
+    warnings = advice.on_search(task, report, model.terms, stop_reason == "time_limit", obstacle)
     warnings += advice.on_constant_features(task.train, labels)
     if options.max_error is not None:
         met = found.max_error <= options.max_error
@@ -147,7 +151,7 @@ def _errors(residuals: Floats) -> tuple[float, float]:
 
 def _on_side(model: Model, task: Task) -> Model:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
-    sign = SIDE_SHIFT[task.options.side]
+    sign = BANDS[task.options.side].sign
     if not sign:
         return model
     crossing = (-sign * _residuals(model, task.train)).max()

@@ -84,16 +84,16 @@ class Options:
                         " slopes. Leave it out, or use `alternating` with a `degree`"
                     )
             return
-        if not sized:
-            raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
-        if self.degree is not None and self.exponents is not None:
-            raise InvalidInput("Give `degree` or `exponents`, not both")
         for name in _GOALS:
             if getattr(self, name) != getattr(Options, name):
                 raise InvalidInput(
                     f"`{name}` belongs to the `auto` method. Leave out `method`, `degree`,"
                     " `exponents` and `init` to use it"
                 )
+        if not sized:
+            raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
+        if self.degree is not None and self.exponents is not None:
+            raise InvalidInput("Give `degree` or `exponents`, not both")
         for name in _ITERATION:
             if name in given and self.method == "polynomial":
                 raise InvalidInput(f"`{name}` does not apply to `polynomial`, which takes one step")

@@ -5,7 +5,7 @@ import numpy as np
 from troprat_solver.arrays import Floats, norm
 from troprat_solver.band import Band
 
-MOST_FOR_MINIMAX = 100  # Independent features. Beyond this the linear programs get slow.
+MOST_FOR_MINIMAX = 50  # Independent features. Beyond this the linear programs get slow.
 ROUNDS = 30
 
 
@@ -22,6 +22,7 @@ class Planes:
         self._basis, self._sizes, self._axes = left[:, real], sizes[real], right[real]
         self._target = (y - self._level) * self._weight
         self._loadings = self._basis.T @ self._target
+        self._minimax: dict[Band, Floats] = {}
 
     @property
     def rank(self) -> int:
@@ -33,6 +34,11 @@ class Planes:
         return self._plane(self._loadings * self._sizes**2 / (self._sizes**2 + ridge), 0.0)
 
     def minimax(self, band: Band) -> Floats:
+        if band not in self._minimax:
+            self._minimax[band] = self._least_worst(band)
+        return self._minimax[band]
+
+    def _least_worst(self, band: Band) -> Floats:
         """By a linear program on the worst rows, joined by others until none is worse."""
         from scipy.optimize import linprog
 

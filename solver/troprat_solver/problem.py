@@ -73,7 +73,7 @@ def pose(
 ) -> Problem | AutoTask:
     deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
     data = checked_sample(x, y, labels=labels, relative=options.relative)
-    train, validation, held = _split(data, options)
+    train, validation, held = _split(data, options, labels or Labels())
     samples = list(filter(None, (train, validation)))
     searches = options.method == "auto" or options.searches_scale
     if searches and max(part.largest for part in samples) >= LARGEST:
@@ -106,7 +106,7 @@ def pose(
 
 
 def _split(
-    data: Sample, options: Options
+    data: Sample, options: Options, labels: Labels
 ) -> tuple[Sample, Sample | None, NDArray[np.bool_] | None]:
     """The rows to fit, those to measure on, and where in `data` the latter were, if they were."""
     validation = options.validation
@@ -114,7 +114,11 @@ def _split(
         return data, None, None
     if isinstance(validation, tuple) and len(validation) == 2:
         given = checked_sample(
-            *validation, prefix="validation ", features=data.x.shape[1], relative=options.relative
+            *validation,
+            prefix="validation ",
+            features=data.x.shape[1],
+            labels=Labels(rows=labels.validation_rows),
+            relative=options.relative,
         )
         return data, given, None
 

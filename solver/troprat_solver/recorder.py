@@ -3,21 +3,20 @@
 import numpy as np
 
 from troprat_solver.arrays import Floats
+from troprat_solver.band import BANDS
 from troprat_solver.errors import Cancelled
 from troprat_solver.kernels.design import Design
 from troprat_solver.kernels.regression import apply
 from troprat_solver.problem import Problem
 from troprat_solver.result import Callback, Step
 
-# Methods fit both sides. The best one-sided fit is that one moved by its own error, up or down.
-SIDE_SHIFT = {"both": 0, "below": -1, "above": 1}
-
 
 class Recorder:
     def __init__(self, problem: Problem, design: Design, callback: Callback | None) -> None:
         self.history: list[Step] = []
         self._callback = callback
-        self._shift = SIDE_SHIFT[problem.options.side]
+        # Methods fit both sides. The best one-sided fit is that one moved by its own error.
+        self._shift = BANDS[problem.options.side].sign
         self._factor = 1 + abs(self._shift)
         self._validated = problem.validation is not None
         self._validation_error: float | None = None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from troprat_solver.options import Loss
+from troprat_solver.options import Loss, Side
 
 Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
 Basis = Literal["held_out_error", "training_error"]
@@ -43,6 +43,7 @@ class Findings:
     rows: int
     relative: bool  # Whether errors are fractions of |y|.
     loss: Loss
+    side: Side
     max_error: float
     max_over: float  # The most that the model is over y, or 0.
     max_under: float
@@ -66,6 +67,7 @@ class HeldOut:
     rows: int
     max_error: float
     rmse: float
+    worst_row: int  # In the validation rows, if they were given apart.
     linear: Errors
     chose_model: bool  # If so, the figures are a little optimistic.
     refitted: bool  # If so, they are of models made the same way from fewer rows, not of this one.

@@ -21,6 +21,7 @@ class Labels:
 
     features: Sequence[str] | None = None
     rows: ArrayLike | None = None
+    validation_rows: ArrayLike | None = None
 
     def feature(self, index: int) -> str:
         return f"feature {index}" if self.features is None else repr(self.features[index][:60])

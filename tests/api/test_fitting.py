@@ -79,7 +79,7 @@ def test_columns_are_chosen_by_name_in_training_and_validation(api):
 
     assert (model["features"], model["target"]) == (["a", "b"], "t")
     assert model["warnings"][0] == "Left out 1 of the dataset's 5 rows for missing values."
-    assert "0.25 on rows that were not fitted, far above the 0 " in model["warnings"][1]
+    assert "0.25 on held-out rows, far above the 0 " in model["warnings"][1]
     assert model["metrics"]["validation_max_error"] == pytest.approx(0.25)
     assert api.predict(model["id"], [[1, 0], [0, 1]])["y"] == pytest.approx([1, 2])
 

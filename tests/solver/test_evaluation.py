@@ -37,6 +37,15 @@ def test_the_floor_comes_from_the_repeated_inputs_that_disagree_most():
     assert (relative.error, relative.rows) == (pytest.approx(0.6), [0, 2])
 
 
+@pytest.mark.parametrize(("side", "under", "over"), [("both", 1, 1), ("below", 1, 0)])
+def test_the_relative_floor_is_the_worst_of_all_pairs(side, under, over):
+    x, y = np.repeat(X[:10], 4, axis=0), np.random.default_rng(0).normal(size=40)
+    groups = y.reshape(10, 4)
+    high, low = groups[:, :, None], groups[:, None]
+    expected = ((high - low) / (under * np.abs(high) + over * np.abs(low))).max()
+    assert evaluate(MODEL, x, y, relative=True, side=side).floor.error == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("options", [{"max_terms": 4}, {"max_terms": 4, "loss": "squared"}])
 def test_outliers_that_dictate_the_error_are_named(options):
     y = Y.copy()

@@ -19,7 +19,7 @@ def evaluate(
         stored, model = models.load(session, model_id)
         with named_in("dataset_id"):
             dataset = lookup.find(session, Dataset, dataset_id)
-        report = stored.report or {"relative": False, "loss": "max"}
+        report = stored.report or {"relative": False, "loss": "max", "side": "both"}
         options = {
             "features": stored.features,
             "target": stored.target or dataset.names[-1],
@@ -44,6 +44,7 @@ def evaluate(
         y,
         relative=options["relative"],
         loss=options["loss"],
+        side=report["side"],
         training_error=stored.metrics["max_error"] if comparable else None,
         labels=labels,
     )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -69,7 +69,14 @@ class Loader:
         if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:
             with named_in("validation.dataset_id"):
                 held = lookup.find(self._session, Dataset, held_id)
-            loaded["validation"] = self.sample(held, options, "validation dataset", warnings)[:2]
+            held_x, held_y, numbered = self.sample(held, options, "validation dataset", warnings)
+            loaded["validation"] = held_x, held_y
+            labels = replace(labels, validation_rows=numbered.rows)
+            if held_id == dataset_id:
+                warnings.append(
+                    "The validation dataset is the training dataset, so its errors say nothing of"
+                    " other rows."
+                )
         keywords = {key: value for key, value in options.items() if key not in _NOT_FOR_THE_SOLVER}
         keywords |= loaded
         options |= defaults(**keywords)
@@ -86,6 +93,7 @@ class Loader:
                 field = "target" if name == options["target"] else "features"
                 raise Invalid(
                     f"{field}: the {what} has no column {quoted(name)}. It has {listed(names)}."
+                    f" Set `{field}` to choose among them."
                 )
         columns = [self._column(dataset.id, names.index(name)) for name in used]
         missing = np.isnan(columns)

@@ -50,7 +50,7 @@ class Goal:
 
     def on_side(self, pieces: Pieces, rows: Rows) -> Pieces:
         """Moved just far enough to stay on its side of y, if it has one."""
-        sign = self.band.over - self.band.under
+        sign = self.band.sign
         if not sign:
             return pieces
         values = pieces.values(rows)

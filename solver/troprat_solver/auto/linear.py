@@ -8,15 +8,13 @@ from troprat_solver.arrays import Floats
 from troprat_solver.auto.goal import Candidate, Fold, Goal, Rungs
 from troprat_solver.auto.pieces import Pieces
 from troprat_solver.auto.rows import Rows
-from troprat_solver.planes import Planes
 
 SHRINKS = (0.0, 0.01, 0.1, 1.0, 10.0)
 
 
 def best_plane(goal: Goal, rows: Rows) -> Pieces:
     """The plane of least loss on the rows."""
-    planes = Planes(rows.z, rows.y, rows.unit)
-    found = planes.minimax(goal.band) if goal.loss == "max" else planes.least_squares()
+    found = rows.planes.minimax(goal.band) if goal.loss == "max" else rows.planes.least_squares()
     return goal.on_side(Pieces.plane(found), rows)
 
 
@@ -24,13 +22,10 @@ def planes(rows: Rows, goal: Goal) -> Rungs:
     """The plane of least loss, and least-squares planes, which may do better on other rows."""
 
     def shrunk(shrink: float, rows: Rows) -> Pieces:
-        return Pieces.plane(Planes(rows.z, rows.y, rows.unit).least_squares(shrink))
+        return Pieces.plane(rows.planes.least_squares(shrink))
 
-    fitted, best = Planes(rows.z, rows.y, rows.unit), partial(best_plane, goal)
-    yield [Candidate("linear", best(rows), best)] + [
-        Candidate("linear", Pieces.plane(fitted.least_squares(shrink)), partial(shrunk, shrink))
-        for shrink in SHRINKS
-    ]
+    recipes = [partial(best_plane, goal), *(partial(shrunk, shrink) for shrink in SHRINKS)]
+    yield [Candidate("linear", recipe(rows), recipe) for recipe in recipes]
 
 
 def held_out_errors(folds: list[Fold], goal: Goal) -> Floats:

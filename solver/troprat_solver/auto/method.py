@@ -6,7 +6,7 @@ from troprat_solver.auto import folds
 from troprat_solver.auto.frame import Frame
 from troprat_solver.auto.goal import Goal
 from troprat_solver.auto.selection import best_on_unseen_rows
-from troprat_solver.auto.targets import best_on_these_rows
+from troprat_solver.auto.tolerance.search import best_on_these_rows
 from troprat_solver.auto.watch import Watch
 from troprat_solver.band import BANDS
 from troprat_solver.problem import AutoTask
@@ -19,7 +19,6 @@ MOST_TERMS_FOR_A_TOLERANCE = 20_000  # or a tolerance needs them.
 def solve(task: AutoTask, threads: int, callback: Callback | None) -> Solution:
     options, frame = task.options, Frame(task.train, task.options.relative)
     rows = frame.rows(task.train)
-    given = None if task.validation is None else frame.rows(task.validation)
     spread = float(np.ptp(rows.y) / rows.usual_unit)
     steps = np.spacing(np.abs(task.train.y)) / task.train.unit(options.relative)
     rounding = 16 * float(steps.max())
@@ -29,11 +28,11 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> Solution:
         options.loss,
         options.relative,
         most_terms=min(options.max_terms or usual_cap, task.most_terms),
-        capped=options.max_terms is not None,
+        capped=options.max_terms is not None and options.max_terms <= task.most_terms,
         negligible=max(1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300),
         seed=options.seed,
     )
-    plan = folds.plan(rows, given, task.held_for_now, goal)
+    plan = folds.plan(task, frame, rows, goal)
 
     with Watch(task.deadline, threads, callback, spread) as watch:
         if options.max_error is not None:

@@ -1,4 +1,4 @@
-"""Standardised rows, and the way back to a model of the raw ones."""
+"""Standardised rows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.design import neighbours_together
 from troprat_solver.kernels.scan import padded, tiled
+from troprat_solver.planes import Planes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,10 @@ class Rows:
         """Each row times its weight. That gives weight × f, smoothed in proportion to its unit."""
         points = np.column_stack([self.z, np.ones(len(self))])
         return tiled(padded(points * self.weight[:, None]))
+
+    @cached_property
+    def planes(self) -> Planes:
+        return Planes(self.z, self.y, self.unit)
 
     @cached_property
     def usual_unit(self) -> float:

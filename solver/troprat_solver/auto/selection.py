@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from troprat_solver.arrays import norm
 from troprat_solver.auto import lattice, linear
 from troprat_solver.auto.contest import Contest, Entry
 from troprat_solver.auto.curve import curves
@@ -15,10 +16,9 @@ from troprat_solver.auto.ladder import FRESH_UP_TO, Ladder, Source, largest, rea
 from troprat_solver.auto.pieces import Pieces
 from troprat_solver.auto.rows import Rows
 from troprat_solver.auto.teacher import Teacher, merged, teachers
-from troprat_solver.auto.watch import Watch
+from troprat_solver.auto.watch import SEARCH_SHARE, Watch
 from troprat_solver.report import Basis, Search
 
-SEARCH_SHARE = 0.85  # Of the time limit. The rest is for the last fit, to all the rows.
 MOST_PARAMETERS = 1400
 MOST_ROWS = 60_000  # That candidates are fitted to and measured on.
 DISTIL_BELOW = 4 * MOST_PARAMETERS  # Rows. More of them leave few gaps to fill.
@@ -59,7 +59,8 @@ class _Selection:
             with watch.phase("refit", None if best.size.kind == "linear" else 1.0):
                 pieces = self._refitted(best)
         held_out = plan.held_out(best.errors, plane, chose_model=True)
-        tried = sorted((entry.size for entry in contest.entries), key=lambda size: size.terms)
+        ranked = sorted(contest.entries, key=lambda entry: (entry.size.terms, -entry.score))
+        tried = list({(entry.size.terms, entry.size.kind): entry.size for entry in ranked}.values())
         chosen_by: Basis = "held_out_error" if held_out else "training_error"
         return Outcome(pieces, Search(best.size.kind, chosen_by, held_out, tried, None))
 
@@ -69,13 +70,17 @@ class _Selection:
         if first.kind == "distilled":
             self._last_lesson = merged(self._teachers, rows, watch).lesson
 
+        def misfit(pieces: Pieces) -> float:
+            errors = goal.on_side(pieces, rows).errors(rows)
+            return goal.summary(errors) * (norm(errors, np.inf) if goal.loss == "max" else 1)
+
         def choice() -> Pieces:
             again = goal.on_side(first.refit(rows), rows)
             moved = np.abs(again.errors(rows) - first.pieces.errors(rows)).max()
             # No held-out row vouches for it, so it must stay near a model that they do vouch for.
             near = first.kind in ("linear", "curve") or moved <= NEAR * np.abs(best.errors).max()
             made = [again] * bool(near) + [candidate.pieces for candidate in best.candidates]
-            return min(made, key=lambda one: goal.summary(goal.on_side(one, rows).errors(rows)))
+            return min(made, key=misfit)
 
         return watch.run(choice)
 

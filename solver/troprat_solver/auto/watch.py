@@ -13,6 +13,7 @@ from troprat_solver.result import Callback, Progress, Step
 T = TypeVar("T")
 U = TypeVar("U")
 
+SEARCH_SHARE = 0.85  # Of the time limit. The rest is for a last fit, or to measure the model.
 PULSE = 0.1  # Seconds between calls of the callback while nothing new is known.
 
 

@@ -96,3 +96,17 @@ def test_the_few_that_matter_are_found_among_30_features():
     result = fit(x[:800], y[:800])
     assert worst(result.model, x[800:], y[800:]) < 0.01
     assert result.metrics.terms <= 8
+
+
+def test_copies_of_rows_do_not_pass_for_unseen_rows():
+    random = np.random.default_rng(1)
+    y = X[:60, 0] + random.normal(0, 0.3, 60)
+    result = fit(np.tile(X[:60], (3, 1)), np.tile(y, 3))
+    assert result.metrics.validation_rmse > 0.2
+    assert np.std(result.model.predict(UNSEEN) - UNSEEN[:, 0]) < 0.15
+
+
+def test_a_tolerance_is_met_on_inputs_spread_over_eight_decades():
+    x = 10 ** np.random.default_rng(1).uniform(-4, 4.3, (100, 2))
+    y = np.log(x).sum(axis=1)
+    assert worst(fit(x, y, max_error=0.05).model, x, y) <= 0.05

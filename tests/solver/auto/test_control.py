@@ -8,7 +8,8 @@ import pytest
 
 from tests.support.oracles import worst
 from troprat_solver import Cancelled, fit
-from troprat_solver.auto import learning, watch
+from troprat_solver.auto import watch
+from troprat_solver.auto.tolerance import learning
 
 X = np.random.default_rng(0).random((90, 2))
 Y = np.sin(4 * X[:, 0]) * X[:, 1]
@@ -29,6 +30,13 @@ PHASES = [(name, phase) for name, (*_, phases) in SEARCHES.items() for phase in 
 def small_learned_models(monkeypatch):
     """So that a tight tolerance soon passes to the later phases."""
     monkeypatch.setattr(learning, "MOST_PARAMETERS", 45)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock, real = SimpleNamespace(jump=0), watch.time.monotonic
+    monkeypatch.setattr(watch, "time", SimpleNamespace(monotonic=lambda: real() + clock.jump))
+    return clock
 
 
 @pytest.mark.parametrize("name", SEARCHES)
@@ -63,10 +71,8 @@ def test_every_phase_can_be_cancelled_and_leaves_no_thread(name, phase):
 
 
 @pytest.mark.parametrize(("name", "phase"), PHASES)
-def test_the_time_limit_can_strike_in_every_phase(name, phase, monkeypatch):
+def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
     (x, y), options, _ = SEARCHES[name]
-    clock, real = SimpleNamespace(jump=0), watch.time.monotonic
-    monkeypatch.setattr(watch, "time", SimpleNamespace(monotonic=lambda: real() + clock.jump))
 
     def callback(step):
         if getattr(step, "phase", None) == phase:
@@ -88,3 +94,13 @@ def test_with_no_time_at_all_the_model_is_a_plane(goal):
     result = fit(X, Y, time_limit=0, **goal)
     assert result.metrics.terms == 2
     assert result.metrics.validation_max_error is not None
+
+
+def test_anchors_still_meet_a_tolerance_when_learning_has_used_up_its_time(clock):
+
+    def callback(step):
+        if step.phase == "learned":
+            clock.jump = 0.7e5
+
+    result = fit(X, NOISE, callback=callback, time_limit=1e5, max_error=0.01)
+    assert (result.stop_reason, result.report.kind) == ("target_reached", "anchored")

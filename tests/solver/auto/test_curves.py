@@ -119,3 +119,33 @@ def test_hahn1_reports_its_floor_and_the_rows_behind_it(public):
     assert np.ptp(y[floor.rows]) == pytest.approx(0.115)
     assert f"Rows {floor.rows[0]} and {floor.rows[1]}" in result.warnings[1]
     assert "floor of 0.0575" in result.warnings[0]
+
+
+def test_a_corner_is_cut_when_the_size_is_better_spent_elsewhere():
+    x = np.r_[0:4, 7:31]
+    y = np.r_[0, 1, 2, 3, 3, 2, 1, np.zeros(13), (x[20:] - 22) * 2]
+    result = fit(x, y, max_terms=3)
+    assert result.metrics.max_error == pytest.approx(result.report.size_bound.error, rel=1e-3)
+
+
+def test_validation_that_leaves_one_input_value_still_gives_numbers():
+    result = fit([0, 1, 2], [0, 1, 0], max_error=0.01, validation=0.5)
+    assert result.metrics.max_error <= 0.01
+    assert result.metrics.validation_max_error == pytest.approx(1)
+
+
+def test_a_bad_reading_that_the_curve_follows_is_named():
+    x = np.linspace(0, 6, 300)
+    y = np.sin(x) + 5 * (np.arange(300) == 150)
+    result = fit(x, y, max_error=0.05)
+    assert result.report.held_out.worst_row == 150
+    assert "row 150" in result.warnings[0]
+
+
+def test_a_steep_end_is_no_outlier(public):
+    assert fit(*public("thermocouple_k"), max_terms=16).report.outliers == []
+
+
+def test_rounding_is_named_when_it_is_what_stands_in_the_way():
+    x = np.logspace(-18, 0, 60)
+    assert "Rounding is in the way" in fit(x, np.log10(x), max_error=0.1).warnings[0]

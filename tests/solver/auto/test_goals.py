@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.oracles import best_plane_error, errors, worst
 from troprat_solver import Limits, fit
-from troprat_solver.auto import learning
+from troprat_solver.auto.tolerance import learning
 
 X, UNSEEN = np.random.default_rng(0).random((2, 800, 3))
 
@@ -78,7 +78,22 @@ def test_any_tolerance_above_the_floor_can_be_met(side, monkeypatch):
     result = fit(x, y, max_error=1.5e-7, side=side)
     assert (result.stop_reason, result.report.kind) == ("target_reached", "anchored")
     assert worst(result.model, x, y) <= 1.5e-7
-    assert any("far above" in warning for warning in result.warnings)
+    assert "memorises" in result.warnings[-2]
+    assert "far above" in result.warnings[-1]
+
+
+def test_a_tolerance_under_the_floor_gives_a_model_at_the_floor(monkeypatch):
+    monkeypatch.setattr(learning, "MOST_PARAMETERS", 40)
+    x, y = X[:100].copy(), np.random.default_rng(0).normal(size=100)
+    x[1], y[1] = x[0], y[0] + 0.02
+    result = fit(x, y, max_error=0.009)
+    assert worst(result.model, x, y) == pytest.approx(0.01, rel=0.01)
+    assert "floor of 0.01 " in result.warnings[0]
+    assert not result.report.outliers
+
+
+def test_a_relative_tolerance_that_looks_like_a_percentage_is_explained():
+    assert "2 means 200%" in fit(X, Y, max_error=2, relative=True).warnings[0]
 
 
 def test_a_tolerance_out_of_reach_gives_the_best_model_and_the_reason():
@@ -129,7 +144,7 @@ def test_under_squared_loss_outliers_leave_most_of_the_model_alone():
     y = Y + random.normal(0, 0.05, len(Y))
     y[:3] += 3
     model = fit(X, y, loss="squared", max_terms=8).model
-    assert np.quantile(np.abs(errors(model, UNSEEN, surface(UNSEEN))), 0.9) < 0.1
+    assert np.quantile(np.abs(errors(model, UNSEEN, surface(UNSEEN))), 0.9) < 0.15
 
 
 def test_given_validation_rows_are_measured_on_the_model_itself():

@@ -37,6 +37,7 @@ class Findings(Reply):
     rows: int
     relative: bool = Field(description="Whether all errors are fractions of |y|.")
     loss: Literal["max", "squared"]
+    side: Literal["both", "below", "above"] = Field(description="For `linear` and `floor`.")
     max_error: float = Field(description="On these rows; no bound between them.")
     max_over: float = Field(description="The most that the model is over y, or 0.")
     max_under: float = Field(description="The most that the model is under y, or 0.")
@@ -56,6 +57,9 @@ class HeldOut(Reply):
     rows: int
     max_error: float
     rmse: float
+    worst_row: int = Field(
+        description="Counting from 0, in the validation dataset if there is one."
+    )
     linear: Errors
     chose_model: bool = Field(description="If so, the figures are a little optimistic.")
     refitted: bool = Field(

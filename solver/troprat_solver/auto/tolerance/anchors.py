@@ -1,13 +1,13 @@
-"""A model that meets any tolerance above the floor, at the price of two terms for each anchor row.
+"""A model that meets any tolerance that the floor and rounding allow, with two terms an anchor.
 
-An anchor takes the terms that a rougher model uses there, moved to hit its target. Both get the
-tangent plane of a paraboloid added, which cancels in f but lets them win near their anchor. A
-steeper paraboloid narrows the ramps between neighbouring anchors, so f stays among their planes.
+An anchor is a row. It takes the terms that a rougher model uses there, moved to hit its target.
+Both get the tangent plane of a bowl added, which cancels in f but lets them win near their anchor.
+A steeper bowl narrows the ramps between neighbouring anchors, so f stays among their planes.
 """
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, identical
 from troprat_solver.auto.goal import Goal
 from troprat_solver.auto.pieces import Pieces
 from troprat_solver.auto.rows import Rows
@@ -17,11 +17,10 @@ from troprat_solver.auto.watch import Watch
 def anchored(guide: Pieces, rows: Rows, tolerance: float, goal: Goal, watch: Watch) -> Pieces:
     """Anchors are added where rows miss, until none does or the terms or the digits run out."""
     low, high = _shared_edges(rows, tolerance, goal)
-    (p, q), squares = guide.winners(rows), (rows.z**2).sum(axis=1)
+    (p, q), tangents = guide.winners(rows), _tangents(rows.z)
     p[:, -1] += (low + high) / 2 - guide.values(rows)
-    tangents = np.column_stack([rows.z, -squares / 2])
-    steepest = 1e12 * tolerance * rows.unit.min() / squares.max()
-    anchors, curvature = np.array([squares.argmin()]), min(0.01, steepest)
+    steepest = 1e14 * tolerance * rows.unit.min() / np.abs(tangents).sum(axis=1).max()
+    anchors, curvature = np.array([(rows.z**2).sum(axis=1).argmin()]), min(0.01, steepest)
     while True:
         watch.check()
         bowl = curvature * tangents[anchors]
@@ -40,10 +39,22 @@ def anchored(guide: Pieces, rows: Rows, tolerance: float, goal: Goal, watch: Wat
         anchors = np.concatenate([anchors, worst_of_cells[:room]])
 
 
+def _tangents(z: Floats) -> Floats:
+    """To a bowl whose slope is each input's rank, so that it curves most where rows crowd."""
+    slopes, heights = np.empty_like(z), np.zeros(len(z))
+    for feature, column in enumerate(z.T):
+        values, place = np.unique(column, return_inverse=True)
+        ranks = np.linspace(-2, 2, len(values))
+        rises = np.diff(values) * (ranks[1:] + ranks[:-1]) / 2
+        slopes[:, feature] = ranks[place]
+        heights += np.concatenate([[0], np.cumsum(rises)])[place]
+    return np.column_stack([slopes, heights - (slopes * z).sum(axis=1)])
+
+
 def _shared_edges(rows: Rows, tolerance: float, goal: Goal) -> tuple[Floats, Floats]:
     """Each row's band, narrowed to what every row with the same inputs allows."""
     low, high = goal.band.edges(rows.y, rows.unit, tolerance)
-    group = np.unique(rows.z, axis=0, return_inverse=True)[1]
+    group = identical(rows.z)[0]
     highest_low, lowest_high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
     np.maximum.at(highest_low, group, low)
     np.minimum.at(lowest_high, group, high)

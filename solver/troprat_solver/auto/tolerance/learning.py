@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from troprat_solver.auto.attempts import Attempt, Attempts
 from troprat_solver.auto.goal import Candidate
 from troprat_solver.auto.ladder import Ladder, largest, sizes
 from troprat_solver.auto.pieces import Pieces
 from troprat_solver.auto.rows import Rows
 from troprat_solver.auto.smooth import Learner, Smooth
+from troprat_solver.auto.tolerance.attempts import Attempt, Attempts
 
 POWERS = (4, 8, 16, 32, 64, 128)
 MOST_PARAMETERS = 2000
@@ -31,23 +31,19 @@ class Learning:
             Ladder(rows, goal, self._watch, goal.random(8, number), tolerance=self._enough)
             for number in range(CLIMBERS)
         ]
-        self.top = min(largest(rows, goal, MOST_PARAMETERS), 2 * len(rows))
-        self.stalled = False
+        self._top = min(largest(rows, goal, MOST_PARAMETERS), 2 * len(rows))
 
     def grow(self) -> None:
-        steps = sizes(self.top) + [self.top] * 2 * (self.top == self._attempts.goal.most_terms)
+        steps = sizes(self._top) + [self._top] * 2 * (self._top == self._attempts.goal.most_terms)
         climbs = [(ladder, ladder.climb(steps)) for ladder in self._ladders]
         least, stalled = np.inf, 0
-        for size in steps if self.top > 2 else []:
+        for size in steps if self._top > 2 else []:
             made = self._watch.map(lambda climb: self._attempt(climb[0], *next(climb[1])), climbs)
             self._attempts.add(*made)
             error = min(attempt.error for attempt in made)
-            least, stalled = (
-                min(least, error),
-                stalled + 1 if error > 0.97 * least and size > 16 else 0,
-            )
-            self.stalled = stalled == PATIENCE
-            if error <= self._enough or self.stalled:
+            stalled = stalled + 1 if error > 0.97 * least and size > 16 else 0
+            least = min(least, error)
+            if error <= self._enough or stalled == PATIENCE:
                 return
 
     def shrink(self) -> None:

@@ -4,22 +4,22 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.auto import linear
-from troprat_solver.auto.attempts import Attempts
 from troprat_solver.auto.folds import Plan
 from troprat_solver.auto.goal import Fold, Goal, Outcome
-from troprat_solver.auto.learning import Learning
 from troprat_solver.auto.rows import Rows
-from troprat_solver.auto.tolerance import (
+from troprat_solver.auto.tolerance.attempts import Attempts
+from troprat_solver.auto.tolerance.direct import (
     try_anchors,
     try_curves,
     try_fewer,
     try_lattices,
     try_plane,
 )
-from troprat_solver.auto.watch import Watch
+from troprat_solver.auto.tolerance.learning import Learning
+from troprat_solver.auto.watch import SEARCH_SHARE, Watch
 from troprat_solver.report import HeldOut, Search
 
-SEARCH_SHARE = 0.85  # Of the time limit. The rest is for the error on held-out rows.
+LEARNING_SHARE = 0.65  # Of the time limit. If that misses the tolerance, anchors are quick.
 
 
 def best_on_these_rows(
@@ -33,10 +33,10 @@ def best_on_these_rows(
 
     def unfinished() -> bool:
         at_floor = attempts.best.error <= max(1.01 * floor, goal.negligible)
-        return not (attempts.met or watch.struck or (at_floor and floor > (tolerance or 0)))
+        return not (attempts.met or (at_floor and floor > (tolerance or 0)))
 
     if unfinished() and (rows.features > 1 or goal.loss == "squared"):
-        with watch.phase("learned", SEARCH_SHARE):
+        with watch.phase("learned", LEARNING_SHARE):
             learning.grow()
         if attempts.met:
             with watch.phase("pruning", SEARCH_SHARE):
@@ -44,16 +44,16 @@ def best_on_these_rows(
     if unfinished() and rows.features == 1 and np.ptp(rows.z):
         with watch.phase("curve", SEARCH_SHARE):
             try_curves(attempts)
-    elif unfinished() and tolerance is not None and tolerance > max(floor, goal.negligible):
-        with watch.phase("lattice", SEARCH_SHARE):
+    elif unfinished() and tolerance is not None and np.ptp(rows.z):
+        with watch.phase("lattice", LEARNING_SHARE):
             try_lattices(attempts)
         with watch.phase("anchored", SEARCH_SHARE):
-            try_anchors(attempts)
+            try_anchors(attempts, max(tolerance, 1.001 * floor, goal.negligible))
         with watch.phase("pruning", SEARCH_SHARE):
             try_fewer(attempts)
 
     best, held_out = attempts.best, None
-    obstacle = _obstacle(attempts, learning, floor)
+    obstacle = _obstacle(attempts)
     quick = best.candidate.kind == "linear" or not plan.refitted
     with watch.phase("held_out", None if quick else 1.0):
         held_out = _held_out(attempts, plan)
@@ -78,17 +78,15 @@ def _held_out(attempts: Attempts, plan: Plan) -> HeldOut | None:
     return plan.held_out(ours, planes, chose_model=False)
 
 
-def _obstacle(attempts: Attempts, learning: Learning, floor: float) -> str:
-    goal, best = attempts.goal, attempts.best
-    if floor > (attempts.tolerance or 0):
-        return f"Repeated inputs with different targets put a floor of {floor:.6g} under any model."
+def _obstacle(attempts: Attempts) -> str:
+    """Other than a floor. Given time and terms, only rounding can stop curves and anchors."""
+    goal = attempts.goal
     if attempts.watch.struck:
         return "The time limit struck first. Raise `time_limit`."
-    if best.error <= goal.negligible:
-        return "Rounding allows no less."
-    one_input = attempts.rows.features == 1
-    if one_input or (learning.top == goal.most_terms and not learning.stalled):
-        return f"It would take more than {goal.most_terms:,} terms. Raise `max_terms`."
-    if learning.stalled:
-        return "More terms stopped helping, so the rows are probably noisier than that."
-    return "The search reached the largest model that it fits to this many features."
+    if max(attempt.terms for attempt in attempts.all) >= goal.most_terms - 1:
+        remedy = "Raise `max_terms`" if goal.capped else "That is the limit, so raise `max_error`"
+        return f"No model of up to {goal.most_terms:,} terms was found that does. {remedy}."
+    return (
+        "Rounding is in the way: the tolerance is too fine for these numbers, or they span too many"
+        " orders of magnitude. Taking logarithms may help."
+    )

@@ -1,16 +1,16 @@
-"""Ways to meet a tolerance, other than learning."""
+"""Ways to meet a tolerance other than learning: planes, curves, lattices and anchors."""
 
 from functools import partial
 
 from troprat_solver.auto import lattice, linear, resize
-from troprat_solver.auto.anchors import anchored
-from troprat_solver.auto.attempts import Attempt, Attempts
-from troprat_solver.auto.curve import Tube, with_corners
+from troprat_solver.auto.curve import Curves, refitted
 from troprat_solver.auto.goal import Candidate
 from troprat_solver.auto.ladder import largest, sizes
 from troprat_solver.auto.pieces import Pieces
 from troprat_solver.auto.polish import polished
 from troprat_solver.auto.rows import Rows
+from troprat_solver.auto.tolerance.anchors import anchored
+from troprat_solver.auto.tolerance.attempts import Attempt, Attempts
 from troprat_solver.report import SizeBound
 
 
@@ -23,21 +23,19 @@ def try_plane(attempts: Attempts) -> None:
 def try_curves(attempts: Attempts) -> None:
     """The best curve first, then smaller ones to show what each size would give."""
     goal, watch, tolerance = attempts.goal, attempts.watch, attempts.tolerance
-    tube = watch.run(lambda: Tube(with_corners(attempts.rows), goal, watch))
+    curves = watch.run(partial(Curves, attempts.rows, goal, watch))
+    bare = curves.bare  # A proof can use real rows only.
 
     def attempt(terms: int, precision: float) -> Attempt:
-        def refit(rows: Rows) -> Pieces:
-            return Tube(with_corners(rows), goal, watch).best(terms, 1e-3)
+        refit = partial(refitted, terms, 1e-3, goal, watch)
+        return attempts.measured(Candidate("curve", curves.best(terms, precision), refit))
 
-        return attempts.measured(Candidate("curve", tube.best(terms, precision), refit))
-
-    wanted = max(tolerance or 0, tube.narrowest)
-    terms = min(watch.run(partial(tube.terms, wanted)), goal.most_terms)
+    wanted = max(tolerance or 0, bare.narrowest)
+    terms = min(watch.run(partial(curves.terms, wanted)), goal.most_terms)
     attempts.add(watch.run(partial(attempt, terms, 1e-7)))
     if not attempts.met and terms < goal.most_terms and wanted == tolerance:
         attempts.add(watch.run(partial(attempt, terms + 1, 1e-7)))  # Rounding tipped it over.
 
-    bare = watch.run(partial(Tube, attempts.rows, goal, watch))  # A proof can use real rows only.
     if attempts.met and tolerance is not None:
         fewest = watch.run(partial(bare.terms, wanted, joined=False))
         attempts.size_bound = SizeBound(fewest - 1, tolerance) if fewest > 2 else None
@@ -54,9 +52,8 @@ def try_lattices(attempts: Attempts) -> None:
         attempts.add(attempts.measured(rung[0]))
 
 
-def try_anchors(attempts: Attempts) -> None:
-    goal, watch, tolerance = attempts.goal, attempts.watch, attempts.tolerance
-    assert tolerance is not None
+def try_anchors(attempts: Attempts, tolerance: float) -> None:
+    goal, watch = attempts.goal, attempts.watch
     # A model with nearly as many parameters as rows has slopes that are mostly noise.
     most = max(2, largest(attempts.rows, goal, len(attempts.rows) / 3))
     modest = [attempt for attempt in attempts.all if attempt.terms <= most]
