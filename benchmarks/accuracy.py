@@ -35,7 +35,9 @@ def sample(name, seed):
 
 
 def network(x, y, seed):
-    model = MLPRegressor((64, 64), solver="lbfgs", max_iter=500, random_state=seed)
+    model = MLPRegressor(
+        hidden_layer_sizes=(64, 64), solver="lbfgs", max_iter=500, random_state=seed
+    )
     scaled = make_pipeline(StandardScaler(), model)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return TransformedTargetRegressor(scaled, transformer=StandardScaler()).fit(x, y)
