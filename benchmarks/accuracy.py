@@ -69,7 +69,9 @@ def rows():
         if name in REAL and not functions.DATA.is_dir():
             continue
         shape, (*errors, estimate, terms), seconds = measure(name, count)
-        ours, *others = (f"{error:,.{3 if error < 1000 else 5}g}" for error in (*errors, estimate))
+        ours, *others = (
+            f"{error:,.{'3g' if error < 1000 else '0f'}}" for error in (*errors, estimate)
+        )
         target = "" if count else TARGETS.get(name, "")
         times = f"{np.median(seconds):.1f} s", f"{max(seconds):.1f} s"
         yield name, shape, f"**{ours}**", target, *others, int(terms), *times
