@@ -83,11 +83,11 @@ def findings(model: Model, sample: Sample, relative: bool, loss: Loss, side: Sid
         relative=relative,
         loss=loss,
         side=side,
-        max_error=norm(errors, np.inf),
+        max_error=largest,
         max_over=max(0.0, float(errors.max())),
         max_under=max(0.0, -float(errors.min())),
         rmse=norm(errors, 2),
-        linear=Errors(norm(linear, np.inf), norm(linear, 2)),
+        linear=Errors.of(linear),
         worst_rows=misses,
         outliers=outliers,
         floor=floor,
@@ -95,8 +95,8 @@ def findings(model: Model, sample: Sample, relative: bool, loss: Loss, side: Sid
 
 
 def _plane_errors(z: Floats, y: Floats, unit: Floats, loss: Loss, side: Side) -> Floats:
-    planes, band = Planes(z, y, unit), BANDS[side]
-    plane = planes.minimax(band) if loss == "max" else planes.least_squares()
+    band = BANDS[side]
+    plane = Planes(z, y, unit).best(loss, band)
     residuals, sign = z @ plane[:-1] + plane[-1] - y, band.sign
     return (residuals + sign * (-sign * residuals).max()) / unit  # type: ignore[no-any-return]
 

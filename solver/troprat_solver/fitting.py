@@ -98,7 +98,7 @@ def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Resul
     struck = False
     if problem.options.searches_scale:
         problem, struck = with_best_scale(problem, threads, callback)
-    model, history, stop_reason, *_ = _METHODS[problem.options.method](problem, threads, callback)
+    model, history, stop_reason = _METHODS[problem.options.method](problem, threads, callback)
 
     model = _on_side(model, problem)
     residuals = _residuals(model, problem.train)
@@ -122,8 +122,7 @@ def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Resul
 
 def _search(task: AutoTask, threads: int, callback: Callback | None, labels: Labels) -> Result:
     options = task.options
-    model, history, stop_reason, search, obstacle = auto.solve(task, threads, callback)
-    assert search is not None
+    (model, history, stop_reason), (_, search, obstacle) = auto.solve(task, threads, callback)
     model = _on_side(model, task)
     found = findings(model, task.train, options.relative, options.loss, options.side)
     report = Report(**vars(found), **vars(search))

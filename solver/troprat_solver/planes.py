@@ -4,6 +4,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, norm
 from troprat_solver.band import Band
+from troprat_solver.options import Loss
 
 MOST_FOR_MINIMAX = 50  # Independent features. Beyond this the linear programs get slow.
 ROUNDS = 30
@@ -33,7 +34,9 @@ class Planes:
         ridge = shrink * (self._sizes**2).sum() / self._axes.shape[1]
         return self._plane(self._loadings * self._sizes**2 / (self._sizes**2 + ridge), 0.0)
 
-    def minimax(self, band: Band) -> Floats:
+    def best(self, loss: Loss, band: Band) -> Floats:
+        if loss == "squared":
+            return self.least_squares()
         if band not in self._minimax:
             self._minimax[band] = self._least_worst(band)
         return self._minimax[band]

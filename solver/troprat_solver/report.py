@@ -1,8 +1,10 @@
 """What is said about a model beyond its metrics. Rows are counted from 0."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
+from troprat_solver.arrays import Floats, norm
 from troprat_solver.options import Loss, Side
 
 Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
@@ -13,6 +15,10 @@ Basis = Literal["held_out_error", "training_error"]
 class Errors:
     max_error: float
     rmse: float
+
+    @classmethod
+    def of(cls, errors: Floats) -> Self:
+        return cls(norm(errors, math.inf), norm(errors, 2))
 
 
 @dataclass(frozen=True)

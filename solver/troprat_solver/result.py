@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
 from troprat_solver.model import Domain, Model
-from troprat_solver.report import Report, Search
+from troprat_solver.report import Report
 
 StopReason = Literal[
     "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
@@ -75,5 +75,3 @@ class Solution(NamedTuple):
     model: Model
     history: list[Step]
     stop_reason: StopReason
-    search: Search | None = None
-    obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.

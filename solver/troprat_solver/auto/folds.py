@@ -34,7 +34,7 @@ class Plan:
             max_error=norm(errors, np.inf),
             rmse=norm(errors, 2),
             worst_row=int(self.numbers[np.abs(errors).argmax()]),
-            linear=Errors(norm(linear, np.inf), norm(linear, 2)),
+            linear=Errors.of(linear),
             chose_model=chose_model,
             refitted=self.refitted,
         )

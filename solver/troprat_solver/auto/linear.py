@@ -14,8 +14,7 @@ SHRINKS = (0.0, 0.01, 0.1, 1.0, 10.0)
 
 def best_plane(goal: Goal, rows: Rows) -> Pieces:
     """The plane of least loss on the rows."""
-    found = rows.planes.minimax(goal.band) if goal.loss == "max" else rows.planes.least_squares()
-    return goal.on_side(Pieces.plane(found), rows)
+    return goal.on_side(Pieces.plane(rows.planes.best(goal.loss, goal.band)), rows)
 
 
 def planes(rows: Rows, goal: Goal) -> Rungs:

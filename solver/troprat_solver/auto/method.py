@@ -4,7 +4,7 @@ import numpy as np
 
 from troprat_solver.auto import folds
 from troprat_solver.auto.frame import Frame
-from troprat_solver.auto.goal import Goal
+from troprat_solver.auto.goal import Goal, Outcome
 from troprat_solver.auto.selection import best_on_unseen_rows
 from troprat_solver.auto.tolerance.search import best_on_these_rows
 from troprat_solver.auto.watch import Watch
@@ -16,7 +16,7 @@ MOST_TERMS = 2000  # Unless `max_terms` says otherwise,
 MOST_TERMS_FOR_A_TOLERANCE = 20_000  # or a tolerance needs them.
 
 
-def solve(task: AutoTask, threads: int, callback: Callback | None) -> Solution:
+def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solution, Outcome]:
     options, frame = task.options, Frame(task.train, task.options.relative)
     rows = frame.rows(task.train)
     spread = float(np.ptp(rows.y) / rows.usual_unit)
@@ -45,4 +45,4 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> Solution:
             outcome = best_on_unseen_rows(rows, plan, goal, watch)
     model = frame.model(goal.on_side(outcome.pieces, rows))
     stop_reason: StopReason = "time_limit" if watch.struck else "converged"
-    return Solution(model, watch.history, stop_reason, outcome.search, outcome.obstacle)
+    return Solution(model, watch.history, stop_reason), outcome
