@@ -1,5 +1,6 @@
 """Tropical rational regression: piecewise-linear models with the smallest worst-case error."""
 
+from troprat_solver.checkpoint import Checkpoint, Resumable
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.evaluation import evaluate
 from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
@@ -14,6 +15,7 @@ from troprat_solver.terms import Limits
 __all__ = [
     "Callback",
     "Cancelled",
+    "Checkpoint",
     "Domain",
     "Evaluation",
     "InvalidInput",
@@ -27,6 +29,7 @@ __all__ = [
     "Progress",
     "Report",
     "Result",
+    "Resumable",
     "SolverError",
     "Step",
     "StopReason",

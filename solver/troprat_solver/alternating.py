@@ -11,6 +11,7 @@ import numpy as np
 
 from troprat_solver.acceleration import Accelerator
 from troprat_solver.arrays import Floats
+from troprat_solver.checkpoint import Checkpoint
 from troprat_solver.kernels.design import Design
 from troprat_solver.kernels.regression import apply, regress
 from troprat_solver.model import Model
@@ -21,7 +22,9 @@ from troprat_solver.result import Callback, Solution, StopReason
 RANDOM_START = 5.0  # The paper draws coefficients from [−5, 5].
 
 
-def solve(problem: Problem, threads: int, callback: Callback | None) -> Solution:
+def solve(
+    problem: Problem, threads: int, callback: Callback | None, resume: Checkpoint | None = None
+) -> Solution:
     options = problem.options
     design = Design(problem.z(problem.train), problem.W, threads)
     recorder = Recorder(problem, design, callback)
@@ -37,8 +40,20 @@ def solve(problem: Problem, threads: int, callback: Callback | None) -> Solution
 
     accelerator = None if options.gap_tol is None else Accelerator()
     best_p, best_q, best_error, bound = p, q, np.inf, 0.0
+    if resume:
+        best_p, best_q = (values[design.terms] for values in resume.best)
+        p, q = (values[design.terms] for values in resume.latest)
+        apply(up_q, q, q_values)
+        best_error, bound = recorder.resume(resume)
+
+    def checkpoint() -> Checkpoint:
+        best, latest = np.reshape([*map(design.unordered, (best_p, best_q, p, q))], (2, 2, -1))
+        history, seconds = np.array(recorder.history, float), time.monotonic() - problem.started
+        scale = problem.c, problem.center
+        return Checkpoint(best, latest, *scale, history, seconds, problem.cut_short)
+
     stop_reason: StopReason = "max_iter"
-    for _ in range(options.max_iter):
+    for _ in range(len(recorder.history), options.max_iter):
         q_before = q.copy() if accelerator else q
         p_error, p_rise, p_fall = regress(down_p, up_p, q_values, y, p, p_values)
         error, q_rise, q_fall = regress(down_q, up_q, p_values, minus_y, q, q_values)
@@ -51,7 +66,7 @@ def solve(problem: Problem, threads: int, callback: Callback | None) -> Solution
             best_p, best_q = (p.copy(), q.copy()) if accelerator else (p, q)
             best_error = error
             recorder.validate(p, q, error)
-        recorder.record(best_error, min(bound, best_error), update_norm)
+        recorder.record(best_error, min(bound, best_error), update_norm, checkpoint)
 
         gap = best_error - bound
         if options.gap_tol is not None and gap <= options.gap_tol * best_error + negligible:

@@ -11,17 +11,16 @@ from troprat_solver.arrays import Floats
 from troprat_solver.auto import method as auto
 from troprat_solver.auto.scale import with_best_scale
 from troprat_solver.band import BANDS
+from troprat_solver.checkpoint import Checkpoint
 from troprat_solver.evaluation import findings
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model import Model
 from troprat_solver.options import Options
-from troprat_solver.problem import AutoTask, Problem, Task, pose, rounding
+from troprat_solver.problem import AutoTask, Problem, Task, pose, resumed, rounding
 from troprat_solver.report import Report
 from troprat_solver.result import Callback, Metrics, Result, Step
 from troprat_solver.samples import Labels, Sample
 from troprat_solver.terms import Limits
-
-_METHODS = {"alternating": alternating.solve, "polynomial": polynomial.solve}
 
 
 def fit(
@@ -31,6 +30,7 @@ def fit(
     callback: Callback | None = None,
     limits: Limits | None = None,
     labels: Labels | None = None,
+    resume: Checkpoint | None = None,
     **options: Any,
 ) -> Result:
     """Fit a model with a small worst error. With no options, the best on unseen rows.
@@ -41,6 +41,7 @@ def fit(
         callback: Gets each `Step`. Returning True raises `Cancelled`.
         limits: The largest fit to accept.
         labels: What warnings and the report call the features and rows.
+        resume: Where to go on from: the `checkpoint()` of a step of the same alternating fit.
 
     Keyword Args:
         method: "auto" (default); or, with `degree` or `exponents`, "alternating" (default then),
@@ -68,10 +69,12 @@ def fit(
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
     task = pose(x, y, Options.parse(options), limits or Limits(), labels)
+    if resume:
+        task = resumed(task, resume)
     with borrow_threads(task.options.threads) as threads:
         if isinstance(task, AutoTask):
             return _search(task, threads, callback, labels or Labels())
-        return _iterate(task, threads, callback)
+        return _iterate(task, threads, callback, resume)
 
 
 def check(
@@ -94,11 +97,15 @@ def warm_up(threads: int | None = None) -> None:
         fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
 
 
-def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Result:
-    struck = False
-    if problem.options.searches_scale:
-        problem, struck = with_best_scale(problem, threads, callback)
-    model, history, stop_reason = _METHODS[problem.options.method](problem, threads, callback)
+def _iterate(
+    problem: Problem, threads: int, callback: Callback | None, resume: Checkpoint | None
+) -> Result:
+    if problem.options.searches_scale and not resume:
+        problem = with_best_scale(problem, threads, callback)
+    if problem.options.method == "polynomial":
+        model, history, stop_reason = polynomial.solve(problem, threads, callback)
+    else:
+        model, history, stop_reason = alternating.solve(problem, threads, callback, resume)
 
     model = _on_side(model, problem)
     residuals = _residuals(model, problem.train)
@@ -107,7 +114,7 @@ def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Resul
     bound = None if bound is None else min(bound, max_error)
     warnings = advice.on_iteration(problem, max_error, bound, stop_reason)
     if problem.options.searches_scale:
-        warnings += [advice.CUT_SHORT] * struck
+        warnings += [advice.CUT_SHORT] * problem.cut_short
     elif slope_range.is_too_narrow(problem, model, residuals):
         warnings.append(advice.NARROW_SLOPES)
     metrics = Metrics(max_error, rmse, bound, model.terms, None, None)
@@ -116,7 +123,7 @@ def _iterate(problem: Problem, threads: int, callback: Callback | None) -> Resul
         (worst, spread), row = _errors(misses), held.rows[np.abs(misses).argmax()]
         metrics = replace(metrics, validation_max_error=worst, validation_rmse=spread)
         warnings += advice.on_other_rows(max_error, worst, held, False, "held-out rows", row)
-    stop_reason = "time_limit" if struck else stop_reason
+    stop_reason = "time_limit" if problem.cut_short else stop_reason
     return Result(model, problem.domain, metrics, history, stop_reason, warnings)
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from troprat_solver import arrays
 from troprat_solver.arrays import Exponents, Floats
+from troprat_solver.checkpoint import Checkpoint
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, Model
 from troprat_solver.options import Options
@@ -46,6 +47,8 @@ class Problem(Task):
     c: Floats
     center: Floats
     divisor: int | None = None  # The row of W that is a polynomial's q, if not the exponent 0.
+    started: float = 0.0  # On `time.monotonic`.
+    cut_short: bool = False  # Whether the time limit ended the search for c.
 
     def z(self, sample: Sample) -> Floats:
         return (sample.x - self.center) * self.c
@@ -71,7 +74,8 @@ def _magnitude(slopes: Problem | Model, sample: Sample) -> float:
 def pose(
     x: ArrayLike, y: ArrayLike, options: Options, limits: Limits, labels: Labels | None
 ) -> Problem | AutoTask:
-    deadline = time.monotonic() + (np.inf if options.time_limit is None else options.time_limit)
+    started = time.monotonic()
+    deadline = started + (np.inf if options.time_limit is None else options.time_limit)
     data = checked_sample(x, y, labels=labels, relative=options.relative)
     train, validation, held = _split(data, options, labels or Labels())
     samples = list(filter(None, (train, validation)))
@@ -96,13 +100,31 @@ def pose(
             raise InvalidInput("`scale` must not be 0; leave the feature out instead")
 
     W = choose_exponents(options, rows, features, limits)
-    problem = Problem(train, validation, options, deadline, W, c, center)
+    problem = Problem(train, validation, options, deadline, W, c, center, started=started)
     if not all(_magnitude(problem, sample) < LARGEST for sample in samples):
         raise InvalidInput(
             f"exponents × scale × x, or y, passes {LARGEST:g} and would overflow;"
             " rescale the data or lower `scale`"
         )
     return problem
+
+
+def resumed(task: Task, checkpoint: Checkpoint) -> Problem:
+    """The problem as it stood at the checkpoint: with its scale, and the time that was left."""
+    if (
+        not isinstance(task, Problem)
+        or task.options.method != "alternating"
+        or (checkpoint.best.shape[1], len(checkpoint.c)) != task.W.shape
+    ):
+        raise InvalidInput("`resume` needs the data and options of the fit that it was taken from")
+    return replace(
+        task,
+        c=checkpoint.c,
+        center=checkpoint.center,
+        started=task.started - checkpoint.seconds,
+        deadline=task.deadline - checkpoint.seconds,
+        cut_short=checkpoint.cut_short,
+    )
 
 
 def _split(

@@ -1,9 +1,12 @@
 """The history of a fit: its validation curve, and the caller's view of its progress."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.band import BANDS
+from troprat_solver.checkpoint import Checkpoint, Resumable
 from troprat_solver.errors import Cancelled
 from troprat_solver.kernels.design import Design
 from troprat_solver.kernels.regression import apply
@@ -35,7 +38,20 @@ class Recorder:
             residuals = self._values[0] - self._values[1] - self._y + self._shift * error
             self._validation_error = float(np.abs(residuals).max())
 
-    def record(self, error: float, lower_bound: float | None, update_norm: float) -> None:
+    def resume(self, checkpoint: Checkpoint) -> tuple[float, float]:
+        """Take over its history. Returns the error and the lower bound that it had reached."""
+        self.history = checkpoint.steps
+        last = self.history[-1]
+        self._validation_error = last.validation_error
+        return last.error / self._factor, (last.lower_bound or 0.0) / self._factor
+
+    def record(
+        self,
+        error: float,
+        lower_bound: float | None,
+        update_norm: float,
+        checkpoint: Callable[[], Checkpoint] | None = None,
+    ) -> None:
         step = Step(
             len(self.history) + 1,
             self._factor * error,
@@ -44,5 +60,10 @@ class Recorder:
             self._validation_error,
         )
         self.history.append(step)
-        if self._callback is not None and self._callback(step):
+        if self._callback is None:
+            return
+        if checkpoint:
+            step = Resumable(*step)
+            step.checkpoint = checkpoint
+        if self._callback(step):
             raise Cancelled(f"The fit was cancelled at iteration {step.iteration}")

@@ -1,5 +1,6 @@
 """Whether a fit with given slopes is held back by their range, found by trying a wider one."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.model import Model
 from troprat_solver.options import Options
 from troprat_solver.problem import Problem
+from troprat_solver.result import Solution
 from troprat_solver.scaling import standardised
 
 PAIRS, ROWS = 300_000, (100, 600)  # A trial's rows × terms, within these many rows.
@@ -40,7 +42,7 @@ def is_too_narrow(problem: Problem, model: Model, residuals: Floats) -> bool:
     wider = [replace(same, c=doubled.c, options=replace(options, init=doubled))]
     for c in usual[(usual > 2 * np.abs(doubled.c)).any(axis=1)]:
         wider.append(replace(wider[0], c=np.maximum(np.abs(doubled.c), c), center=center))
-    solve = alternating.solve
+    solve: Callable[[Problem, int, None], Solution] = alternating.solve
     if problem.options.method == "polynomial":
         solve, middle = polynomial.solve, int(np.abs(W - W.mean(axis=0)).sum(axis=1).argmin())
         wider += [replace(trial, divisor=middle) for trial in wider]

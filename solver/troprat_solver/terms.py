@@ -1,7 +1,7 @@
 """The exponent set W that a fit uses, and how large it may be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from troprat_solver.arrays import Exponents
 from troprat_solver.errors import InvalidInput, TooLarge
 from troprat_solver.model import Model
 from troprat_solver.options import Options
+
+WIDE = 100  # With more features than this, W may have proportionally fewer rows.
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Limits:
 
 
 def choose_exponents(options: Options, rows: int, features: int, limits: Limits) -> Exponents:
+    limits = replace(limits, terms=max(1, limits.terms * WIDE // max(features, WIDE)))
     most = min(limits.terms, limits.pairs // rows)
     if options.degree is not None:
         degrees = _degrees(options.degree, features)

@@ -81,3 +81,9 @@ def test_a_fit_that_is_too_big_is_refused_with_its_size_and_a_degree_that_fits()
         fit(x, x[:, 0], degree=1e300)
     with pytest.raises(TooLarge, match="at most 2 exponents"):
         fit(x, x[:, 0], exponents=np.eye(10), limits=Limits(pairs=299))
+
+
+def test_a_wide_table_may_have_fewer_terms_so_that_the_exponents_fit_in_memory():
+    x, degree = np.zeros((2, 1000)), [1] * 17 + [0] * 983
+    with pytest.raises(TooLarge, match=r"131,072 terms .* limits are 25,000 terms"):
+        fit(x, [0, 1], degree=degree, limits=Limits(terms=250_000))

@@ -115,13 +115,11 @@ class ScaleSearch:
         return steady_worst(errors), norm(errors, np.inf)
 
 
-def with_best_scale(
-    problem: Problem, threads: int, callback: Callback | None
-) -> tuple[Problem, bool]:
-    """Also returns whether the time limit cut the search short. It gets half of the time."""
+def with_best_scale(problem: Problem, threads: int, callback: Callback | None) -> Problem:
+    """The search gets half of the time."""
     with Watch(problem.deadline, threads, callback, float(np.ptp(problem.train.y))) as watch:
         search = ScaleSearch(problem, watch)
         with watch.phase("scale", 0.5):
             for _ in search.rounds(watch.map):
                 watch.record(search.error, None)
-    return search.problem, watch.struck
+    return replace(search.problem, cut_short=watch.struck)
