@@ -1,15 +1,17 @@
-# POSTGRES_PASSWORD=... docker compose up --build --scale worker=2
+# POSTGRES_PASSWORD=... TROPRAT_API_KEYS=... docker compose up --build --scale worker=2
 
 x-troprat: &troprat
   build: .
   init: true
-  stop_grace_period: 20s
+  stop_grace_period: 30s
   environment:
     TROPRAT_DATABASE_URL: postgresql://troprat@db/troprat
     # Kept out of the URL, where some characters would need escaping.
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
-    TROPRAT_API_KEYS: ${TROPRAT_API_KEYS:-}
+    TROPRAT_API_KEYS: ${TROPRAT_API_KEYS:?choose an API key}
     TROPRAT_PREDICT_KEYS: ${TROPRAT_PREDICT_KEYS:-}
+    TROPRAT_METRICS_KEYS: ${TROPRAT_METRICS_KEYS:-}
+    TROPRAT_MAX_FIT_MEMORY: ${TROPRAT_MAX_FIT_MEMORY:-}
     TROPRAT_THREADS: ${TROPRAT_THREADS:-}
   depends_on:
     migrate:

@@ -9,7 +9,7 @@ import numpy
 
 from troprat_solver import warm_up
 
-BENCHMARKS = ["speedups", "full_pass", "scaling", "plateaus", "jobs", "accuracy", "curves"]
+BENCHMARKS = ["speedups", "full_pass", "scaling", "plateaus", "jobs", "chaos", "accuracy", "curves"]
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(BENCHMARKS):

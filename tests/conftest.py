@@ -1,6 +1,8 @@
 import os
 import secrets
-from contextlib import contextmanager
+import shutil
+import tempfile
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,11 @@ import psycopg
 import pytest
 from sqlalchemy import make_url
 
-from tests.support.service import TROPRAT, Process, Server, environment
+from tests.support import postgres
+from tests.support.service import Launcher
+from troprat.db.migrations import upgrade
+from troprat.services.context import Context
+from troprat.settings import Settings
 
 DATABASES = ["sqlite", "postgres"]
 
@@ -43,41 +49,6 @@ def new_database(kind, directory):
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-class Launcher:
-    """Starts processes on one database, and stops whatever is left of them."""
-
-    def __init__(self, url, directory):
-        self.url, self.directory, self._started = url, directory, []
-
-    def start(self, kind, command, **settings):
-        env = environment(**({"database_url": self.url} if self.url else {}) | settings)
-        return self.adopt(kind(command, self.directory, env))
-
-    def adopt(self, process):
-        self._started.append(process)
-        return process
-
-    def serve(self, workers=1, troprat=TROPRAT, **settings):
-        command = [*troprat, "serve", "--port", "0", "--workers", str(workers)]
-        server = self.start(Server, command, **settings)
-        server.connect()
-        return server
-
-    def worker(self, **settings):
-        return self.start(Process, [*TROPRAT, "worker"], **settings)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        for process in self._started:
-            if hasattr(process, "api"):
-                process.api.close()
-            process.stop()
-        for process in self._started:
-            assert process.may_log_errors or "Traceback" not in process.log, process.log
-
-
 @contextmanager
 def launching(kind, directory):
     with new_database(kind, directory) as url, Launcher(url, directory) as launcher:
@@ -102,6 +73,36 @@ def default_launcher(tmp_path):
     """With no database setting."""
     with Launcher(None, tmp_path) as launcher:
         yield launcher
+
+
+@pytest.fixture
+def context(launcher):
+    """For calling the services in this process."""
+    context = Context(Settings(database_url=launcher.url))
+    upgrade(context.settings.database_url)
+    with closing(context.db):
+        yield context
+
+
+@pytest.fixture
+def postgres_programs():
+    if not postgres.programs():
+        pytest.skip("needs the programs of a Postgres server, such as initdb")
+    return postgres.programs()
+
+
+@pytest.fixture
+def small_disk():
+    """An empty directory on a file system that the test may fill."""
+    root = os.environ.get("TEST_SMALL_DISK")
+    if not root:
+        pytest.skip("set TEST_SMALL_DISK to a file system of 200 MB that tests may fill")
+    assert shutil.disk_usage(root).total < 2**30, (
+        "TEST_SMALL_DISK is too large to be a scratch disk"
+    )
+    with tempfile.TemporaryDirectory(dir=root) as directory:
+        Path(directory).chmod(0o755)
+        yield Path(directory)
 
 
 @pytest.fixture(scope="session", params=DATABASES)

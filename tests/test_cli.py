@@ -28,6 +28,7 @@ def failure(directory, *arguments, **settings):
         ({"database_url": "sqlite:///:memory:"}, "must name a file"),
         ({"database_url": "sqlite:///no/such/folder.db"}, "Cannot use the database"),
         ({"threads": "0"}, "TROPRAT_THREADS"),
+        ({"max_fit_memory": "lots"}, "TROPRAT_MAX_FIT_MEMORY"),
         ({"api_keys": " , "}, "TROPRAT_API_KEYS: holds no key"),
     ],
 )
@@ -49,6 +50,12 @@ def test_a_database_that_is_down_is_named_without_its_password(tmp_path):
 def test_a_port_in_use_stops_the_start_before_anything_is_made(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "--port" in failure(tmp_path, "serve", "--port", str(taken.getsockname()[1]))
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "0", "", "::"])
+def test_without_a_key_only_loopback_is_allowed(tmp_path, host):
+    assert "TROPRAT_ALLOW_NO_KEY" in failure(tmp_path, "serve", "--host", host, "--port", "0")
     assert list(tmp_path.iterdir()) == []
 
 

@@ -27,7 +27,7 @@ def _configured() -> Iterator["Settings"]:
 
     try:
         settings = Settings.load()
-        logs.configure(settings.log_level)
+        logs.configure(settings.log_level, settings.log_format)
         yield settings
     except Misconfigured as error:
         typer.echo(f"troprat: {error}", err=True)
@@ -46,10 +46,10 @@ def serve(
         from troprat.db.migrations import upgrade
         from troprat.worker.supervisor import supervised_workers
 
-        with server.listen(host, port) as listener:
+        with server.listen(host, port, settings) as listener:
             upgrade(settings.database_url)
-            with supervised_workers(workers, settings):
-                server.run(settings, listener)
+            with supervised_workers(workers, settings) as stop_workers:
+                server.run(settings, listener, stop_workers)
 
 
 @app.command()

@@ -20,6 +20,14 @@ class Conflict(TropratError):
     """The resource's present state forbids the request."""
 
 
+class Busy(TropratError):
+    """The service has too much to do, and the same request can succeed later."""
+
+
+class Unavailable(TropratError):
+    """The database cannot take writes for now."""
+
+
 class Misconfigured(TropratError):
     """A setting or the database keeps the service from running."""
 

@@ -1,9 +1,75 @@
-"""One log format for every process."""
+"""One log format for every process: a line of JSON, or of text on a terminal."""
 
+import json
 import logging
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from typing import Any
+
+REPEAT_INTERVAL = 10  # Seconds before a library's same complaint is logged again.
+
+_bound: ContextVar[Mapping[str, Any]] = ContextVar("log_fields")
+_BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 
 
-def configure(level: str) -> None:
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s [%(process)d] %(message)s")
+@contextmanager
+def bound(**fields: Any) -> Iterator[None]:
+    """Every line logged within has these fields, besides those in its own `extra`."""
+    token = _bound.set({**_bound.get({}), **fields})
+    try:
+        yield
+    finally:
+        _bound.reset(token)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        extra = {name: value for name, value in vars(record).items() if name not in _BUILT_IN}
+        fields, message = {**_bound.get({}), **extra}, record.getMessage()
+        trace = self.formatException(record.exc_info) if record.exc_info else ""
+        if not self._as_json:
+            ids = "".join(f" {key}={value}" for key, value in fields.items() if key.endswith("_id"))
+            line = f"{self.formatTime(record)} {record.levelname} [{record.process}] {message}{ids}"
+            return f"{line}\n{trace}" if trace else line
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname,
+            "pid": record.process,
+            "message": message,
+            **fields,
+        }
+        return json.dumps(entry | {"exception": trace} if trace else entry, default=str)
+
+
+class _Seldom(logging.Filter):
+    """In an outage the queue's threads complain at every poll."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._due: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        place = record.pathname, record.lineno
+        if time.monotonic() < self._due.get(place, 0):
+            return False
+        self._due[place] = time.monotonic() + REPEAT_INTERVAL
+        return True
+
+
+def configure(level: str, form: str = "auto") -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(form == "json" or (form == "auto" and not sys.stderr.isatty())))
+    logging.basicConfig(level=level, handlers=[handler])
+    logging.captureWarnings(True)
     for chatty in ("alembic", "dbos"):
         logging.getLogger(chatty).setLevel(max(logging.WARNING, logging.root.level))
+    logging.getLogger("dbos").addFilter(_Seldom())
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # It would log body bytes.

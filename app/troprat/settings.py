@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, field_validator
+from pydantic import BeforeValidator, ByteSize, Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
@@ -13,34 +13,65 @@ from troprat.errors import Misconfigured
 _URL_FORMS = "must be sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE"
 
 
-def _split_keys(value: object) -> object:
+def _split(value: object) -> object:
     if not isinstance(value, str):
         return value
-    keys = [key.strip() for key in value.split(",") if key.strip()]
+    return [part.strip() for part in value.split(",") if part.strip()]
+
+
+def _split_keys(value: object) -> object:
+    keys = _split(value)
     if value and not keys:
         raise ValueError("holds no key; unset it to run without keys")
     return keys
 
 
 Keys = Annotated[list[str], NoDecode, BeforeValidator(_split_keys), Field(repr=False)]
+Names = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 Level = Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Bytes = Annotated[ByteSize, Field(gt=0)]
 
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="TROPRAT_", env_ignore_empty=True, frozen=True)
 
     database_url: str = Field(default="sqlite:///troprat.db", repr=False)
+    log_level: Level = "INFO"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    model_cache_bytes: Bytes = ByteSize(256 * 2**20)
+    idempotency_hours: float = Field(default=24, gt=0, le=100_000)
+
     api_keys: Keys = Field(default_factory=list)
     predict_keys: Keys = Field(default_factory=list)
-    log_level: Level = "INFO"
+    metrics_keys: Keys = Field(default_factory=list)
+    allow_no_key: bool = False
+    allowed_hosts: Names = Field(default_factory=list)
+
     threads: PositiveInt | None = None
-    time_limit: float = Field(default=600, gt=0, allow_inf_nan=False)
+    time_limit: Seconds = 600
     worker_timeout: float = Field(default=15, ge=1, allow_inf_nan=False)
-    max_body_bytes: PositiveInt = 512 * 2**20
+    checkpoint_interval: Seconds = 10
+    max_attempts: PositiveInt = 3
+
+    max_body_bytes: Bytes = ByteSize(512 * 2**20)
+    max_buffered_bytes: Bytes = ByteSize(2**30)
+    upload_timeout: Seconds = 30
+    max_rows: PositiveInt = 10_000_000
+    max_columns: PositiveInt = 1000
+    max_cells: PositiveInt = 50_000_000
+    max_json_depth: int = Field(default=32, ge=5, le=200)
     max_fit_terms: PositiveInt = 250_000
     max_fit_pairs: PositiveInt = 20_000_000_000
+    max_fit_memory: Bytes = ByteSize(8 * 2**30)
+    max_predict_work: PositiveInt = 100_000_000_000
     max_export_weights: PositiveInt = 10_000_000
     max_sweep_jobs: PositiveInt = 256
+    max_queued_jobs: PositiveInt = 10_000
+
+    @property
+    def keyed(self) -> bool:
+        return bool(self.api_keys or self.predict_keys or self.metrics_keys)
 
     @field_validator("database_url")
     @classmethod

@@ -50,7 +50,7 @@ class Model:
         for name, array in fields.items():
             object.__setattr__(self, name, arrays.frozen(array))
 
-    @property
+    @cached_property
     def terms(self) -> int:
         """The finite entries of p and q together."""
         return int(np.isfinite(self.p).sum() + np.isfinite(self.q).sum())

@@ -59,40 +59,5 @@ def test_unknown_ids_and_bad_paging(api, resource):
 def test_unknown_routes(api):
     assert "GET /nothing" in api.refused(404, "GET", "/nothing")
     assert "Try POST" in api.refused(405, "GET", "/predict")
+    assert api.put("/jobs/x").headers["allow"] == "DELETE, GET"
     assert "wait" in api.refused(422, "GET", "/jobs/x?wait=nan")
-
-
-def test_the_body_limit_holds_with_and_without_a_declared_length(default_launcher):
-    api = default_launcher.serve(workers=0, max_body_bytes=1000).api
-    assert api.ok("POST", "/datasets", content=b"1,2\n" * 250)["rows"] == 250
-    for upload in (
-        {"content": b"1,2\n" * 251},
-        {"content": iter([b"1,2\n" * 200] * 2)},
-        {"files": {"file": ("a.csv", b"1,2\n" * 251)}},
-    ):
-        assert "1,000 bytes" in api.refused(413, "POST", "/datasets", **upload)
-
-
-def test_keys(default_launcher):
-    server = default_launcher.serve(
-        workers=0, api_keys="first-key, second-key", predict_keys="p-key"
-    )
-    api, body = server.api, {"model_id": "x", "x": []}
-
-    def bearer(key):
-        return {"authorization": f"Bearer {key}"}
-
-    for path in ("/health", "/ready", "/openapi.json"):
-        api.ok("GET", path)
-    for headers in (
-        {},
-        bearer("first"),
-        {"authorization": "first-key"},
-        {"authorization": "Bearer"},
-    ):
-        assert api.refused(401, "GET", "/models", headers=headers)
-        assert api.refused(401, "POST", "/predict", headers=headers, json=body)
-    assert api.refused(403, "GET", "/models", headers=bearer("p-key"))
-    assert api.refused(404, "POST", "/predict", headers=bearer("p-key"), json=body)
-    assert api.ok("GET", "/models", headers=bearer("second-key"))["items"] == []
-    assert "-key" not in server.log

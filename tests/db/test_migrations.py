@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -7,7 +9,7 @@ from alembic.migration import MigrationContext
 from alembic.operations import Operations
 from sqlalchemy import BigInteger, text
 
-from tests.support.service import TROPRAT, environment
+from tests.support.service import ENDLESS, TROPRAT, Process, Server, environment
 from troprat.db.engine import Database
 from troprat.db.migrations import migrating
 from troprat.settings import Settings
@@ -16,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def run(launcher, *command):
-    env = environment(database_url=launcher.url)
+    env = environment(database_url=launcher.url, worker_timeout=1)
     return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, timeout=120)
 
 
@@ -38,30 +40,40 @@ def test_altering_a_table_keeps_the_rows_that_refer_to_it(launcher):
     assert api.get(f"/datasets/{dataset}/data").text == "a,b\n1.5,2.5\n"
 
 
-def test_what_the_first_schema_held_opens_whole_and_its_queued_job_runs(launcher):
-    server = launcher.serve()
-    dataset = server.api.ok("POST", "/datasets", content="a,b\n0,1\n1,0\n2,4\n")["id"]
-    model = server.api.fit(dataset, degree=3)
-    job = server.api.ok("GET", f"/jobs/{model['job_id']}")
-    server.stop()
-    server = launcher.serve(workers=0)
-    queued = server.api.submit(dataset, degree=3)
-    server.stop()
-    with migrating(Settings(database_url=launcher.url).database_url) as connection:
-        connection.execute(text("ALTER TABLE models DROP COLUMN report"))
-        connection.execute(text("ALTER TABLE jobs DROP COLUMN phase"))
-        connection.execute(text("UPDATE alembic_version SET version_num = '0001'"))
+def test_simultaneous_starts_migrate_once(launcher):
+    serve = [*TROPRAT, "serve", "--port", "0", "--workers", "0"]
+    worker = launcher.worker(worker_timeout=120)
+    servers = [launcher.start(Server, serve) for _ in range(3)]
+    migrations = [launcher.start(Process, [*TROPRAT, "migrate"]) for _ in range(2)]
 
-    api = launcher.serve().api
-    assert api.ok("GET", f"/models/{model['id']}") == model
-    assert api.ok("GET", f"/jobs/{job['id']}") == job
-    assert api.ended(queued)["status"] == "succeeded"
+    assert [process.popen.wait(120) for process in migrations] == [0, 0]
+    first, *_, last = [server.connect() for server in servers]
+    dataset = first.ok("POST", "/datasets", content="a,b\n0,1\n1,0\n")["id"]
+    assert last.fit(dataset, degree=1)["metrics"]["max_error"] < 1e-12
+    assert sum(p.log.count("Migrated the database") for p in [worker, *servers, *migrations]) == 1
 
 
-def test_a_database_from_a_newer_release_is_refused(launcher):
-    api = launcher.serve(workers=0).api
-    database = Database(Settings(database_url=launcher.url).database_url)
-    with closing(database), database.write() as session:
-        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+def test_threads_that_open_a_new_sqlite_file_together_all_get_in(tmp_path):
+    def connect(url, together):
+        together.wait()
+        with closing(Database(url)) as database, database.read() as session:
+            return session.scalar(text("PRAGMA journal_mode"))
+
+    with ThreadPoolExecutor(4) as pool:
+        for trial in range(30):
+            arguments = [f"sqlite:///{tmp_path}/{trial}.db"] * 4, [threading.Barrier(4)] * 4
+            assert set(pool.map(connect, *arguments)) == {"wal"}
+
+
+def test_a_database_from_a_newer_release_is_refused(launcher, wave):
+    api, worker = launcher.serve(workers=0).api, launcher.worker()
+    job = api.submit(api.upload(*wave), **ENDLESS)
+    api.under_way(job)
+    launcher.sql("UPDATE alembic_version SET version_num = '9999'")
+
     assert "newer troprat" in api.refused(503, "GET", "/ready")
-    assert "newer troprat" in run(launcher, *TROPRAT, "migrate").stderr
+    assert (worker.popen.wait(60), "newer troprat" in worker.log) == (1, True)
+    assert launcher.sql("SELECT status, attempts FROM jobs") == [("queued", 0)]
+    for command in (["migrate"], ["worker"], ["serve", "--port", "0"]):
+        refused = run(launcher, *TROPRAT, *command)
+        assert (refused.returncode, "schema 9999, from a newer" in refused.stderr) == (1, True)

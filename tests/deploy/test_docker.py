@@ -15,6 +15,7 @@ from tests.support.service import Process, Server, environment, eventually
 
 ROOT = Path(__file__).parents[2]
 PASSWORD = "p@ss:/w#rd"
+SECRETS = {"POSTGRES_PASSWORD": PASSWORD, "TROPRAT_API_KEYS": "the-key"}
 
 
 def instructions():
@@ -41,9 +42,10 @@ def compose():
     )
 
 
-def test_compose_needs_a_password_and_lets_workers_scale(compose):
-    assert "choose a database password" in compose().stderr
-    services = yaml.safe_load(compose(POSTGRES_PASSWORD=PASSWORD).stdout)["services"]
+def test_compose_needs_a_password_and_a_key_and_lets_workers_scale(compose):
+    assert "choose a database password" in compose(TROPRAT_API_KEYS="k").stderr
+    assert "choose an API key" in compose(POSTGRES_PASSWORD=PASSWORD, TROPRAT_API_KEYS="").stderr
+    services = yaml.safe_load(compose(**SECRETS).stdout)["services"]
     assert services["db"]["environment"]["POSTGRES_PASSWORD"] == PASSWORD
     assert services["db"]["volumes"]
     assert not {"ports", "container_name"} & (services["worker"].keys() | services["db"].keys())
@@ -77,19 +79,20 @@ def test_the_images_steps_and_the_services_commands_work_on_postgres(
     compose, checkout, postgres_launcher, tmp_path, wave
 ):
     image = follow_dockerfile(checkout, tmp_path / "image")
-    services = yaml.safe_load(compose(POSTGRES_PASSWORD=PASSWORD).stdout)["services"]
+    services = yaml.safe_load(compose(**SECRETS).stdout)["services"]
     assert shutil.which("troprat", path=image["PATH"]).startswith(str(tmp_path))
     assert dict(instructions())["USER"] not in ("0", "root")
 
     def start(name, kind=Process, *more):
-        env = (
-            image | services[name]["environment"] | {"TROPRAT_DATABASE_URL": postgres_launcher.url}
-        )
+        env = image | services[name]["environment"]
+        env |= {"TROPRAT_DATABASE_URL": postgres_launcher.url}
         return postgres_launcher.adopt(kind([*services[name]["command"], *more], tmp_path, env))
 
     assert start("migrate").popen.wait(120) == 0
     workers = [start("worker"), start("worker")]
     api = start("api", Server, "--host", "127.0.0.1", "--port", "0").connect()
+    assert api.refused(401, "GET", "/models")
+    api.headers["Authorization"] = "Bearer the-key"
     assert api.fit(api.upload(*wave), degree=8, gap_tol=1e-3)["stop_reason"] == "optimal"
     eventually(lambda: api.ok("GET", "/ready")["workers"] == len(workers))
 

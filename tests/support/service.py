@@ -1,15 +1,22 @@
 """Real troprat processes on loopback."""
 
+import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
+from sqlalchemy import text
+
+from troprat.db.engine import Database
+from troprat.settings import Settings
 
 TROPRAT = [sys.executable, "-m", "troprat"]
 ENDLESS = {"degree": 30, "max_iter": 1_000_000, "tol": 0}  # Minutes of work on the `wave` data.
@@ -38,6 +45,11 @@ def running(processes):
     return alive
 
 
+def is_fitter(process):
+    with suppress(psutil.NoSuchProcess):
+        return "troprat.worker.child" in process.cmdline()
+
+
 class Process:
     """A command in a process group of its own, as a terminal would run it."""
 
@@ -54,6 +66,11 @@ class Process:
     def log(self):
         return self._log.read_text()
 
+    def entries(self, **fields):
+        """The lines of the log that have these fields."""
+        whole = re.findall(r"^(\{.*)\n", self.log, re.MULTILINE)
+        return [entry for entry in map(json.loads, whole) if fields.items() <= entry.items()]
+
     def wait_for(self, pattern):
         def found():
             assert self.popen.poll() is None, self.log
@@ -63,6 +80,10 @@ class Process:
 
     def descendants(self):
         return running(psutil.Process(self.popen.pid).children(recursive=True))
+
+    def fitter(self):
+        """Its fitting process, once it has one."""
+        return eventually(lambda: next(filter(is_fitter, self.descendants()), None))
 
     def stop(self, number=signal.SIGINT):
         """Ctrl-C, by default. Returns the exit code."""
@@ -117,8 +138,79 @@ class Api(httpx.Client):
     def predict(self, model_id, x, **options):
         return self.ok("POST", "/predict", json={"model_id": model_id, "x": x, **options})
 
+    def all(self, resource):
+        page = self.ok("GET", f"/{resource}?limit=1000")
+        assert page["next_cursor"] is None
+        return page["items"]
+
+    def metrics(self):
+        """By name, or by name and label values."""
+        reply = self.get("/metrics")
+        assert reply.status_code == 200, reply.text
+        return {
+            (sample.name, *sample.labels.values()) if sample.labels else sample.name: sample.value
+            for family in text_string_to_metric_families(reply.text)
+            for sample in family.samples
+        }
+
+    @contextmanager
+    def raw(self, start=b""):
+        """A bare connection, for requests that a client library would not send."""
+        with socket.create_connection((self.base_url.host, self.base_url.port), 60) as connection:
+            connection.sendall(start)
+            yield connection
+
+
+def post_head(path, length, more=""):
+    head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n{more}\r\n"
+    return head.encode()
+
 
 class Server(Process):
     def connect(self):
         self.api = Api(self.wait_for(r"Serving on (\S+)")[1])
         return self.api
+
+
+class Launcher:
+    """Starts processes on one database, and stops whatever is left of them."""
+
+    def __init__(self, url, directory):
+        self.url, self.directory, self._started = url, directory, []
+
+    def start(self, kind, command, **settings):
+        env = environment(**({"database_url": self.url} if self.url else {}) | settings)
+        return self.adopt(kind(command, self.directory, env))
+
+    def adopt(self, process):
+        self._started.append(process)
+        return process
+
+    def serve(self, workers=1, troprat=TROPRAT, **settings):
+        command = [*troprat, "serve", "--port", "0", "--workers", str(workers)]
+        server = self.start(Server, command, **settings)
+        server.connect()
+        return server
+
+    def worker(self, **settings):
+        return self.start(Process, [*TROPRAT, "worker"], **settings)
+
+    def sql(self, statement, **parameters):
+        """Run one statement behind the service's back. Returns any rows."""
+        database = Database(Settings(database_url=self.url).database_url)
+        with closing(database), database.write() as session:
+            if self.url.startswith("postgres"):
+                session.execute(text("SET LOCAL search_path = public, dbos"))
+            result = session.execute(text(statement), parameters)
+            return result.all() if result.returns_rows else None
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            if hasattr(process, "api"):
+                process.api.close()
+            process.stop()
+        for process in self._started:
+            assert process.may_log_errors or "Traceback" not in process.log, process.log

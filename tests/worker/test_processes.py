@@ -1,15 +1,10 @@
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.service import ENDLESS, eventually, running
-
-BRIEF = ENDLESS | {"time_limit": 3}  # Long enough to be interrupted.
-
-
-def fitter(process):
-    return next(p for p in process.descendants() if "troprat.worker.child" in p.cmdline())
+from tests.support.service import ENDLESS, eventually, post_head, running
 
 
 def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(launcher, wave):
@@ -43,41 +38,54 @@ def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(launcher, wave):
     assert api.ended(queued)["status"] == "succeeded"
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_no_process_outlives_the_server(default_launcher, wave, number):
-    server = default_launcher.serve()
-    server.api.under_way(server.api.submit(server.api.upload(*wave), **ENDLESS))
+def test_sigterm_finishes_requests_and_hands_a_job_back_with_its_progress(launcher, wave):
+    server = launcher.serve(checkpoint_interval=3600, max_attempts=1)
+    api, body = server.api, b"a,b\n1,2\n3,4\n"
+    job = api.submit(api.upload(*wave), **ENDLESS)
+    reached = api.under_way(job)["iteration"]
+    with api.raw(post_head("/datasets", len(body), "Expect: 100-continue\r\n")) as upload:
+        assert b" 100 " in upload.recv(1000)
+        family = server.descendants()
+        for process in (server.popen, *family):  # All at once, as a service manager does.
+            process.terminate()
+        eventually(lambda: not running(family))
+        upload.sendall(body)
+        assert b" 201 " in upload.recv(1000)
+    assert server.popen.wait(60) == 0
+
+    server = launcher.serve(max_attempts=1)
+    assert int(server.wait_for(r"resumes after iteration (\d+)")[1]) >= reached
+    assert server.api.ok("GET", f"/jobs/{job}")["attempts"] == 1
+    assert len(server.api.all("datasets")) == 2
+
+
+def test_a_killed_server_leaves_no_process_no_half_upload_and_no_lost_job(launcher, wave):
+    server = launcher.serve()
+    dataset = server.api.upload(*wave)
+    jobs = [
+        server.api.submit(dataset, time_limit=2, **ENDLESS),
+        server.api.submit(dataset, degree=1),
+    ]
+    server.api.under_way(jobs[0])
     family = server.descendants()
-    server.stop(number)
-    assert eventually(lambda: not running(family), seconds=30)
+    with server.api.raw(post_head("/datasets", 100) + b"1,2\n3,4\n"):
+        server.stop(signal.SIGKILL)
+    eventually(lambda: not running(family), seconds=30)
+
+    api = launcher.serve().api
+    assert [api.ended(job)["status"] for job in jobs] == ["succeeded"] * 2
+    assert sorted(model["job_id"] for model in api.all("models")) == jobs
+    assert [item["id"] for item in api.all("datasets")] == [dataset]
 
 
-def test_a_killed_worker_is_replaced_and_its_job_gets_one_model(launcher, wave):
-    server = launcher.serve(worker_timeout=2)
-    api = server.api
-    job = api.submit(api.upload(*wave), **BRIEF)
-    api.under_way(job)
-    child = fitter(server)
-    child.parent().kill()
-
-    assert api.ended(job)["status"] == "succeeded"
-    assert [model["job_id"] for model in api.ok("GET", "/models")["items"]] == [job]
-    assert "released from a worker" in server.log
-    assert running([child]) == []
-
-
-def test_a_job_that_keeps_losing_its_process_fails_and_the_next_one_runs(default_launcher, wave):
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a process that cannot run")
+def test_a_stuck_fitting_process_goes_with_its_worker(default_launcher):
     server = default_launcher.serve()
-    api = server.api
-    dataset = api.upload(*wave)
-    job = api.submit(dataset, **ENDLESS)
-    for attempt in range(1, 4):
-        eventually(lambda attempt=attempt: server.log.count(f"{job} started") == attempt)
-        api.under_way(job)
-        fitter(server).kill()
-    assert api.ended(job)["status"] == "failed"
-    assert "3 times" in api.ended(job)["error"]
-    assert api.fit(dataset, degree=1)["stop_reason"] == "converged"
+    server.wait_for("Worker ready")
+    stuck = server.fitter()
+    stuck.suspend()
+    stuck.parent().kill()
+    assert eventually(lambda: not running([stuck]), seconds=30)
 
 
 def test_cancelling_ends_a_fit_that_does_not_answer(default_launcher, wave):
@@ -86,7 +94,7 @@ def test_cancelling_ends_a_fit_that_does_not_answer(default_launcher, wave):
     dataset = api.upload(*wave)
     job = api.submit(dataset, **ENDLESS)
     api.under_way(job)
-    stuck = fitter(server)
+    stuck = server.fitter()
     stuck.suspend()
     api.ok("POST", f"/jobs/{job}/cancel")
     assert api.fit(dataset, degree=1)["stop_reason"] == "converged"

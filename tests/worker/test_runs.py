@@ -1,54 +1,86 @@
-from contextlib import closing
+import threading
 
 import numpy as np
 import pytest
+from sqlalchemy import event
+from sqlalchemy.exc import OperationalError
 
-from troprat.db.migrations import upgrade
+from troprat.errors import Invalid
 from troprat.ingest.table import Table
-from troprat.services import datasets, jobs, models, runs
-from troprat.services.context import Context
-from troprat.settings import Settings
-
-
-@pytest.fixture
-def context(launcher):
-    context = Context(Settings(database_url=launcher.url))
-    upgrade(context.settings.database_url)
-    with closing(context.db):
-        yield context
+from troprat.services import datasets, execution, jobs, models, runs
+from troprat_solver import Cancelled
 
 
 @pytest.fixture
 def job_id(context):
-    dataset = datasets.create(context, Table(["x", "y"], [np.arange(4.0), np.ones(4)]), None)
-    return jobs.submit(context, dataset.id, {"degree": 1}).id
+    table = Table(["x", "y"], [np.arange(4.0), np.array([0.0, 3, 1, 2])])
+    return jobs.submit(context, datasets.create(context, table, None).id, {"degree": 3}).id
+
+
+def execute(context, run, stop=None):
+    execution.execute(context, run, lambda _: None, stop or threading.Event())
+
+
+def interrupt(context, run):
+    (stop := threading.Event()).set()
+    with pytest.raises(Cancelled):
+        execute(context, run, stop)
 
 
 def stored(context):
     return [model.id for model in models.page(context, 10, None).items]
 
 
-def test_only_the_latest_claim_can_store_a_model_and_only_once(context, job_id):
-    overtaken, latest = runs.claim(context, job_id), runs.claim(context, job_id)
-    runs.execute(context, overtaken, None)
+def test_only_the_latest_claim_can_store_a_model_and_only_once(context, launcher, job_id):
+    overtaken, latest = runs.claim(context, job_id, "a"), runs.claim(context, job_id, "b")
+    execute(context, overtaken)
+    interrupt(context, overtaken)
     runs.fail(context, overtaken, "too late")
+    runs.release(context, ["a"])
     assert not runs.report(context, overtaken, None)
     assert (jobs.get(context, job_id).status, stored(context)) == ("running", [])
+    assert launcher.sql("SELECT job_id FROM job_checkpoints") == []
 
-    runs.execute(context, latest, None)
-    runs.execute(context, latest, None)
+    execute(context, latest)
+    execute(context, latest)
     assert stored(context) == [jobs.get(context, job_id).model_id]
-    assert runs.claim(context, job_id) is None
+    assert runs.claim(context, job_id, "a") is None
 
 
-def test_a_fit_that_finishes_after_its_cancellation_stores_nothing(context, job_id):
-    run = runs.claim(context, job_id)
+def test_a_cancellation_leaves_no_checkpoint_and_no_model(context, launcher, job_id):
+    run = runs.claim(context, job_id, "a")
+    interrupt(context, run)
+    assert launcher.sql("SELECT job_id FROM job_checkpoints") == [(job_id,)]
     jobs.cancel(context, job_id)
-    runs.execute(context, run, None)
+    execute(context, run)
     assert (jobs.get(context, job_id).status, stored(context)) == ("cancelled", [])
+    assert launcher.sql("SELECT job_id FROM job_checkpoints") == []
 
 
 def test_handing_a_job_back_uses_up_no_attempt(context, job_id):
-    for _ in range(2 * runs.MAX_ATTEMPTS):
-        runs.hand_back(context, runs.claim(context, job_id))
-    assert jobs.get(context, job_id).status == "queued"
+    for _ in range(2 * context.settings.max_attempts):
+        runs.hand_back(context, runs.claim(context, job_id, "a"))
+    assert (jobs.get(context, job_id).status, jobs.get(context, job_id).attempts) == ("queued", 0)
+
+
+def test_a_damaged_checkpoint_costs_only_time(context, launcher, job_id):
+    run = runs.claim(context, job_id, "a")
+    interrupt(context, run)
+    launcher.sql("UPDATE job_checkpoints SET data = :data", data=b"PK")
+    execute(context, run)
+    assert jobs.get(context, job_id).status == "succeeded"
+
+
+def test_a_model_that_a_healthy_database_keeps_refusing_fails_its_job(context, job_id):
+    @event.listens_for(context.db.engine, "before_cursor_execute")
+    def refuse(connection, cursor, statement, *_):
+        if statement.startswith("INSERT INTO models"):
+            raise OperationalError(statement, None, Exception("row too large"))
+
+    class Impatient(threading.Event):
+        def wait(self, timeout):
+            return False
+
+    with pytest.raises(Invalid, match="row too large"):
+        execute(context, runs.claim(context, job_id, "a"), Impatient())
+    assert (jobs.get(context, job_id).model_id, stored(context)) == (None, [])

@@ -2,17 +2,22 @@
 
 import threading
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 
 from troprat.api import openapi, problems
-from troprat.api.guards import BodyLimit, RequireKey
+from troprat.api.access import Guard
+from troprat.api.body import BodyReader
+from troprat.api.metrics import Metrics
+from troprat.api.observe import Observe
 from troprat.api.routes import datasets, health, jobs, models, predict, sweeps
+from troprat.db.engine import UNAVAILABLE
 from troprat.services import prediction
 from troprat.services.context import Context
+from troprat.services.models import evict_deleted
 from troprat.settings import Settings
 
 DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
@@ -20,6 +25,13 @@ DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
 Post a dataset, post a job with its id, wait for the job, then predict with the model's id.
 In the examples, replace `DATASET_ID` and `MODEL_ID` with the ids that you were given.
 """
+CACHE_INTERVAL = 0.5  # Seconds between looks for models that another process has deleted.
+
+
+def _keep_cache_fresh(context: Context, ended: threading.Event) -> None:
+    while not ended.wait(CACHE_INTERVAL):
+        with suppress(*UNAVAILABLE):  # In an outage, the models in memory go on serving.
+            evict_deleted(context)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -27,8 +39,11 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        ended = threading.Event()
         threading.Thread(target=prediction.warm_up).start()
+        threading.Thread(target=_keep_cache_fresh, args=(context, ended), daemon=True).start()
         yield
+        ended.set()
         context.db.close()
 
     app = FastAPI(
@@ -41,14 +56,13 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context, app.state.stopping = context, False
+    app.state.bodies, app.state.metrics = BodyReader(settings), Metrics(context)
     for resource in (datasets, jobs, sweeps, models, predict, health):
         app.include_router(resource.router)
     app.add_route("/", lambda _: RedirectResponse("/docs"), include_in_schema=False)
 
-    keyed = bool(settings.api_keys or settings.predict_keys)
     problems.install(app)
-    openapi.complete(app, keyed)
-    app.add_middleware(BodyLimit, limit=settings.max_body_bytes)
-    if keyed:
-        app.add_middleware(RequireKey, full=settings.api_keys, predict=settings.predict_keys)
+    openapi.complete(app, settings.keyed)
+    app.add_middleware(Guard, settings=settings)
+    app.add_middleware(Observe, metrics=app.state.metrics)
     return app

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic import BaseModel
 
+from troprat.api.access import OPEN_PATHS
 from troprat.api.problems import MEDIA_TYPE
 from troprat.api.schemas.common import Problem
 
@@ -46,6 +47,8 @@ def complete(app: FastAPI, keyed: bool) -> None:
         if keyed:
             result["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
             result["security"] = [{"key": []}]
+            for path in result["paths"].keys() & set(OPEN_PATHS):
+                result["paths"][path]["get"]["security"] = []
         return result
 
     app.openapi = document  # type: ignore[method-assign]

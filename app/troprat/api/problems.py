@@ -1,8 +1,8 @@
 """Every error as an RFC 9457 problem."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from http import HTTPStatus
+from collections.abc import Iterable, Iterator, Mapping
+from http import HTTPMethod, HTTPStatus
 from itertools import islice
 from typing import Any
 
@@ -10,16 +10,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from troprat.api.schemas.common import Problem
-from troprat.db.engine import UNAVAILABLE, reason
-from troprat.errors import Conflict, Invalid, Misconfigured, NotFound, quoted
+from troprat.db.engine import UNAVAILABLE, outage, reason
+from troprat.errors import Busy, Conflict, Invalid, Misconfigured, NotFound, quoted
 from troprat_solver import InvalidInput
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _STATUS = {Invalid: 422, InvalidInput: 422, NotFound: 404, Conflict: 409, Misconfigured: 503}
+_RETRY = {"Retry-After": "5"}
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
@@ -47,6 +49,14 @@ def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
     return "; ".join(parts)
 
 
+def _methods(request: Request) -> Iterator[str]:
+    """All that the path takes. Starlette would name those of its first route alone."""
+    for method in HTTPMethod:
+        scope = {**request.scope, "method": method.value}
+        if any(route.matches(scope)[0] == Match.FULL for route in request.app.routes):
+            yield method.value
+
+
 async def _respond(request: Request, error: Exception) -> Response:
     for kind, status in _STATUS.items():
         if isinstance(error, kind):
@@ -55,9 +65,9 @@ async def _respond(request: Request, error: Exception) -> Response:
         case RequestValidationError():
             return problem(422, describe(error.errors(), skip=1))
         case HTTPException(status_code=405):
-            allowed = (error.headers or {}).get("Allow")
+            allowed = ", ".join(_methods(request))
             detail = f"This route does not take {request.method}. Try {allowed}."
-            return problem(405, detail, error.headers)
+            return problem(405, detail, {"Allow": allowed})
         case HTTPException(status_code=404):
             route = quoted(f"{request.method} {request.scope['path']}")
             detail = f"There is no route {route}. /docs lists them."
@@ -66,13 +76,13 @@ async def _respond(request: Request, error: Exception) -> Response:
             return problem(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
             return problem(400, "The connection closed before the whole body arrived.")
-    if isinstance(error, UNAVAILABLE):
-        log.warning("The database failed: %s", reason(error))
-        return problem(503, "The database is not available. Try again.", {"Retry-After": "5"})
-    return problem(500, "The service met an internal error. Its log has the details.")
+        case Busy():
+            return problem(429, str(error), _RETRY)
+    log.warning("The database failed: %s", reason(error))
+    return problem(503, f"{outage(error)} Try again.", _RETRY)
 
 
 def install(app: FastAPI) -> None:
     foreign = RequestValidationError, HTTPException, ClientDisconnect
-    for kind in (*_STATUS, *foreign, *UNAVAILABLE, Exception):
+    for kind in (*_STATUS, *foreign, Busy, *UNAVAILABLE):
         app.add_exception_handler(kind, _respond)

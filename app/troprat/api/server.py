@@ -1,37 +1,60 @@
 """Running the application under uvicorn."""
 
+import gc
 import logging
+import signal
 import socket
+from collections.abc import Callable
+from ipaddress import ip_address
 from types import FrameType
 
 import uvicorn
-from fastapi import FastAPI
 
+from troprat.api import connections
 from troprat.api.app import create_app
 from troprat.errors import Misconfigured
 from troprat.settings import Settings
 
 log = logging.getLogger(__name__)
 
-GRACE = 10  # Seconds that requests in flight get to finish.
+GRACE = 25  # Seconds that requests in flight get to finish.
 
 
 class Server(uvicorn.Server):
-    def __init__(self, app: FastAPI) -> None:
-        super().__init__(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=GRACE))
-        self._app = app
+    def __init__(self, settings: Settings, on_stop: Callable[[], None]) -> None:
+        self._app, self._on_stop = create_app(settings), on_stop
+        config = uvicorn.Config(
+            self._app,
+            http=connections.protocol(settings.upload_timeout),
+            ws="none",
+            log_config=None,
+            access_log=False,
+            timeout_graceful_shutdown=GRACE,
+        )
+        super().__init__(config)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         # Uvicorn's own handler raises the signal again, before the workers have been stopped.
-        self.force_exit = self.should_exit
+        self.force_exit = self.should_exit and sig == signal.SIGINT
         self.should_exit = self._app.state.stopping = True
 
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._on_stop()
+        await super().shutdown(sockets)
 
-def listen(host: str, port: int) -> socket.socket:
+
+def listen(host: str, port: int, settings: Settings) -> socket.socket:
     """Take the port first, so that nothing else has started if it is in use."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=2048)
+        address = str(socket.getaddrinfo(host or "0.0.0.0", port, family)[0][4][0])
+        if not (ip_address(address).is_loopback or settings.keyed or settings.allow_no_key):
+            raise Misconfigured(
+                f"Will not listen on {host} without a key, since whoever reaches it would have full"
+                " access. Set TROPRAT_API_KEYS, or TROPRAT_ALLOW_NO_KEY=true if the network is"
+                " closed to others."
+            )
+        listener = socket.create_server((address, port), family=family, backlog=2048)
     except OSError as error:
         raise Misconfigured(
             f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
@@ -41,8 +64,13 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def run(settings: Settings, listener: socket.socket) -> None:
+def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]) -> None:
+    """`on_stop` is called when a shutdown begins."""
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    server = Server(settings, on_stop)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, server.handle_exit)  # Also while the workers stop, after uvicorn.
+    gc.freeze()  # Or each full collection, and the exit, walks every imported object.
     log.info("Serving on %s (the API's reference is at /docs)", url)
-    Server(create_app(settings)).run([listener])
+    server.run([listener])

@@ -4,23 +4,25 @@ Handlers take the body as bytes. FastAPI would parse it on the event loop, where
 every other request, and only under a content type that curl does not send by default.
 """
 
-import codecs
+import json
+from collections.abc import AsyncIterator
 from typing import Annotated, Any, TypeVar
 
 import orjson
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel, ValidationError
-from pydantic_core import from_json
 
 from troprat.api.problems import describe
 from troprat.errors import Invalid
+from troprat.ingest import json_text
 from troprat.services.context import Context
 
 M = TypeVar("M", bound=BaseModel)
 
 
-async def _body(request: Request) -> bytes:
-    return await request.body()
+async def _body(request: Request) -> AsyncIterator[bytes]:
+    async with request.app.state.bodies.read(request) as body:
+        yield body
 
 
 async def _context(request: Request) -> Context:
@@ -32,12 +34,8 @@ Body = Annotated[bytes, Depends(_body)]
 AppContext = Annotated[Context, Depends(_context)]
 
 
-def json_object(body: bytes) -> dict[str, Any]:
-    try:
-        # NaN gets through here, so that the field's own check can say where it is.
-        value = from_json(body.removeprefix(codecs.BOM_UTF8), allow_inf_nan=True)
-    except ValueError as error:
-        raise Invalid(f"The body is not valid JSON: {error}") from None
+def json_object(context: Context, body: bytes) -> dict[str, Any]:
+    value = json_text.load(body, context.bounds)
     if not isinstance(value, dict):
         raise Invalid("The body must be a JSON object; /docs has an example")
     return value
@@ -50,8 +48,13 @@ def validate(schema: type[M], fields: dict[str, Any]) -> M:
         raise Invalid(describe(error.errors(include_input=False, include_url=False))) from None
 
 
-def parse(schema: type[M], body: bytes) -> M:
-    return validate(schema, json_object(body))
+def parse(context: Context, schema: type[M], body: bytes) -> M:
+    return validate(schema, json_object(context, body))
+
+
+def canonical(request: BaseModel) -> bytes:
+    """The same bytes for the same request, however its JSON was spaced or its fields ordered."""
+    return json.dumps(sorted(request.model_dump(exclude_none=True).items())).encode()
 
 
 def array_reply(content: dict[str, Any]) -> Response:

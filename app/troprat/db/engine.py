@@ -1,17 +1,17 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from contextlib import contextmanager
 
-from sqlalchemy import Connection, Engine, create_engine, event, make_url
+from sqlalchemy import make_url
 from sqlalchemy.exc import DBAPIError, InternalError, OperationalError, TimeoutError
 from sqlalchemy.orm import Session, sessionmaker
 
-from troprat.errors import Misconfigured
+from troprat.db import postgres, sqlite
+from troprat.errors import Misconfigured, Unavailable
 
 # What an outage raises: a database that is down, full or locked; read-only; out of connections.
-UNAVAILABLE = (OperationalError, InternalError, TimeoutError)
+UNAVAILABLE = (OperationalError, InternalError, TimeoutError, Unavailable)
 
 
 def reason(error: Exception) -> str:
@@ -19,22 +19,61 @@ def reason(error: Exception) -> str:
     return str(getattr(error, "orig", error)).partition("\n")[0]
 
 
+def is_disk_full(error: Exception) -> bool:
+    return _code(error) in ("53100", "SQLITE_FULL")
+
+
+def outage(error: Exception) -> str:
+    """What callers are told. The driver's words may name hosts and users."""
+    if isinstance(error, Unavailable):
+        return str(error)
+    if is_disk_full(error):
+        return "The database's disk is full."
+    read_only = _code(error) in ("25006", "SQLITE_READONLY")
+    return f"The database is {'read-only' if read_only else 'not available'}."
+
+
+def _code(error: Exception) -> str | None:
+    cause = getattr(error, "orig", None)
+    return getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
+
+
 class Database:
-    def __init__(self, url: str, sqlite_foreign_keys: bool = True) -> None:
-        sqlite = url.startswith("sqlite")
-        self.engine = _sqlite_engine(url, sqlite_foreign_keys) if sqlite else _postgres_engine(url)
-        self._readers = sessionmaker(self.engine)
+    def __init__(self, url: str, for_migration: bool = False) -> None:
+        self._file = make_url(url).database if url.startswith("sqlite") else None
+        if self._file:
+            # SQLite alters a table by dropping it, which with foreign keys on deletes its children.
+            self.engine = reading = sqlite.engine(url, foreign_keys=not for_migration)
+        else:
+            self.engine = postgres.engine(url, None) if for_migration else postgres.engine(url)
+            reading = self.engine.execution_options(isolation_level="REPEATABLE READ")
+        self._readers = sessionmaker(reading)
         self._writers = sessionmaker(
             self.engine.execution_options(writes=True), expire_on_commit=False
         )
 
     def read(self) -> Session:
-        """A session to use in `with`. What it loaded stays readable afterwards."""
+        """One snapshot, to use in `with`. What it loaded stays readable afterwards."""
         return self._readers()
 
-    def write(self) -> AbstractContextManager[Session]:
+    @contextmanager
+    def write(self) -> Iterator[Session]:
         """A transaction that commits when the block ends. Keep it short: on SQLite it is a lock."""
-        return self._writers.begin()
+        try:
+            with self._writers.begin() as session:
+                yield session
+        except OperationalError as error:
+            if self._file and is_disk_full(error):
+                sqlite.free_log(self._file)
+            raise
+
+    def require_room(self) -> None:
+        """Raises one of `UNAVAILABLE` unless the database can take a write."""
+        if self._file:
+            sqlite.require_room(self._file)
+        else:
+            with self.read() as session:
+                postgres.require_room(session.connection())
 
     def close(self) -> None:
         self.engine.dispose()
@@ -51,26 +90,3 @@ def starting(url: str) -> Iterator[None]:
         raise Misconfigured(
             f"Cannot use the database at {where}: {reason(error)}. Check TROPRAT_DATABASE_URL."
         ) from None
-
-
-def _postgres_engine(url: str) -> Engine:
-    patience = {} if "connect_timeout" in make_url(url).query else {"connect_timeout": 5}
-    return create_engine(url, pool_pre_ping=True, connect_args=patience, hide_parameters=True)
-
-
-def _sqlite_engine(url: str, foreign_keys: bool) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": 30}, hide_parameters=True)
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.isolation_level = None  # The driver must not begin transactions itself.
-        connection.execute("PRAGMA journal_mode=WAL")
-        connection.execute(f"PRAGMA foreign_keys={foreign_keys:d}")
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        # A reader that turns writer fails at once if another got there first, without waiting.
-        writes = connection.get_execution_options().get("writes")
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
-
-    return engine

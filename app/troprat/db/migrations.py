@@ -1,5 +1,6 @@
 """Bringing a database to the current schema, and checking that it is there."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cache
@@ -13,6 +14,8 @@ from sqlalchemy import Connection, func, select
 
 from troprat.db.engine import Database, starting
 from troprat.errors import Misconfigured
+
+log = logging.getLogger(__name__)
 
 _LOCK = int.from_bytes(b"troprat")  # Postgres advisory locks are named by a number.
 
@@ -41,8 +44,7 @@ def _revision(connection: Connection) -> str | None:
 @contextmanager
 def migrating(url: str) -> Iterator[Connection]:
     """The one transaction that migrations run in, held by one process at a time."""
-    # SQLite alters a table by dropping it, which with foreign keys on deletes its children.
-    database = Database(url, sqlite_foreign_keys=False)
+    database = Database(url, for_migration=True)
     with closing(database), starting(url), database.write() as session:
         connection = session.connection()
         sqlite = connection.dialect.name == "sqlite"
@@ -56,16 +58,25 @@ def migrating(url: str) -> Iterator[Connection]:
 
 
 def upgrade(url: str) -> None:
-    """Run the service's migrations and the job queue's."""
-    with migrating(url) as connection:
-        config = _config()
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+    """Run the job queue's migrations, then the service's: a current schema vouches for both."""
+    with migrating(url):
+        pass  # A newer database is refused before anything in it changes.
     with starting(url):
         DBOS.migrate(url)
+    with migrating(url) as connection:
+        before, config = _revision(connection), _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    if before != _revisions()[0]:
+        log.info("Migrated the database from schema %s to %s", before or "none", _revisions()[0])
+
+
+def is_current(database: Database) -> bool:
+    """Raises if it is newer."""
+    with database.read() as session:
+        return _revision(session.connection()) == _revisions()[0]
 
 
 def require_current(database: Database) -> None:
-    with database.read() as session:
-        if _revision(session.connection()) != _revisions()[0]:
-            raise Misconfigured("The database's schema is not current. Run `troprat migrate`.")
+    if not is_current(database):
+        raise Misconfigured("The database's schema is not current. Run `troprat migrate`.")

@@ -1,8 +1,10 @@
 """The job queue, which DBOS keeps in the service's own database."""
 
 from dbos import DBOSClient, DBOSConfig, DBOSPortableJSONSerializer, WorkflowSerializationFormat
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from troprat.db import postgres
 from troprat.db.engine import Database
 
 # Queued jobs are stored under these names. Changing one strands them.
@@ -12,6 +14,7 @@ QUEUE = "fits"
 WORKFLOW = "fit_job"
 
 POLL_INTERVAL = 0.1  # Seconds between an idle worker's looks at the queue.
+_LOCK = int.from_bytes(b"tr.queue")
 
 
 class Queue:
@@ -27,6 +30,11 @@ class Queue:
     def register(self) -> None:
         """Call before DBOS launches, or it takes another second to notice a new queue."""
         self._client.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=POLL_INTERVAL)
+
+    def lock(self, session: Session) -> None:
+        """Keep others from adding until the commit. On SQLite, any writer does."""
+        if session.get_bind().dialect.name == "postgresql":
+            session.execute(select(func.pg_advisory_xact_lock(_LOCK)))
 
     def add(self, session: Session, job_id: str, *, in_sweep: bool) -> None:
         """Enqueue in the job row's transaction. Single jobs go before those of sweeps."""
@@ -49,6 +57,9 @@ def worker_config(url: str, worker_id: str) -> DBOSConfig:
         "name": APPLICATION,
         "application_version": VERSION,
         "system_database_url": url,
+        "system_database_engine": None
+        if url.startswith("sqlite")
+        else postgres.patient_engine(url),
         "executor_id": worker_id,  # With a shared id, a start would re-run others' live jobs.
         "serializer": DBOSPortableJSONSerializer(),
         "run_migrations": False,

@@ -8,7 +8,7 @@ import time
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal
 
-from sqlalchemy import JSON, Double, ForeignKey, MetaData, Text
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, MetaData, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from troprat.db.types import Array, Npy, UtcTime
@@ -103,6 +103,7 @@ class Job(Resource):
     error: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
     claim: Mapped[str | None]  # Only the run that holds it may write to a running job.
+    worker_id: Mapped[str | None]  # Of the latest run.
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
 
@@ -110,6 +111,15 @@ class Job(Resource):
     def all_options(self) -> dict[str, Any]:
         extra = {} if self.exponents is None else {"exponents": self.exponents}
         return self.options | extra
+
+
+class JobCheckpoint(Base):
+    """An unfinished job's state. Apart from the job, whose row is rewritten at every report."""
+
+    __tablename__ = "job_checkpoints"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    data: Mapped[bytes]
 
 
 class StoredModel(Resource):
@@ -139,3 +149,23 @@ class Worker(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     seen_at: Mapped[float]  # On the `DatabaseClock`.
+
+
+class Tally(Base):
+    """How many jobs have ever ended so. Deleting a job takes nothing away."""
+
+    __tablename__ = "tallies"
+
+    status: Mapped[Status] = mapped_column(Text, primary_key=True)
+    up_to: Mapped[float] = mapped_column(primary_key=True)  # The top of a band of fit times.
+    jobs: Mapped[int] = mapped_column(BigInteger)
+    seconds: Mapped[float]
+
+
+class IdempotencyKey(Base):
+    __tablename__ = "idempotency_keys"
+
+    key: Mapped[str] = mapped_column(primary_key=True)
+    fingerprint: Mapped[str]
+    resource_id: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(default=now, index=True)

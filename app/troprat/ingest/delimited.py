@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
+from troprat.ingest.bounds import Bounds, too_many
 from troprat.ingest.table import Column, Table, check_width, default_names
 from troprat.ingest.text import as_utf8
 
@@ -24,13 +25,16 @@ _PUNCTUATED = re.compile(r"[+-]?[.,' ]*\d[\d.,' ]*([eE][+-]?\d+)?")  # Such as 1
 _LIKE_NUMBER = r"^\P{L}*\d|(?i)^[+-]?inf(inity)?$"  # Such as 1,5 or $12 or 3 kg: not a word.
 # A spreadsheet would run such a name as a formula, and a reader take one like a number for data.
 _NEEDS_MARK = re.compile(r"'*([=+\-@\s\d.]|(na|n/a|#n/a|nan|null|inf|infinity)$)", re.IGNORECASE)
+_DELIMITERS = ",;\t|"
+_LONGEST_CELL = 4096  # Bytes, on average over a line that has the most columns.
+_HEAD_LINES = 10_000  # Where the table must have begun.
 _ROWS_A_CHUNK = 20_000
 
 
-def read(data: bytes, header: bool | None = None) -> Table:
+def read(data: bytes, header: bool | None = None, bounds: Bounds | None = None) -> Table:
     """`header` says whether the first line holds names. By default it does if it has a word."""
     data, warnings = as_utf8(data)
-    source = _Source(data)
+    source = _Source(data, bounds or Bounds())
     first = [cell.strip() for cell in source.first]
     numbers = [bool(_NUMBER.fullmatch(cell)) for cell in first]
     if header is None:
@@ -84,10 +88,15 @@ def _counts_rows(column: Column) -> bool:
 
 
 class _Source:
-    def __init__(self, data: bytes) -> None:
-        self._data = data
-        self._delimiter = max(",;\t|", key=self._fit_of)
-        self.first_line, self.first = next(self._records(), (0, []))
+    def __init__(self, data: bytes, bounds: Bounds) -> None:
+        self._data, self._bounds = data, bounds
+        # Blank lines count, since they are read as rows before they are dropped.
+        rows = data.count(b"\n", 0, -1)
+        bounds.check("The file", rows, 1)
+        if (marks := max(map(data.count, _DELIMITERS.encode()))) > 2 * bounds.cells:
+            raise too_many(f"The file has {marks:,} delimiters", "cells", bounds.cells)
+        self._delimiter = max(_DELIMITERS, key=self._fit_of)
+        self.first_line, self.first = next(self._records(most=_HEAD_LINES), (0, []))
         if len(self.first) > 2 and b"\n" not in data:
             raise Invalid(
                 "The body is one line. `curl -d` removes line breaks: use `--data-binary @FILE`."
@@ -102,7 +111,7 @@ class _Source:
                 f"Line {self.first_line} has one cell, {quoted(self.first[0])}. A dataset needs at"
                 " least two columns separated by commas, and nothing above the header."
             )
-        check_width(len(self.first))
+        bounds.check("The file", rows, len(self.first))
 
     def columns(self, labels: list[str], header: bool) -> dict[int, Column]:
         """By position, without the columns of words."""
@@ -131,7 +140,7 @@ class _Source:
         """How well a delimiter splits the first records: into equal rows, then into numbers."""
         rows: list[list[str]] = []
         with suppress(Invalid):
-            rows.extend(cells for _, cells in islice(self._records(delimiter), 20))
+            rows.extend(cells for _, cells in islice(self._records(delimiter, _HEAD_LINES), 20))
         alike = sum(len(cells) == len(rows[0]) > 1 for cells in rows)
         words = sum(not _NUMBER.fullmatch(cell.strip().replace(",", ".")) for cell in chain(*rows))
         return alike, -words
@@ -162,10 +171,26 @@ class _Source:
                     " titles or comments, and numbers with a decimal point."
                 )
 
-    def _records(self, delimiter: str | None = None) -> Iterator[tuple[int, list[str]]]:
+    def _lines(self) -> Iterator[str]:
+        stream, longest = io.BytesIO(self._data), _LONGEST_CELL * self._bounds.columns
+        for number, line in enumerate(iter(lambda: stream.readline(longest + 1), b""), 1):
+            if len(line) > longest:
+                raise Invalid(
+                    f"Line {number} has over {longest:,} bytes, too many for the limit of"
+                    f" {self._bounds.columns:,} columns. If the file has lost its line breaks,"
+                    " send it with `curl --data-binary @FILE`."
+                )
+            yield line.decode()
+
+    def _records(
+        self, delimiter: str | None = None, most: int | None = None
+    ) -> Iterator[tuple[int, list[str]]]:
         """Each record that is not blank, with the line it starts on."""
-        lines = map(bytes.decode, io.BytesIO(self._data))
-        reader = csv.reader(lines, delimiter=delimiter or self._delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            islice(self._lines(), most),
+            delimiter=delimiter or self._delimiter,
+            skipinitialspace=True,
+        )
         line = 1
         try:
             for cells in reader:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
+from troprat.ingest.bounds import Bounds
 from troprat.ingest.table import Table, check_width, default_names
 
 _KINDS = {bool: "a boolean", list: "a list", dict: "an object", type(None): "null"}
@@ -52,7 +53,10 @@ def records(items: list[Any], name: str, keys: list[str]) -> NDArray[np.float64]
     return np.array(rows, np.float64)
 
 
-def table(x: list[Any], y: list[Any], features: list[str] | None, target: str | None) -> Table:
+def table(
+    x: list[Any], y: list[Any], features: list[str] | None, target: str | None, bounds: Bounds
+) -> Table:
+    bounds.check("The table", len(x), 1 + (len(x[0]) if x and type(x[0]) is list else 1))
     inputs, targets = array(x, "x", missing=True), array(y, "y", missing=True)
     if targets.ndim != 1:
         raise Invalid("y must be a flat list with one number for each row of x")

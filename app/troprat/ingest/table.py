@@ -10,7 +10,6 @@ from troprat.errors import Invalid, quoted
 
 Column = NDArray[np.float64]  # NaN is a missing cell.
 
-MAX_COLUMNS = 1000
 MAX_NAME = 200
 
 
@@ -33,8 +32,6 @@ class Table:
 def check_width(columns: int) -> None:
     if columns < 2:
         raise Invalid("A dataset needs at least two columns: one input, and the target last")
-    if columns > MAX_COLUMNS:
-        raise Invalid(f"The table has {columns:,} columns; the limit is {MAX_COLUMNS:,}")
 
 
 def check_name(name: str, what: str) -> None:

@@ -4,6 +4,8 @@ from functools import cached_property
 
 from troprat.db.engine import Database
 from troprat.db.queue import Queue
+from troprat.ingest.bounds import Bounds
+from troprat.services.model_cache import ModelCache
 from troprat.settings import Settings
 from troprat_solver import Limits
 
@@ -15,6 +17,10 @@ class Context:
         self.settings = settings
         self.db = Database(settings.database_url)
         self.limits = Limits(terms=settings.max_fit_terms, pairs=settings.max_fit_pairs)
+        self.bounds = Bounds(
+            settings.max_rows, settings.max_columns, settings.max_cells, settings.max_json_depth
+        )
+        self.cache = ModelCache(settings.model_cache_bytes)
 
     @cached_property
     def queue(self) -> Queue:

@@ -7,13 +7,16 @@ from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, DatasetColumn, Job
-from troprat.errors import NotFound, quoted
+from troprat.errors import quoted
 from troprat.ingest.table import Column, Table, check_name
-from troprat.services import lookup
+from troprat.services import idempotency, lookup
 from troprat.services.context import Context
 
 
-def create(context: Context, table: Table, name: str | None) -> Dataset:
+def create(
+    context: Context, table: Table, name: str | None, key: idempotency.Key | None = None
+) -> Dataset:
+    context.bounds.check("The table", len(table.columns[0]), len(table.columns))
     if name is not None:
         check_name(name, "name")
     columns = list(map(_summary, table.names, table.columns))
@@ -26,6 +29,7 @@ def create(context: Context, table: Table, name: str | None) -> Dataset:
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
     with context.db.write() as session:
+        idempotency.record(session, key, dataset.id)
         session.add(dataset)
         session.flush()
         for position, data in enumerate(table.columns):
@@ -52,10 +56,9 @@ def table(context: Context, id: str) -> Table:
 
 
 def column(session: Session, id: str, position: int) -> Column:
-    data = session.scalar(select(DatasetColumn.data).filter_by(dataset_id=id, position=position))
-    if data is None:
-        raise NotFound(f"Dataset {id} has just been deleted.")
-    return data
+    return session.scalars(
+        select(DatasetColumn.data).filter_by(dataset_id=id, position=position)
+    ).one()
 
 
 def delete(context: Context, id: str) -> None:

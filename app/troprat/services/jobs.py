@@ -1,24 +1,41 @@
 """Fitting jobs, as clients see them. `runs` is the workers' side."""
 
+import logging
 from typing import Any
 
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session, undefer
 
 import troprat_solver
-from troprat.db.tables import ACTIVE, Dataset, Job, Status, StoredModel, now
-from troprat.errors import Conflict
-from troprat.services import lookup
+from troprat.db.tables import ACTIVE, Dataset, Job, Status, StoredModel
+from troprat.errors import Busy, Conflict
+from troprat.services import idempotency, lookup, outcomes
 from troprat.services.context import Context
 from troprat.services.fit_input import Loader, named_in, referenced_id
 
+log = logging.getLogger(__name__)
 
-def submit(context: Context, dataset_id: str, options: dict[str, Any]) -> Job:
+
+def submit(
+    context: Context, dataset_id: str, options: dict[str, Any], key: idempotency.Key | None = None
+) -> Job:
     with context.db.read() as session:
+        require_room(context, session, 1)
         job = checked(Loader(context, session), dataset_id, options)
     with context.db.write() as session:
+        idempotency.record(session, key, job.id)
         enqueue(context, session, [job])
+    log_queued([job])
     return job
+
+
+def require_room(context: Context, session: Session, jobs: int) -> None:
+    queued = session.scalars(select(func.count()).where(Job.status == "queued")).one()
+    if queued + jobs > (limit := context.settings.max_queued_jobs):
+        raise Busy(
+            f"The queue has {queued:,} jobs and takes {limit:,}, which leaves no room for {jobs:,}"
+            " more. Try again later, add workers, or raise TROPRAT_MAX_QUEUED_JOBS."
+        )
 
 
 def checked(loader: Loader, dataset_id: str, given: dict[str, Any]) -> Job:
@@ -45,9 +62,33 @@ def enqueue(context: Context, session: Session, jobs: list[Job]) -> None:
         with named_in(field):
             for id in filter(None, ids):
                 lookup.find(session, table, id, lock="keep")
+    context.queue.lock(session)
+    require_room(context, session, len(jobs))
     session.add_all(jobs)
     for job in jobs:
         context.queue.add(session, job.id, in_sweep=job.sweep_id is not None)
+
+
+def log_queued(jobs: list[Job]) -> None:
+    """These lines lead from a request's id to its jobs'."""
+    for job in jobs:
+        log.info("Job %s is queued", job.id, extra={"job_id": job.id})
+
+
+def unfinished(context: Context, limit: int) -> set[str]:
+    """The running ones first, then the oldest."""
+    active = select(Job.id).where(Job.status.in_(ACTIVE)).order_by(Job.status.desc(), Job.id)
+    with context.db.read() as session:
+        return set(session.scalars(active.limit(limit)))
+
+
+def enqueue_again(context: Context, id: str) -> None:
+    """For a job whose entry in the queue is missing."""
+    with context.db.write() as session:
+        job = session.get(Job, id, with_for_update=True)
+        if job and job.status in ACTIVE:
+            context.queue.add(session, id, in_sweep=job.sweep_id is not None)
+            log.warning("Job %s was missing from the queue, and is back", id, extra={"job_id": id})
 
 
 def get(context: Context, id: str) -> Job:
@@ -74,13 +115,8 @@ def cancel(context: Context, id: str) -> Job:
         job = lookup.find(session, Job, id, undefer(Job.exponents), lock="change")
         if job.status in ("succeeded", "failed"):
             raise Conflict(f"This job has already {job.status}, so there is nothing to cancel.")
-        cancel_where(session, Job.id == id)
+        outcomes.end(session, "cancelled", Job.id == id)
     return job
-
-
-def cancel_where(session: Session, which: ColumnElement[bool]) -> None:
-    active = update(Job).where(which, Job.status.in_(ACTIVE))
-    session.execute(active.values(status="cancelled", claim=None, finished_at=now()))
 
 
 def delete(context: Context, id: str) -> None:

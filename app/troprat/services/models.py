@@ -4,12 +4,14 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from sqlalchemy import select
 from sqlalchemy.orm import Session, undefer, undefer_group
 
 from troprat.db.tables import Job, StoredModel
 from troprat.errors import Invalid
 from troprat.services import lookup
 from troprat.services.context import Context
+from troprat.services.model_cache import Served
 from troprat_solver import Model, Network, Result, Step, relu_network, relu_widths
 
 
@@ -47,6 +49,27 @@ def load(session: Session, id: str) -> tuple[StoredModel, Model]:
     return row, Model(row.W, row.p, row.q, row.c, row.center)
 
 
+def served(context: Context, id: str) -> Served:
+    """From memory, if it was used lately."""
+
+    def read() -> Served:
+        with context.db.read() as session:
+            row, model = load(session, id)
+        return Served(model, row.features, row.domain)
+
+    return context.cache.get(id, read)
+
+
+def evict_deleted(context: Context) -> None:
+    """Drop from memory the models that other processes have deleted."""
+    ids = context.cache.ids()
+    for start in range(0, len(ids), 1000):
+        batch = ids[start : start + 1000]
+        with context.db.read() as session:
+            stored = set(session.scalars(select(StoredModel.id).where(StoredModel.id.in_(batch))))
+        context.cache.evict(set(batch) - stored)
+
+
 def history(row: StoredModel) -> list[dict[str, Any]]:
     steps = np.where(np.isnan(row.history), None, row.history).tolist()  # type: ignore[call-overload]
     return [Step(int(iteration), *rest)._asdict() for iteration, *rest in steps]
@@ -61,6 +84,7 @@ def delete(context: Context, id: str) -> None:
     with context.db.write() as session:
         row = lookup.find(session, StoredModel, id, lock="change")
         lookup.delete_unless_needed(session, row, Job.init_model_id == id)
+    context.cache.evict([id])
 
 
 def dense_network(context: Context, id: str) -> Network:

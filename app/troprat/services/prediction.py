@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import nested
-from troprat.services import models
 from troprat.services.context import Context
+from troprat.services.model_cache import Served
 from troprat_solver import Model
 
 Extrapolation = Literal["allow", "clamp", "reject"]
@@ -21,19 +21,19 @@ class Prediction(NamedTuple):
 
 
 def predict(
-    context: Context, model_id: str, x: list[Any], gradient: bool, extrapolation: Extrapolation
+    context: Context, served: Served, x: list[Any], gradient: bool, extrapolation: Extrapolation
 ) -> Prediction:
-    with context.db.read() as session:
-        stored, model = models.load(session, model_id)
-    rows = _rows(x, stored.features)
-    domain = stored.domain or {"min": [-np.inf], "max": [np.inf]}
+    model, features, domain = served
+    _check_work(context, served, len(x))
+    rows = _rows(x, features)
+    domain = domain or {"min": [-np.inf], "max": [np.inf]}
     inside = np.clip(rows, domain["min"], domain["max"])
     outside = inside != rows
 
     if extrapolation == "reject" and outside.any():
         row, feature = np.argwhere(outside)[0]
         raise Invalid(
-            f"x[{row}] has {quoted(stored.features[feature])} = {rows[row, feature]}, outside the"
+            f"x[{row}] has {quoted(features[feature])} = {rows[row, feature]}, outside the"
             f" training range {domain['min'][feature]} to {domain['max'][feature]}."
             ' Set `extrapolation` to "allow" or "clamp" to get an answer.'
         )
@@ -45,9 +45,23 @@ def predict(
     return Prediction(model.predict(rows), np.flatnonzero(outside.any(axis=1)), slopes)
 
 
+def work(served: Served, rows: int) -> int:
+    return rows * served.model.terms * len(served.features)
+
+
 def warm_up() -> None:
     """Load the kernel now, so that the first prediction does not wait for it."""
     Model([1], [0], [0]).predict([0.0])
+
+
+def _check_work(context: Context, served: Served, rows: int) -> None:
+    context.bounds.check("x", rows, 1)
+    if (needed := work(served, rows)) > (limit := context.settings.max_predict_work):
+        raise Invalid(
+            f"This prediction is too big: rows × terms × features is {needed:,}, and the limit is"
+            f" {limit:,}. Send at most {limit // work(served, 1):,} rows at a time, or raise"
+            " TROPRAT_MAX_PREDICT_WORK."
+        )
 
 
 def _rows(x: list[Any], features: list[str]) -> NDArray[np.float64]:

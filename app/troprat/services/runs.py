@@ -1,83 +1,102 @@
-"""Running a job, as workers see it.
+"""A job's state, as workers change it.
 
 A job can be delivered twice, cancelled, or taken over from a worker that only seemed dead. So a
 run starts by claiming the job, and every later write is conditional on still holding the claim.
 That gives a job at most one model.
 """
 
+import logging
 import secrets
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import update
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy import ColumnElement, update
+from sqlalchemy.orm import Session
 
-import troprat_solver
-from troprat.db.tables import ACTIVE, Job, now
-from troprat.services import lookup, models
+from troprat.db.tables import ACTIVE, Job, JobCheckpoint, StoredModel, now
+from troprat.services import outcomes
 from troprat.services.context import Context
-from troprat.services.fit_input import Loader
-from troprat_solver import Callback, Step
+from troprat_solver import Checkpoint, Step
 
-MAX_ATTEMPTS = 3
+log = logging.getLogger(__name__)
+
+_WAITING = {"status": "queued"} | dict.fromkeys(["claim", "started_at", "progress", "phase"])
 
 
 class Run(NamedTuple):
     job_id: str
     claim: str
+    attempt: int
+
+    @property
+    def held(self) -> ColumnElement[bool]:
+        return (Job.id == self.job_id) & (Job.claim == self.claim)
 
 
-def claim(context: Context, job_id: str) -> Run | None:
+def claim(context: Context, job_id: str, worker_id: str) -> Run | None:
     """Start a run, unless the job has ended, is gone, or has used up its attempts."""
     with context.db.write() as session:
         job = session.get(Job, job_id, with_for_update=True)
         if job is None or job.status not in ACTIVE:
             return None
-        if job.attempts >= MAX_ATTEMPTS:
-            job.status, job.claim, job.finished_at = "failed", None, now()
-            job.error = (
-                f"This fit was cut off {MAX_ATTEMPTS} times: its process died, most often for lack"
-                " of memory, or lost the database. Try fewer terms or fewer rows."
-            )
+        if job.attempts >= context.settings.max_attempts:
+            error = cut_off(job.attempts, "its worker died or lost touch with the database")
+            outcomes.end(session, "failed", Job.id == job_id, error=error)
+            log.warning("Job %s failed: %s", job_id, error)
             return None
         job.status, job.claim, job.started_at = "running", secrets.token_hex(8), now()
-        job.attempts += 1
+        job.attempts, job.worker_id = job.attempts + 1, worker_id
         job.progress = job.phase = None
-        return Run(job_id, job.claim)
+        return Run(job_id, job.claim, job.attempts)
 
 
-def execute(context: Context, run: Run, callback: Callback) -> None:
-    """Fit, and store the model. This is the part that runs in the fitting process."""
-    with context.db.read() as session:
-        job = lookup.find(session, Job, run.job_id, undefer(Job.exponents))
-        fit = Loader(context, session).load(job.dataset_id, job.all_options)
-    threads = context.settings.threads
-    result = troprat_solver.fit(fit.x, fit.y, callback=callback, threads=threads, **fit.keywords)
-
-    model = models.from_result(result, job, fit.warnings)
-    ending = {"model_id": model.id, "progress": result.history[-1]._asdict(), "phase": None}
-    with context.db.write() as session:
-        if _write(session, run, status="succeeded", claim=None, finished_at=now(), **ending):
-            session.add(model)
+def cut_off(attempts: int, cause: str) -> str:
+    """The error of a job that has no attempts left."""
+    times = "once" if attempts == 1 else f"{attempts} times, and last"
+    return (
+        f"This fit was cut off {times} because {cause}. The usual reason is a lack of memory:"
+        " try fewer terms or fewer rows."
+    )
 
 
 def report(context: Context, run: Run, step: Step | None, phase: str | None = None) -> bool:
     """Publish progress. Returns whether the run still holds its job."""
     with context.db.write() as session:
-        return _write(session, run, progress=step._asdict() if step else None, phase=phase)
+        return _write(session, run.held, progress=step._asdict() if step else None, phase=phase)
+
+
+def save(context: Context, run: Run, checkpoint: Checkpoint) -> None:
+    stored = JobCheckpoint(job_id=run.job_id, data=checkpoint.to_bytes())
+    with context.db.write() as session:
+        if _write(session, run.held, claim=run.claim):  # Locks the job, so that it cannot end now.
+            session.merge(stored)
+
+
+def succeed(context: Context, run: Run, model: StoredModel, last: Step) -> bool:
+    """Returns whether the model was stored."""
+    ending = {"model_id": model.id, "progress": last._asdict(), "phase": None}
+    with context.db.write() as session:
+        if held := outcomes.end(session, "succeeded", run.held, **ending):
+            session.add(model)
+    return held
 
 
 def fail(context: Context, run: Run, error: str) -> None:
     with context.db.write() as session:
-        _write(session, run, status="failed", error=error, claim=None, finished_at=now())
+        outcomes.end(session, "failed", run.held, error=error)
 
 
 def hand_back(context: Context, run: Run) -> None:
     """Give up a job through no fault of its own, so that the attempt does not count."""
-    blank = {"claim": None, "started_at": None, "progress": None, "phase": None}
     with context.db.write() as session:
-        _write(session, run, status="queued", attempts=Job.attempts - 1, **blank)
+        _write(session, run.held, attempts=Job.attempts - 1, **_WAITING)
 
 
-def _write(session: Session, run: Run, **values: Any) -> bool:
-    held = update(Job).where(Job.id == run.job_id, Job.claim == run.claim)
-    return session.connection().execute(held.values(**values)).rowcount == 1
+def release(context: Context, worker_ids: Collection[str]) -> None:
+    """Take their jobs from workers that are gone. The job may be why, so the attempt counts."""
+    with context.db.write() as session:
+        _write(session, (Job.status == "running") & Job.worker_id.in_(worker_ids), **_WAITING)
+
+
+def _write(session: Session, which: ColumnElement[bool], **values: Any) -> bool:
+    return session.connection().execute(update(Job).where(which).values(**values)).rowcount > 0

@@ -16,7 +16,8 @@ from sqlalchemy.orm import Session, undefer
 
 from troprat.db.tables import ACTIVE, Job, Status, StoredModel, Sweep
 from troprat.errors import Conflict, Invalid, quoted
-from troprat.services import jobs, lookup
+from troprat.ingest.bounds import too_many
+from troprat.services import idempotency, jobs, lookup, outcomes
 from troprat.services.context import Context
 from troprat.services.fit_input import Loader
 from troprat_solver import InvalidInput
@@ -66,15 +67,18 @@ def submit(
     dataset_id: str,
     grid: dict[str, list[Any]],
     options_at: Callable[[Options], Options],
+    key: idempotency.Key | None = None,
 ) -> State:
     """Queue every point of the grid, or none. `options_at` gives a point's whole options."""
-    size, limit = math.prod(map(len, grid.values())), context.settings.max_sweep_jobs
+    size = math.prod(map(len, grid.values()))
+    limit = min(context.settings.max_sweep_jobs, context.settings.max_queued_jobs)
     if size > limit:
         raise Invalid(f"grid has {size:,} points; the limit is {limit:,}. Split it, or thin it.")
 
     sweep, children = Sweep(id=Sweep.new_id(), dataset_id=dataset_id), list[Job]()
     with context.db.read() as session:
-        loader = Loader(context, session)
+        jobs.require_room(context, session, size)
+        loader, exponents = Loader(context, session), 0
         for position, values in enumerate(product(*grid.values())):
             point = dict(zip(grid, values, strict=True))
             try:
@@ -83,10 +87,16 @@ def submit(
                 raise Invalid(f"At grid point {quoted(point)[1:-1]}: {error}") from None
             job.sweep_id, job.sweep_position = sweep.id, position
             children.append(job)
+            exponents += 0 if job.exponents is None else job.exponents.size
+            if exponents > context.bounds.cells:
+                finding = f"The first {position + 1} jobs have {exponents:,} numbers in `exponents`"
+                raise too_many(finding, "cells", context.bounds.cells)
     with context.db.write() as session:
+        idempotency.record(session, key, sweep.id)
         session.add(sweep)
         session.flush()
         jobs.enqueue(context, session, children)
+    jobs.log_queued(children)
     return State(sweep, [Outcome(job, None) for job in children])
 
 
@@ -113,8 +123,8 @@ def cancel(context: Context, id: str) -> State:
         if not sweep.cancelled and not _is_active(session, sweep):
             raise Conflict("This sweep has already ended, so there is nothing to cancel.")
         sweep.cancelled = True
-        jobs.cancel_where(session, Job.sweep_id == id)
-    return get(context, id)
+        outcomes.end(session, "cancelled", Job.sweep_id == id)
+        return _state(session, sweep, with_exponents=True)
 
 
 def delete(context: Context, id: str) -> None:

@@ -19,19 +19,20 @@ def beat(context: Context, id: str) -> None:
 
 
 def retire(context: Context, id: str) -> None:
-    """Count as dead from now, so that the next worker takes over without waiting."""
+    """Be gone from now, so that the next worker takes over without waiting."""
     with context.db.write() as session:
-        session.execute(update(Worker).where(Worker.id == id).values(seen_at=0))
+        session.execute(delete(Worker).where(Worker.id == id))
 
 
-def dead(context: Context) -> list[str]:
+def forget_overdue(context: Context) -> None:
+    with context.db.write() as session:
+        session.execute(delete(Worker).where(_overdue(context)))
+
+
+def listed(context: Context) -> set[str]:
+    """Those that have neither retired nor been forgotten."""
     with context.db.read() as session:
-        return list(session.scalars(select(Worker.id).where(_overdue(context))))
-
-
-def forget(context: Context, ids: list[str]) -> None:
-    with context.db.write() as session:
-        session.execute(delete(Worker).where(Worker.id.in_(ids), _overdue(context)))
+        return set(session.scalars(select(Worker.id)))
 
 
 def count_alive(context: Context) -> int:

@@ -1,41 +1,48 @@
-"""Showing that this worker lives, and requeueing the jobs of those that do not."""
+"""Showing that this worker lives."""
 
 import logging
 import threading
 import time
 
-from dbos import DBOS
-
 from troprat.db.engine import UNAVAILABLE, reason
+from troprat.db.migrations import require_current
 from troprat.services import workers
 from troprat.services.context import Context
 
 log = logging.getLogger(__name__)
 
-PURGE_INTERVAL = 60  # Seconds between clearing finished workflows; the job rows keep the record.
 
+class Heartbeat:
+    def __init__(self, context: Context, worker_id: str) -> None:
+        self._context, self._worker_id = context, worker_id
+        self._timeout = context.settings.worker_timeout
+        self.interval = min(self._timeout / 10, 1.5)
+        self._last = self._unbroken_since = -float("inf")
 
-def keep_beating(context: Context, worker_id: str, stopping: threading.Event) -> None:
-    timeout = context.settings.worker_timeout
-    recover_from = purge_at = 0.0
-    while not stopping.is_set():
-        try:
-            workers.beat(context, worker_id)
-            if time.monotonic() >= recover_from and (dead := workers.dead(context)):
-                for handle in DBOS.recover_workflows(dead):
-                    log.info("Job %s is released from a worker that has ended", handle.workflow_id)
-                workers.forget(context, dead)
-            if time.monotonic() >= purge_at:
-                purge_at = time.monotonic() + PURGE_INTERVAL
-                _purge()
-        except UNAVAILABLE as error:
-            log.warning("No heartbeat, as the database failed: %s", reason(error))
-            # After an outage every worker looks dead, so let them all beat first.
-            recover_from = time.monotonic() + 1.2 * timeout
-        stopping.wait(timeout / 10)
+    @property
+    def can_judge(self) -> bool:
+        """Whether others' silence means death. After an outage every worker looks dead."""
+        fresh = time.monotonic() - self._last < self._timeout / 2
+        return fresh and self._last - self._unbroken_since >= self._timeout
 
+    def beat(self) -> None:
+        workers.beat(self._context, self._worker_id)
+        now = time.monotonic()
+        if now - self._last > self._timeout / 2:
+            self._unbroken_since = now
+        self._last = now
 
-def _purge() -> None:
-    done = DBOS.list_workflows(status="SUCCESS", limit=2000, load_input=False, load_output=False)
-    if done:
-        DBOS.delete_workflows([workflow.workflow_id for workflow in done])
+    def keep_up(self, stopping: threading.Event) -> None:
+        """Raises `Misconfigured` if a newer release migrates the database meanwhile."""
+        failing = False
+        while not stopping.wait(self.interval):
+            try:
+                require_current(self._context.db)
+                self.beat()
+                if failing:
+                    log.info("The database is back")
+                failing = False
+            except UNAVAILABLE as error:
+                if not failing:
+                    log.warning("No heartbeat, as the database failed: %s", reason(error))
+                failing, self._last = True, -float("inf")

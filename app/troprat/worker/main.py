@@ -1,53 +1,74 @@
 """A worker process: it takes jobs from the queue, one at a time, until it is told to stop."""
 
+import gc
 import logging
 import os
-import secrets
 import signal
 import threading
+import time
 from contextlib import closing, suppress
 
 from dbos import DBOS
 
 from troprat.db import queue
 from troprat.db.engine import UNAVAILABLE, starting
-from troprat.db.migrations import require_current
+from troprat.db.migrations import is_current, require_current
 from troprat.services import workers
 from troprat.services.context import Context
 from troprat.settings import Settings
-from troprat.worker.heartbeat import keep_beating
+from troprat.worker.heartbeat import Heartbeat
+from troprat.worker.recovery import Recovery
 from troprat.worker.runner import Runner
 
 log = logging.getLogger(__name__)
+
+LAST_SECONDS = 5  # For leaving the queue, whose threads never end while the database is down.
 
 
 def run(settings: Settings, supervised: bool) -> None:
     stopping = _stop_requests(supervised)
     context = Context(settings)
+    gc.freeze()  # The exit would walk every imported object.
     with starting(settings.database_url):
-        require_current(context.db)
-    worker_id = f"worker_{secrets.token_hex(8)}"
+        _await_schema(context, stopping)
     with closing(context.db), closing(Runner(context, stopping)) as runner:
         runner.warm_up()
         if stopping.is_set():
             return
+        heartbeat = Heartbeat(context, runner.worker_id)
         with starting(settings.database_url):
             context.queue.register()
-            workers.beat(context, worker_id)  # Before any job, so that none is held unseen.
+            heartbeat.beat()  # Before any job, so that none is held unseen.
         try:
-            _take_jobs(settings, worker_id, runner)
-            log.info("Worker ready")
-            keep_beating(context, worker_id, stopping)
+            _take_jobs(settings, runner)
+            recovery = Recovery(context, heartbeat, runner)
+            threading.Thread(target=recovery.keep_up, args=[stopping], daemon=True).start()
+            log.info("Worker ready", extra={"worker_id": runner.worker_id})
+            heartbeat.keep_up(stopping)
         finally:
             stopping.set()
             runner.close()
+            last_resort = threading.Timer(LAST_SECONDS, os._exit, [0])
+            last_resort.daemon = True
+            last_resort.start()
             DBOS.destroy()
             with suppress(*UNAVAILABLE):  # Then the heartbeat's timeout does the same.
-                workers.retire(context, worker_id)
+                workers.retire(context, runner.worker_id)
 
 
-def _take_jobs(settings: Settings, worker_id: str, runner: Runner) -> None:
-    DBOS(config=queue.worker_config(settings.database_url, worker_id))
+def _await_schema(context: Context, stopping: threading.Event) -> None:
+    """A server that was started at the same moment may be about to migrate."""
+    if not is_current(context.db):
+        log.info("Waiting for `troprat serve` or `troprat migrate` to migrate the database")
+        deadline = time.monotonic() + context.settings.worker_timeout
+        while time.monotonic() < deadline and not stopping.wait(0.2):
+            if is_current(context.db):
+                return
+        require_current(context.db)
+
+
+def _take_jobs(settings: Settings, runner: Runner) -> None:
+    DBOS(config=queue.worker_config(settings.database_url, runner.worker_id))
     logging.getLogger("dbos").handlers.clear()
     logging.getLogger("dbos").propagate = True
 

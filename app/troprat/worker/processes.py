@@ -4,19 +4,49 @@ A child's standard input is a pipe from its parent. The pipe closes when the par
 whatever way, and the child takes that as its cue to go.
 """
 
+import fcntl
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
 
 
 def spawn(
-    module: str, *arguments: str, environment: Mapping[str, str], replies: bool = False
+    module: str, *arguments: str, environment: Mapping[str, str], **options: Any
 ) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],  # -P: no imports from the directory.
         stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE if replies else None,
         env={**os.environ, **environment},
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children.
+        **options,
     )
+
+
+def spawn_bound(
+    module: str, environment: Mapping[str, str]
+) -> tuple[subprocess.Popen[bytes], IO[bytes]]:
+    """A child that replies on its output and is expendable, and the lifeline that it hangs on.
+
+    Linux kills it when the lifeline closes, even if it is too busy or stuck to read its input.
+    It is also the first to go when memory runs out.
+    """
+    theirs, ours = os.pipe()
+    try:
+        child = spawn(module, environment=environment, stdout=subprocess.PIPE, pass_fds=[theirs])
+        if sys.platform == "linux":
+            with suppress(OSError):
+                fcntl.fcntl(theirs, fcntl.F_SETOWN, child.pid)
+                fcntl.fcntl(theirs, fcntl.F_SETSIG, signal.SIGKILL)
+                fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
+                Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
+    except OSError:
+        os.close(ours)
+        raise
+    finally:
+        os.close(theirs)
+    return child, os.fdopen(ours, "wb")

@@ -1,9 +1,13 @@
 """Seeing one job through: claim it, watch the fitting process, and try again if that dies."""
 
 import logging
+import secrets
 import threading
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
+from troprat import logs
 from troprat.db.engine import UNAVAILABLE, reason
 from troprat.errors import Misconfigured
 from troprat.services import runs
@@ -12,8 +16,11 @@ from troprat.worker.fitter import Fitter
 from troprat_solver import Step
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 REPORT_INTERVAL = 0.25  # Seconds between progress writes, which also notice a cancellation.
+# Seconds that a fit gets to stop by itself: to save starting a new process, or to save its state.
+CANCEL_GRACE, HAND_BACK_GRACE = 1.0, 3.0
 
 
 class Interrupted(BaseException):
@@ -22,9 +29,14 @@ class Interrupted(BaseException):
 
 class Runner:
     def __init__(self, context: Context, stopping: threading.Event) -> None:
+        self.worker_id = f"worker_{secrets.token_hex(8)}"
         self._context, self._stopping = context, stopping
         self._busy = threading.Lock()
-        self._fitter = Fitter()
+        self._fitter = Fitter(context.settings.max_fit_memory)
+
+    @property
+    def busy(self) -> bool:
+        return self._busy.locked()
 
     def warm_up(self) -> None:
         """Wait until the fitting process is ready, or the worker is stopping."""
@@ -33,23 +45,20 @@ class Runner:
             word, content = self._fitter.receive(0.1)
             if word == "ready":
                 return
-            if word == "died":
-                raise Misconfigured(f"The fitting process ended at its start, with code {content}")
+            if word in ("died", "failed"):
+                raise Misconfigured(f"The fitting process did not start: {content}")
             if not told and time.monotonic() - started > 6:
                 log.info("Compiling the solver, which only a first start does. Jobs will wait.")
                 told = True
 
     def run_job(self, job_id: str) -> None:
         """Return once the job has ended or has passed to another worker."""
-        with self._busy:
+        with self._busy, logs.bound(job_id=job_id, worker_id=self.worker_id):
             while not self._stopping.is_set():
                 try:
-                    run = runs.claim(self._context, job_id)
+                    run = self._patiently(lambda: runs.claim(self._context, job_id, self.worker_id))
                     if run is None or not self._attempt(run):
                         return
-                except UNAVAILABLE as error:
-                    log.warning("Job %s waits for the database: %s", job_id, reason(error))
-                    self._stopping.wait(1)
                 except Exception:
                     # Nobody else will run a live worker's job. Its attempts bound the retries.
                     log.exception("Job %s was cut off", job_id)
@@ -63,14 +72,16 @@ class Runner:
 
     def _attempt(self, run: runs.Run) -> bool:
         """Returns whether to look at the job again, in case it is unfinished."""
-        log.info("Job %s started", run.job_id)
-        self._replace_dead_fitter()
+        log.info("Job %s started", run.job_id, extra={"attempt": run.attempt})
+        self._renew_fitter()
         self._fitter.start(run)
         try:
             return self._watch(run)
         except Exception:
             self._fitter.kill()  # Or the next run would read this one's messages.
             raise
+        finally:
+            self._renew_fitter()
 
     def _watch(self, run: runs.Run) -> bool:
         step, phase, due = None, None, time.monotonic() + REPORT_INTERVAL
@@ -78,24 +89,30 @@ class Runner:
             word, content = self._fitter.receive(0.05)
             if word == "step":
                 step, phase = Step(*content[0]), content[1]
-            elif word == "failed":
-                log.warning("Job %s failed: %s", run.job_id, content)
-                runs.fail(self._context, run, content)
+            elif word == "ended":
                 return False
-            elif word in ("ended", "died"):
-                log.info("Job %s: the fit %s", run.job_id, word)
-                self._replace_dead_fitter()
+            elif word == "failed":
+                return self._fail(run, content)
+            elif word == "died":
+                log.warning("Job %s was cut off, as %s", run.job_id, content)
+                if run.attempt >= self._context.settings.max_attempts:
+                    return self._fail(run, runs.cut_off(run.attempt, content))
                 return self._still_holds(run, step, phase)
             if time.monotonic() >= due:
                 if not self._still_holds(run, step, phase):
-                    self._fitter.stop(run)
-                    self._replace_dead_fitter()
+                    log.info("Job %s has ended or has passed to another worker", run.job_id)
+                    self._fitter.stop(CANCEL_GRACE)
                     return False
                 due = time.monotonic() + REPORT_INTERVAL
-        self._fitter.kill()
-        runs.hand_back(self._context, run)
+        self._fitter.stop(HAND_BACK_GRACE)
+        self._patiently(lambda: runs.hand_back(self._context, run))
         log.info("Job %s is back in the queue", run.job_id)
         return True
+
+    def _fail(self, run: runs.Run, error: str) -> bool:
+        log.warning("Job %s failed: %s", run.job_id, error)
+        self._patiently(lambda: runs.fail(self._context, run, error))
+        return False
 
     def _still_holds(self, run: runs.Run, step: Step | None, phase: str | None) -> bool:
         try:
@@ -103,7 +120,20 @@ class Runner:
         except UNAVAILABLE:
             return True  # Keep fitting: the database may be back by the time the model is.
 
-    def _replace_dead_fitter(self) -> None:
-        if not self._fitter.alive and not self._stopping.is_set():
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """Wait out an outage, unless the worker is stopping."""
+        told = False
+        while True:
+            try:
+                return action()
+            except UNAVAILABLE as error:
+                if not told:
+                    log.warning("The worker waits for the database: %s", reason(error))
+                told = True
+            if self._stopping.wait(1):
+                raise Interrupted
+
+    def _renew_fitter(self) -> None:
+        if not self._fitter.reusable and not self._stopping.is_set():
             self._fitter.kill()
-            self._fitter = Fitter()
+            self._fitter = Fitter(self._context.settings.max_fit_memory)

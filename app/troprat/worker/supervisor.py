@@ -5,7 +5,7 @@ import os
 import subprocess
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from troprat.settings import Settings
@@ -13,12 +13,13 @@ from troprat.worker.processes import spawn
 
 log = logging.getLogger(__name__)
 
-GRACE = 10  # Seconds that a worker gets to hand back its job.
+GRACE = 20  # Seconds that a worker gets to hand back its job.
 LONGEST_PAUSE = 30  # Seconds between restarts of a worker that keeps dying.
 
 
 @contextmanager
-def supervised_workers(count: int, settings: Settings) -> Iterator[None]:
+def supervised_workers(count: int, settings: Settings) -> Iterator[Callable[[], None]]:
+    """Yields a function that tells them to stop. Leaving the block does too, and waits."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = settings.threads or max(1, (cores or 1) // max(1, count))
     stop = threading.Event()
@@ -26,7 +27,7 @@ def supervised_workers(count: int, settings: Settings) -> Iterator[None]:
     try:
         for keeper in keepers:
             keeper.start()
-        yield
+        yield stop.set
     finally:
         stop.set()
         for keeper in keepers:

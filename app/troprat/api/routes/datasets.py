@@ -1,17 +1,18 @@
 import re
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
-from starlette.datastructures import UploadFile
 
+from troprat.api.creating import Creation
+from troprat.api.files import File
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.datasets import Dataset, DatasetRequest, Upload
-from troprat.api.wire import AppContext, parse
-from troprat.errors import Invalid, listed
+from troprat.api.wire import AppContext, canonical, parse
+from troprat.db import tables
 from troprat.ingest import delimited, nested
-from troprat.services import datasets
+from troprat.services import datasets, idempotency
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
@@ -31,42 +32,25 @@ _FILE_BODIES: dict[str, Any] = {
 }
 
 
-async def _file(request: Request) -> tuple[bytes, str | None]:
-    """The bytes and any name, whether they came as the body or in a form."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await request.body(), None
-    async with request.form(max_files=2, max_fields=10) as form:
-        fields = [field for field, _ in form.multi_items()]
-        file, name = form.get("file"), form.get("name", "")
-        if (
-            sorted(fields) not in (["file"], ["file", "name"])
-            or not isinstance(file, UploadFile)
-            or not isinstance(name, str)
-        ):
-            raise Invalid(
-                "The form must have one file in the field `file`, as with `curl -F file=@data.csv`,"
-                f" and may have a `name`. It has {listed(fields) or 'no fields'}."
-            )
-        return await file.read(), name or file.filename or None
-
-
 @router.post("", status_code=201, openapi_extra=request_body(DatasetRequest, _FILE_BODIES))
 def create_dataset(
-    context: AppContext,
-    file: Annotated[tuple[bytes, str | None], Depends(_file)],
-    query: Annotated[Upload, Query()],
-    response: Response,
+    context: AppContext, file: File, query: Annotated[Upload, Query()], creation: Creation
 ) -> Dataset:
     """Store a table, sent as CSV or JSON. The bytes decide which, not the content type."""
-    data, name = file
-    if _JSON_START.match(data):
-        body = parse(DatasetRequest, data)
-        table = nested.table(body.x, body.y, body.features, body.target)
-        name = name if body.name is None else body.name
-    else:
-        table = delimited.read(data, query.header)
-    dataset = datasets.create(context, table, query.name or name)
-    response.headers["Location"] = f"/datasets/{dataset.id}"
+
+    def create(key: idempotency.Key | None) -> tables.Dataset:
+        data, name = file
+        if _JSON_START.match(data):
+            body = parse(context, DatasetRequest, data)
+            table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
+            name = name if body.name is None else body.name
+        else:
+            table = delimited.read(data, query.header, context.bounds)
+        return datasets.create(context, table, query.name or name, key)
+
+    request = [file.data, ascii(file.name).encode(), canonical(query)]
+    dataset = creation.once(request, create, datasets.get)
+    creation.locate(dataset.id)
     return Dataset.model_validate(dataset)
 
 

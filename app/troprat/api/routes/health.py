@@ -1,8 +1,10 @@
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
 from pydantic import Field
 
+from troprat.api.metrics import MEDIA_TYPE
 from troprat.api.schemas.common import Reply
 from troprat.api.wire import AppContext
 from troprat.services.health import ready_workers
@@ -26,5 +28,11 @@ async def health() -> Health:
 
 @router.get("/ready")
 def ready(context: AppContext) -> Readiness:
-    """The database answers and has the current schema; otherwise 503."""
+    """The database answers, can write and has the current schema; otherwise 503."""
     return Readiness(status="ok", workers=ready_workers(context))
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request) -> PlainTextResponse:
+    """Prometheus text: requests, the queue, job outcomes, fit times and live workers."""
+    return PlainTextResponse(request.app.state.metrics.text(), media_type=MEDIA_TYPE)

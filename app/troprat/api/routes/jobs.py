@@ -1,13 +1,14 @@
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 
+from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Waiting
 from troprat.api.schemas.jobs import Job, JobFilter, JobRequest, plain
 from troprat.api.waiting import wait_until
-from troprat.api.wire import AppContext, Body, parse
+from troprat.api.wire import AppContext, Body, canonical, parse
 from troprat.db import tables
 from troprat.services import jobs
 
@@ -19,11 +20,16 @@ def _whole(job: tables.Job) -> Job:
 
 
 @router.post("", status_code=202, openapi_extra=request_body(JobRequest))
-def create_job(context: AppContext, body: Body, response: Response) -> Job:
+def create_job(context: AppContext, body: Body, creation: Creation) -> Job:
     """Queue a fit. What can be refused up front is refused here, with 422."""
-    request = parse(JobRequest, body)
-    job = jobs.submit(context, request.dataset_id, request.given())
-    response.headers["Location"] = f"/jobs/{job.id}"
+    request = parse(context, JobRequest, body)
+    given = request.given()
+    job = creation.once(
+        [canonical(request)],
+        lambda key: jobs.submit(context, request.dataset_id, given, key),
+        jobs.get,
+    )
+    creation.locate(job.id)
     return _whole(job)
 
 

@@ -28,7 +28,7 @@ def get_model(context: AppContext, id: str) -> Response:
 @router.post("/{id}/evaluate", openapi_extra=request_body(EvaluationRequest))
 def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
     """The model's errors on a dataset. Columns are matched by name."""
-    request = parse(EvaluationRequest, body)
+    request = parse(context, EvaluationRequest, body)
     given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
     return Evaluation.model_validate(evaluation.evaluate(context, id, request.dataset_id, given))
 

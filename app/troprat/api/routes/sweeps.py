@@ -1,14 +1,15 @@
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 
+from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging, Waiting
 from troprat.api.schemas.jobs import JobOptions, plain
 from troprat.api.schemas.sweeps import Sweep, SweepRequest, SweepSummary
 from troprat.api.waiting import wait_until
-from troprat.api.wire import AppContext, Body, parse, validate
+from troprat.api.wire import AppContext, Body, canonical, parse, validate
 from troprat.errors import Invalid
 from troprat.services import sweeps
 
@@ -42,19 +43,22 @@ def _whole(state: sweeps.State) -> Sweep:
 
 
 @router.post("", status_code=202, openapi_extra=request_body(SweepRequest))
-def create_sweep(context: AppContext, body: Body, response: Response) -> Sweep:
+def create_sweep(context: AppContext, body: Body, creation: Creation) -> Sweep:
     """Queue a job for each point of a grid. If any point is refused, none is queued."""
-    request = parse(SweepRequest, body)
+    request = parse(context, SweepRequest, body)
     shared = request.given()
     if twice := sorted(shared.keys() & request.grid.keys()):
         raise Invalid(f"{twice[0]}: is also in `grid`; give it in one place")
-    state = sweeps.submit(
-        context,
-        request.dataset_id,
-        request.grid,
-        lambda point: shared | validate(JobOptions, point).given(),
+
+    def options_at(point: sweeps.Options) -> sweeps.Options:
+        return shared | validate(JobOptions, point).given()
+
+    state = creation.once(
+        [canonical(request)],
+        lambda key: sweeps.submit(context, request.dataset_id, request.grid, options_at, key),
+        sweeps.get,
     )
-    response.headers["Location"] = f"/sweeps/{state.sweep.id}"
+    creation.locate(state.sweep.id)
     return _whole(state)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from difflib import get_close_matches
-from itertools import islice
 from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import (
@@ -21,6 +20,8 @@ from troprat.errors import quoted
 
 T = TypeVar("T")
 
+MOST_FIELDS = 50  # Of one object. Pydantic would build an error for each unknown one.
+
 
 class Request(BaseModel):
     """A body: no unknown field, and no `true` or `"2"` for a number."""
@@ -30,7 +31,9 @@ class Request(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _suggest_spelling(cls, fields: Any) -> Any:
-        for name in islice(fields if isinstance(fields, dict) else (), 50):
+        if isinstance(fields, dict) and len(fields) > MOST_FIELDS:
+            raise ValueError(f"{len(fields):,} fields are too many; /docs lists the known ones")
+        for name in fields if isinstance(fields, dict) else ():
             near = name not in cls.model_fields and get_close_matches(
                 name[:50], cls.model_fields, 1
             )

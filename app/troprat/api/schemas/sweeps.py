@@ -28,7 +28,9 @@ class SweepRequest(JobOptions):
 
     dataset_id: str
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
-        min_length=1, description="Options and the values to try. Each combination is a job."
+        min_length=1,
+        fail_fast=True,
+        description="Options and the values to try. Each combination is a job.",
     )
 
     @field_validator("grid")

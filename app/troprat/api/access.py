@@ -1,0 +1,109 @@
+"""Who gets in. Plain ASGI, as FastAPI's middleware costs more than a reply."""
+
+import hashlib
+import hmac
+from functools import lru_cache
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from troprat.api.problems import problem
+from troprat.errors import quoted
+from troprat.settings import Settings
+
+OPEN_PATHS = ("/health", "/ready", "/docs", "/openapi.json")
+PREDICT_PATHS = ("/predict",)
+
+
+class Guard:
+    """With keys, a request needs one. Without, it must not come from another site's web page."""
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app = app
+        self._check = (_Keys if settings.keyed else _SameSite)(settings).refusal
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = scope["type"] == "http" and self._check(scope["path"], Headers(scope=scope))
+        await (refusal or self._app)(scope, receive, send)
+
+
+class _Keys:
+    def __init__(self, settings: Settings) -> None:
+        self._kinds = [
+            [_digest(key.encode()) for key in keys]
+            for keys in (settings.api_keys, settings.predict_keys, settings.metrics_keys)
+        ]
+
+    def refusal(self, path: str, headers: Headers) -> Response | None:
+        if path in OPEN_PATHS:
+            return None
+        scheme, _, key = headers.get("authorization", "").partition(" ")
+        offered = _digest(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"")
+        # Every key is compared, so that the time does not tell which one matched.
+        full, predict, metrics = (
+            sum(hmac.compare_digest(offered, digest) for digest in kind) for kind in self._kinds
+        )
+        if full or (predict and path in PREDICT_PATHS) or (metrics and path == "/metrics"):
+            return None
+        if predict or metrics:
+            only = "predict" if predict else "read /metrics"
+            return problem(403, f"This key can only {only}. Use a key with full access.")
+        detail = "Send a valid key in the header `Authorization: Bearer KEY`."
+        return problem(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+def _digest(key: bytes) -> bytes:
+    """Digests have one length, so comparing them does not tell a key's."""
+    return hashlib.sha256(key).digest()
+
+
+class _SameSite:
+    """A page can make a browser send requests here, or point its own name at this address."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._names = {_host_name(host) for host in settings.allowed_hosts} - {""}
+        self._any_address = settings.allow_no_key
+        self._is_ours = lru_cache(64)(self._names_this_service)
+
+    def refusal(self, _: str, headers: Headers) -> Response | None:
+        host, origin = headers.get("host", "localhost"), headers.get("origin")
+        if not self._is_ours(host):
+            return problem(
+                403,
+                f"With no key set, this service does not answer to the host {quoted(host)}. Use"
+                " localhost, set TROPRAT_API_KEYS, or add the name to TROPRAT_ALLOWED_HOSTS.",
+            )
+        if origin is None:
+            # An image or a script has no Origin. A link that the user follows is welcome.
+            elsewhere = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+            foreign = elsewhere and headers.get("sec-fetch-dest") != "document"
+        else:
+            site = origin.partition("://")[2]
+            foreign = site.lower() != host.lower() and _host_name(site) not in self._names
+        if foreign:
+            return problem(
+                403,
+                "With no key set, this service refuses requests from other sites' pages. Call it"
+                " without an Origin header, or set TROPRAT_API_KEYS.",
+            )
+        return None
+
+    def _names_this_service(self, host: str) -> bool:
+        name = _host_name(host)
+        try:
+            address = ip_address(name)
+        except ValueError:
+            return name == "localhost" or name in self._names
+        return address.is_loopback or self._any_address or name in self._names
+
+
+def _host_name(host: str) -> str:
+    """In lower case and without the port. Empty if it is no host."""
+    try:
+        parts = urlsplit(f"//{host}")
+    except ValueError:
+        return ""
+    return (parts.hostname or "") if parts.netloc == host and "@" not in host else ""

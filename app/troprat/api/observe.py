@@ -1,0 +1,61 @@
+"""Each request's id, its line in the log, and its count in the metrics."""
+
+import logging
+import re
+import secrets
+import time
+from urllib.parse import quote
+
+from starlette.datastructures import Headers
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from troprat import logs
+from troprat.api.metrics import Metrics
+from troprat.api.problems import problem
+
+log = logging.getLogger(__name__)
+
+_REQUEST_ID = re.compile(r"[\w.:=/+-]{1,128}", re.ASCII)
+_POLLED = ("/health", "/ready", "/metrics")
+
+
+class Observe:
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        given = Headers(scope=scope).get("x-request-id", "")
+        id = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
+        started, status = time.perf_counter(), 0
+
+        async def tagged(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", id.encode())]
+            await send(message)
+
+        with logs.bound(request_id=id):
+            try:
+                await self._app(scope, receive, tagged)
+            except Exception:
+                log.exception("The request met an internal error")
+                if not status:
+                    detail = f"The service met an internal error. Its log has request {id}."
+                    await problem(500, detail)(scope, receive, tagged)
+            finally:
+                self._record(scope, status, time.perf_counter() - started)
+        return None
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        route = getattr(scope.get("route"), "path", "other")
+        self._metrics.count(scope["method"], route, status, seconds)
+        level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
+        if log.isEnabledFor(level):
+            # Without the query and the headers, which is where a key would be.
+            method, path = scope["method"][:20], quote(scope["path"][:200])
+            fields = {"method": method, "path": path, "status": status}
+            fields |= {"seconds": round(seconds, 6), "client": (scope["client"] or [None])[0]}
+            log.log(level, "%s %s %d", method, path, status, extra=fields)

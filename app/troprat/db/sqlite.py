@@ -1,0 +1,64 @@
+"""SQLite, set up for several processes and a disk that may fill."""
+
+import shutil
+import sqlite3
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, create_engine, event
+
+from troprat.errors import Unavailable
+
+LOCK_WAIT = 30  # Seconds.
+LOG_BYTES = 16 * 2**20  # What the write-ahead log shrinks to after a large write.
+LEAST_ROOM = 2**20  # Bytes. With fewer free, the disk counts as full.
+
+
+def engine(url: str, foreign_keys: bool) -> Engine:
+    made = create_engine(url, connect_args={"timeout": LOCK_WAIT}, hide_parameters=True)
+
+    @event.listens_for(made, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.isolation_level = None  # The driver must not begin transactions itself.
+        _use_wal(connection)
+        connection.execute(f"PRAGMA foreign_keys={foreign_keys:d}")
+        connection.execute(f"PRAGMA journal_size_limit={LOG_BYTES}")
+
+    @event.listens_for(made, "begin")
+    def begin(connection: Connection) -> None:
+        # A reader that turns writer fails at once if another got there first, without waiting.
+        writes = connection.get_execution_options().get("writes")
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+    return made
+
+
+def require_room(path: str) -> None:
+    def is_full() -> bool:
+        return shutil.disk_usage(Path(path).resolve().parent).free < LEAST_ROOM
+
+    if is_full():
+        free_log(path)
+        if is_full():
+            raise Unavailable("The database's disk is full.")
+
+
+def free_log(path: str) -> None:
+    """Give back what a write that did not fit has left in the log."""
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path, timeout=1)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _use_wal(connection: sqlite3.Connection) -> None:
+    # When processes switch a new file at the same moment, SQLite does not wait for the lock.
+    deadline = time.monotonic() + LOCK_WAIT
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

@@ -1,0 +1,91 @@
+"""Carrying out a claimed job: load it, fit it with checkpoints, and store its model."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any, TypeVar
+
+from sqlalchemy.orm import undefer
+
+import troprat_solver
+from troprat.db.engine import UNAVAILABLE, reason
+from troprat.db.tables import Job, JobCheckpoint
+from troprat.errors import Invalid
+from troprat.services import health, lookup, models, runs
+from troprat.services.context import Context
+from troprat.services.fit_input import FitInput, Loader
+from troprat_solver import Cancelled, Checkpoint, InvalidInput, Resumable, Step
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+CHECKPOINT_SHARE = 0.02  # The most of a fit's time that goes into saving it.
+REFUSALS = 10  # How often a database that is otherwise well may refuse a job's data.
+
+
+def execute(
+    context: Context, run: runs.Run, on_step: Callable[[Step], None], stop: threading.Event
+) -> None:
+    """Raises `Cancelled` soon after `stop` is set, having saved what it can."""
+    job, fit, resume = _patiently(context, stop, lambda: _load(context, run))
+    interval = context.settings.checkpoint_interval
+    due = time.monotonic() + interval
+
+    def callback(step: Step) -> bool:
+        nonlocal due
+        on_step(step)
+        stopping, now = stop.is_set(), time.monotonic()
+        if isinstance(step, Resumable) and (stopping or now >= due):
+            try:
+                runs.save(context, run, step.checkpoint())
+            except UNAVAILABLE as error:
+                log.warning("No checkpoint, as the database failed: %s", reason(error))
+            due = time.monotonic() + max(interval, (time.monotonic() - now) / CHECKPOINT_SHARE)
+        return stopping
+
+    keywords: dict[str, Any] = fit.keywords | {"threads": context.settings.threads}
+    result = troprat_solver.fit(fit.x, fit.y, callback=callback, resume=resume, **keywords)
+
+    def store() -> None:
+        model = models.from_result(result, job, fit.warnings)
+        if runs.succeed(context, run, model, result.history[-1]):
+            log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
+
+    _patiently(context, stop, store)
+
+
+def _load(context: Context, run: runs.Run) -> tuple[Job, FitInput, Checkpoint | None]:
+    with context.db.read() as session:
+        job = lookup.find(session, Job, run.job_id, undefer(Job.exponents))
+        fit = Loader(context, session).load(job.dataset_id, job.all_options)
+        saved = session.get(JobCheckpoint, job.id)
+    try:
+        resume = Checkpoint.from_bytes(saved.data) if saved else None
+    except InvalidInput as error:
+        log.warning("Job %s starts from its beginning: %s", job.id, error)
+        resume = None
+    if resume:
+        log.info("Job %s resumes after iteration %d", job.id, len(resume.history))
+    return job, fit, resume
+
+
+def _patiently(context: Context, stop: threading.Event, action: Callable[[], T]) -> T:
+    """Wait out an outage, which is no fault of the job's."""
+    refusals = 0
+    for tries in count():
+        try:
+            return action()
+        except UNAVAILABLE as error:
+            if tries % 30 == 0:
+                log.warning("The job waits for the database: %s", reason(error))
+            refusals = refusals + 1 if health.can_write(context) else 0
+            if refusals >= REFUSALS:
+                raise Invalid(
+                    f"The database works, but not for this job's data or model: {reason(error)}."
+                    " Try fewer terms, or give the database more room."
+                ) from None
+        if stop.wait(1):
+            break
+    raise Cancelled

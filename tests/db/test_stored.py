@@ -1,0 +1,84 @@
+"""Databases that earlier code wrote, and copies restored from a backup, open whole."""
+
+import gzip
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from tests.conftest import launching
+from tests.support.service import ENDLESS, eventually
+
+ROOT = Path(__file__).parents[2]
+SCHEMAS = sorted(path.name[:4] for path in ROOT.glob("alembic/*/versions/[0-9]*.py"))
+
+
+def stored(name):
+    return gzip.decompress((ROOT / "tests/db/stored" / f"{name}.gz").read_bytes())
+
+
+def without_new_fields(now, then):
+    if isinstance(then, dict):
+        return {name: without_new_fields(now[name], value) for name, value in then.items()}
+    if isinstance(then, list):
+        return [without_new_fields(*pair) for pair in zip(now, then, strict=True)]
+    return now
+
+
+@pytest.mark.parametrize("schema", SCHEMAS)
+def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher, schema):
+    kind = "sqlite" if launcher.url.startswith("sqlite") else "postgres"
+    if kind == "sqlite":
+        (launcher.directory / "troprat.db").write_bytes(stored(f"{schema}.sqlite.db"))
+    else:
+        with psycopg.connect(launcher.url) as connection:
+            connection.execute(stored(f"{schema}.postgres.sql"))
+
+    api = launcher.serve(workers=0).api
+    for request, text in json.loads(stored(f"{schema}.{kind}.json")):
+        reply = api.request(**request)
+        if request["url"].endswith("/data"):
+            assert reply.text == text
+        elif request["url"] == "/predict":
+            assert reply.json()["y"] == pytest.approx(json.loads(text)["y"], abs=1e-12)
+        else:
+            assert without_new_fields(reply.json(), json.loads(text)) == json.loads(text)
+
+    unfinished = [job for job in api.all("jobs") if not job["finished_at"]]
+    assert [job["status"] for job in unfinished] == ["queued", "running"]
+    worker = launcher.worker(worker_timeout=1)
+    assert {api.ended(job["id"])["status"] for job in unfinished} == {"succeeded"}
+    assert ("resumes after" in worker.log) == (schema >= "0003")
+
+
+def test_the_manuals_backup_and_restore_work_on_a_running_service(
+    launcher, request, tmp_path_factory, wave
+):
+    kind = "sqlite" if launcher.url.startswith("sqlite") else "postgres"
+    programs = [Path(sys.executable).parent, os.environ["PATH"]]
+    if kind == "postgres":
+        programs.insert(0, request.getfixturevalue("postgres_programs"))
+    page = (ROOT / "docs/operations.md").read_text().partition("## Backup and restore")[2]
+    commands = re.findall(r"```bash\n(.*?)```", page, re.DOTALL)[kind == "postgres"]
+
+    api = launcher.serve(checkpoint_interval=0.1).api
+    dataset = api.upload(*wave)
+    model = api.fit(dataset, degree=3)
+    jobs = [api.submit(dataset, time_limit=4, **ENDLESS), api.submit(dataset, degree=1)]
+    eventually(lambda: launcher.sql("SELECT job_id FROM job_checkpoints"))
+
+    with launching(kind, tmp_path_factory.mktemp("restored")) as restored:
+        names = {"URL": launcher.url, "NEW_URL": restored.url, "NEW_DIR": str(restored.directory)}
+        env = os.environ | names | {"PATH": os.pathsep.join(map(str, programs))}
+        subprocess.run(["bash", "-e", "-c", commands], cwd=launcher.directory, env=env, check=True)
+        copy = restored.serve(worker_timeout=1).api
+        assert copy.ok("GET", f"/models/{model['id']}") == model
+        data = f"/datasets/{dataset}/data"
+        assert copy.get(data).text == api.get(data).text
+        assert {copy.ended(job)["status"] for job in jobs} == {"succeeded"}
+        assert len(copy.all("models")) == 3
