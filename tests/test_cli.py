@@ -28,7 +28,8 @@ def failure(directory, *arguments, **settings):
         ({"database_url": "sqlite:///:memory:"}, "must name a file"),
         ({"database_url": "sqlite:///no/such/folder.db"}, "Cannot use the database"),
         ({"threads": "0"}, "TROPRAT_THREADS"),
-        ({"max_fit_memory": "lots"}, "TROPRAT_MAX_FIT_MEMORY"),
+        ({"max_fit_memory": "lots"}, "TROPRAT_MAX_FIT_MEMORY: must be a size"),
+        ({"max_fit_memory": "8"}, "TROPRAT_MAX_FIT_MEMORY"),
         ({"api_keys": " , "}, "TROPRAT_API_KEYS: holds no key"),
     ],
 )
@@ -57,6 +58,13 @@ def test_a_port_in_use_stops_the_start_before_anything_is_made(tmp_path):
 def test_without_a_key_only_loopback_is_allowed(tmp_path, host):
     assert "TROPRAT_ALLOW_NO_KEY" in failure(tmp_path, "serve", "--host", host, "--port", "0")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_start_tells_of_a_misspelt_key_setting(default_launcher, tmp_path):
+    log = default_launcher.serve(workers=0, api_key="secret").log
+    assert "Did you mean TROPRAT_API_KEYS?" in log
+    assert f"every route is open. The database is {tmp_path}/troprat.db" in log
+    assert "secret" not in log
 
 
 def test_the_command_loads_nothing_heavy_until_it_needs_to():

@@ -1,5 +1,6 @@
 """The `troprat` command. Each command imports what it needs, so that --help is instant."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -28,6 +29,8 @@ def _configured() -> Iterator["Settings"]:
     try:
         settings = Settings.load()
         logs.configure(settings.log_level, settings.log_format)
+        for name, meant in Settings.misspelt():
+            logging.warning("%s is not a setting, and is ignored. Did you mean %s?", name, meant)
         yield settings
     except Misconfigured as error:
         typer.echo(f"troprat: {error}", err=True)
@@ -65,7 +68,8 @@ def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> No
 def migrate() -> None:
     """Bring the database to the current schema."""
     with _configured() as settings:
+        from troprat.db.engine import location
         from troprat.db.migrations import upgrade
 
         upgrade(settings.database_url)
-        typer.echo("The database is up to date.")
+        typer.echo(f"The database is up to date. It is {location(settings.database_url)}")

@@ -1,5 +1,8 @@
 """Settings, read from TROPRAT_* variables. docs/operations.md describes each."""
 
+import os
+from collections.abc import Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -11,6 +14,13 @@ from sqlalchemy.exc import ArgumentError
 from troprat.errors import Misconfigured
 
 _URL_FORMS = "must be sqlite:///PATH or postgresql://USER:PASSWORD@HOST/DATABASE"
+_SIZE_FORM = "must be a size, such as 1000000, 512MiB or 2GB"
+_FORMS = {
+    "byte_size": _SIZE_FORM,
+    "byte_size_unit": _SIZE_FORM,
+    "int_parsing": "must be a whole number, without separators",
+    "float_parsing": "must be a number, without a unit",
+}
 
 
 def _split(value: object) -> object:
@@ -63,7 +73,7 @@ class Settings(BaseSettings):
     max_json_depth: int = Field(default=32, ge=5, le=200)
     max_fit_terms: PositiveInt = 250_000
     max_fit_pairs: PositiveInt = 20_000_000_000
-    max_fit_memory: Bytes = ByteSize(8 * 2**30)
+    max_fit_memory: ByteSize = Field(default=ByteSize(8 * 2**30), ge=300 * 2**20)
     max_predict_work: PositiveInt = 100_000_000_000
     max_export_weights: PositiveInt = 10_000_000
     max_sweep_jobs: PositiveInt = 256
@@ -96,4 +106,14 @@ class Settings(BaseSettings):
             # Pydantic's own message repeats the value, which may hold a password.
             fault = error.errors()[0]
             name, message = str(fault["loc"][0]), fault["msg"].removeprefix("Value error, ")
+            message = _FORMS.get(fault["type"], message)
             raise Misconfigured(f"TROPRAT_{name.upper()}: {message}") from None
+
+    @classmethod
+    def misspelt(cls) -> Iterator[tuple[str, str]]:
+        """Variables that are nearly a setting, each with that setting."""
+        for variable in os.environ:
+            prefix, _, name = variable.lower().partition("_")
+            if prefix == "troprat" and name not in cls.model_fields:
+                for meant in get_close_matches(name, cls.model_fields, 1):
+                    yield variable, f"TROPRAT_{meant.upper()}"

@@ -27,11 +27,6 @@ class Checkpoint:
     seconds: float  # Of the time limit, used so far.
     cut_short: bool  # Whether the time limit ended the search for a scale.
 
-    @property
-    def steps(self) -> list[Step]:
-        rows = np.where(np.isnan(self.history), None, self.history).tolist()  # type: ignore[call-overload]
-        return [Step(int(iteration), *rest) for iteration, *rest in rows]
-
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, format=FORMAT, **vars(self))

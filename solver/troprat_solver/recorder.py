@@ -40,7 +40,7 @@ class Recorder:
 
     def resume(self, checkpoint: Checkpoint) -> tuple[float, float]:
         """Take over its history. Returns the error and the lower bound that it had reached."""
-        self.history = checkpoint.steps
+        self.history = Step.from_rows(checkpoint.history)
         last = self.history[-1]
         self._validation_error = last.validation_error
         return last.error / self._factor, (last.lower_bound or 0.0) / self._factor

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from troprat_solver.model import Domain, Model
 from troprat_solver.report import Report
 
@@ -20,6 +23,12 @@ class Step(NamedTuple):
     lower_bound: float | None
     update_norm: float | None
     validation_error: float | None
+
+    @classmethod
+    def from_rows(cls, rows: NDArray[np.float64]) -> list[Self]:
+        """The inverse of `np.array(steps, float)`, in which None is NaN."""
+        cells = np.where(np.isnan(rows), None, rows).tolist()  # type: ignore[call-overload]
+        return [cls(int(iteration), *rest) for iteration, *rest in cells]
 
 
 class Progress(Step):

@@ -1,3 +1,4 @@
+import re
 import socket
 
 import pytest
@@ -24,6 +25,9 @@ def test_every_route_but_health_and_docs_needs_the_right_key(launcher):
     api = server.api
     for path in (*OPEN, "/docs", "/openapi.json"):
         assert api.get(path).status_code == 200
+    for link in re.findall(r'(?:src|href)="(.*?)"', api.get("/docs").text):
+        assert link.startswith("/docs/")
+        assert api.get(link).status_code == 200
     wrong = [{}, bearer("first"), bearer("first-key2"), bearer("first-key, second-kéy")]
     wrong += [{"authorization": text} for text in ("first-key", "Bearer", "Basic first-key")]
 

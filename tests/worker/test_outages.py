@@ -2,12 +2,14 @@
 
 import errno
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import psycopg
 import pytest
+from sqlalchemy import text
 
 from tests.support import postgres
 from tests.support.service import ENDLESS, Launcher, eventually, running
@@ -107,6 +109,26 @@ def test_postgres_out_of_reach(cluster, tmp_path, wave, outage):
 def test_postgres_read_only(cluster, tmp_path, wave):
     with Launcher(cluster.url, tmp_path) as launcher:
         ride_out(launcher, wave, read_only(cluster), "read-only")
+
+
+def test_a_long_lock_does_not_make_live_workers_look_dead(launcher, context, wave):
+    server = launcher.serve(workers=2, **SETTINGS)
+    api = server.api
+    eventually(lambda: server.log.count("Worker ready") == 2)
+    job = api.submit(api.upload(*wave), **ENDLESS)
+    api.under_way(job)
+    for _ in range(3):
+        time.sleep(2.5)  # Until each worker trusts the others' silence.
+        with context.db.write() as session:
+            if launcher.url.startswith("sqlite"):
+                session.connection()
+                assert "locked" in api.refused(503, "GET", "/ready")
+            else:
+                session.execute(text("LOCK TABLE workers"))
+                time.sleep(3)
+    eventually(lambda: api.ok("GET", "/ready")["workers"] == 2)
+    assert api.ok("GET", f"/jobs/{job}")["status"] == "running"
+    assert "is released" not in server.log
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -1,6 +1,9 @@
 """Jobs whose worker or fitting process is killed, frozen or out of memory."""
 
+from contextlib import suppress
+
 import numpy as np
+import psutil
 import pytest
 
 import troprat_solver
@@ -83,6 +86,32 @@ def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(
     assert "2 times" in ended["error"]
     assert cause in ended["error"]
     assert (api.ended(other)["status"], api.ended(other)["attempts"]) == ("succeeded", 1)
+
+
+def test_a_hung_fitting_process_is_replaced(default_launcher, wave):
+    server = default_launcher.serve(worker_timeout=1)
+    job = server.api.submit(server.api.upload(*wave), time_limit=2, **ENDLESS)
+    server.api.under_way(job)
+    server.fitter().suspend()
+    assert server.api.ended(job)["status"] == "succeeded"
+    assert "its process hung" in server.log
+
+
+def test_a_fitting_process_that_cannot_start_costs_no_job_an_attempt(default_launcher, wave):
+    api, worker = default_launcher.serve(workers=0).api, default_launcher.worker()
+    worker.wait_for("Worker ready")
+    worker.fitter().kill()
+    job = api.submit(api.upload(*wave), degree=1)
+
+    def has_given_up():
+        with suppress(psutil.NoSuchProcess):
+            for process in worker.descendants():
+                process.kill()
+        return worker.popen.poll() is not None
+
+    eventually(has_given_up)
+    assert (worker.popen.returncode, "does not start" in worker.log) == (1, True)
+    assert api.ok("GET", f"/jobs/{job}")["attempts"] == 0
 
 
 def test_a_job_over_the_memory_limit_fails_and_harms_no_other(launcher):

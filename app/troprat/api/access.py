@@ -15,6 +15,7 @@ from troprat.errors import quoted
 from troprat.settings import Settings
 
 OPEN_PATHS = ("/health", "/ready", "/docs", "/openapi.json")
+DOCS_ASSETS = "/docs/assets"
 PREDICT_PATHS = ("/predict",)
 
 
@@ -38,7 +39,7 @@ class _Keys:
         ]
 
     def refusal(self, path: str, headers: Headers) -> Response | None:
-        if path in OPEN_PATHS:
+        if path in OPEN_PATHS or path.startswith(f"{DOCS_ASSETS}/"):
             return None
         scheme, _, key = headers.get("authorization", "").partition(" ")
         offered = _digest(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"")

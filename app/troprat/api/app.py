@@ -7,9 +7,10 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
 
 from troprat.api import openapi, problems
-from troprat.api.access import Guard
+from troprat.api.access import DOCS_ASSETS, Guard
 from troprat.api.body import BodyReader
 from troprat.api.metrics import Metrics
 from troprat.api.observe import Observe
@@ -46,7 +47,8 @@ def create_app(settings: Settings) -> FastAPI:
         ended.set()
         context.db.close()
 
-    app = FastAPI(
+    app = FastAPIOffline(  # Serves the scripts of /docs itself.
+        static_url=DOCS_ASSETS,
         title="troprat",
         version=version("troprat"),
         description=DESCRIPTION,

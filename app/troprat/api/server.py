@@ -12,6 +12,7 @@ import uvicorn
 
 from troprat.api import connections
 from troprat.api.app import create_app
+from troprat.db.engine import location
 from troprat.errors import Misconfigured
 from troprat.settings import Settings
 
@@ -72,5 +73,7 @@ def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)  # Also while the workers stop, after uvicorn.
     gc.freeze()  # Or each full collection, and the exit, walks every imported object.
+    access = "Keys are required" if settings.keyed else "No key is set, so every route is open"
+    log.info("%s. The database is %s", access, location(settings.database_url))
     log.info("Serving on %s (the API's reference is at /docs)", url)
     server.run([listener])

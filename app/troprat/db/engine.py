@@ -85,8 +85,13 @@ def starting(url: str) -> Iterator[None]:
     try:
         yield
     except DBAPIError as error:
-        parts = make_url(url).set(query={})
-        where = parts.database if parts.drivername == "sqlite" else parts.render_as_string()
         raise Misconfigured(
-            f"Cannot use the database at {where}: {reason(error)}. Check TROPRAT_DATABASE_URL."
+            f"Cannot use the database at {location(url)}: {reason(error)}. Check"
+            " TROPRAT_DATABASE_URL."
         ) from None
+
+
+def location(url: str) -> str:
+    """Without a password."""
+    parts = make_url(url).set(query={})
+    return str(parts.database) if parts.drivername == "sqlite" else parts.render_as_string()

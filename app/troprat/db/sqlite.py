@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Engine, create_engine, event
 
 from troprat.errors import Unavailable
 
-LOCK_WAIT = 30  # Seconds.
+LOCK_WAIT, PROBE_WAIT = 30, 3  # Seconds.
 LOG_BYTES = 16 * 2**20  # What the write-ahead log shrinks to after a large write.
 LEAST_ROOM = 2**20  # Bytes. With fewer free, the disk counts as full.
 
@@ -43,6 +43,12 @@ def require_room(path: str) -> None:
         free_log(path)
         if is_full():
             raise Unavailable("The database's disk is full.")
+    try:
+        with closing(sqlite3.connect(path, timeout=PROBE_WAIT)) as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            connection.execute("DELETE FROM workers WHERE 0")  # Fails on a read-only file.
+    except sqlite3.OperationalError as error:
+        raise Unavailable(f"The database takes no writes: {error}.") from None
 
 
 def free_log(path: str) -> None:

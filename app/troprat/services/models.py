@@ -71,8 +71,7 @@ def evict_deleted(context: Context) -> None:
 
 
 def history(row: StoredModel) -> list[dict[str, Any]]:
-    steps = np.where(np.isnan(row.history), None, row.history).tolist()  # type: ignore[call-overload]
-    return [Step(int(iteration), *rest)._asdict() for iteration, *rest in steps]
+    return [step._asdict() for step in Step.from_rows(row.history)]
 
 
 def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[StoredModel]:

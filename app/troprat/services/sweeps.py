@@ -71,9 +71,12 @@ def submit(
 ) -> State:
     """Queue every point of the grid, or none. `options_at` gives a point's whole options."""
     size = math.prod(map(len, grid.values()))
-    limit = min(context.settings.max_sweep_jobs, context.settings.max_queued_jobs)
-    if size > limit:
-        raise Invalid(f"grid has {size:,} points; the limit is {limit:,}. Split it, or thin it.")
+    for setting in ("max_sweep_jobs", "max_queued_jobs"):
+        if size > (limit := getattr(context.settings, setting)):
+            raise Invalid(
+                f"grid has {size:,} points; the limit is {limit:,}. Split it, thin it, or raise"
+                f" TROPRAT_{setting.upper()}."
+            )
 
     sweep, children = Sweep(id=Sweep.new_id(), dataset_id=dataset_id), list[Job]()
     with context.db.read() as session:

@@ -1,21 +1,18 @@
 """Which workers are alive, by their heartbeats."""
 
-from sqlalchemy import ColumnElement, delete, func, insert, select, update
+from sqlalchemy import delete, func, select
 
 from troprat.db.tables import Worker
 from troprat.db.types import DatabaseClock
 from troprat.services.context import Context
 
 
-def _overdue(context: Context) -> ColumnElement[bool]:
-    return Worker.seen_at < DatabaseClock() - context.settings.worker_timeout
-
-
-def beat(context: Context, id: str) -> None:
+def beat(context: Context, id: str) -> float:
+    """Returns the time on the database's clock."""
     with context.db.write() as session:
-        seen = update(Worker).where(Worker.id == id).values(seen_at=DatabaseClock())
-        if not session.connection().execute(seen).rowcount:
-            session.execute(insert(Worker).values(id=id, seen_at=DatabaseClock()))
+        now = session.scalars(select(DatabaseClock())).one()
+        session.merge(Worker(id=id, seen_at=now))
+    return now
 
 
 def retire(context: Context, id: str) -> None:
@@ -24,9 +21,9 @@ def retire(context: Context, id: str) -> None:
         session.execute(delete(Worker).where(Worker.id == id))
 
 
-def forget_overdue(context: Context) -> None:
+def forget_silent(context: Context, since: float) -> None:
     with context.db.write() as session:
-        session.execute(delete(Worker).where(_overdue(context)))
+        session.execute(delete(Worker).where(Worker.seen_at < since))
 
 
 def listed(context: Context) -> set[str]:
@@ -36,5 +33,6 @@ def listed(context: Context) -> set[str]:
 
 
 def count_alive(context: Context) -> int:
+    alive = Worker.seen_at >= DatabaseClock() - context.settings.worker_timeout
     with context.db.read() as session:
-        return session.execute(select(func.count(Worker.id)).where(~_overdue(context))).scalar_one()
+        return session.scalars(select(func.count()).where(alive)).one()

@@ -11,23 +11,34 @@ from typing import Any
 import psutil
 
 from troprat.services.runs import Run
+from troprat.settings import Settings
 from troprat.worker.processes import spawn_bound
 
-MEMORY_INTERVAL = 0.02  # Seconds between looks at a running fit's memory.
+WATCH_INTERVAL = 0.02  # Seconds between looks at a running fit.
+IDLE = 20  # Worker timeouts without any work, after which a fit counts as hung.
 # Threads that spin for milliseconds between steps would starve other workers on the same cores.
 _ENVIRONMENT = {"GOMP_SPINCOUNT": "5000", "OPENBLAS_NUM_THREADS": "1"}
+_OVER_LIMIT = (
+    "This fit needs more than the memory limit of {:,.0f} MiB. Try fewer terms or fewer rows, or"
+    " raise TROPRAT_MAX_FIT_MEMORY."
+)
 
 
 class Fitter:
-    def __init__(self, memory_limit: int) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._process, self._lifeline = spawn_bound("troprat.worker.child", _ENVIRONMENT)
         self._usage = psutil.Process(self._process.pid)
-        self._limit, self._over_limit = memory_limit, False
+        self._limit, self._longest_idle = settings.max_fit_memory, IDLE * settings.worker_timeout
+        self._verdict: tuple[str, str] | None = None  # Why the watch killed it.
         self._at_rest: int | None = None  # Its memory before any job.
         self._fitting = threading.Event()
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        for task in (self._listen, self._limit_memory):
+        for task in (self._listen, self._watch):
             threading.Thread(target=task, daemon=True).start()
+
+    @property
+    def ready(self) -> bool:
+        return self._at_rest is not None
 
     @property
     def reusable(self) -> bool:
@@ -81,24 +92,28 @@ class Fitter:
                 elif word != "step":
                     self._fitting.clear()
                 self._messages.put((word, content))
-        self._messages.put(self._last_word(self._process.wait()))
-
-    def _last_word(self, code: int) -> tuple[str, str]:
-        if self._over_limit:
-            return "failed", (
-                f"This fit needs more than the memory limit of {self._limit / 2**20:,.0f} MiB. Try"
-                " fewer terms or fewer rows, or raise TROPRAT_MAX_FIT_MEMORY."
-            )
+        code = self._process.wait()
+        how = f"exited with code {code}"
         if code < 0:
-            return "died", f"its process was ended by signal {-code} ({signal.strsignal(-code)})"
-        return "died", f"its process exited with code {code}"
+            how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
+        self._messages.put(self._verdict or ("died", f"its process {how}"))
 
-    def _limit_memory(self) -> None:
-        while self._process.poll() is None:
-            if self._fitting.wait(1) and self._at_rest and self._memory() > self._limit:
-                self._over_limit = True
-                self._process.kill()
-            time.sleep(MEMORY_INTERVAL)
+    def _watch(self) -> None:
+        worked, idle = 0.0, 0.0
+        with suppress(psutil.Error):
+            while self._process.poll() is None and not self._verdict:
+                if not self._fitting.wait(1):
+                    continue
+                before, worked = worked, sum(self._usage.cpu_times()[:2])
+                idle = idle + WATCH_INTERVAL if worked == before else 0
+                if self._memory() > self._limit:
+                    self._verdict = "failed", _OVER_LIMIT.format(self._limit / 2**20)
+                elif idle > self._longest_idle:
+                    self._verdict = "died", f"its process hung for {idle:.0f} s"
+                else:
+                    time.sleep(WATCH_INTERVAL)
+        if self._verdict:
+            self._process.kill()
 
     def _memory(self) -> int:
         try:

@@ -1,8 +1,7 @@
-"""Showing that this worker lives."""
+"""Showing that this worker lives, and striking off those that do not."""
 
 import logging
 import threading
-import time
 
 from troprat.db.engine import UNAVAILABLE, reason
 from troprat.db.migrations import require_current
@@ -19,18 +18,14 @@ class Heartbeat:
         self.interval = min(self._timeout / 10, 1.5)
         self._last = self._unbroken_since = -float("inf")
 
-    @property
-    def can_judge(self) -> bool:
-        """Whether others' silence means death. After an outage every worker looks dead."""
-        fresh = time.monotonic() - self._last < self._timeout / 2
-        return fresh and self._last - self._unbroken_since >= self._timeout
-
     def beat(self) -> None:
-        workers.beat(self._context, self._worker_id)
-        now = time.monotonic()
+        now = workers.beat(self._context, self._worker_id)
         if now - self._last > self._timeout / 2:
             self._unbroken_since = now
         self._last = now
+        # After an outage every worker looks dead. Silence counts only while this one got through.
+        if now - self._unbroken_since >= self._timeout:
+            workers.forget_silent(self._context, now - self._timeout)
 
     def keep_up(self, stopping: threading.Event) -> None:
         """Raises `Misconfigured` if a newer release migrates the database meanwhile."""

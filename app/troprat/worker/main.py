@@ -8,7 +8,7 @@ import threading
 import time
 from contextlib import closing, suppress
 
-from dbos import DBOS
+from dbos import DBOS, error
 
 from troprat.db import queue
 from troprat.db.engine import UNAVAILABLE, starting
@@ -41,10 +41,12 @@ def run(settings: Settings, supervised: bool) -> None:
             heartbeat.beat()  # Before any job, so that none is held unseen.
         try:
             _take_jobs(settings, runner)
-            recovery = Recovery(context, heartbeat, runner)
+            recovery = Recovery(context, runner, heartbeat.interval)
             threading.Thread(target=recovery.keep_up, args=[stopping], daemon=True).start()
             log.info("Worker ready", extra={"worker_id": runner.worker_id})
             heartbeat.keep_up(stopping)
+            if runner.fault:
+                raise runner.fault
         finally:
             stopping.set()
             runner.close()
@@ -71,6 +73,7 @@ def _take_jobs(settings: Settings, runner: Runner) -> None:
     DBOS(config=queue.worker_config(settings.database_url, runner.worker_id))
     logging.getLogger("dbos").handlers.clear()
     logging.getLogger("dbos").propagate = True
+    logging.getLogger("dbos").addFilter(_is_news)
 
     # The job row counts attempts. DBOS's own count would include every restart.
     @DBOS.workflow(name=queue.WORKFLOW, max_recovery_attempts=None)
@@ -80,6 +83,13 @@ def _take_jobs(settings: Settings, runner: Runner) -> None:
         threading.Timer(0.01, _look_for_more).start()
 
     DBOS.launch()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A run that was overtaken waits for its workflow, which is cleared once it has finished."""
+    return not (
+        record.exc_info and isinstance(record.exc_info[1], error.DBOSNonExistentWorkflowError)
+    )
 
 
 def _look_for_more() -> None:

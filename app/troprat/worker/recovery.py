@@ -13,7 +13,6 @@ from dbos import DBOS
 from troprat.db.engine import UNAVAILABLE
 from troprat.services import idempotency, jobs, runs, workers
 from troprat.services.context import Context
-from troprat.worker.heartbeat import Heartbeat
 from troprat.worker.runner import Runner
 
 log = logging.getLogger(__name__)
@@ -23,8 +22,8 @@ _FINISHED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
 
 
 class Recovery:
-    def __init__(self, context: Context, heartbeat: Heartbeat, runner: Runner) -> None:
-        self._context, self._heartbeat, self._runner = context, heartbeat, runner
+    def __init__(self, context: Context, runner: Runner, interval: float) -> None:
+        self._context, self._runner, self._interval = context, runner, interval
         self._unstarted = set[str]()
 
     def keep_up(self, stopping: threading.Event) -> None:
@@ -33,18 +32,16 @@ class Recovery:
             try:
                 self._release()
                 if time.monotonic() >= tidy_at:
-                    tidy_at = time.monotonic() + 10 * self._heartbeat.interval
+                    tidy_at = time.monotonic() + 10 * self._interval
                     self._tidy()
             except UNAVAILABLE:
                 pass  # The heartbeat logs it.
             except Exception:
                 if not stopping.is_set():
                     log.exception("The look for lost jobs failed")
-            stopping.wait(self._heartbeat.interval)
+            stopping.wait(self._interval)
 
     def _release(self) -> None:
-        if self._heartbeat.can_judge:
-            workers.forget_overdue(self._context)
         # In this order, since a worker is listed before it takes a job.
         taken = _workflows(status="PENDING")
         gone = set(taken.values()) - workers.listed(self._context)

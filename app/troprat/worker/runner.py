@@ -21,6 +21,7 @@ T = TypeVar("T")
 REPORT_INTERVAL = 0.25  # Seconds between progress writes, which also notice a cancellation.
 # Seconds that a fit gets to stop by itself: to save starting a new process, or to save its state.
 CANCEL_GRACE, HAND_BACK_GRACE = 1.0, 3.0
+STARTS = 3  # Of a fitting process that dies before it is ready.
 
 
 class Interrupted(BaseException):
@@ -32,7 +33,8 @@ class Runner:
         self.worker_id = f"worker_{secrets.token_hex(8)}"
         self._context, self._stopping = context, stopping
         self._busy = threading.Lock()
-        self._fitter = Fitter(context.settings.max_fit_memory)
+        self._fitter = Fitter(context.settings)
+        self.fault: Misconfigured | None = None  # Why it has stopped the worker.
 
     @property
     def busy(self) -> bool:
@@ -40,25 +42,36 @@ class Runner:
 
     def warm_up(self) -> None:
         """Wait until the fitting process is ready, or the worker is stopping."""
-        started, told = time.monotonic(), False
-        while not self._stopping.is_set():
+        tell_at, deaths = time.monotonic() + 10, 0
+        self._renew_fitter()
+        while not self._fitter.ready and not self._stopping.is_set():
             word, content = self._fitter.receive(0.1)
-            if word == "ready":
-                return
-            if word in ("died", "failed"):
-                raise Misconfigured(f"The fitting process did not start: {content}")
-            if not told and time.monotonic() - started > 6:
-                log.info("Compiling the solver, which only a first start does. Jobs will wait.")
-                told = True
+            if word == "died":
+                if (deaths := deaths + 1) == STARTS:
+                    raise Misconfigured(f"The fitting process does not start: {content}")
+                self._renew_fitter()
+            if time.monotonic() > tell_at:
+                log.info(
+                    "Jobs wait for the solver to load. A first start compiles it, in 30 s or so."
+                )
+                tell_at = float("inf")
 
     def run_job(self, job_id: str) -> None:
         """Return once the job has ended or has passed to another worker."""
         with self._busy, logs.bound(job_id=job_id, worker_id=self.worker_id):
             while not self._stopping.is_set():
                 try:
-                    run = self._patiently(lambda: runs.claim(self._context, job_id, self.worker_id))
+                    self.warm_up()  # Before the claim, as a failed start is no job's fault.
+                    if self._stopping.is_set():
+                        break
+                    run = self._despite_outage(
+                        lambda: runs.claim(self._context, job_id, self.worker_id)
+                    )
                     if run is None or not self._attempt(run):
                         return
+                except Misconfigured as fault:
+                    self.fault = fault
+                    self._stopping.set()
                 except Exception:
                     # Nobody else will run a live worker's job. Its attempts bound the retries.
                     log.exception("Job %s was cut off", job_id)
@@ -73,7 +86,6 @@ class Runner:
     def _attempt(self, run: runs.Run) -> bool:
         """Returns whether to look at the job again, in case it is unfinished."""
         log.info("Job %s started", run.job_id, extra={"attempt": run.attempt})
-        self._renew_fitter()
         self._fitter.start(run)
         try:
             return self._watch(run)
@@ -105,13 +117,13 @@ class Runner:
                     return False
                 due = time.monotonic() + REPORT_INTERVAL
         self._fitter.stop(HAND_BACK_GRACE)
-        self._patiently(lambda: runs.hand_back(self._context, run))
+        self._despite_outage(lambda: runs.hand_back(self._context, run))
         log.info("Job %s is back in the queue", run.job_id)
         return True
 
     def _fail(self, run: runs.Run, error: str) -> bool:
         log.warning("Job %s failed: %s", run.job_id, error)
-        self._patiently(lambda: runs.fail(self._context, run, error))
+        self._despite_outage(lambda: runs.fail(self._context, run, error))
         return False
 
     def _still_holds(self, run: runs.Run, step: Step | None, phase: str | None) -> bool:
@@ -120,8 +132,8 @@ class Runner:
         except UNAVAILABLE:
             return True  # Keep fitting: the database may be back by the time the model is.
 
-    def _patiently(self, action: Callable[[], T]) -> T:
-        """Wait out an outage, unless the worker is stopping."""
+    def _despite_outage(self, action: Callable[[], T]) -> T:
+        """For the few bytes of a job's state, which only an outage can refuse."""
         told = False
         while True:
             try:
@@ -136,4 +148,4 @@ class Runner:
     def _renew_fitter(self) -> None:
         if not self._fitter.reusable and not self._stopping.is_set():
             self._fitter.kill()
-            self._fitter = Fitter(self._context.settings.max_fit_memory)
+            self._fitter = Fitter(self._context.settings)

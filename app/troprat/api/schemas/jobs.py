@@ -116,7 +116,7 @@ class Job(Reply):
     options: dict[str, Any] = Field(description="With defaults. Lists leave out `exponents`.")
     progress: Step | None = Field(description="The latest iteration.")
     phase: str | None = Field(description="What a search is doing, or was when it was stopped.")
-    attempts: int = Field(description="Its runs so far, without those that were handed back.")
+    attempts: int = Field(description="Its runs, but for those that a shutdown handed back.")
     model_id: str | None
     error: str | None
     created_at: datetime
