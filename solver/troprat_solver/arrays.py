@@ -20,6 +20,8 @@ def floats(values: ArrayLike, name: str) -> Floats:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":
             raise TypeError
+        if array.dtype == np.float64 and array.flags.carray:
+            return array
         return np.require(array, np.float64, ["C", "A", "W"])
     except (TypeError, ValueError, OverflowError):
         raise InvalidInput(f"{name} must hold only numbers, in rows of equal length") from None
@@ -35,8 +37,13 @@ def finite(values: ArrayLike, name: str) -> Floats:
 
 
 def rows(values: ArrayLike, name: str, features: int | None = None) -> Floats:
-    """A finite matrix with one row per point. A flat list is one feature."""
-    array = finite(values, name)
+    """A finite `matrix`."""
+    return matrix(finite(values, name), name, features)
+
+
+def matrix(values: ArrayLike, name: str, features: int | None = None) -> Floats:
+    """One row per point. A flat list is one feature."""
+    array = floats(values, name)
     if array.ndim == 1 and (features is None or features == 1 or not array.size):
         array = array.reshape(-1, features or 1)
     if array.ndim != 2 or array.shape[1] == 0 or features not in (None, array.shape[1]):

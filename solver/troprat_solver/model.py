@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.scan import max_plus, padded, tiled
+from troprat_solver.kernels.evaluate import both_parts, outside_box
+from troprat_solver.kernels.scan import padded
 
 _GRADIENT_PAIRS = 2**20  # Row-term pairs scored at once when looking for the winning terms.
 
@@ -20,6 +21,11 @@ class Domain(NamedTuple):
 
     min: Floats
     max: Floats
+
+    def excludes(self, x: ArrayLike) -> NDArray[np.bool_]:
+        """For each row of x, whether it is outside the box."""
+        rows = arrays.matrix(x, "x", len(self.min))
+        return outside_box(rows, self.min, self.max)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -56,16 +62,18 @@ class Model:
         return int(np.isfinite(self.p).sum() + np.isfinite(self.q).sum())
 
     @cached_property
-    def _polynomials(self) -> list[tuple[Floats, Floats]]:
+    def _polynomials(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
         """The exponents and coefficients that p and q have, as the kernel takes them."""
         kept = [(np.isfinite(coefficients), coefficients) for coefficients in (self.p, self.q)]
-        return [(padded(self.W[has].astype(float)), padded(values[has])) for has, values in kept]
+        p, q = ((padded(self.W[has].astype(float)), padded(values[has])) for has, values in kept)
+        return p, q
 
     def parts(self, x: ArrayLike) -> tuple[Floats, Floats]:
         """The two convex polynomials whose difference is f, at each row of x."""
-        z = self._inputs(x)
-        tiles = tiled(padded(z))
-        p, q = (max_plus(tiles, W, values)[: len(z)] for W, values in self._polynomials)
+        rows = arrays.matrix(x, "x", len(self.c))
+        p, q, harmless = both_parts(rows, self.center, self.c, *self._polynomials, self._harmless)
+        if not harmless:
+            self._inputs(rows)  # Raises, if a row is not finite or overflows.
         return p, q
 
     def predict(self, x: ArrayLike) -> Floats:
@@ -91,6 +99,14 @@ class Model:
     @cached_property
     def _highest(self) -> float:
         return max(float(np.abs(values).max()) for _, values in self._polynomials)
+
+    @cached_property
+    def _harmless(self) -> float:
+        """No x whose entries are all smaller than this can overflow."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            gain = float(np.abs(self.c) @ np.maximum(self._steepest, 1))
+            room = (arrays.LARGEST - self._highest) / 2 / max(gain, 1)
+            return float(room - np.abs(self.center).max())
 
     def _inputs(self, x: ArrayLike) -> Floats:
         rows = arrays.rows(x, "x", len(self.c))

@@ -22,9 +22,12 @@ class Limits:
     terms: int = 5_000_000
     pairs: int = 10**12
 
+    def terms_for(self, features: int) -> int:
+        return max(1, self.terms * WIDE // max(features, WIDE))
+
 
 def choose_exponents(options: Options, rows: int, features: int, limits: Limits) -> Exponents:
-    limits = replace(limits, terms=max(1, limits.terms * WIDE // max(features, WIDE)))
+    limits = replace(limits, terms=limits.terms_for(features))
     most = min(limits.terms, limits.pairs // rows)
     if options.degree is not None:
         degrees = _degrees(options.degree, features)
