@@ -9,7 +9,18 @@ import numpy
 
 from troprat_solver import warm_up
 
-BENCHMARKS = ["speedups", "full_pass", "scaling", "plateaus", "jobs", "chaos", "accuracy", "curves"]
+BENCHMARKS = [
+    "speedups",
+    "full_pass",
+    "scaling",
+    "plateaus",
+    "jobs",
+    "serving",
+    "uploads",
+    "chaos",
+    "accuracy",
+    "curves",
+]
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(BENCHMARKS):

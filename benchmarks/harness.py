@@ -5,6 +5,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
+
 from tests.support.service import TROPRAT, Server, environment, eventually
 
 
@@ -25,14 +27,18 @@ def table(header, rows):
 
 
 @contextmanager
-def service(workers=1):
-    """A client of `troprat serve` on an empty SQLite database, once its workers are warm."""
+def service(workers=1, **settings):
+    """A client of `troprat serve` on an empty SQLite database, once its workers are warm.
+
+    Its `process` is the API's.
+    """
     with tempfile.TemporaryDirectory() as directory:
         command = [*TROPRAT, "serve", "--port", "0", "--workers", str(workers)]
-        server = Server(command, Path(directory), environment())
+        server = Server(command, Path(directory), environment(**settings))
         try:
             with server.connect() as api:
                 eventually(lambda: server.log.count("Worker ready") == workers)
+                api.process = psutil.Process(server.popen.pid)
                 yield api
         finally:
             server.stop()

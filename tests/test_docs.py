@@ -46,3 +46,12 @@ def test_every_setting_is_documented():
     page = (ROOT / "docs" / "operations.md").read_text()
     documented = re.findall(r"^\| `TROPRAT_(\w+)`", page, re.MULTILINE)
     assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
+
+
+def test_the_import_and_triton_examples_run(api, capsys):
+    page = (ROOT / "docs" / "api.md").read_text().partition("## Import")[2]
+    model = api.ok("POST", "/models", content=re.search(r"```json\n(.*?)```", page, re.DOTALL)[1])
+    api.ok("PUT", "/aliases/pump", json={"model_id": model["id"]})
+    exec(block("docs/serving.md", "python").replace("8000", str(api.base_url.port)), {})
+    assert capsys.readouterr().out == "[0.5 2. ]\n"
+    api.ok("DELETE", "/aliases/pump")

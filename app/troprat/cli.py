@@ -1,6 +1,7 @@
 """The `troprat` command. Each command imports what it needs, so that --help is instant."""
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -44,6 +45,8 @@ def serve(
     workers: Annotated[int, typer.Option(min=0, help="Fitting workers; 0 for none.")] = 1,
 ) -> None:
     """Migrate the database, then run the API and its fitting workers."""
+    # Requests are the API's parallelism. BLAS's threads would spin after each, and take a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with _configured() as settings:
         from troprat.api import server
         from troprat.db.migrations import upgrade

@@ -12,6 +12,10 @@ class Invalid(TropratError):
     """The request cannot be carried out as it stands."""
 
 
+class TooLarge(TropratError):
+    """The request has, or unpacks to, too many bytes."""
+
+
 class NotFound(TropratError):
     """No such resource."""
 

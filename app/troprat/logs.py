@@ -1,6 +1,5 @@
 """One log format for every process: a line of JSON, or of text on a terminal."""
 
-import json
 import logging
 import sys
 import time
@@ -9,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
+
+import orjson
 
 REPEAT_INTERVAL = 10  # Seconds before a library's same complaint is logged again.
 
@@ -40,13 +41,15 @@ class _Formatter(logging.Formatter):
             line = f"{self.formatTime(record)} {record.levelname} [{record.process}] {message}{ids}"
             return f"{line}\n{trace}" if trace else line
         entry = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "time": datetime.fromtimestamp(record.created, UTC),
             "level": record.levelname,
             "pid": record.process,
-            "message": message,
+            "message": message.encode(errors="backslashreplace").decode(),
             **fields,
         }
-        return json.dumps(entry | {"exception": trace} if trace else entry, default=str)
+        if trace:
+            entry["exception"] = trace.encode(errors="backslashreplace").decode()
+        return orjson.dumps(entry, default=str).decode()
 
 
 class _Seldom(logging.Filter):
@@ -68,6 +71,7 @@ def configure(level: str, form: str = "auto") -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(form == "json" or (form == "auto" and not sys.stderr.isatty())))
     logging.basicConfig(level=level, handlers=[handler])
+    logging.logThreads = logging.logMultiprocessing = False
     logging.captureWarnings(True)
     for chatty in ("alembic", "dbos"):
         logging.getLogger(chatty).setLevel(max(logging.WARNING, logging.root.level))

@@ -8,7 +8,7 @@ from troprat.api import server
 from troprat.settings import Settings
 
 KEYS = {"api_keys": "first-key, second-kéy", "predict_keys": "p-key", "metrics_keys": "m-key"}
-OPEN = {"/health", "/ready"}
+OPEN = {"/health", "/ready", "/v2/health/live", "/v2/health/ready"}
 
 
 def bearer(key):
@@ -34,10 +34,12 @@ def test_every_route_but_health_and_docs_needs_the_right_key(launcher):
     for method, path in operations(api):
         if path not in OPEN:
             for headers in wrong:
-                assert api.refused(401, method, path, headers=headers)
-            for key, own in (("p-key", "/predict"), ("m-key", "/metrics")):
-                status = api.request(method, path, headers=bearer(key)).status_code
-                assert (status == 403) == (path != own)
+                assert api.request(method, path, headers=headers).status_code == 401
+            predicts = path.endswith("/predict") or path.startswith("/v2")
+            for key, allowed in (("p-key", predicts), ("m-key", path == "/metrics")):
+                assert (
+                    api.request(method, path, headers=bearer(key)).status_code != 403
+                ) == allowed
         for key in ("first-key", "second-kéy"):
             assert api.request(method, path, headers=bearer(key)).status_code not in (401, 403)
 

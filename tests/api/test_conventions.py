@@ -1,9 +1,10 @@
 import json
+import re
 
 import jsonschema
 import pytest
 
-from tests.support.service import eventually
+from tests.support.service import eventually, post_head
 
 
 def test_health_and_readiness(api):
@@ -61,3 +62,21 @@ def test_unknown_routes(api):
     assert "Try POST" in api.refused(405, "GET", "/predict")
     assert api.put("/jobs/x").headers["allow"] == "DELETE, GET"
     assert "wait" in api.refused(422, "GET", "/jobs/x?wait=nan")
+
+
+def test_an_offer_of_http_2_is_declined_and_the_body_kept(api):
+    headers = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": ""}
+    for body in (b"1,2\n3,4\n", iter([b"1,2\n", b"3,4\n"])):
+        assert api.ok("POST", "/datasets", content=body, headers=headers)["rows"] == 2
+    assert api.ok("GET", "/health", headers=headers)
+
+
+def test_pipelined_requests_are_answered_in_order(api):
+    model = api.ok("POST", "/models", json={"W": [0, 1], "p": [None, 0], "q": [0, None]})["id"]
+    bodies = [b'{"x": [%d]}' % number for number in range(5)]
+    requests = b"".join(post_head(f"/models/{model}/predict", len(body)) + body for body in bodies)
+    with api.raw(requests) as connection:
+        replies = b""
+        while replies.count(b"extrapolated") < len(bodies):
+            replies += connection.recv(10_000)
+    assert re.findall(rb'"y":\[(\d)', replies) == [b"0", b"1", b"2", b"3", b"4"]

@@ -1,8 +1,11 @@
+import gzip
 import io
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
+
+from tests.support.tables import FORMATS
 
 CSV = "flow,head\n1,9.5\n2,\n4,-3\n"
 COLUMNS = [
@@ -38,6 +41,37 @@ def test_every_way_to_upload_gives_the_same_dataset(api, name, upload):
     assert api.get(f"/datasets/{dataset['id']}/data").text == "flow,head\n1.0,9.5\n2.0,\n4.0,-3.0\n"
 
 
+@pytest.mark.parametrize("kind", FORMATS)
+def test_a_gzipped_file_of_any_format_is_read_whatever_its_content_type(api, kind):
+    data = gzip.compress(FORMATS[kind](["a", "b", "c"], [[0.1, 2, 7], [3.5, -4, 8]]))
+    headers = {"content-type": "application/json"}
+    dataset = api.ok("POST", "/datasets?ignore=c", content=data, headers=headers)
+    assert api.get(f"/datasets/{dataset['id']}/data").text == "a,b\n0.1,2.0\n3.5,-4.0\n"
+    assert api.ok("GET", f"/datasets/{dataset['id']}") == dataset
+    format = "delimited" if kind in ("csv", "tsv", "spaces") else kind
+    said = {"format": format, "compression": "gzip", "left_out": ["c"]}
+    assert said.items() <= dataset["reading"].items()
+
+
+def test_the_options_for_a_file(api):
+    options = {
+        "delimiter": "tab",
+        "decimal": ",",
+        "encoding": "cp1251",
+        "skip_rows": 1,
+        "header": True,
+    }
+    data = "7\n1\tщит\n1.234\t2\n".encode("cp1251")
+    dataset = api.ok("POST", "/datasets", content=data, params=options)
+    assert [(column["name"], column["max"]) for column in dataset["columns"]] == [
+        ("1", 1234),
+        ("щит", 2),
+    ]
+    assert (options | {"delimiter": "\t"}).items() <= dataset["reading"].items()
+    for name, value in {"delimiter": "ab", "decimal": ";", "skip_rows": -1, "ignore": "z"}.items():
+        assert name in api.refused(422, "POST", "/datasets", content=CSV, params={name: value})
+
+
 def test_numbers_come_back_bit_for_bit(api):
     random = np.random.default_rng(0)
     table = random.normal(size=(500, 3)) * 10.0 ** random.integers(-300, 300, (500, 3))
@@ -67,7 +101,7 @@ def test_numbers_come_back_bit_for_bit(api):
         ('{"x": [1], "y": [1], "target": ""}', "Column name"),
         ('{"x": [1], "y": [1]', "not valid JSON"),
         ("[[1, 2], [3, 4]]", "must be a JSON object"),
-        ('{"y": [1], "x": [' + '"bad",' * 50_000 + "1]}", "x[0]"),
+        ('{"y": [' + "1," * 50_000 + '1], "x": [' + '"bad",' * 50_000 + "1]}", "x[0]"),
     ],
     ids=lambda value: value[:30],
 )

@@ -61,6 +61,8 @@ def bomb():
         (413, "BODY_BYTES", lambda: repeated(b"1,2\n", 600), {"content-length": str(600 * MIB)}),
         (413, "BODY_BYTES", lambda: repeated(b"1,2\n", 600), {}),
         (413, "BODY_BYTES", bomb, GZIP),
+        (413, "BODY_BYTES", bomb, {}),
+        (422, "ROWS", lambda: b'{"y": [1], "x": [' + b"1.5," * 11_000_000 + b"1]}", {}),
         (422, "ROWS", lambda: b"1,2\n" * 10_000_002, {}),
         (422, "ROWS", lambda: b'{"x": [' + b"[]," * 20_000_000, {}),
         (422, "COLUMNS", lambda: (b"1," * 1000 + b"1\n") * 20_000, {}),
@@ -179,6 +181,8 @@ def test_stalled_connections_are_closed(default_launcher):
                 trickle.sendall(b"1")
                 time.sleep(0.1)
             pytest.fail("a byte at a time kept the connection open")
+        with api.raw(b"GET / HTTP/1.1\r\nName: ") as endless, pytest.raises(ConnectionError):
+            endless.sendall(b"x" * 64 * MIB)
         assert until_closed(silent) == until_closed(in_headers) == b""
         assert b"stalled after 4 bytes" in until_closed(in_body)
         assert until_closed(refused).startswith(b"HTTP/1.1 413 ")

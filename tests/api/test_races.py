@@ -41,6 +41,25 @@ def test_a_model_serves_everywhere_until_it_is_deleted_anywhere(pair):
     assert eventually(lambda: second.post("/predict", json=body).status_code == 404)
 
 
+def test_an_alias_moves_everywhere_and_never_outlives_its_model(pair):
+    first, second = pair
+
+    def race():
+        model = first.ok("POST", "/models", json={"W": [0], "p": [1], "q": [0]})["id"]
+        statuses = together(
+            lambda: first.put("/aliases/live", json={"model_id": model}),
+            lambda: second.delete(f"/models/{model}"),
+        )
+        assert statuses in ([200, 409], [422, 204])
+
+    for _ in range(20):
+        race()
+    for value in (2, 3):
+        model = first.ok("POST", "/models", json={"W": [0], "p": [value], "q": [0]})["id"]
+        first.ok("PUT", "/aliases/live", json={"model_id": model})
+        assert eventually(lambda value=value: second.predict("live", [0])["y"] == [value])
+
+
 def test_cancel_finish_and_delete_end_in_one_state(pair):
     first, second = pair
     dataset = first.ok("POST", "/datasets", content=CSV)["id"]

@@ -5,7 +5,7 @@ from troprat_solver import Model
 
 
 def served(terms):
-    return Served(Model(np.arange(terms), np.zeros(terms), np.zeros(terms)), ["x"], None)
+    return Served.of("id", Model(np.arange(terms), np.zeros(terms), np.zeros(terms)), ["x"], None)
 
 
 def test_the_least_recently_used_goes_and_an_oversized_model_is_served_uncached():
@@ -13,7 +13,7 @@ def test_the_least_recently_used_goes_and_an_oversized_model_is_served_uncached(
     for id in ("a", "b", "a", "c"):
         cache.get(id, lambda: served(10_000))
     assert cache.get("large", lambda: served(100_000)).model.terms == 200_000
-    assert sorted(cache.ids()) == ["a", "c"]
+    assert sorted(dict(cache.contents())) == ["a", "c"]
 
 
 def test_a_model_that_is_deleted_while_it_loads_is_not_kept():

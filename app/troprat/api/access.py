@@ -2,11 +2,11 @@
 
 import hashlib
 import hmac
+import re
 from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -14,9 +14,11 @@ from troprat.api.problems import problem
 from troprat.errors import quoted
 from troprat.settings import Settings
 
-OPEN_PATHS = ("/health", "/ready", "/docs", "/openapi.json")
+OPEN_PATHS = ("/health", "/ready", "/v2/health/live", "/v2/health/ready", "/docs", "/openapi.json")
 DOCS_ASSETS = "/docs/assets"
-PREDICT_PATHS = ("/predict",)
+PREDICT_PATHS = re.compile(r"/predict|/models/[^/]+/predict|/v2(/.*)?")
+
+Headers = dict[bytes, bytes]
 
 
 class Guard:
@@ -27,30 +29,32 @@ class Guard:
         self._check = (_Keys if settings.keyed else _SameSite)(settings).refusal
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = scope["type"] == "http" and self._check(scope["path"], Headers(scope=scope))
+        refusal = scope["type"] == "http" and self._check(scope["path"], dict(scope["headers"]))
         await (refusal or self._app)(scope, receive, send)
 
 
 class _Keys:
     def __init__(self, settings: Settings) -> None:
-        self._kinds = [
-            [_digest(key.encode()) for key in keys]
-            for keys in (settings.api_keys, settings.predict_keys, settings.metrics_keys)
-        ]
+        kinds = {
+            "full": settings.api_keys,
+            "predict": settings.predict_keys,
+            "metrics": settings.metrics_keys,
+        }
+        self._keys = [(_digest(key.encode()), kind) for kind in kinds for key in kinds[kind]]
 
     def refusal(self, path: str, headers: Headers) -> Response | None:
         if path in OPEN_PATHS or path.startswith(f"{DOCS_ASSETS}/"):
             return None
-        scheme, _, key = headers.get("authorization", "").partition(" ")
-        offered = _digest(key.strip().encode("latin-1") if scheme.lower() == "bearer" else b"")
+        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
+        offered = _digest(key.strip() if scheme.lower() == b"bearer" else b"")
         # Every key is compared, so that the time does not tell which one matched.
-        full, predict, metrics = (
-            sum(hmac.compare_digest(offered, digest) for digest in kind) for kind in self._kinds
-        )
-        if full or (predict and path in PREDICT_PATHS) or (metrics and path == "/metrics"):
+        kinds = [kind for digest, kind in self._keys if hmac.compare_digest(offered, digest)]
+        if "full" in kinds or ("predict" in kinds and PREDICT_PATHS.fullmatch(path)):
             return None
-        if predict or metrics:
-            only = "predict" if predict else "read /metrics"
+        if "metrics" in kinds and path == "/metrics":
+            return None
+        if kinds:
+            only = "predict" if "predict" in kinds else "read /metrics"
             return problem(403, f"This key can only {only}. Use a key with full access.")
         detail = "Send a valid key in the header `Authorization: Bearer KEY`."
         return problem(401, detail, {"WWW-Authenticate": "Bearer"})
@@ -70,7 +74,7 @@ class _SameSite:
         self._is_ours = lru_cache(64)(self._names_this_service)
 
     def refusal(self, _: str, headers: Headers) -> Response | None:
-        host, origin = headers.get("host", "localhost"), headers.get("origin")
+        host, origin = headers.get(b"host", b"localhost").decode("latin-1"), headers.get(b"origin")
         if not self._is_ours(host):
             return problem(
                 403,
@@ -79,10 +83,10 @@ class _SameSite:
             )
         if origin is None:
             # An image or a script has no Origin. A link that the user follows is welcome.
-            elsewhere = headers.get("sec-fetch-site") in ("cross-site", "same-site")
-            foreign = elsewhere and headers.get("sec-fetch-dest") != "document"
+            elsewhere = headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site")
+            foreign = elsewhere and headers.get(b"sec-fetch-dest") != b"document"
         else:
-            site = origin.partition("://")[2]
+            site = origin.decode("latin-1").partition("://")[2]
             foreign = site.lower() != host.lower() and _host_name(site) not in self._names
         if foreign:
             return problem(

@@ -14,11 +14,12 @@ from troprat.api.access import DOCS_ASSETS, Guard
 from troprat.api.body import BodyReader
 from troprat.api.metrics import Metrics
 from troprat.api.observe import Observe
-from troprat.api.routes import datasets, health, jobs, models, predict, sweeps
+from troprat.api.routes import aliases, datasets, health, inference, jobs, models, predict, sweeps
+from troprat.api.serving import Shortcut
 from troprat.db.engine import UNAVAILABLE
 from troprat.services import prediction
 from troprat.services.context import Context
-from troprat.services.models import evict_deleted
+from troprat.services.models import evict_stale
 from troprat.settings import Settings
 
 DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
@@ -26,13 +27,13 @@ DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
 Post a dataset, post a job with its id, wait for the job, then predict with the model's id.
 In the examples, replace `DATASET_ID` and `MODEL_ID` with the ids that you were given.
 """
-CACHE_INTERVAL = 0.5  # Seconds between looks for models that another process has deleted.
+CACHE_INTERVAL = 0.5  # Seconds between looks for what other processes have deleted or moved.
 
 
 def _keep_cache_fresh(context: Context, ended: threading.Event) -> None:
     while not ended.wait(CACHE_INTERVAL):
         with suppress(*UNAVAILABLE):  # In an outage, the models in memory go on serving.
-            evict_deleted(context)
+            evict_stale(context)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -54,17 +55,22 @@ def create_app(settings: Settings) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         responses=openapi.PROBLEMS,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context, app.state.stopping = context, False
     app.state.bodies, app.state.metrics = BodyReader(settings), Metrics(context)
-    for resource in (datasets, jobs, sweeps, models, predict, health):
+    for resource in (datasets, jobs, sweeps, models, aliases, predict, inference, health):
         app.include_router(resource.router)
+    app.include_router(inference.direct)
     app.add_route("/", lambda _: RedirectResponse("/docs"), include_in_schema=False)
 
     problems.install(app)
     openapi.complete(app, settings.keyed)
-    app.add_middleware(Guard, settings=settings)
-    app.add_middleware(Observe, metrics=app.state.metrics)
+    # Around FastAPI's own layers, so that a prediction passes through none of them.
+    quick = Shortcut(
+        app.build_middleware_stack(), [*predict.router.routes, *inference.direct.routes]
+    )
+    app.middleware_stack = Observe(Guard(quick, settings), app.state.metrics)
     return app

@@ -1,23 +1,62 @@
 """An uploaded file, whether it came as the body or in a form."""
 
 import asyncio
-from collections.abc import AsyncGenerator
-from typing import Annotated, NamedTuple
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Annotated, Any, NamedTuple
 
 from fastapi import Depends, Request
-from starlette.datastructures import UploadFile
+from starlette.datastructures import Headers, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from troprat.api.wire import Body
 from troprat.errors import Invalid, listed
+from troprat.ingest.options import Reading
+from troprat.ingest.table import Table
 
+BINARY = {"type": "string", "format": "binary"}
+_GZIP = b"\x1f\x8b"
 _SLICE = 2**20
 
 
 class Uploaded(NamedTuple):
     data: bytes
     name: str | None
+    gzipped: bool
+
+    def noted_in(self, table: Table) -> Reading:
+        """How the table was read, now with the compression that its reader never saw."""
+        assert table.reading
+        table.reading.compression = "gzip" if self.gzipped else None
+        return table.reading
+
+
+def bodies(example: str) -> dict[str, Any]:
+    """For the OpenAPI document."""
+    form = {"file": BINARY, "name": {"type": "string"}}
+    return {
+        "text/csv": {"schema": {"type": "string"}, "example": example},
+        "application/octet-stream": {"schema": BINARY},
+        "multipart/form-data": {
+            "schema": {"type": "object", "required": ["file"], "properties": form}
+        },
+    }
+
+
+@asynccontextmanager
+async def received(request: Request) -> AsyncIterator[Uploaded]:
+    async with request.app.state.bodies.read(request) as body:
+        name = None
+        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            body.data, name = await _from_form(request.headers, body.data)
+        if gzipped := body.data.startswith(_GZIP):
+            await body.inflate()
+        yield Uploaded(body.data, name, gzipped)
+
+
+async def _file(request: Request) -> AsyncIterator[Uploaded]:
+    async with received(request) as file:
+        yield file
 
 
 async def _slices(body: bytes) -> AsyncGenerator[bytes, None]:
@@ -26,10 +65,8 @@ async def _slices(body: bytes) -> AsyncGenerator[bytes, None]:
         await asyncio.sleep(0)
 
 
-async def _file(request: Request, body: Body) -> Uploaded:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return Uploaded(body, None)
-    parser = MultiPartParser(request.headers, _slices(body), max_files=2, max_fields=10)
+async def _from_form(headers: Headers, body: bytes) -> tuple[bytes, str | None]:
+    parser = MultiPartParser(headers, _slices(body), max_files=2, max_fields=10)
     parser.spool_max_size = len(body)  # Never to a disk, which may be full or read-only.
     try:
         form = await parser.parse()
@@ -47,7 +84,7 @@ async def _file(request: Request, body: Body) -> Uploaded:
                 "The form must have one file in the field `file`, as with `curl -F file=@data.csv`,"
                 f" and may have a `name`. It has {listed(fields) or 'no fields'}."
             )
-        return Uploaded(await file.read(), name or file.filename or None)
+        return await file.read(), name or file.filename or None
     finally:
         await form.close()
 

@@ -1,6 +1,7 @@
 """Prometheus metrics: this process's requests, and the jobs and workers of the whole database."""
 
 from collections.abc import Iterator
+from functools import cache
 from http import HTTPMethod
 
 import prometheus_client as prometheus
@@ -19,6 +20,7 @@ from troprat.services.context import Context
 from troprat.services.outcomes import FIT_SECONDS
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_METHODS = set(HTTPMethod)
 _REQUEST_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
 
 
@@ -39,13 +41,20 @@ class Metrics:
             registry=registry,
             buckets=_REQUEST_SECONDS,
         )
+        self._series = cache(self._find)
         prometheus.ProcessCollector(registry=registry)
         registry.register(_FromDatabase(context))
 
     def count(self, method: str, route: str, status: int, seconds: float) -> None:
-        method = method if method in HTTPMethod.__members__ else "other"
-        self._requests.labels(method, route, status).inc()
-        self._seconds.labels(method, route).observe(seconds)
+        method = method if method in _METHODS else "other"
+        requests, times = self._series(method, route, status)
+        requests.inc()
+        times.observe(seconds)
+
+    def _find(
+        self, method: str, route: str, status: int
+    ) -> tuple[prometheus.Counter, prometheus.Histogram]:
+        return self._requests.labels(method, route, status), self._seconds.labels(method, route)
 
     def text(self) -> bytes:
         return prometheus.generate_latest(self._registry)

@@ -1,12 +1,11 @@
 """Each request's id, its line in the log, and its count in the metrics."""
 
 import logging
+import random
 import re
-import secrets
 import time
 from urllib.parse import quote
 
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from troprat import logs
@@ -16,7 +15,7 @@ from troprat.api.problems import problem
 log = logging.getLogger(__name__)
 
 _REQUEST_ID = re.compile(r"[\w.:=/+-]{1,128}", re.ASCII)
-_POLLED = ("/health", "/ready", "/metrics")
+_POLLED = ("/health", "/ready", "/v2/health/live", "/v2/health/ready", "/metrics")
 
 
 class Observe:
@@ -26,8 +25,8 @@ class Observe:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        given = Headers(scope=scope).get("x-request-id", "")
-        id = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
+        given = dict(scope["headers"]).get(b"x-request-id", b"").decode("latin-1")
+        id = given if _REQUEST_ID.fullmatch(given) else random.randbytes(8).hex()
         started, status = time.perf_counter(), 0
 
         async def tagged(message: Message) -> None:
@@ -58,4 +57,6 @@ class Observe:
             method, path = scope["method"][:20], quote(scope["path"][:200])
             fields = {"method": method, "path": path, "status": status}
             fields |= {"seconds": round(seconds, 6), "client": (scope["client"] or [None])[0]}
-            log.log(level, "%s %s %d", method, path, status, extra=fields)
+            # As `log.log`, without its search of the stack for the caller.
+            message = f"{method} {path} {status}"
+            log.handle(log.makeRecord(log.name, level, "", 0, message, (), None, extra=fields))

@@ -16,6 +16,11 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "Refused; `detail` says why and what to do.", "content": _PROBLEM},
     "5XX": {"description": "The service cannot answer now.", "content": _PROBLEM},
 }
+_ERROR = {"type": "object", "properties": {"error": {"type": "string"}}, "required": ["error"]}
+INFERENCE_ERRORS: dict[int | str, dict[str, Any]] = {
+    kind: {"description": "`error` says why.", "content": {"application/json": {"schema": _ERROR}}}
+    for kind in PROBLEMS
+}
 
 
 def request_body(schema: type[BaseModel], others: dict[str, Any] | None = None) -> dict[str, Any]:

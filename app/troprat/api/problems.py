@@ -8,19 +8,36 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
+from starlette.types import Receive, Scope, Send
 
 from troprat.api.schemas.common import Problem
 from troprat.db.engine import UNAVAILABLE, outage, reason
-from troprat.errors import Busy, Conflict, Invalid, Misconfigured, NotFound, quoted
+from troprat.errors import Busy, Conflict, Invalid, Misconfigured, NotFound, TooLarge, quoted
 from troprat_solver import InvalidInput
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_STATUS = {Invalid: 422, InvalidInput: 422, NotFound: 404, Conflict: 409, Misconfigured: 503}
+_STATUS: dict[type[Exception], int] = {
+    Invalid: 422,
+    InvalidInput: 422,
+    NotFound: 404,
+    Conflict: 409,
+    TooLarge: 413,
+    Misconfigured: 503,
+}
+EXPECTED: tuple[type[Exception], ...] = (
+    *_STATUS,
+    Busy,
+    RequestValidationError,
+    HTTPException,
+    ClientDisconnect,
+    *UNAVAILABLE,
+)
 _RETRY = {"Retry-After": "5"}
 
 
@@ -28,7 +45,25 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     body = Problem(
         type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=detail
     )
-    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
+    return _Refusal(body, headers)
+
+
+class _Refusal(Response):
+    def __init__(self, problem: Problem, headers: Mapping[str, str] | None) -> None:
+        super().__init__(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+        self._detail, self._given_headers = problem.detail, headers
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        respond = super().__call__
+        if is_inference(scope["path"]):
+            status = 400 if self.status_code == 422 else self.status_code
+            respond = JSONResponse({"error": self._detail}, status, self._given_headers).__call__
+        await respond(scope, receive, send)
+
+
+def is_inference(path: str) -> bool:
+    """The Open Inference Protocol has its own shape of error."""
+    return path == "/v2" or path.startswith("/v2/")
 
 
 def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
@@ -57,7 +92,7 @@ def _methods(request: Request) -> Iterator[str]:
             yield method.value
 
 
-async def _respond(request: Request, error: Exception) -> Response:
+async def respond(request: Request, error: Exception) -> Response:
     for kind, status in _STATUS.items():
         if isinstance(error, kind):
             return problem(status, str(error))
@@ -82,7 +117,11 @@ async def _respond(request: Request, error: Exception) -> Response:
     return problem(503, f"{outage(error)} Try again.", _RETRY)
 
 
+async def _pass_on(_: Request, error: Exception) -> Response:
+    raise error  # To `Observe`, which logs it and answers.
+
+
 def install(app: FastAPI) -> None:
-    foreign = RequestValidationError, HTTPException, ClientDisconnect
-    for kind in (*_STATUS, *foreign, Busy, *UNAVAILABLE):
-        app.add_exception_handler(kind, _respond)
+    app.add_exception_handler(Exception, _pass_on)
+    for kind in EXPECTED:
+        app.add_exception_handler(kind, respond)

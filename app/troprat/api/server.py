@@ -1,7 +1,9 @@
 """Running the application under uvicorn."""
 
+import ctypes
 import gc
 import logging
+import platform
 import signal
 import socket
 from collections.abc import Callable
@@ -28,6 +30,7 @@ class Server(uvicorn.Server):
             self._app,
             http=connections.protocol(settings.upload_timeout),
             ws="none",
+            loop="uvloop",
             log_config=None,
             access_log=False,
             timeout_graceful_shutdown=GRACE,
@@ -65,6 +68,14 @@ def listen(host: str, port: int, settings: Settings) -> socket.socket:
     return listener
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand each batch's buffers back to the system, and fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, arenas = -1, -3, -8
+        for option, value in ((trim_threshold, 2**26), (mmap_threshold, 2**25), (arenas, 1)):
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]) -> None:
     """`on_stop` is called when a shutdown begins."""
     host, port = listener.getsockname()[:2]
@@ -72,6 +83,7 @@ def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]
     server = Server(settings, on_stop)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)  # Also while the workers stop, after uvicorn.
+    _keep_freed_memory()
     gc.freeze()  # Or each full collection, and the exit, walks every imported object.
     access = "Keys are required" if settings.keyed else "No key is set, so every route is open"
     log.info("%s. The database is %s", access, location(settings.database_url))

@@ -22,7 +22,7 @@ M = TypeVar("M", bound=BaseModel)
 
 async def _body(request: Request) -> AsyncIterator[bytes]:
     async with request.app.state.bodies.read(request) as body:
-        yield body
+        yield body.data
 
 
 async def _context(request: Request) -> Context:
@@ -54,7 +54,7 @@ def parse(context: Context, schema: type[M], body: bytes) -> M:
 
 def canonical(request: BaseModel) -> bytes:
     """The same bytes for the same request, however its JSON was spaced or its fields ordered."""
-    return json.dumps(sorted(request.model_dump(exclude_none=True).items())).encode()
+    return json.dumps(sorted(request.model_dump(exclude_defaults=True).items())).encode()
 
 
 def array_reply(content: dict[str, Any]) -> Response:

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from sqlalchemy import make_url
+from sqlalchemy import inspect, make_url
+from sqlalchemy.dialects.postgresql import insert as postgres_insert
+from sqlalchemy.dialects.sqlite import insert as sqlite_insert
 from sqlalchemy.exc import DBAPIError, InternalError, OperationalError, TimeoutError
 from sqlalchemy.orm import Session, sessionmaker
 
@@ -77,6 +80,15 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def upsert(session: Session, table: Any, row: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Insert the row, or make the changes to the one that has its key, in one step."""
+    insert = sqlite_insert if session.get_bind().dialect.name == "sqlite" else postgres_insert
+    key = inspect(table).primary_key
+    session.execute(
+        insert(table).values(row).on_conflict_do_update(index_elements=key, set_=changes)
+    )
 
 
 @contextmanager

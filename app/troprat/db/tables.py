@@ -56,6 +56,7 @@ class Dataset(Resource):
     rows: Mapped[int]
     columns: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
     warnings: Mapped[list[str]] = mapped_column(JSON)
+    reading: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
 
     @property
     def names(self) -> list[str]:
@@ -142,6 +143,14 @@ class StoredModel(Resource):
     center: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
     # A row for each iteration, in the order of the solver's `Step`, with NaN for None.
     history: Mapped[Array] = mapped_column(Npy, deferred=True)
+
+
+class Alias(Base):
+    __tablename__ = "aliases"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    model_id: Mapped[str] = mapped_column(ForeignKey("models.id"), index=True)
+    updated_at: Mapped[datetime]
 
 
 class Worker(Base):

@@ -11,6 +11,7 @@ class Bounds:
     columns: int = 1000
     cells: int = 50_000_000
     json_depth: int = 32
+    bytes: int = 512 * 2**20
 
     def check(self, what: str, rows: int, columns: int) -> None:
         for noun, count, limit in (

@@ -1,27 +1,96 @@
 """Bytes to a JSON value, once a scan has shown that the value is within bounds."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
+import msgspec
 import numpy as np
+import orjson
 from pydantic_core import from_json
 
 from troprat.errors import Invalid
+from troprat.ingest import scan
 from troprat.ingest.bounds import Bounds, too_many
 
 SPARE = 10_000  # Values and lists allowed beside a table, for its names and options.
-_CHUNK = 2**20
+LONG = 2**22  # Bytes. A parser holds the interpreter's lock, so more is parsed in pieces.
+_BULK, _HOLDS_BULK = ("x", "y", "data"), ("inputs",)
+_SHORT, _CHUNK = 2**14, 2**20
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 
 
-def load(data: bytes, bounds: Bounds) -> Any:
-    lists = data.count(b"[") + data.count(b"{")
+class LongList:
+    """A JSON list that is parsed a batch at a time, and so never stands as Python objects."""
+
+    def __init__(self, text: bytes) -> None:
+        self._text = text.strip()
+        flat = all(self._text.find(mark, 1) < 0 for mark in (b"[", b"{", b'"'))
+        self._items = None if flat else msgspec.json.decode(text, type=list[msgspec.Raw])
+        self._first_batch = next(self.batches(), [])
+        self.first = self._first_batch[0] if self._first_batch else None
+        self._length = scan.count(self._text, b",") + 1 if self._items is None else len(self._items)
+
+    def __len__(self) -> int:
+        return self._length if self._first_batch else 0
+
+    def batches(self) -> Iterator[list[Any]]:
+        if self._items is not None:
+            step = 1 + len(self._items) * _CHUNK // len(self._text)
+            for start in range(0, len(self._items), step):
+                yield parse(b"[%b]" % b",".join(self._items[start : start + step]))
+            return
+        start, last = 1, len(self._text) - 1
+        while start < last:
+            end = last if (comma := self._text.find(b",", start + _CHUNK)) < 0 else comma
+            yield parse(b"[%b]" % self._text[start:end])
+            start = end + 1
+
+
+def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
+    """Under the keys that hold tables, a long list comes as a `LongList`."""
+    check_size(data, bounds)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if len(data) < LONG:
+        return parse(data)
+    try:
+        return _lazily(msgspec.json.decode(data, type=msgspec.Raw), key)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        if b"NaN" in data or b"Infinity" in data:
+            return parse(data)
+        raise Invalid(f"The body is not valid JSON: {error}") from None
+
+
+def _lazily(raw: msgspec.Raw, key: str) -> Any:
+    start = bytes(memoryview(raw)[:1]) if len(raw) >= _CHUNK else b""
+    if start == b"{" and key in ("", *_HOLDS_BULK):
+        fields = msgspec.json.decode(raw, type=dict[str, msgspec.Raw])
+        return {name: _lazily(value, name) for name, value in fields.items()}
+    if start == b"[" and key in _HOLDS_BULK:
+        return [_lazily(item, key) for item in msgspec.json.decode(raw, type=list[msgspec.Raw])]
+    return LongList(bytes(raw)) if start == b"[" and key in _BULK else parse(bytes(raw))
+
+
+def parse(data: bytes, what: str = "The body") -> Any:
+    if _SHORT < len(data) < LONG:
+        with suppress(orjson.JSONDecodeError):  # The quicker on numbers, but it refuses NaN.
+            return orjson.loads(data)
+    try:
+        # NaN gets through here, so that the field's own check can say where it is.
+        return from_json(data, allow_inf_nan=True)
+    except ValueError as error:
+        raise Invalid(f"{what} is not valid JSON: {error}") from None
+
+
+def check_size(data: bytes, bounds: Bounds) -> None:
+    lists = scan.count(data, b"[") + scan.count(data, b"{")
     if lists > bounds.rows + SPARE:
         raise too_many(f"The body has {lists:,} lists and objects", "rows", bounds.rows)
     if len(data) > bounds.cells:
-        values = data.count(b",") + data.count(b":")
+        values = scan.count(data, b",") + scan.count(data, b":")
         if values > bounds.cells + SPARE:
             raise too_many(f"The body has {values:,} values and keys", "cells", bounds.cells)
     if lists > bounds.json_depth and _nests_deeper(data, bounds.json_depth):
@@ -29,11 +98,6 @@ def load(data: bytes, bounds: Bounds) -> Any:
             f"The body is not valid JSON for this service: it nests more than {bounds.json_depth}"
             " deep, which is TROPRAT_MAX_JSON_DEPTH."
         )
-    try:
-        # NaN gets through here, so that the field's own check can say where it is.
-        return from_json(data.removeprefix(codecs.BOM_UTF8), allow_inf_nan=True)
-    except ValueError as error:
-        raise Invalid(f"The body is not valid JSON: {error}") from None
 
 
 def _nests_deeper(data: bytes, most: int) -> bool:

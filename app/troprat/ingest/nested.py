@@ -1,80 +1,132 @@
 """Numbers in JSON's nested lists, as arrays. A fault is named by its place, such as x[3][1]."""
 
 import math
+import struct
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
+import msgspec
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from troprat.errors import Invalid, listed, quoted
+from troprat.errors import Invalid, quoted
+from troprat.ingest import dates, names
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.table import Table, check_width, default_names
+from troprat.ingest.json_text import LongList
+from troprat.ingest.table import Table
+
+Items = list[Any] | LongList
+Floats = NDArray[np.float64]
 
 _KINDS = {bool: "a boolean", list: "a list", dict: "an object", type(None): "null"}
 
 
-def array(items: list[Any], name: str, *, missing: bool = False) -> NDArray[np.float64]:
-    """A list of numbers, or of rows of numbers. With `missing`, null is allowed and becomes NaN."""
-    nested = bool(items) and type(items[0]) is list
-    cells = items
-    if nested:
-        if set(map(type, items)) != {list} or len(set(map(len, items))) > 1:
-            _raise_ragged(items, name)
-        cells = list(chain.from_iterable(items))
-    shape = (len(items), len(items[0])) if nested else (len(items),)
+def array(items: Items, name: str, *, missing: bool = False, dated: bool = False) -> Floats:
+    """A list of numbers, or of rows of numbers.
 
-    kinds = set(map(type, cells))
-    if kinds <= ({int, float, type(None)} if missing else {int, float}):
-        with suppress(OverflowError):
-            values = np.array(cells, np.float64)
-            nulls = cells.count(None) if type(None) in kinds else 0
-            if np.isfinite(values).sum() + nulls == len(cells):
-                return values.reshape(shape)
-    at = next(i for i, cell in enumerate(cells) if _fault(cell) and not (missing and cell is None))
-    place = "".join(f"[{index}]" for index in np.unravel_index(at, shape))
-    raise Invalid(f"{name}{place} must be a finite number, but is {_fault(cells[at])}")
+    With `missing`, null is allowed and becomes NaN. With `dated`, so is an ISO date, as seconds.
+    """
+    parts, width = [], _width(items)
+    for start, batch in _batches(items):
+        cells = batch
+        if width is not None:
+            if set(map(type, batch)) != {list} or set(map(len, batch)) != {width}:
+                at = next(
+                    i for i, row in enumerate(batch) if type(row) is not list or len(row) != width
+                )
+                raise Invalid(
+                    f"{name}[{start + at}] must be a row of length {width}, as {name}[0] is"
+                )
+            cells = list(chain.from_iterable(batch))
+
+        def place(at: int, start: int = start) -> str:
+            if width is None:
+                return f"{name}[{start + at}]"
+            return f"{name}[{start + at // width}][{at % width}]"
+
+        parts.append(_numbers(cells, place, missing, dated))
+    values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return values if width is None else values.reshape(len(items), width)
 
 
-def records(items: list[Any], name: str, keys: list[str]) -> NDArray[np.float64]:
-    """The values under `keys` in a list of objects. Other keys are ignored."""
-    rows = []
-    for index, item in enumerate(items):
-        if type(item) is not dict:
-            raise Invalid(f"{name}[{index}] must be an object, as {name}[0] is")
-        for key in keys:
-            if key not in item:
-                raise Invalid(f"{name}[{index}] lacks {quoted(key)}; it needs {listed(keys)}")
-            if fault := _fault(item[key]):
-                place = f"{name}[{index}][{quoted(key)}]"
-                raise Invalid(f"{place} must be a finite number, but is {fault}")
-        rows.append([item[key] for key in keys])
-    return np.array(rows, np.float64)
+def records(items: Items, name: str, features: Sequence[str]) -> Floats:
+    """The features' values in a list of objects. Other keys are ignored."""
+    parts, width = [], len(features)
+    pickers = dict[tuple[str, ...], Callable[[Any], Any]]()
+    for start, batch in _batches(items):
+        cells = list[Any]()
+        add = cells.extend if width > 1 else cells.append
+        for index, item in enumerate(batch, start):
+            if type(item) is not dict:
+                raise Invalid(f"{name}[{index}] must be an object, as {name}[0] is")
+            if (keys := tuple(item)) not in pickers:
+                found = names.match(features, keys, f"{name}[{index}]")
+                pickers[keys] = itemgetter(*(keys[at] for at in found))
+            add(pickers[keys](item))
+
+        def place(at: int, start: int = start) -> str:
+            return f"{name}[{start + at // width}][{quoted(features[at % width])}]"
+
+        parts.append(_numbers(cells, place, False, True))
+        pickers.clear()
+    return np.concatenate(parts).reshape(-1, width)
+
+
+def first(items: Items) -> Any:
+    return items.first if isinstance(items, LongList) else items[0] if items else None
 
 
 def table(
-    x: list[Any], y: list[Any], features: list[str] | None, target: str | None, bounds: Bounds
+    x: Items, y: Items, features: list[str] | None, target: str | None, bounds: Bounds
 ) -> Table:
-    bounds.check("The table", len(x), 1 + (len(x[0]) if x and type(x[0]) is list else 1))
-    inputs, targets = array(x, "x", missing=True), array(y, "y", missing=True)
-    if targets.ndim != 1:
+    width = 1 if (length := _width(x)) is None else length
+    bounds.check("The table", len(x), width + 1)
+    if len(x) != len(y):
+        raise Invalid(f"x has {len(x):,} rows, but y has {len(y):,}")
+    if _width(y) is not None:
         raise Invalid("y must be a flat list with one number for each row of x")
-    if len(inputs) != len(targets):
-        raise Invalid(f"x has {len(inputs):,} rows, but y has {len(targets):,}")
-    width = inputs.shape[1] if inputs.ndim == 2 else 1
-    check_width(width + 1)
     if features is not None and len(features) != width:
         raise Invalid(f"features has {len(features)} names, but the rows of x have {width} numbers")
-    *unnamed, last = default_names(width + 1)
-    names = [*(features or unnamed), last if target is None else target]
-    return Table([name.strip() for name in names], [*inputs.reshape(len(inputs), width).T, targets])
+    inputs = array(x, "x", missing=True, dated=True).reshape(len(x), width)
+    *unnamed, last = names.default_names(width + 1)
+    labels = [name.strip() for name in (*(features or unnamed), last if target is None else target)]
+    return Table(labels, [*inputs.T, array(y, "y", missing=True, dated=True)])
 
 
-def _raise_ragged(rows: list[Any], name: str) -> None:
-    width = len(rows[0])
-    index = next(i for i, row in enumerate(rows) if type(row) is not list or len(row) != width)
-    raise Invalid(f"{name}[{index}] must be a row of length {width}, as {name}[0] is")
+def _width(items: Items) -> int | None:
+    return len(row) if type(row := first(items)) is list else None
+
+
+def _batches(items: Items) -> Iterator[tuple[int, list[Any]]]:
+    start = 0
+    for batch in items.batches() if isinstance(items, LongList) else [items]:
+        yield start, batch
+        start += len(batch)
+
+
+def _numbers(cells: list[Any], place: Callable[[int], str], missing: bool, dated: bool) -> Floats:
+    with suppress(msgspec.ValidationError):  # Twice as quick as NumPy, when all are numbers.
+        floats = msgspec.convert(cells, list[float])
+        values = np.frombuffer(bytearray(struct.pack(f"{len(cells)}d", *floats)))
+        if np.count_nonzero(np.isfinite(values)) == len(cells):
+            return values
+    kinds = set(map(type, cells))
+    if dated and str in kinds:
+        text = pl.Series([cell if type(cell) is str else None for cell in cells], dtype=pl.String)
+        cells = [c if s is None else s for c, s in zip(cells, dates.seconds(text), strict=True)]
+        kinds = set(map(type, cells))
+    if kinds <= ({int, float, type(None)} if missing else {int, float}):
+        with suppress(OverflowError):
+            values = np.fromiter(cells, np.float64, len(cells))
+            nulls = cells.count(None) if type(None) in kinds else 0
+            if np.count_nonzero(np.isfinite(values)) + nulls == len(cells):
+                return values
+    at = next(i for i, cell in enumerate(cells) if _fault(cell) and not (missing and cell is None))
+    raise Invalid(f"{place(at)} must be a finite number, but is {_fault(cells[at])}")
 
 
 def _fault(cell: Any) -> str | None:

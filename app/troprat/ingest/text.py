@@ -1,33 +1,67 @@
 """Bytes to text, for the formats that are text."""
 
 import codecs
+import re
+from contextlib import suppress
+from typing import NamedTuple
 
-from troprat.errors import Invalid
+from troprat.errors import Invalid, quoted
+from troprat.ingest import scan
 
-_BINARY = {
-    b"PK\x03\x04": "a spreadsheet or zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "gzip-compressed",
-    b"PAR1": "a Parquet file",
-    b"\x93NUMPY": "a .npy file",
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
 }
+# Python's other codecs, such as punycode and unicode_escape, are not character sets.
+_CHARACTER_SETS = re.compile(r"utf-(8|16|32)|cp\d|iso|mac|ascii|shift|gb|big5|euc|koi|tis")
 
 
-def as_utf8(data: bytes) -> tuple[bytes, list[str]]:
-    """UTF-8 without a byte order mark and with \\n for line ends, and any warning."""
-    for magic, kind in _BINARY.items():
-        if data.startswith(magic):
-            raise Invalid(f"The file is {kind}. Send it as plain CSV.")
-    warnings = []
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    elif not data.isascii():
+class Text(NamedTuple):
+    data: bytes  # UTF-8, without a byte order mark, and with \n for line ends.
+    encoding: str
+    warnings: list[str]
+
+
+def decode(data: bytes, given: str | None) -> Text:
+    encoding, warnings = _named(given) if given else _evident(data), []
+    if encoding != "utf-8" or not data.isascii():
         try:
-            data.decode()
-        except UnicodeDecodeError:
-            data = data.decode("cp1252", "replace").encode()
-            warnings.append("The file is not UTF-8, so it was read as Windows-1252.")
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            if given or encoding != "utf-8":
+                raise Invalid(f"The file is not valid {encoding}. Set `encoding`.") from None
+            encoding = "cp1252"
+            data = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace").encode()
+            warnings.append(
+                "The file is not UTF-8, so it was read as Windows-1252. If the names look wrong,"
+                " set `encoding`."
+            )
     if b"\0" in data:
-        raise Invalid("The file holds NUL bytes. Send it as CSV in UTF-8.")
+        raise Invalid(
+            "The file holds NUL bytes, and is not xlsx, Parquet or .npy. If it is text, set"
+            " `encoding`."
+        )
     data = data.removeprefix(codecs.BOM_UTF8)
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), warnings
+    if b"\r" in data:
+        data = scan.by_lines(lambda p: p.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), data)
+    return Text(data, encoding, warnings)
+
+
+def _evident(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the NUL beside each digit.
+    for encoding, high in (("utf-16-le", data[1:2000:2]), ("utf-16-be", data[:2000:2])):
+        if 2 * high.count(0) > len(high):
+            return encoding
+    return "utf-8"
+
+
+def _named(name: str) -> str:
+    with suppress(LookupError, ValueError):
+        if _CHARACTER_SETS.match(known := codecs.lookup(name).name):
+            return known
+    raise Invalid(f"encoding: {quoted(name)} is not known. Try utf-8, utf-16, cp1252 or cp1251.")

@@ -18,7 +18,11 @@ class Context:
         self.db = Database(settings.database_url)
         self.limits = Limits(terms=settings.max_fit_terms, pairs=settings.max_fit_pairs)
         self.bounds = Bounds(
-            settings.max_rows, settings.max_columns, settings.max_cells, settings.max_json_depth
+            settings.max_rows,
+            settings.max_columns,
+            settings.max_cells,
+            settings.max_json_depth,
+            settings.max_body_bytes,
         )
         self.cache = ModelCache(settings.model_cache_bytes)
 

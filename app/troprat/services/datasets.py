@@ -1,5 +1,6 @@
 """Datasets: immutable tables of named numeric columns."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, DatasetColumn, Job
 from troprat.errors import quoted
-from troprat.ingest.table import Column, Table, check_name
+from troprat.ingest.names import check_name
+from troprat.ingest.table import Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.context import Context
 
@@ -16,6 +18,7 @@ from troprat.services.context import Context
 def create(
     context: Context, table: Table, name: str | None, key: idempotency.Key | None = None
 ) -> Dataset:
+    table.require_dataset()
     context.bounds.check("The table", len(table.columns[0]), len(table.columns))
     if name is not None:
         check_name(name, "name")
@@ -28,6 +31,7 @@ def create(
     ]
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
+    dataset.reading = asdict(table.reading) if table.reading else None
     with context.db.write() as session:
         idempotency.record(session, key, dataset.id)
         session.add(dataset)

@@ -8,7 +8,7 @@ from troprat.db.tables import Dataset
 from troprat.errors import Invalid, listed
 from troprat.services import lookup, models
 from troprat.services.context import Context
-from troprat.services.fit_input import Loader, named_in
+from troprat.services.fit_input import Loader
 
 
 def evaluate(
@@ -17,7 +17,7 @@ def evaluate(
     """Options that are not given are those that the model was fitted with."""
     with context.db.read() as session:
         stored, model = models.load(session, model_id)
-        with named_in("dataset_id"):
+        with lookup.named_in("dataset_id"):
             dataset = lookup.find(session, Dataset, dataset_id)
         report = stored.report or {"relative": False, "loss": "max", "side": "both"}
         options = {

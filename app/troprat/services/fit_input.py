@@ -1,8 +1,6 @@
 """From a job's options to the solver's arguments. Submission and the worker both go this way."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -12,9 +10,10 @@ from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, StoredModel
-from troprat.errors import Invalid, NotFound, listed, quoted
+from troprat.errors import Invalid, listed, quoted
 from troprat.services import datasets, lookup, models
 from troprat.services.context import Context
+from troprat.services.lookup import named_in
 from troprat_solver import Labels, defaults
 
 _NOT_FOR_THE_SOLVER = ("target", "features", "drop_missing")
@@ -33,15 +32,6 @@ def referenced_id(options: dict[str, Any], option: str, key: str) -> str | None:
     """The id in an option such as `"init": {"model_id": ...}`, if it takes that form."""
     value = options.get(option)
     return value.get(key) if isinstance(value, dict) else None
-
-
-@contextmanager
-def named_in(field: str) -> Iterator[None]:
-    """An id in a request's body that names nothing is a fault of that field."""
-    try:
-        yield
-    except NotFound as error:
-        raise Invalid(f"{field}: {error}") from None
 
 
 class Loader:
@@ -64,6 +54,8 @@ class Loader:
             "time_limit": self._context.settings.time_limit,
         }
         options |= given | _choose_columns(dataset, given, start)
+        if start:
+            options["init"] = {"model_id": start.id}  # An alias may move before the job runs.
         warnings: list[str] = []
         x, y, labels = self.sample(dataset, options, "dataset", warnings)
         if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:

@@ -11,7 +11,7 @@ from troprat.db.tables import ACTIVE, Dataset, Job, Status, StoredModel
 from troprat.errors import Busy, Conflict
 from troprat.services import idempotency, lookup, outcomes
 from troprat.services.context import Context
-from troprat.services.fit_input import Loader, named_in, referenced_id
+from troprat.services.fit_input import Loader, referenced_id
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def checked(loader: Loader, dataset_id: str, given: dict[str, Any]) -> Job:
         options={key: value for key, value in fit.options.items() if key != "exponents"},
         exponents=given.get("exponents"),
         validation_dataset_id=referenced_id(given, "validation", "dataset_id"),
-        init_model_id=referenced_id(given, "init", "model_id"),
+        init_model_id=referenced_id(fit.options, "init", "model_id"),
     )
 
 
@@ -59,7 +59,7 @@ def enqueue(context: Context, session: Session, jobs: list[Job]) -> None:
         ("validation.dataset_id", Dataset, {job.validation_dataset_id for job in jobs}),
         ("init.model_id", StoredModel, {job.init_model_id for job in jobs}),
     ):
-        with named_in(field):
+        with lookup.named_in(field):
             for id in filter(None, ids):
                 lookup.find(session, table, id, lock="keep")
     context.queue.lock(session)

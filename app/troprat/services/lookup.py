@@ -1,7 +1,8 @@
 """Finding resources by id, and listing them a page at a time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from sqlalchemy import ColumnElement, select
@@ -13,6 +14,8 @@ from troprat.errors import Conflict, Invalid, NotFound, quoted
 
 R = TypeVar("R", bound=Resource)
 T = TypeVar("T")
+
+BAD_CURSOR = "cursor must be the `next_cursor` of an earlier page of this list"
 
 
 class Page(NamedTuple, Generic[T]):
@@ -46,6 +49,15 @@ def find(
     return row
 
 
+@contextmanager
+def named_in(field: str) -> Iterator[None]:
+    """An id in a request's body that names nothing is a fault of that field."""
+    try:
+        yield
+    except NotFound as error:
+        raise Invalid(f"{field}: {error}") from None
+
+
 def page(
     session: Session, table: type[R], limit: int, cursor: str | None, *only: ColumnElement[bool]
 ) -> Page[R]:
@@ -53,7 +65,7 @@ def page(
     query = select(table).where(*only).order_by(table.id.desc()).limit(limit + 1)
     if cursor is not None:
         if not _is_id(table, cursor):
-            raise Invalid("cursor must be the `next_cursor` of an earlier page of this list")
+            raise Invalid(BAD_CURSOR)
         query = query.where(table.id < cursor)
     rows = session.scalars(query).all()
     return Page(rows[:limit], rows[limit - 1].id if len(rows) > limit else None)

@@ -2,19 +2,28 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
-from cachetools import LRUCache
+import numpy as np
+from cachetools import Cache, LRUCache
 
-from troprat_solver import Model
+from troprat_solver import Domain, Model
 
 LEAST_CHARGE = 2**16  # Bytes that any model counts for, which bounds the ids to check on.
 
 
 class Served(NamedTuple):
+    id: str
     model: Model
     features: list[str]
-    domain: dict[str, list[float]] | None
+    domain: Domain  # All of space, if the model has none.
+
+    @classmethod
+    def of(cls, id: str, model: Model, features: list[str], domain: dict[str, Any] | None) -> Self:
+        ends = domain or {"min": [-np.inf] * len(features), "max": [np.inf] * len(features)}
+        return cls(
+            id, model, features, Domain(np.array(ends["min"], float), np.array(ends["max"], float))
+        )
 
 
 def _bytes(served: Served) -> int:
@@ -23,6 +32,8 @@ def _bytes(served: Served) -> int:
 
 
 class ModelCache:
+    """By id or by alias, as they were asked for."""
+
     def __init__(self, size: int) -> None:
         self._models = LRUCache[str, Served](size, _bytes)
         self._lock = threading.Lock()
@@ -38,14 +49,15 @@ class ModelCache:
             return served
         served = load()
         with self._lock:
-            # A model that was deleted while it loaded must not come back.
+            # A model that was deleted, or an alias that moved, while it loaded must not come back.
             if evictions == self._evictions and _bytes(served) <= self._models.maxsize:
                 self._models[id] = served
         return served
 
-    def ids(self) -> list[str]:
+    def contents(self) -> list[tuple[str, str]]:
+        """Each key with its model's id. Looking does not count as a use."""
         with self._lock:
-            return list(self._models)
+            return [(key, Cache.__getitem__(self._models, key).id) for key in self._models]
 
     def evict(self, ids: Iterable[str]) -> None:
         with self._lock:

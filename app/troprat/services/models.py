@@ -1,15 +1,15 @@
-"""Stored models, which never change."""
+"""Stored models, which never change. Where a function takes an `id`, an alias will do."""
 
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from sqlalchemy import select, union_all
 from sqlalchemy.orm import Session, undefer, undefer_group
 
-from troprat.db.tables import Job, StoredModel
-from troprat.errors import Invalid
-from troprat.services import lookup
+from troprat.db.tables import Alias, Job, StoredModel
+from troprat.errors import Conflict, Invalid, listed
+from troprat.services import aliases, lookup
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 from troprat_solver import Model, Network, Result, Step, relu_network, relu_widths
@@ -40,12 +40,14 @@ def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
 def get(context: Context, id: str) -> StoredModel:
     """With all its arrays."""
     with context.db.read() as session:
-        return lookup.find(session, StoredModel, id, undefer("*"))
+        return lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
 
 
 def load(session: Session, id: str) -> tuple[StoredModel, Model]:
     """The row without its history, and the function that it holds."""
-    row = lookup.find(session, StoredModel, id, undefer_group("function"))
+    row = lookup.find(
+        session, StoredModel, aliases.model_id(session, id), undefer_group("function")
+    )
     return row, Model(row.W, row.p, row.q, row.c, row.center)
 
 
@@ -55,19 +57,24 @@ def served(context: Context, id: str) -> Served:
     def read() -> Served:
         with context.db.read() as session:
             row, model = load(session, id)
-        return Served(model, row.features, row.domain)
+        return Served.of(row.id, model, row.features, row.domain)
 
     return context.cache.get(id, read)
 
 
-def evict_deleted(context: Context) -> None:
-    """Drop from memory the models that other processes have deleted."""
-    ids = context.cache.ids()
-    for start in range(0, len(ids), 1000):
-        batch = ids[start : start + 1000]
+def evict_stale(context: Context) -> None:
+    """Drop from memory the models that others have deleted, and the aliases they have moved."""
+    held = context.cache.contents()
+    for start in range(0, len(held), 1000):
+        batch = held[start : start + 1000]
+        keys = [key for key, _ in batch]
+        current = union_all(
+            select(StoredModel.id, StoredModel.id).where(StoredModel.id.in_(keys)),
+            select(Alias.name, Alias.model_id).where(Alias.name.in_(keys)),
+        )
         with context.db.read() as session:
-            stored = set(session.scalars(select(StoredModel.id).where(StoredModel.id.in_(batch))))
-        context.cache.evict(set(batch) - stored)
+            stored = {(key, id) for key, id in session.execute(current)}
+        context.cache.evict(key for key, _ in set(batch) - stored)
 
 
 def history(row: StoredModel) -> list[dict[str, Any]]:
@@ -81,9 +88,14 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Stored
 
 def delete(context: Context, id: str) -> None:
     with context.db.write() as session:
-        row = lookup.find(session, StoredModel, id, lock="change")
-        lookup.delete_unless_needed(session, row, Job.init_model_id == id)
-    context.cache.evict([id])
+        row = lookup.find(session, StoredModel, aliases.model_id(session, id), lock="change")
+        if names := session.scalars(select(Alias.name).filter_by(model_id=row.id)).all():
+            raise Conflict(
+                f"This model has the alias {listed(names)}. Point that at another model, or delete"
+                " it, first."
+            )
+        lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
+    context.cache.evict([row.id])
 
 
 def dense_network(context: Context, id: str) -> Network:

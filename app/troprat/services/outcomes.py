@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import ColumnElement, delete, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
+from troprat.db.engine import upsert
 from troprat.db.tables import ACTIVE, Job, JobCheckpoint, Status, Tally, now
 
 FIT_SECONDS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, math.inf)
@@ -36,7 +36,5 @@ def tallies(session: Session) -> Sequence[Tally]:
 
 
 def _count(session: Session, status: Status, up_to: float, jobs: int, seconds: float) -> None:
-    dialect = sqlite if session.get_bind().dialect.name == "sqlite" else postgresql
-    first = dialect.insert(Tally).values(status=status, up_to=up_to, jobs=jobs, seconds=seconds)
-    more = {"jobs": Tally.jobs + jobs, "seconds": Tally.seconds + seconds}
-    session.execute(first.on_conflict_do_update(index_elements=["status", "up_to"], set_=more))
+    first = {"status": status, "up_to": up_to, "jobs": jobs, "seconds": seconds}
+    upsert(session, Tally, first, {"jobs": Tally.jobs + jobs, "seconds": Tally.seconds + seconds})

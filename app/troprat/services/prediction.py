@@ -1,6 +1,6 @@
 """Evaluating a stored model."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,71 +9,77 @@ from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import nested
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Model
+from troprat_solver import Domain, Model
 
 Extrapolation = Literal["allow", "clamp", "reject"]
+Floats = NDArray[np.float64]
 
 
 class Prediction(NamedTuple):
-    y: NDArray[np.float64]
-    extrapolated: NDArray[np.intp]
-    gradient: NDArray[np.float64] | None
+    y: Floats
+    outside: NDArray[np.bool_]  # Of the model's domain.
+    gradient: Floats | None
+
+    @property
+    def extrapolated(self) -> NDArray[np.intp]:
+        return self.outside.nonzero()[0]
+
+
+def from_json(context: Context, served: Served, x: nested.Items) -> Floats:
+    """Rows, objects keyed by feature, or a flat list for one feature."""
+    _check_work(context, served, len(x))
+    if type(nested.first(x)) is dict:
+        return nested.records(x, "x", served.features)
+    return shaped(served, nested.array(x, "x", dated=True))
+
+
+def shaped(served: Served, x: Floats) -> Floats:
+    """As rows × features."""
+    width = len(served.features)
+    if x.ndim == 1 and (width == 1 or not len(x)):
+        return x.reshape(-1, width)
+    if x.shape[1:] != (width,):
+        got = "is a flat list" if x.ndim == 1 else f"has rows of length {x.shape[1]}"
+        raise Invalid(
+            f"x {got}, but this model needs a list of rows of length {width}:"
+            f" {listed(served.features)}"
+        )
+    return x
 
 
 def predict(
-    context: Context, served: Served, x: list[Any], gradient: bool, extrapolation: Extrapolation
+    context: Context, served: Served, x: Floats, gradient: bool, extrapolation: Extrapolation
 ) -> Prediction:
-    model, features, domain = served
+    _, model, features, domain = served
     _check_work(context, served, len(x))
-    rows = _rows(x, features)
-    domain = domain or {"min": [-np.inf], "max": [np.inf]}
-    inside = np.clip(rows, domain["min"], domain["max"])
-    outside = inside != rows
-
+    outside, inside = domain.excludes(x), x
+    if extrapolation != "allow" and outside.any():
+        inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.
+    y = model.predict(inside)
     if extrapolation == "reject" and outside.any():
-        row, feature = np.argwhere(outside)[0]
+        row, feature = np.argwhere(inside != x)[0]
         raise Invalid(
-            f"x[{row}] has {quoted(features[feature])} = {rows[row, feature]}, outside the"
-            f" training range {domain['min'][feature]} to {domain['max'][feature]}."
+            f"x[{row}] has {quoted(features[feature])} = {x[row, feature]}, outside the"
+            f" training range {domain.min[feature]} to {domain.max[feature]}."
             ' Set `extrapolation` to "allow" or "clamp" to get an answer.'
         )
-    clamp = extrapolation == "clamp"
-    rows = inside if clamp else rows
-    slopes = model.gradient(rows) if gradient else None
-    if clamp and slopes is not None:
-        slopes[outside] = 0.0  # The clamped function is flat in that direction.
-    return Prediction(model.predict(rows), np.flatnonzero(outside.any(axis=1)), slopes)
-
-
-def work(served: Served, rows: int) -> int:
-    return rows * served.model.terms * len(served.features)
+    # The clamped function is flat in a direction where x was moved.
+    slopes = np.where(inside == x, model.gradient(inside), 0.0) if gradient else None
+    return Prediction(y, outside, slopes)
 
 
 def warm_up() -> None:
-    """Load the kernel now, so that the first prediction does not wait for it."""
+    """Load the kernels now, so that the first prediction does not wait for them."""
     Model([1], [0], [0]).predict([0.0])
+    Domain(np.zeros(1), np.ones(1)).excludes([0.0])
 
 
 def _check_work(context: Context, served: Served, rows: int) -> None:
     context.bounds.check("x", rows, 1)
-    if (needed := work(served, rows)) > (limit := context.settings.max_predict_work):
+    each = served.model.terms * len(served.features)
+    if (needed := rows * each) > (limit := context.settings.max_predict_work):
         raise Invalid(
             f"This prediction is too big: rows × terms × features is {needed:,}, and the limit is"
-            f" {limit:,}. Send at most {limit // work(served, 1):,} rows at a time, or raise"
+            f" {limit:,}. Send at most {limit // each:,} rows at a time, or raise"
             " TROPRAT_MAX_PREDICT_WORK."
         )
-
-
-def _rows(x: list[Any], features: list[str]) -> NDArray[np.float64]:
-    if x and type(x[0]) is dict:
-        return nested.records(x, "x", features)
-    rows = nested.array(x, "x")
-    if rows.ndim == 1 and (len(features) == 1 or not x):
-        return rows.reshape(-1, len(features))
-    if rows.shape[1:] != (len(features),):
-        got = "is a flat list" if rows.ndim == 1 else f"has rows of length {rows.shape[1]}"
-        raise Invalid(
-            f"x {got}, but this model needs a list of rows of length {len(features)}:"
-            f" {listed(features)}"
-        )
-    return rows

@@ -35,6 +35,10 @@ def fill(launcher):
     api.fit(plain, init={"model_id": first}, max_iter=5, validation={"dataset_id": plain})
     api.fit(odd, method="polynomial", exponents=[[0.5, 0, 1], [1, -2, 0]], drop_missing=True)
     api.fit(plain, max_error=0.01)
+    imported = {"W": [[0.5], [-1]], "p": [0, None], "q": [1, 0], "domain": {"min": [0], "max": [1]}}
+    api.ok(
+        "PUT", "/aliases/live", json={"model_id": api.ok("POST", "/models", json=imported)["id"]}
+    )
     grid = {"dataset_id": plain, "max_iter": 5, "grid": {"degree": [1, 2]}}
     api.ended(api.ok("POST", "/sweeps", json=grid)["id"], "sweeps")
 
@@ -51,7 +55,7 @@ def fill(launcher):
     eventually(lambda: not running(family))
 
     api = launcher.serve(workers=0).api
-    urls = [f"/datasets/{odd}/data", f"/datasets/{plain}/data"]
+    urls = [f"/datasets/{odd}/data", f"/datasets/{plain}/data", "/aliases", "/models/live"]
     for resource in ("datasets", "jobs", "sweeps", "models"):
         urls += [f"/{resource}", *(f"/{resource}/{item['id']}" for item in api.all(resource))]
     requests = [upload, *({"method": "GET", "url": url} for url in urls)]

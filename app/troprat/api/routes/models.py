@@ -2,14 +2,36 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
-from troprat.api.schemas.models import Model, ModelSummary, Network, NetworkFormat
+from troprat.api.schemas.models import Model, ModelImport, ModelSummary, Network, NetworkFormat
 from troprat.api.schemas.reports import Evaluation, EvaluationRequest
-from troprat.api.wire import AppContext, Body, array_reply, parse
-from troprat.services import evaluation, models
+from troprat.api.wire import AppContext, Body, array_reply, canonical, parse
+from troprat.db.tables import StoredModel
+from troprat.services import evaluation, model_import, models
 
 router = APIRouter(prefix="/models", tags=["models"])
+
+
+def _whole(row: StoredModel) -> Response:
+    summary = ModelSummary.model_validate(row).model_dump(mode="json")
+    arrays = {"W": row.W, "p": row.p, "q": row.q, "c": row.c, "center": row.center}
+    return array_reply(summary | arrays | {"history": models.history(row), "report": row.report})
+
+
+@router.post("", status_code=201, response_model=Model, openapi_extra=request_body(ModelImport))
+def import_model(
+    context: AppContext, body: Body, creation: Creation, response: Response
+) -> Response:
+    """Store a model that was made elsewhere."""
+    request = parse(context, ModelImport, body)
+    given = request.model_dump(exclude_none=True)
+    row = creation.once(
+        [canonical(request)], lambda key: model_import.create(context, given, key), models.get
+    )
+    creation.locate(row.id)
+    return Response(_whole(row).body, 201, response.headers, "application/json")
 
 
 @router.get("")
@@ -19,10 +41,7 @@ def list_models(context: AppContext, query: Annotated[Paging, Query()]) -> Page[
 
 @router.get("/{id}", response_model=Model)
 def get_model(context: AppContext, id: str) -> Response:
-    row = models.get(context, id)
-    summary = ModelSummary.model_validate(row).model_dump(mode="json")
-    arrays = {"W": row.W, "p": row.p, "q": row.q, "c": row.c, "center": row.center}
-    return array_reply(summary | arrays | {"history": models.history(row), "report": row.report})
+    return _whole(models.get(context, id))
 
 
 @router.post("/{id}/evaluate", openapi_extra=request_body(EvaluationRequest))
@@ -46,5 +65,5 @@ def export_relu(context: AppContext, id: str, _: Annotated[NetworkFormat, Query(
 
 @router.delete("/{id}", status_code=204)
 def delete_model(context: AppContext, id: str) -> None:
-    """409 while a job is to continue from it."""
+    """409 while it has an alias, or a job is to continue from it."""
     models.delete(context, id)

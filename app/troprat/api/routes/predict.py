@@ -1,37 +1,133 @@
-from fastapi import APIRouter, Response
-from starlette.concurrency import run_in_threadpool
+import io
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Annotated, Any
 
+import numpy as np
+from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+
+from troprat.api import files
 from troprat.api.openapi import request_body
-from troprat.api.schemas.predict import Prediction, PredictRequest
-from troprat.api.wire import AppContext, Body, array_reply, parse
-from troprat.services import models, prediction
+from troprat.api.schemas.predict import Prediction, PredictOptions, PredictRequest, Rows
+from troprat.api.serving import QUICK_BYTES, with_model
+from troprat.api.wire import array_reply, parse, validate
+from troprat.ingest import csv_writer, npy, reader
+from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 
 router = APIRouter(tags=["prediction"])
 
-# Less than this takes no thread. In an outage they may all be waiting for the database.
-QUICK_BYTES, QUICK_WORK = 2**16, 10**7
+JSON, CSV, NPY = "application/json", "text/csv", "application/x-npy"
+_DEFAULTS = PredictOptions.model_validate({})
+_OTHER_REPLIES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {CSV: {"schema": {"type": "string"}}, NPY: {"schema": files.BINARY}}}
+}
 
 
 @router.post("/predict", response_model=Prediction, openapi_extra=request_body(PredictRequest))
-async def predict(context: AppContext, body: Body) -> Response:
+async def predict(request: Request) -> Response:
     """Evaluate a model at each row of x."""
-    if len(body) > QUICK_BYTES:
-        request = await run_in_threadpool(parse, context, PredictRequest, body)
-    else:
-        request = parse(context, PredictRequest, body)
-        served = context.cache.peek(request.model_id)
-        if served and prediction.work(served, len(request.x)) <= QUICK_WORK:
-            return _answer(context, served, request)
-    return await run_in_threadpool(
-        lambda: _answer(context, models.served(context, request.model_id), request)
-    )
+    context: Context = request.app.state.context
+    async with request.app.state.bodies.read(request) as body:
+        size = len(body.data)
+        if size <= QUICK_BYTES:
+            asked = parse(context, PredictRequest, body.data)
+        else:
+            asked = await run_in_threadpool(parse, context, PredictRequest, body.data)
+
+        def answer(served: Served) -> Response:
+            x = prediction.from_json(context, served, asked.x)
+            found = prediction.predict(context, served, x, asked.gradient, asked.extrapolation)
+            return _as_json(served, found, {})
+
+        return await with_model(context, asked.model_id, size, answer)
 
 
-def _answer(context: Context, served: Served, request: PredictRequest) -> Response:
-    y, extrapolated, gradient = prediction.predict(
-        context, served, request.x, request.gradient, request.extrapolation
+@router.post(
+    "/models/{id}/predict",
+    response_model=Prediction,
+    responses=_OTHER_REPLIES,
+    openapi_extra=request_body(Rows, files.bodies("flow\n1.5\n4.2\n")),
+)
+async def predict_rows(
+    request: Request, id: str, query: Annotated[PredictOptions, Query()] = _DEFAULTS
+) -> Response:
+    """The same for JSON, a table file or a `.npy` array. `Accept` chooses JSON, CSV or `.npy`."""
+    context: Context = request.app.state.context
+    if request.scope["query_string"]:
+        given = request.query_params
+        query = validate(PredictOptions, {**given, "ignore": given.getlist("ignore")})
+    write = _WRITERS[_accepted(request.headers.get("accept") or JSON)]
+    async with files.received(request) as file:
+
+        def answer(served: Served) -> Response:
+            gradient, extrapolation, notes = query.gradient, query.extrapolation, {}
+            source = reader.identify(file.data, options := query.for_reader())
+            if source.format == "request":
+                asked = parse(context, Rows, source.data)
+                x = prediction.from_json(context, served, asked.x)
+                gradient = asked.gradient or gradient
+                if "extrapolation" in asked.model_fields_set:
+                    extrapolation = asked.extrapolation
+            else:
+                table = reader.read(source, options, context.bounds, served.features)
+                x = np.column_stack(table.columns)
+                notes = {"reading": asdict(file.noted_in(table)), "warnings": table.warnings}
+            found = prediction.predict(context, served, x, gradient, extrapolation)
+            return write(served, found, notes)
+
+        # Another kind of file may unpack to any size.
+        plain = file.data.startswith((b"{", npy.MAGIC))
+        return await with_model(context, id, len(file.data) if plain else None, answer)
+
+
+def _accepted(header: str) -> str:
+    offers: list[tuple[float, bool, int, str]] = []
+    for part in header.lower().replace(" ", "").split(","):
+        kind, _, weight = part.partition(";")
+        if chosen := _SYNONYMS.get(kind):
+            try:
+                quality = float(weight.partition("q=")[2].partition(";")[0] or 1)
+            except ValueError:
+                quality = 1
+            offers.append((quality, "*" not in kind, -len(offers), chosen))
+    if not offers or not max(offers)[0] > 0:
+        raise HTTPException(406, f"Accept must allow {JSON}, {CSV} or {NPY}.")
+    return max(offers)[-1]
+
+
+def _as_json(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
+    reply = {"model_id": served.id, "y": found.y, "extrapolated": found.extrapolated, **notes}
+    return array_reply(reply if found.gradient is None else reply | {"gradient": found.gradient})
+
+
+def _as_csv(served: Served, found: prediction.Prediction, _: object) -> Response:
+    names, columns = ["y"], [found.y]
+    if found.gradient is not None:
+        names += [f"dy/d({feature})" for feature in served.features]
+        columns += list(found.gradient.T)
+    return _as_file(b"".join(csv_writer.write(names, columns)), CSV, served, found)
+
+
+def _as_npy(served: Served, found: prediction.Prediction, _: object) -> Response:
+    buffer = io.BytesIO()
+    np.save(
+        buffer, found.y if found.gradient is None else np.column_stack([found.y, found.gradient])
     )
-    reply = {"model_id": request.model_id, "y": y, "extrapolated": extrapolated}
-    return array_reply(reply if gradient is None else reply | {"gradient": gradient})
+    return _as_file(buffer.getvalue(), NPY, served, found)
+
+
+def _as_file(data: bytes, kind: str, served: Served, found: prediction.Prediction) -> Response:
+    headers = {"Model-Id": served.id, "Extrapolated-Rows": str(len(found.extrapolated))}
+    return Response(data, headers=headers, media_type=kind)
+
+
+_WRITERS: dict[str, Callable[[Served, prediction.Prediction, dict[str, Any]], Response]] = {
+    JSON: _as_json,
+    CSV: _as_csv,
+    NPY: _as_npy,
+}
+_SYNONYMS = {kind: kind for kind in _WRITERS} | {"*/*": JSON, "application/*": JSON, "text/*": CSV}

@@ -17,6 +17,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from troprat.errors import quoted
+from troprat.ingest.json_text import LongList
 
 T = TypeVar("T")
 
@@ -31,13 +32,13 @@ class Request(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _suggest_spelling(cls, fields: Any) -> Any:
-        if isinstance(fields, dict) and len(fields) > MOST_FIELDS:
+        known = cls.__pydantic_fields__
+        if not isinstance(fields, dict) or fields.keys() <= known.keys():
+            return fields
+        if len(fields) > MOST_FIELDS:
             raise ValueError(f"{len(fields):,} fields are too many; /docs lists the known ones")
-        for name in fields if isinstance(fields, dict) else ():
-            near = name not in cls.model_fields and get_close_matches(
-                name[:50], cls.model_fields, 1
-            )
-            if near:
+        for name in fields:
+            if near := name not in known and get_close_matches(name[:50], known, 1):
                 raise ValueError(f"{quoted(name)} is not a known field. Did you mean `{near[0]}`?")
         return fields
 
@@ -62,8 +63,6 @@ class Problem(Reply):
 
 
 class Page(Reply, Generic[T]):
-    """Newest first."""
-
     items: list[T]
     next_cursor: str | None = Field(description="Pass as `cursor` for the next page.")
 
@@ -91,7 +90,7 @@ def expecting(forms: str) -> WrapValidator:
 
 def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
     def validate(value: Any) -> Any:
-        if not isinstance(value, list):
+        if not isinstance(value, list | LongList):
             raise ValueError("must be a list with an entry for each row, even for one row")
         return value
 
@@ -102,3 +101,4 @@ def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
 
 # Documented by its type, but checked by `ingest.nested`, which is many times faster.
 Bulk = Annotated[T, GetPydanticSchema(_any_list)]
+Cell = float | Annotated[str, Field(description="An ISO 8601 date or time.")]

@@ -2,7 +2,8 @@ from datetime import datetime
 
 from pydantic import ConfigDict, Field
 
-from troprat.api.schemas.common import Bulk, Parameters, Reply, Request
+from troprat.api.schemas.common import Bulk, Cell, Reply, Request
+from troprat.api.schemas.files import FileOptions, Reading
 
 
 class DatasetRequest(Request):
@@ -20,20 +21,17 @@ class DatasetRequest(Request):
         }
     )
 
-    x: Bulk[list[list[float | None]] | list[float | None]] = Field(
+    x: Bulk[list[list[Cell | None]] | list[Cell | None]] = Field(
         description="A list of rows, or a flat list for one input. `null` is a missing value."
     )
-    y: Bulk[list[float | None]]
+    y: Bulk[list[Cell | None]]
     name: str | None = None
     features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
     target: str | None = Field(None, description="Default: y.")
 
 
-class Upload(Parameters):
+class Upload(FileOptions):
     name: str | None = Field(None, description="Default: the name in the body, or the file's.")
-    header: bool | None = Field(
-        None, description="Whether a CSV's first line holds names. Default: if it holds a word."
-    )
 
 
 class Column(Reply):
@@ -48,5 +46,6 @@ class Dataset(Reply):
     name: str | None
     rows: int
     columns: list[Column]
+    reading: Reading | None = Field(description="How its file was read. Null for JSON `x` and `y`.")
     warnings: list[str]
     created_at: datetime

@@ -1,9 +1,9 @@
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from troprat.api.schemas.common import Parameters, Reply
+from troprat.api.schemas.common import Bulk, Parameters, Reply, Request, expecting
 from troprat.api.schemas.reports import Report
 from troprat_solver import StopReason
 
@@ -58,6 +58,44 @@ class Model(ModelSummary):
     center: list[float]
     history: list[Step]
     report: Report | None = Field(description="For an `auto` fit.")
+
+
+Numbers = Annotated[list[float], Field(fail_fast=True)]
+PerFeature = Annotated[float | Numbers, expecting("a finite number, or one for each feature")]
+
+
+class Box(Request):
+    min: Numbers
+    max: Numbers
+
+
+class ModelImport(Request):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"W": [[-1], [0], [1]], "p": [0, None, 0], "q": [None, 0, None]}]
+        }
+    )
+
+    W: Bulk[list[list[float]] | list[float]]
+    p: Bulk[list[float | None]] = Field(description=_ABSENT)
+    q: Bulk[list[float | None]] = Field(description=_ABSENT)
+    c: PerFeature | None = Field(None, description="Default: 1.")
+    center: PerFeature | None = Field(None, description="Default: 0.")
+    features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
+    target: str | None = None
+    domain: Box | None = Field(None, description="Without one, no row counts as extrapolated.")
+
+
+class AliasRequest(Request):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"model_id": "MODEL_ID"}]})
+
+    model_id: str
+
+
+class Alias(Reply):
+    name: str
+    model_id: str
+    updated_at: datetime
 
 
 class NetworkFormat(Parameters):

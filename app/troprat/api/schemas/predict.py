@@ -1,24 +1,41 @@
+from typing import Any
+
 from pydantic import ConfigDict, Field
 
-from troprat.api.schemas.common import Bulk, Reply, Request
+from troprat.api.schemas.common import Bulk, Cell, Reply, Request
+from troprat.api.schemas.files import FileOptions, Reading
 from troprat.services.prediction import Extrapolation
 
+_OUTSIDE = "For rows outside `domain`."
 
-class PredictRequest(Request):
+
+class Rows(Request):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"x": [[1.5], [4.2]]}]})
+
+    x: Bulk[list[list[Cell]] | list[Cell] | list[dict[str, Any]]] = Field(
+        description="Rows, objects keyed by feature name, or a flat list for a one-feature model."
+    )
+    gradient: bool = False
+    extrapolation: Extrapolation = Field("allow", description=_OUTSIDE)
+
+
+class PredictRequest(Rows):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"model_id": "MODEL_ID", "x": [[1.5], [4.2]]}]}
     )
 
-    model_id: str
-    x: Bulk[list[list[float]] | list[float] | list[dict[str, float]]] = Field(
-        description="Rows, objects keyed by feature name, or a flat list for a one-feature model."
-    )
+    model_id: str = Field(description="Or an alias.")
+
+
+class PredictOptions(FileOptions):
     gradient: bool = False
-    extrapolation: Extrapolation = Field("allow", description="For rows outside `domain`.")
+    extrapolation: Extrapolation = Field("allow", description=_OUTSIDE)
 
 
 class Prediction(Reply):
-    model_id: str
+    model_id: str = Field(description="Of the model that answered, also when an alias named it.")
     y: list[float]
     extrapolated: list[int] = Field(description="The indices of rows outside the model's `domain`.")
     gradient: list[list[float]] | None = Field(None, description="Only when asked for.")
+    reading: Reading | None = Field(None, description="Only for a file.")
+    warnings: list[str] | None = Field(None, description="Only for a file.")

@@ -1,0 +1,52 @@
+"""How a file is to be read, and how it was."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from troprat.api.schemas.common import Parameters, Reply
+from troprat.ingest.options import Decimal, Format, Options
+
+_WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+
+
+def _delimiter(text: str) -> str:
+    mark = _WORDS.get(text.lower(), text)
+    if len(mark) != 1 or mark not in ",;\t| :!$%&*/=@^_~":
+        raise ValueError("must be a mark such as , ; or |, or the word `tab` or `whitespace`")
+    return mark
+
+
+class FileOptions(Parameters):
+    """Each is worked out from the file unless it is given."""
+
+    delimiter: Annotated[str, AfterValidator(_delimiter)] | None = Field(
+        None, description="A mark such as `,` or `;`, or `tab`, or `whitespace`."
+    )
+    decimal: Decimal | None = Field(None, description="The other mark may group thousands.")
+    encoding: str | None = Field(None, description="Such as `utf-8`, `utf-16` or `cp1251`.")
+    header: bool | None = Field(None, description="Whether the table's first row holds names.")
+    skip_rows: int | None = Field(
+        None, ge=0, lt=2**31, description="Lines above the table, with blank ones and comments."
+    )
+    sheet: str | None = Field(None, description="A sheet's name, or its position from 0.")
+    ignore: list[str] = Field([], description="Columns to leave out. Repeat it for each.")
+
+    def for_reader(self) -> Options:
+        return Options(**{name: getattr(self, name) for name in FileOptions.model_fields})
+
+
+class Reading(Reply):
+    """A field is null where the format has no such thing."""
+
+    format: Format
+    compression: Literal["gzip"] | None
+    encoding: str | None
+    sheet: str | None
+    delimiter: str | None = Field(description="A space stands for any run of spaces and tabs.")
+    decimal: Decimal | None
+    header: bool | None
+    skip_rows: int | None
+    units: list[str] | None = Field(description="The row of units below the header.")
+    dates: list[str] = Field(description="Columns of dates or times, now seconds since 1970.")
+    left_out: list[str] = Field(description="Columns of text, a row index, and those ignored.")

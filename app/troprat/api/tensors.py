@@ -1,0 +1,80 @@
+"""Tensors on the wire: as JSON lists, or as little-endian bytes that follow the JSON."""
+
+import math
+import re
+from typing import Any, get_args
+
+import numpy as np
+import orjson
+from fastapi import Response
+from numpy.typing import NDArray
+
+from troprat.api.schemas.inference import Datatype, InferenceRequest, Input, RequestedOutput
+from troprat.api.wire import array_reply, parse
+from troprat.errors import Invalid
+from troprat.ingest import nested
+from troprat.services.context import Context
+from troprat.services.prediction import Prediction
+
+JSON_LENGTH = "Inference-Header-Content-Length"
+MEDIA_TYPE = "application/octet-stream"
+_KINDS = {
+    name: np.dtype(name.replace("FP", "float").lower()).newbyteorder("<")
+    for name in get_args(Datatype)
+}
+_ONLY_Y = [RequestedOutput(name="y")]
+
+
+def read(
+    context: Context, body: bytes, json_length: bytes | None
+) -> tuple[InferenceRequest, NDArray[np.float64]]:
+    end = len(body)
+    if json_length is not None:
+        if not re.fullmatch(b"[0-9]{1,15}", json_length) or int(json_length) > end:
+            raise Invalid(f"{JSON_LENGTH} must be the length of the JSON that starts the body")
+        end = int(json_length)
+    request = parse(context, InferenceRequest, body[:end])
+    tensor = request.inputs[0]
+    context.bounds.check("x", tensor.shape[0], math.prod(tensor.shape[1:]))
+    return request, _values(tensor, memoryview(body)[end:]).reshape(tensor.shape)
+
+
+def _values(tensor: Input, binary: memoryview) -> NDArray[np.float64]:
+    kind = _KINDS[tensor.datatype]
+    count, declared = math.prod(tensor.shape), tensor.parameters.binary_data_size
+    if tensor.data is None:
+        if not declared == len(binary) == count * kind.itemsize:
+            raise Invalid(
+                f"x needs `data`, or {count * kind.itemsize:,} bytes after the JSON with that"
+                f" `binary_data_size` and an {JSON_LENGTH} header. {len(binary):,} bytes follow."
+            )
+        with np.errstate(invalid="ignore"):
+            return np.frombuffer(binary, kind).astype(np.float64)
+    if len(binary) or declared is not None:
+        raise Invalid("x has both `data` and binary data; send one")
+    values = nested.array(tensor.data, "data")
+    if values.size != count or (values.ndim == 2 and list(values.shape) != tensor.shape):
+        raise Invalid(f"x has the shape {tensor.shape}, but its data has {list(values.shape)}")
+    if kind.kind == "f" and kind.itemsize < 8:  # The numbers that the bytes would have held.
+        with np.errstate(over="ignore"):
+            return values.astype(kind).astype(np.float64)
+    return values
+
+
+def reply(request: InferenceRequest, head: dict[str, Any], found: Prediction) -> Response:
+    outputs, blocks = [], []
+    for asked in request.outputs or _ONLY_Y:
+        values = getattr(found, "outside" if asked.name == "extrapolated" else asked.name)
+        datatype = "BOOL" if values.dtype == bool else "FP64"
+        output = {"name": asked.name, "datatype": datatype, "shape": values.shape}
+        binary = asked.parameters.binary_data
+        if request.parameters.binary_data_output if binary is None else binary:
+            blocks.append(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
+            outputs.append(output | {"parameters": {"binary_data_size": len(blocks[-1])}})
+        else:
+            outputs.append(output | {"data": values.ravel()})
+    content = head | ({} if request.id is None else {"id": request.id}) | {"outputs": outputs}
+    if not blocks:
+        return array_reply(content)
+    text = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Response(b"".join([text, *blocks]), 200, {JSON_LENGTH: str(len(text))}, MEDIA_TYPE)

@@ -1,0 +1,112 @@
+"""How a text file's lines fall into cells: its delimiter, and which lines are comments."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+
+from troprat.errors import Invalid
+from troprat.ingest import layout, scan
+from troprat.ingest.bounds import Bounds
+from troprat.ingest.layout import Row
+
+DELIMITERS = ",;\t| "  # The first wins a tie. A space stands for any run of spaces and tabs.
+HEAD_LINES = 10_000  # Where the table must have begun.
+HEAD_ROWS, HEAD_CELLS = (30, 500), 20_000  # The rows that are looked at: this many cells, if so.
+_LONGEST_CELL = 4096  # Bytes, on average over a line that has the most columns.
+
+_END = "\0"  # A line after the last. It ends up inside a cell if a quote is open.
+_SHEET_ERROR = rb"(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!|NAME\?|#*[,;\t|])"
+COMMENT = rb"#(?!" + _SHEET_ERROR + rb")|```"
+# Where the first column holds text, #12 may be a name.
+SPACED_COMMENT = rb"#+(?: |$)|```"
+
+
+def without_comments(data: bytes, start: bytes) -> bytes:
+    """Their lines stay, blank, so that line numbers hold."""
+    if b"#" not in data and b"`" not in data:
+        return data
+    pattern = rb"^[ \t]*(?:" + start + rb").*"
+    if b'"' not in data:
+        comment = re.compile(pattern, re.MULTILINE)
+        return scan.by_lines(lambda p: comment.sub(b"", p) if b"#" in p or b"`" in p else p, data)
+    quoted_cell = rb'|((?<![^\n,;\t| ])"[^"]*+(?:""[^"]*+)*+")'  # Its lines are not comments.
+    return re.sub(pattern + quoted_cell, rb"\1", data, flags=re.MULTILINE)
+
+
+def single_spaced(data: bytes) -> bytes:
+    data = data.replace(b"\t", b" ")
+    for run in (b" " * 8, b"  "):
+        while run in data:
+            data = data.replace(run, b" ")
+    return data.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+
+
+def rows(
+    data: bytes, delimiter: str, bounds: Bounds, first_line: int = 1, most: int | None = None
+) -> Iterator[Row]:
+    """Those that are not blank, among the first `most` lines."""
+    lines: Iterator[str] = islice(chain(_lines(data, bounds, first_line), [_END]), most)
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first_line
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and _END in cells[-1]:
+                raise csv.Error
+            last = first_line + reader.line_num - 1
+            if any(stripped := [cell.strip() for cell in cells]):
+                yield Row(line, last, stripped)
+            line = last + 1
+    except csv.Error:
+        raise Invalid(f"Line {line} has a cell that never ends. Is a quote open?") from None
+
+
+def head(data: bytes, delimiter: str, bounds: Bounds, first_line: int) -> list[Row]:
+    found, cells = list[Row](), 0
+    for row in rows(data, delimiter, bounds, first_line, HEAD_LINES):
+        found.append(replace(row, cells=row.cells[: 2 * bounds.columns + 100]))
+        cells += len(row.cells)
+        if len(found) >= HEAD_ROWS[cells < HEAD_CELLS]:
+            break
+    return found
+
+
+def best_delimiter(data: bytes, bounds: Bounds, first_line: int) -> str:
+    """The one that gives the most rows of equal width, with the largest share of values."""
+
+    def score(delimiter: str) -> tuple[float, int]:
+        found = []
+        if delimiter.encode() in start or (delimiter == " " and b"\t" in start):
+            with suppress(Invalid):
+                found = head(data, delimiter, bounds, first_line)
+        width = layout.usual_width(found) if found else 0
+        alike = [row for row in found if len(row.cells) == width > 1]
+        return sum(map(_worth, alike)), len(alike) * (delimiter != " ")
+
+    start = data[: 2**22]
+    return max(DELIMITERS, key=score)
+
+
+def _worth(row: Row) -> float:
+    words = [cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "word"]
+    unsplit = any(re.search(r"[,;\t|]", word) for word in words)
+    values = row.kinds.count("value")
+    return values / max(1, values + len(words)) / (4 if unsplit else 1)
+
+
+def _lines(data: bytes, bounds: Bounds, first_line: int) -> Iterator[str]:
+    stream, longest = io.BytesIO(data), _LONGEST_CELL * bounds.columns
+    for number, line in enumerate(iter(lambda: stream.readline(longest + 1), b""), first_line):
+        if len(line) > longest:
+            raise Invalid(
+                f"Line {number} has over {longest:,} bytes, too many for the limit of"
+                f" {bounds.columns:,} columns. If the file has lost its line breaks, send it with"
+                " `curl --data-binary @FILE`."
+            )
+        yield line.decode()

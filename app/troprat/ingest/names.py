@@ -1,0 +1,65 @@
+"""Columns' names: checking them, making them up, and matching them to a model's features."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+from troprat.errors import Invalid, listed, quoted
+
+MAX_NAME = 200
+# A spreadsheet would run such a name as a formula, and a reader take it for data or a comment.
+_NEEDS_MARK = re.compile(
+    r"'*([=+\-@\s\d.,#−–]|```|(na|n/a|nan|null|inf|infinity)$|sep=)", re.IGNORECASE
+)
+
+
+def check_name(name: str, what: str) -> None:
+    if not name.strip() or len(name) > MAX_NAME or "\0" in name:
+        raise Invalid(f"{what} {quoted(name)} must have 1 to {MAX_NAME} characters, and no NUL")
+
+
+def check_names(names: Sequence[str]) -> None:
+    for name, count in Counter(names).items():
+        check_name(name, "Column name")
+        if count > 1:
+            raise Invalid(f"{count} columns are named {quoted(name)}; give each its own name")
+
+
+def default_names(columns: int) -> list[str]:
+    return [*(f"x{index}" for index in range(columns - 1)), "y"][:columns]
+
+
+def marked(name: str) -> str:
+    """As it goes into a CSV file, where it must stay text."""
+    return "'" * bool(_NEEDS_MARK.match(name)) + name
+
+
+def unmarked(name: str) -> str:
+    return name.removeprefix("'") if _NEEDS_MARK.match(name) else name
+
+
+def match(features: Sequence[str], names: Sequence[str], where: str) -> list[int]:
+    """Each feature's position among the names. Case counts only where it has to."""
+    exact, loose = dict[str, list[int]](), dict[str, list[int]]()
+    for at, name in enumerate(names):
+        exact.setdefault(name, []).append(at)
+        if name not in features:
+            loose.setdefault(_folded(name), []).append(at)
+    positions: list[int] = []
+    for feature in features:
+        found = exact.get(feature) or loose.pop(_folded(feature), [])
+        if not found:
+            raise Invalid(
+                f"{where} lacks {quoted(feature)}. The model needs {listed(features)}, and got"
+                f" {listed(names) or 'no names'}."
+            )
+        if len(found) > 1:
+            same = listed(names[at] for at in found)
+            raise Invalid(f"{where} has {quoted(feature)} more than once: {same}")
+        positions += found
+    return positions
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()

@@ -1,0 +1,38 @@
+"""What a caller can say about a file, and what the reader says back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+Format = Literal["delimited", "xlsx", "parquet", "npy", "json", "jsonl"]
+Decimal = Literal[".", ","]
+
+
+@dataclass(frozen=True)
+class Options:
+    """None leaves it to the reader."""
+
+    delimiter: str | None = None  # A space stands for any run of spaces and tabs.
+    decimal: Decimal | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    sheet: str | None = None
+    ignore: Sequence[str] = ()
+
+
+@dataclass
+class Reading:
+    """How a file was read. None where the format has no such thing."""
+
+    format: Format
+    compression: Literal["gzip"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    delimiter: str | None = None
+    decimal: Decimal | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    units: list[str] | None = None
+    dates: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)

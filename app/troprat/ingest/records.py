@@ -1,0 +1,108 @@
+"""JSON records: a list of objects, or an object on each line."""
+
+import io
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from troprat.errors import Invalid, quoted
+from troprat.ingest import json_text, scan
+from troprat.ingest.bounds import Bounds
+from troprat.ingest.grid import Cells, Grid
+from troprat.ingest.options import Reading
+
+_LINES_A_BATCH = 10_000
+_NUMBERS = {int, float, type(None)}
+
+
+def read_list(data: bytes, bounds: Bounds) -> Grid:
+    items = json_text.load(data, bounds, "x")
+    batches = items.batches() if isinstance(items, json_text.LongList) else [items]
+    return _grid(data, batches, lambda row: f"Record {row + 1}", Reading("json"), bounds)
+
+
+def read_lines(data: bytes, bounds: Bounds) -> Grid:
+    def numbered() -> Iterator[tuple[int, bytes]]:
+        return ((at, line) for at, line in enumerate(io.BytesIO(data), 1) if not line.isspace())
+
+    def batches() -> Iterator[list[Any]]:
+        lines = numbered()
+        while batch := list(islice(lines, _LINES_A_BATCH)):
+            yield [json_text.parse(line, f"Line {at}") for at, line in batch]
+
+    def place(row: int) -> str:
+        return f"Line {next(islice(numbered(), row, None))[0]}"
+
+    json_text.check_size(data, bounds)
+    bounds.check("The file", scan.lines_below_first(data), 1)
+    return _grid(data, batches(), place, Reading("jsonl"), bounds)
+
+
+def _grid(
+    data: bytes,
+    batches: Iterable[list[Any]],
+    place: Callable[[int], str],
+    reading: Reading,
+    bounds: Bounds,
+) -> Grid:
+    parts, rows = dict[str, list[Cells]](), 0
+    for batch in batches:
+        if set(map(type, batch)) - {dict}:
+            at = next(at for at, record in enumerate(batch) if type(record) is not dict)
+            raise Invalid(
+                f'{place(rows + at)} must be a JSON object, such as {{"a": 1, "b": 2}}. Send rows'
+                ' of bare numbers as {"x": ...}.'
+            )
+        keys = dict.fromkeys(chain(parts, *batch))
+        bounds.check("The table", rows + len(batch), len(keys))
+        for key in keys:
+            if key not in parts:
+                parts[key] = [_cells([None] * rows)]
+            parts[key].append(_cells([record.get(key) for record in batch]))
+        rows += len(batch)
+    if not parts:
+        raise Invalid("The table has no rows of numbers")
+    _refuse_repeated_keys(data)
+    return Grid([key.strip() for key in parts], [*map(_joined, parts.values())], place, reading)
+
+
+def _cells(values: list[Any]) -> Cells:
+    if set(map(type, values)) <= _NUMBERS:
+        with suppress(OverflowError, TypeError):
+            return Cells(pl.Series(np.array(values, float), nan_to_null=True))
+    numbers = [v if type(v) is float else None for v in values]
+    text = [None if v is None or type(v) is float else _text(v) for v in values]
+    return Cells(pl.Series(numbers, dtype=pl.Float64), pl.Series(text, dtype=pl.String))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "an object"
+    return str(value).strip()
+
+
+def _joined(parts: list[Cells]) -> Cells:
+    numbers = pl.concat([part.numbers for part in parts if part.numbers is not None])
+    if all(part.text is None for part in parts):
+        return Cells(numbers)
+    blank = pl.Series(dtype=pl.String)
+    return Cells(
+        numbers, pl.concat([blank.clear(len(p)) if p.text is None else p.text for p in parts])
+    )
+
+
+def _refuse_repeated_keys(data: bytes) -> None:
+    """In the first record, which has the names. A parser would keep the last of each."""
+    start = data.find(b"{")
+    with suppress(ValueError, IndexError):
+        text = data[start : start + 2**20].decode(errors="replace")
+        pairs, _ = json.JSONDecoder(object_pairs_hook=list).raw_decode(text)
+        key, count = Counter(key for key, _ in pairs).most_common(1)[0]
+        if count > 1:
+            raise Invalid(f"{count} columns are named {quoted(key)}; give each its own name")

@@ -1,0 +1,91 @@
+"""A look at a workbook's XML before it is parsed.
+
+The parser fills in the whole rectangle around a sheet's cells, so one stray cell far away can take
+all memory. It also reads an error such as #DIV/0! as an empty cell.
+"""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from xml.etree import ElementTree
+
+from troprat.errors import Invalid, TooLarge, quoted
+from troprat.ingest.bounds import Bounds
+
+XML_FACTOR = 2  # Unpacked, a workbook may be this many times the largest body.
+_CHUNK = 2**22
+_ROW = re.compile(rb'row r="(\d{1,9})"[^>]*(?<!/)>')
+_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+_ERROR = re.compile(
+    rb' r="([A-Z]{1,3})(\d{1,9})"[^>]* t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]*)'
+)
+
+
+@contextmanager
+def _intact() -> Iterator[None]:
+    try:
+        yield
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        ElementTree.ParseError,
+        KeyError,
+        EOFError,
+        RuntimeError,
+        ValueError,
+    ):
+        raise Invalid(
+            "The file is a zip archive, but not a whole xlsx workbook. Send the table itself, as"
+            " xlsx or CSV."
+        ) from None
+
+
+class Package:
+    def __init__(self, data: bytes, bounds: Bounds) -> None:
+        self._bounds = bounds
+        with _intact():
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+            size, limit = sum(i.file_size for i in self._zip.infolist()), XML_FACTOR * bounds.bytes
+            if size > limit:
+                raise TooLarge(
+                    f"The workbook unpacks to {size:,} bytes; the limit is {limit:,}. Save it as"
+                    " CSV, or raise TROPRAT_MAX_BODY_BYTES."
+                )
+            paths = {
+                link.attrib["Id"]: link.attrib["Target"]
+                for link in self._xml("xl/_rels/workbook.xml.rels")
+                if link.attrib["Type"].endswith("/worksheet")
+            }
+            self.sheets = {
+                sheet.attrib["name"]: path[1:] if path.startswith("/") else f"xl/{path}"
+                for sheet in self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
+                for key, id in sheet.items()
+                if key.endswith("}id") and (path := paths.get(id))
+            }
+
+    def scan(self, name: str) -> dict[int, dict[int, str]]:
+        """Raises if the sheet is too large. Returns its errors by column and row, from 0."""
+        errors, rows, far, rest = dict[int, dict[int, str]](), 0, 0, b""
+        with _intact(), self._zip.open(self.sheets[name]) as stream:
+            while chunk := stream.read(_CHUNK):
+                # Whole cells only. What is left over goes with the next chunk.
+                whole, _, rest = (rest[-_CHUNK:] + chunk).rpartition(b"c>")
+                rows = max([rows, *map(int, _ROW.findall(whole))])
+                far = max(
+                    [far, *(_index(letters) + 1 for letters in set(_FAR_CELL.findall(whole)))]
+                )
+                for letters, row, text in _ERROR.findall(whole) if b't="e"' in whole else ():
+                    errors.setdefault(_index(letters), {})[int(row) - 1] = text.decode()
+        self._bounds.check(f"Sheet {quoted(name)}, out to its farthest cell,", rows - 1, far or 1)
+        return errors
+
+    def _xml(self, path: str) -> ElementTree.Element:
+        with self._zip.open(path) as stream:
+            return ElementTree.fromstring(stream.read(4 * _CHUNK))
+
+
+def _index(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))) - 1

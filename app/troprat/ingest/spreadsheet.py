@@ -1,0 +1,97 @@
+"""Excel workbooks. fastexcel reads the cells; `sheet_scan` adds what it does not tell."""
+
+from dataclasses import replace
+
+import fastexcel
+import polars as pl
+
+from troprat.errors import Invalid, listed, quoted
+from troprat.ingest import dates, dialect, layout, numerals
+from troprat.ingest.bounds import Bounds
+from troprat.ingest.grid import Cells, Grid
+from troprat.ingest.layout import Row
+from troprat.ingest.options import Options
+from troprat.ingest.sheet_scan import Package
+
+# A time or a duration comes as a date, counted from this one.
+_DAY_ZERO, _DURATION = -2_209_075_200, r"^(1899-12-31|1900-0[12]-\d\d) "
+
+
+def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
+    try:
+        package = Package(data, bounds)
+        book = fastexcel.read_excel(data)
+        name, text = _choose(book, package, options.sheet)
+        # As text, a number keeps only nine decimals.
+        exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    except (fastexcel.FastExcelError, pl.exceptions.PanicException):
+        raise Invalid("The workbook is damaged. Save it again as xlsx, or as CSV.") from None
+
+    bounds.check(f"Sheet {quoted(name)}", text.height - 1, text.width)
+    text = text.with_row_index("line", 1).slice(options.skip_rows or 0)
+    cells = pl.exclude("line")
+    first = pl.coalesce(cells)
+    is_comment = first.str.contains(r"^#+( |$)") & (pl.sum_horizontal(cells.is_not_null()) == 1)
+    text = text.filter(first.is_not_null() & ~is_comment)
+    head = [
+        Row(line, line, [cell or "" for cell in row])
+        for line, *row in text.head(dialect.HEAD_ROWS[text.width < 50]).iter_rows()
+    ]
+    if not head:
+        raise Invalid(
+            f"Sheet {quoted(name)} is empty{' below `skip_rows`' * bool(options.skip_rows)}."
+        )
+    found = layout.find(head, options, "Row")
+    text = text.filter(pl.col("line") >= found.data_line)
+    lines = text.drop_in_place("line")
+
+    columns = [_cells(*pair) for pair in zip(text, exact[lines - 1], strict=True)]
+    reading = replace(found.reading("xlsx"), sheet=name)
+    return Grid(found.labels, columns, lambda row: f"Row {lines[row]}", reading, found.warnings)
+
+
+def _choose(
+    book: fastexcel.ExcelReader, package: Package, wanted: str | None
+) -> tuple[str, pl.DataFrame]:
+    """The sheet that was asked for, or the one that has a table."""
+    known = [name for name in book.sheet_names if name in package.sheets]
+    if wanted is not None:
+        by_name = {str(at): name for at, name in enumerate(known)}
+        by_name |= {name.casefold(): name for name in known}
+        if (name := by_name.get(wanted.casefold())) is None:
+            raise Invalid(f"sheet: there is no {quoted(wanted)}. There are {listed(known)}.")
+        return name, _text(book, package, name)
+    tables = list[tuple[str, pl.DataFrame]]()
+    for name in known:
+        text = _text(book, package, name)
+        rows = text.head(dialect.HEAD_ROWS[1]).iter_rows()
+        numbers = sum(any(numerals.kind(cell or "") == "value" for cell in row) for row in rows)
+        if len(known) == 1 or numbers > 1:
+            tables.append((name, text))
+        if len(tables) > 1:
+            break
+    if len(tables) != 1:
+        raise Invalid(
+            f"{'Several' if tables else 'None'} of the workbook's sheets have rows of numbers."
+            f" Set `sheet` to one of {listed(known)}."
+        )
+    return tables[0]
+
+
+def _text(book: fastexcel.ExcelReader, package: Package, name: str) -> pl.DataFrame:
+    errors = package.scan(name)
+    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    columns = []
+    for column, info in zip(sheet.to_polars(), sheet.selected_columns, strict=True):
+        if found := errors.get(info.absolute_index):
+            column.scatter(list(found), list(found.values()))
+        columns.append(column.str.strip_chars().replace("", None))
+    return pl.DataFrame(columns or [pl.Series("empty", dtype=pl.String)])
+
+
+def _cells(text: pl.Series, numbers: pl.Series) -> Cells:
+    numbers = numbers.set(text.is_in(["true", "false"]).fill_null(False), None)
+    lasts = text.str.contains(_DURATION).fill_null(False)
+    if dated := bool(lasts.any()):
+        numbers = (dates.seconds(text) - _DAY_ZERO).zip_with(lasts, numbers)
+    return Cells(numbers, text.set(numbers.is_not_null(), None), dated)

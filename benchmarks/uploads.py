@@ -1,0 +1,73 @@
+"""1,000,000 × 10 in each format: time, memory, and how long other requests wait meanwhile."""
+
+import gzip
+import io
+import time
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import orjson
+import polars as pl
+
+from benchmarks.harness import service, table, timed
+from tests.support.tables import npy, saved, workbook
+
+VALUES = np.random.default_rng(0).normal(size=(1_000_000, 10))
+
+
+def xlsx(frame):
+    """A small workbook with its sheet replaced, as a writing library would take minutes."""
+    line = pl.int_range(1, pl.len() + 1)
+    cells = [
+        pl.format(f'<c r="{letter}{{}}"><v>{{}}</v></c>', line, name)
+        for letter, name in zip("ABCDEFGHIJ", frame.columns, strict=True)
+    ]
+    rows = frame.select(pl.concat_str(pl.format('<row r="{}">', line), *cells, pl.lit("</row>")))
+    sheet = f"<worksheet><sheetData>{rows.to_series().str.join().item()}</sheetData></worksheet>"
+
+    def write(file):
+        with (
+            zipfile.ZipFile(io.BytesIO(workbook(Data=[]))) as small,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as large,
+        ):
+            for name in small.namelist():
+                large.writestr(name, sheet if name.endswith("sheet1.xml") else small.read(name))
+
+    return saved(write)
+
+
+def files():
+    frame = pl.DataFrame(VALUES)
+    yield "CSV", (csv := saved(frame.write_csv))
+    yield "CSV, gzipped", gzip.compress(csv, 1)
+    yield "CSV with semicolons and decimal commas", csv.replace(b",", b";").replace(b".", b",")
+    yield "Text with spaces", csv.replace(b",", b"  ")
+    yield "Parquet", saved(frame.write_parquet)
+    yield "`.npy`", npy(VALUES)
+    arrays = {"x": VALUES[:, :-1].copy(), "y": VALUES[:, -1].copy()}
+    yield "JSON `x` and `y`", orjson.dumps(arrays, option=orjson.OPT_SERIALIZE_NUMPY)
+    yield "JSON records", saved(frame.write_json)
+    yield "JSON Lines", saved(frame.write_ndjson)
+    yield "xlsx", xlsx(frame)
+
+
+def measure(name, data):
+    with service(workers=0) as api, ThreadPoolExecutor(1) as pool:
+        model = api.ok("POST", "/models", json={"W": [1], "p": [0], "q": [0]})["id"]
+        api.predict(model, [0])
+        at_rest = peak = api.process.memory_info().rss
+        upload, waits = pool.submit(timed, api.ok, "POST", "/datasets", content=data), []
+        while not upload.done():
+            waits += [timed(api.ok, "GET", "/health")[0], timed(api.predict, model, [0])[0]]
+            peak = max(peak, api.process.memory_info().rss)
+            time.sleep(0.01)
+        seconds, dataset = upload.result()
+    assert [column["max"] for column in dataset["columns"]] == VALUES.max(axis=0).tolist()
+    memory = f"{(peak - at_rest) / 1e6:,.0f} MB"
+    return name, f"{len(data) / 1e6:.0f} MB", f"{seconds:.1f} s", memory, f"{max(waits):.2f} s"
+
+
+def main():
+    header = ["Format", "Size", "Upload", "Extra memory", "Longest wait of another request"]
+    table(header, (measure(*file) for file in files()))
