@@ -25,4 +25,5 @@ RUN python -c "import troprat_solver; troprat_solver.warm_up()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --start-period=30s CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000, timeout=5); c.request('GET', '/ready'); assert c.getresponse().status == 200"]
+# On this address it starts only with TROPRAT_API_KEYS, or with TROPRAT_ALLOW_NO_KEY.
 CMD ["troprat", "serve", "--host", "0.0.0.0"]

@@ -196,5 +196,7 @@ def chaos(jobs=200, seed=0):
 
 
 def main():
-    results = [chaos(seed=seed) for seed in range(3)]
-    table(list(results[0]), [result.values() for result in results])
+    results = [chaos(seed=seed) for seed in range(2)]
+    names = list(results[0])
+    rows = [[name, *(result[name] for result in results)] for name in names]
+    table(list(map(str, rows[0])), rows[1:])

@@ -152,9 +152,13 @@ def test_a_full_queue_refuses_exactly_the_jobs_that_do_not_fit(launcher):
 def test_large_bodies_share_one_allowance_and_small_ones_need_none(default_launcher):
     api = default_launcher.serve(workers=0, max_buffered_bytes="3MiB").api
     large = b"1,2\n" * (MIB // 2)
-    with api.raw(post_head("/datasets", 4 * MIB) + large):
-        eventually(lambda: api.post("/datasets", content=large).status_code == 429)
-        assert api.ok("POST", "/datasets", content="1,2")
+
+    def beside_an_unfinished_upload():
+        with api.raw(post_head("/datasets", 4 * MIB) + large):
+            time.sleep(0.2)  # Or it is the one that finds no room.
+            return [api.post("/datasets", content=body).status_code for body in (large, "1,2")]
+
+    eventually(lambda: beside_an_unfinished_upload() == [429, 201])
     assert eventually(lambda: api.post("/datasets", content=large * 2).status_code == 201)
 
 

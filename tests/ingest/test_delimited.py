@@ -37,7 +37,10 @@ ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
         "Pump test,\n,\n" + CLEAN,
         "Test 7, of 2024\nSerial,12345\nDate,2024-01-01\n\n" + CLEAN,
         "Inputs,\n" + CLEAN,
-        *(CLEAN.replace("b\n", f"b\n{units}\n") for units in ("K,m/s", "[K],[-]", ",kW", "u,u")),
+        *(
+            CLEAN.replace("b\n", f"b\n{units}\n")
+            for units in ("K,m/s", "[K],[-]", ",kW", "Volt,volts")
+        ),
         "Pump test\n°C,b\nK,%\n1.5,-2\n3000,0.004\n",
         '# A 5" pipe, new\n°C,b\n1.5,-2\n  #9,9\n3000,0.004\n# end',
         "# Pump test\n# °C, b\n# K, m\n1.5,-2\n3000,0.004\n",
@@ -50,6 +53,11 @@ ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
         "part,°C,b\nA,1.5,-2\nB,3000,0.004\nTotal,3001.5,-1.996\n",
         ",°C,b\n0,1.5,-2\n1,3000,0.004\n",
         '"","°C","b"\n"17",1.5,-2\n"3",3000,0.004\n',
+        ",°C,b\n0,1.5,-2\n0,3000,0.004\n",
+        '"°C" "b"\n"1" 1.5 -2\n"2" 3000 0.004\n',
+        "part,°C,b\nA,1.5,-2\nB,3000,0.004\nMean,1500,-1\nStd Dev,9,9\n",
+        "part,°C,b\nAnn,1.5,-2\nMax,3000,0.004\n",
+        CLEAN + "\x1a",
         "Unnamed: 0,°C,b\n0,1.5,-2\n1,3000,0.004\n",
         ",°C,,b\n,1.5,,-2\n,3000,,0.004\n",
     ],
@@ -93,6 +101,10 @@ def test_headers():
     assert read("a; m,b\n4,5").names == ["a; m", "b"]
     assert read("# of parts,b\n4,5").names == ["# of parts", "b"]
     assert read('"wind speed" power\n4 5').names == ["wind speed", "power"]
+    assert read("Time (s)   Flow rate\n4 5").names == ["Time (s)", "Flow rate"]
+    assert cells(read(",0,1\n0,1.5,2\n1,3,4\n")) == [[1.5, 2], [3, 4]]
+    assert read(",a,b\n2024-01-01,1,2\n2024-01-02,3,4\n").names == ["x0", "a", "b"]
+    assert read("t,v\ns,V\nMin,Avg\n1,2\n", skip_rows=3, names=["t", "v"]).names == ["t", "v"]
     assert "read as the header" in read("1,2O\n4,5").warnings[0]
     with pytest.raises(Invalid, match="Line 1, column 2: '2O'"):
         read("1,2O\n4,5", header=False)
@@ -103,7 +115,7 @@ def test_headers():
     [
         ('a,b\n"1,234",2\n', "decimal", {".": [1234, 2], ",": [1.234, 2]}),
         ("a;b\n" + "1.234;2\n" * 9 + "2,5;2\n", "decimal", {",": [1234, 2]}),
-        ("flow,head\nlitres,metres\n1,2\n", "skip_rows", {0: [1, 2], 1: [1, 2]}),
+        ("flow,head\ninlet,outlet\n1,2\n", "skip_rows", {0: [1, 2], 1: [1, 2]}),
         ("2\n\na,b\n1,2\n3,4\n", "skip_rows", {1: [1, 2]}),
         ("a:b\n1:2\n", "delimiter", {":": [1, 2]}),
         ("a,b,c\n1,2,$3\n", "ignore", {("c",): [1, 2]}),
@@ -123,6 +135,20 @@ def test_a_guess_is_told_with_the_option_that_overrules_it():
     for encoding in ("utf-8", "punycode", "hex", "\0"):
         with pytest.raises(Invalid, match="encoding"):
             read("ток,b\n1,2".encode("cp1251"), encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        ("run,a,b\n#1,1,2\n3,3,4\n", "Line 2 looks like data"),
+        ('a,b,note\n1,2,x\n3,4,"\n5,6,"\n', "Line 3 opens a quote"),
+        ("0,1,2\n0.5,1.5,2.5\n", "`header`"),
+        ("t,y\n00:30,1\n", "hours and minutes"),
+        ("a\tb\n950\t1\n1.000\t2\n", "`decimal`"),
+    ],
+)
+def test_what_may_be_a_misreading_has_a_warning(data, warning):
+    assert warning in read(data).warnings[0]
 
 
 def test_missing_cells():
@@ -154,6 +180,10 @@ def test_numbers_are_read_to_the_last_bit(decimal):
         ("a b\n1 2\n3 x\n5 6\n", "Line 3, column 'b'"),
         ("a b c\n1 2\n3 4 5\n6 7 8\n", "Line 2 has 2 cells"),
         ("a,b\n1,2\n#DIV/0!,4\n5,6\n", "Line 3, column 'a'"),
+        ("a;b\n1;2\n#WERT!;6\n3;4\n", "Line 3, column 'a'"),
+        ("a,b\n#DIV/0!,#DIV/0!\n1,2\n3,4\n", "Line 2, column 'a'"),
+        ("id,a,b\ns1,inf,\ns2,1,2\ns3,3,4\n", "Line 2, column 'a'"),
+        ("a,b\nerr,err\n1,2\n3,4\n", "`skip_rows`"),
         ("a,b\n1,2\na,b\n3,4\n", "Line 3.*no number"),
         ("a,b\n1,x\n", "only text: 'b'"),
         ("a,b\n1,inf\n", "Line 2, column 'b'"),

@@ -40,7 +40,18 @@ def test_a_prediction_needs_all_of_its_features_and_nothing_else():
     assert cells(read("note,a,note\n$1,2,\nx,3,4\n", ["a"])) == [[2], [3]]
     assert cells(read("1,2\n3,4\n", ["b", "a"])) == [[1, 2], [3, 4]]
     assert cells(read("a,b\n", ["a"])) == []
+    assert cells(read("n,a\nfoo,1\nmean,2\n", ["a"])) == [[1], [2]]
+    assert cells(read('a,other\n1,"1,234"\n', ["a"])) == [[1]]
+    assert (
+        cells(read("a\n1,5\n2,5\n", ["a"]))
+        == cells(read("1,5\n2,5\n", ["a"], decimal=","))
+        == [[1.5], [2.5]]
+    )
+    assert cells(read("t\n1970-01-01 00:01\n", ["t"])) == [[60]]
+    with pytest.raises(Invalid, match="Line 3 lacks"):
+        read('a\n1\n""\n3\n', ["a"])
     for data, message in (
+        ("b value a value\n1 2\n", "`names`"),
         ("a,b\n1,2\n3,\n", "Line 3 lacks a value for 'b'"),
         ("a,b\n1,x\n", "Line 2, column 'b'"),
         ("1,2,3\n", "3 columns of numbers and no names"),
@@ -110,6 +121,30 @@ def test_times_and_durations_are_seconds():
         ]
 
 
+@pytest.mark.parametrize("epoch", [1900, 1904])
+def test_durations_in_a_sheet_of_either_calendar(epoch):
+    book, hours = openpyxl.Workbook(), [12, 26, 70 * 24]
+    book.epoch = dt.datetime.fromisoformat("1904-01-01" if epoch == 1904 else "1899-12-30")
+    for count, year in zip(hours, (1904, 1950, 2000), strict=True):
+        book.active.append([dt.timedelta(hours=count), dt.date(year, 6, 1)])
+    table = read(saved(book.save))
+    assert table.columns[0].tolist() == [3600 * count for count in hours]
+    assert table.columns[1][0] == dt.datetime(1904, 6, 1, tzinfo=dt.UTC).timestamp()
+
+
+def test_text_in_a_sheet_follows_the_decimal_mark_and_a_number_does_not():
+    rows = [["a", "b"], ["1.234", 1.234], ["987,5", -1.234]]
+    assert cells(read(workbook(Data=rows))) == [[1234, 1.234], [987.5, -1.234]]
+
+
+def test_a_formula_without_a_saved_value_is_refused():
+    book = openpyxl.Workbook()
+    for row in (["a", "b", "c"], [1, 2, "=A2+B2"], [3, 4, "=A3+B3"]):
+        book.active.append(row)
+    with pytest.raises(Invalid, match=r"Row 2, column 'c'.*no saved value"):
+        read(saved(book.save))
+
+
 def test_a_sheet_as_people_lay_it_out():
     rows = [
         [],
@@ -167,7 +202,7 @@ def test_parquet_types_and_a_saved_index():
         {
             "a": [decimal.Decimal("0.1"), None],
             "tags": [[1], [2]],
-            "b": pl.Series([0.1, 2], dtype=pl.Float32),
+            "^b$": pl.Series([0.1, 2], dtype=pl.Float32),
             "kind": pl.Series(["u", "v"], dtype=pl.Categorical),
             "__index_level_0__": [5, 2],
         }
@@ -184,6 +219,10 @@ def test_arrays_of_any_type_and_order(kind, order):
         [1, 2, 3],
         [4, 5, 6],
     ]
+
+
+def test_nanoseconds_are_kept():
+    assert cells(read(npy(np.array([[1500, 2700]], "m8[ns]")))) == [[1.5e-6, 2.7e-6]]
 
 
 def test_records_may_differ_in_their_keys_and_hold_numbers_as_text():

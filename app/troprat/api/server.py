@@ -30,7 +30,6 @@ class Server(uvicorn.Server):
             self._app,
             http=connections.protocol(settings.upload_timeout),
             ws="none",
-            loop="uvloop",
             log_config=None,
             access_log=False,
             timeout_graceful_shutdown=GRACE,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import dates, names, numerals
-from troprat.ingest.grid import Cells, Grid
+from troprat.ingest.grid import UNCALCULATED, Cells, Grid
 from troprat.ingest.options import Decimal, Options
 from troprat.ingest.table import Column, Table
 
@@ -19,7 +20,10 @@ _LIKE_NUMBER = (
     rf"^{_OTHER_DATE}|^[^\p{{L}}\d#]*\d[\d\s.,:'_/+-]*\D{{0,8}}$"
     r"|^#[A-Z/0]+[!?]$|(?i)^[+-]?inf(inity)?$"
 )
-_TOTAL = re.compile(r"(grand |sub)?(total|sum|average|mean)s?:?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand |sub)?total|sum|average|avg|mean|summe|gesamt|mittelwert|moyenne|somme)s?\W?", re.I
+)
+_STATISTIC = re.compile(r"(s\W?d|std?\W*(dev)?|standard deviation|min|max|median|count|n)\W?", re.I)
 _INDEX_NAMES = ("", "Unnamed: 0", "__index_level_0__")
 
 
@@ -33,11 +37,23 @@ class _Parsed(NamedTuple):
 
 def table(grid: Grid, options: Options, features: Sequence[str] | None = None) -> Table:
     """With `features`, only those columns, in that order, and with no cell missing."""
+    if options.names:
+        if len(options.names) != len(grid.columns):
+            raise Invalid(
+                f"names has {len(options.names)}, but there are {len(grid.columns)} columns"
+            )
+        grid.labels = [name.strip() for name in options.names]
+    if features is None:
+        _drop_totals(grid)
+    elif grid.labels is None and grid.may_have_lost_names:
+        raise Invalid(
+            f"The text above the data does not give each column a name. Set `names`, or set"
+            f" `skip_rows` to {grid.reading.skip_rows} if the columns are {listed(features)}."
+        )
     labels = grid.labels or [""] * len(grid.columns)
     titles = [label or str(at + 1) for at, label in enumerate(labels)]
     if unknown := [name for name in options.ignore if name not in titles]:
         raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
-    _drop_totals(grid)
     by_name = features is not None and grid.labels is not None
     chosen = [at for at, title in enumerate(titles) if title not in options.ignore]
     grid.reading.left_out += [title for title in titles if title in options.ignore]
@@ -45,8 +61,8 @@ def table(grid: Grid, options: Options, features: Sequence[str] | None = None) -
         found = names.match(features, [labels[at] for at in chosen], "The table")
         chosen = [chosen[at] for at in found]
 
-    texts = [column.text for column in grid.columns if column.text is not None]
-    decimal = options.decimal or numerals.decimal_mark(texts)
+    texts = {at: column.text for at, column in enumerate(grid.columns) if column.text is not None}
+    decimal = options.decimal or numerals.decimal_mark(texts, chosen)
     if grid.reading.format == "delimited" or decimal == ",":
         grid.reading.decimal = decimal
     parsed = {at: _parse(grid.columns[at], decimal) for at in chosen}
@@ -61,14 +77,21 @@ def table(grid: Grid, options: Options, features: Sequence[str] | None = None) -
         final = list(features)
         _require_complete(grid, parsed, final)
     grid.reading.dates = [name for name, p in zip(final, parsed.values(), strict=True) if p.dated]
+    _tell_guesses(grid, parsed, options)
+    return Table(final, [p.values for p in parsed.values()], grid.warnings, grid.reading)
+
+
+def _tell_guesses(grid: Grid, parsed: dict[int, _Parsed], options: Options) -> None:
+    for at, column in parsed.items():
+        if column.dated and re.fullmatch(r"\d+:\d+", cell := _shown(grid.columns[at], 0)):
+            grid.warnings.append(f"Read {quoted(cell)} and its column as hours and minutes.")
     for at, column in parsed.items():
         if (row := column.first_grouped) is not None and not options.decimal:
             grid.warnings.append(
                 f"Read {quoted(_shown(grid.columns[at], row))} as {column.values[row]:.15g}, and"
                 " other thousands separators likewise. If that is wrong, set `decimal`."
             )
-            break
-    return Table(final, [p.values for p in parsed.values()], grid.warnings, grid.reading)
+            return
 
 
 def _parse(cells: Cells, decimal: Decimal) -> _Parsed:
@@ -81,7 +104,7 @@ def _parse(cells: Cells, decimal: Decimal) -> _Parsed:
         unread = unread.filter(~text.gather(unread).str.to_lowercase().is_in(numerals.MISSING))
         counted = int(numbers.is_not_nan().sum())
         if len(unread) > counted:
-            moments = dates.seconds(text)
+            moments = dates.seconds(text) if text.str.contains(r"^\d+[-/:]").any() else text.clear()
             if dated := moments.count() > counted:
                 undated = pl.concat([unread, numbers.is_not_nan().arg_true()]).sort()
                 numbers, unread = moments, undated.filter(moments.gather(undated).is_null())
@@ -95,11 +118,13 @@ def _parse(cells: Cells, decimal: Decimal) -> _Parsed:
 
 
 def _drop_totals(grid: Grid) -> None:
-    rows = len(grid.columns[0]) if grid.columns else 0
-    for text in (column.text for column in grid.columns if rows > 1):
-        if text is not None and _TOTAL.fullmatch(text[-1] or "") and (text == text[-1]).sum() == 1:
-            grid.warnings.append(f"Left out the last row, which is marked {quoted(text[-1])}.")
-            grid.columns = [column.head(rows - 1) for column in grid.columns]
+    """A total or a mean at the end, and other statistics that come with it."""
+    for text in (column.text for column in grid.columns if column.text is not None):
+        last = reversed(text[1:].tail(10).fill_null("").to_list())
+        marks = list(takewhile(lambda m: _TOTAL.fullmatch(m) or _STATISTIC.fullmatch(m), last))
+        if any(map(_TOTAL.fullmatch, marks)) and text.is_in(marks).sum() == len(set(marks)):
+            grid.warnings.append(f"Left out the rows at the end marked {listed(marks[::-1])}.")
+            grid.columns = [column.head(len(text) - len(marks)) for column in grid.columns]
             return
 
 
@@ -117,8 +142,8 @@ def _leave_out(
         del parsed[at]
     for at in (0, len(labels) - 1) if grid.labels and len(parsed) > 2 else ():
         named_so = labels[at] in (_INDEX_NAMES if at == 0 else _INDEX_NAMES[1:])
-        if named_so and at in parsed and _is_index(parsed[at].values):
-            grid.warnings.append(f"Left out column {quoted(titles[at])}, a saved row index.")
+        if named_so and at in parsed and _is_index(parsed[at]):
+            grid.warnings.append(f"Left out column {at + 1}, a saved row index.")
             words.append(at)
             del parsed[at]
     grid.reading.left_out += [titles[at] for at in sorted(words)]
@@ -128,16 +153,19 @@ def _is_blank(column: _Parsed) -> bool:
     return column.first_bad is None and len(column.values) > 0 and np.isnan(column.values).all()  # type: ignore[return-value]
 
 
-def _is_index(values: Column) -> bool:
-    whole = len(values) > 1 and bool(((values >= 0) & (values == np.floor(values))).all())
-    return whole and len(np.unique(values)) == len(values)
+def _is_index(column: _Parsed) -> bool:
+    values = column.values
+    whole = bool(((values >= 0) & (values == np.floor(values))).all())
+    return whole and len(values) > 1 and not column.dated
 
 
 def _require_complete(grid: Grid, parsed: dict[int, _Parsed], features: list[str]) -> None:
     if len(parsed) != len(features):
         raise Invalid(
             f"The table has {len(parsed)} columns of numbers and no names, but the model takes"
-            f" {len(features)}: {listed(features)}"
+            f" {len(features)}: {listed(features)}."
+            + " If it was split wrongly, set `delimiter`."
+            * bool(grid.reading.delimiter)
         )
     gaps = [np.flatnonzero(np.isnan(column.values))[:1] for column in parsed.values()]
     if missing := [
@@ -157,8 +185,10 @@ def _shown(cells: Cells, row: int) -> str:
 def _bad_cell(grid: Grid, row: int, at: int, titles: list[str], decimal: Decimal) -> str:
     cell = _shown(grid.columns[at], row)
     column = quoted(titles[at]) if grid.labels and grid.labels[at] else titles[at]
-    if re.match(_OTHER_DATE, cell):
-        advice = "Write dates as 2024-01-31, or leave the column out with `ignore`."
+    if cell == UNCALCULATED:
+        advice = "It is a formula with no saved value. Open the workbook and save it again."
+    elif re.match(_OTHER_DATE, cell):
+        advice = "Write dates as 2024-01-31 and times as 12:30:00, or `ignore` the column."
     elif re.fullmatch(r"[+-]?\d*[.,][\d.,]+", cell[:50]):
         advice = (
             f"The decimal mark was taken to be '{decimal}'. Correct the cell, or set `decimal`."

@@ -25,7 +25,7 @@ _EXCEL_HINT = re.compile(rb'"?sep=([,;\t|])"?[,;\t|]*\n')
 _PLAIN = re.compile(r"([+-]?[0-9]*\.?[0-9]+\.?([eE][+-]?[0-9]+)?)?")
 
 
-def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
+def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Grid:
     """`data` is UTF-8 with \\n for line ends."""
     # Blank lines count, since they are read as rows before they are dropped.
     lines = scan.lines_below_first(data)
@@ -38,20 +38,27 @@ def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
     data, delimiter = _below(data, skipped), options.delimiter
     if hint := _EXCEL_HINT.match(data):
         data, delimiter = data[hint.end() - 1 :], delimiter or hint[1].decode()
+    if one_feature and not delimiter and dialect.is_one_column(data):
+        delimiter = ";"
 
     text, delimiter, found = _survey(data, delimiter, skipped + 1, options, bounds)
     bounds.check("The file", lines, len(found.top.cells))
     labels = found.labels
     if labels is None and options.header is not False:
         labels = _names_in_comment(data, delimiter, found, skipped + 1, bounds)
-    if delimiter == ";" and not options.decimal:
+    if delimiter in ";\t" and not options.decimal:
         _doubt_points(found)
+    if len(text) < len(data):
+        _tell_of_rows_in_comments(data, text, delimiter, found, skipped + 1)
 
     text = _below(text, found.data_line - skipped - 1)
     text = scan.by_lines(dialect.single_spaced, text) if delimiter == " " else text
+    if len(found.top.cells) == 1:  # There, this is a missing cell and no blank line.
+        text = re.sub(rb'(?m)^""$', b"NA", text)
     body = _Body(text, delimiter, found, bounds)
     reading = replace(found.reading("delimited"), delimiter=delimiter, header=labels is not None)
-    return Grid(labels, body.columns(options.decimal != ","), body.place, reading, found.warnings)
+    columns = body.columns(options.decimal != ",")
+    return Grid(labels, columns, body.place, reading, found.warnings, found.skipped_text)
 
 
 def _below(data: bytes, lines: int) -> bytes:
@@ -64,11 +71,14 @@ def _survey(
     data: bytes, given: str | None, line: int, options: Options, bounds: Bounds
 ) -> tuple[bytes, str, Layout]:
     """The text without its comments, its delimiter, and where its table is."""
-    result = None
+    result, candidates = None, dialect.DELIMITERS
+    if options.decimal == "," and b'"' not in data:
+        candidates = candidates.replace(",", "")
     for comment in (dialect.COMMENT, dialect.SPACED_COMMENT):
         text = dialect.without_comments(data, comment)
-        delimiter = given or dialect.best_delimiter(text, bounds, line)
+        delimiter = given or dialect.best_delimiter(text, candidates, bounds, line)
         if rows := dialect.head(text, delimiter, bounds, line):
+            rows = dialect.with_whole_names(text, rows, delimiter, line)
             result = text, delimiter, layout.find(rows, options, spaced=delimiter == " ")
             if 0 in result[2].numeric or len(text) == len(data):
                 break
@@ -103,6 +113,24 @@ def _names_in_comment(
     return row.cells
 
 
+def _tell_of_rows_in_comments(
+    data: bytes, text: bytes, delimiter: str, found: Layout, line: int
+) -> None:
+    """`text` is `data` with its comments blanked."""
+    for number, (was, now) in enumerate(
+        zip(io.BytesIO(data), io.BytesIO(text), strict=False), line
+    ):
+        if was != now and number > found.top.line - (found.header is None):
+            cells = was.decode().strip().lstrip("#").split(delimiter.strip(" ") or None)
+            kinds = [numerals.kind(cell.strip()) for cell in cells[: len(found.top.cells) + 1]]
+            if len(kinds) == len(found.top.cells) and kinds.count("value") >= kinds.count("word"):
+                found.warnings.append(
+                    f"Line {number} looks like data but starts with #, so it was left out, as were"
+                    " any others like it."
+                )
+                return
+
+
 def _doubt_points(found: Layout) -> None:
     cells = [cell for row in found.data for cell in row.cells]
     if not any("," in cell for cell in cells) and (cell := numerals.could_be_thousands(cells)):
@@ -132,6 +160,7 @@ class _Body:
         if lenient := cells is None:
             cells = self._leniently()
         assert cells is not None
+        self._tell_of_rows_in_quotes(cells)
         cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
         blank = cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
         if blank.any():
@@ -147,6 +176,15 @@ class _Body:
         if cells[:, width - 1].has_nulls() and (lenient or not self._is_rectangular(cells)):
             self._check_widths(width)
         return [Cells.of(column) for column in cells]
+
+    def _tell_of_rows_in_quotes(self, cells: pl.DataFrame) -> None:
+        pattern, texts = r"\n[^\n]{0,999}\d[,;\t|] ?[-\d]", cells.select(pl.col(pl.String))
+        if b'"' in self.text and any(text.str.contains(pattern).any() for text in texts):
+            lines = (row.line for row in self._rows() if row.last_line > row.line)
+            self.layout.warnings.append(
+                f"Line {next(lines, '?')} opens a quote over several lines, and some quoted lines"
+                " look like data. They were read as one cell."
+            )
 
     def _typed(self) -> pl.DataFrame | None:
         """Straight to numbers, if the file is as plain as its first rows. That saves memory."""

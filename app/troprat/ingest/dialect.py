@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, pairwise, starmap
 
 from troprat.errors import Invalid
-from troprat.ingest import layout, scan
+from troprat.ingest import layout, numerals, scan
 from troprat.ingest.bounds import Bounds
 from troprat.ingest.layout import Row
 
@@ -19,8 +19,7 @@ HEAD_ROWS, HEAD_CELLS = (30, 500), 20_000  # The rows that are looked at: this m
 _LONGEST_CELL = 4096  # Bytes, on average over a line that has the most columns.
 
 _END = "\0"  # A line after the last. It ends up inside a cell if a quote is open.
-_SHEET_ERROR = rb"(?:N/A|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL)!|NAME\?|#*[,;\t|])"
-COMMENT = rb"#(?!" + _SHEET_ERROR + rb")|```"
+COMMENT = rf"(?!{numerals.SHEET_ERROR}|#+[,;\t|])#|```".encode()
 # Where the first column holds text, #12 may be a name.
 SPACED_COMMENT = rb"#+(?: |$)|```"
 
@@ -77,7 +76,34 @@ def head(data: bytes, delimiter: str, bounds: Bounds, first_line: int) -> list[R
     return found
 
 
-def best_delimiter(data: bytes, bounds: Bounds, first_line: int) -> str:
+def with_whole_names(data: bytes, found: list[Row], delimiter: str, first_line: int) -> list[Row]:
+    """Rows of names that the delimiter splits into another number of cells than the data."""
+    width = layout.usual_width(found)
+    lines = [
+        line.decode(errors="replace")
+        for line in islice(io.BytesIO(data), found[-1].line - first_line + 1)
+    ]
+
+    def refitted(row: Row, below: Row) -> Row:
+        if "value" in row.kinds or len(row.cells) == width:
+            return row
+        if len(row.cells) == width - 1 and re.match(r'"\d+"', lines[below.line - first_line]):
+            return replace(row, cells=["", *row.cells])  # R gives its row numbers no heading.
+        apart = re.split(r"\s{2,}|\t", lines[row.line - first_line].strip())
+        return replace(row, cells=apart) if delimiter == " " and len(apart) == width > 1 else row
+
+    return [*starmap(refitted, pairwise(found)), found[-1]]
+
+
+def is_one_column(data: bytes) -> bool:
+    """A name, and then lines that are each one value, though they may hold a comma or a space."""
+    name, *lines = data[: 2**12].decode(errors="ignore").strip().split("\n")[:20]
+    cells = [line.strip() for line in lines]
+    plain = numerals.kind(name.strip()) == "word" and not re.search(r"[,;\t|]|  ", name)
+    return plain and all(numerals.kind(cell) != "word" for cell in cells)
+
+
+def best_delimiter(data: bytes, candidates: str, bounds: Bounds, first_line: int) -> str:
     """The one that gives the most rows of equal width, with the largest share of values."""
 
     def score(delimiter: str) -> tuple[float, int]:
@@ -87,10 +113,11 @@ def best_delimiter(data: bytes, bounds: Bounds, first_line: int) -> str:
                 found = head(data, delimiter, bounds, first_line)
         width = layout.usual_width(found) if found else 0
         alike = [row for row in found if len(row.cells) == width > 1]
-        return sum(map(_worth, alike)), len(alike) * (delimiter != " ")
+        headed = any("value" not in row.kinds for row in alike[:1]) and delimiter != " "
+        return sum(map(_worth, alike)) * (1.5 if headed else 1), len(alike) * (delimiter != " ")
 
     start = data[: 2**22]
-    return max(DELIMITERS, key=score)
+    return max(candidates, key=score)
 
 
 def _worth(row: Row) -> float:

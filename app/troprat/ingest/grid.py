@@ -8,6 +8,8 @@ import polars as pl
 from troprat.ingest import dates
 from troprat.ingest.options import Reading
 
+UNCALCULATED = "#UNCALCULATED!"  # Stands for a formula that has no saved value.
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -45,3 +47,4 @@ class Grid:
     place: Callable[[int], str]  # Where a row is in the file, such as "Line 7".
     reading: Reading
     warnings: list[str] = field(default_factory=list)
+    may_have_lost_names: bool = False  # Text above the data was skipped unasked.

@@ -16,6 +16,7 @@ from troprat.ingest.options import Format, Options, Reading
 
 _BASE = "m|g|s|A|K|V|W|J|N|Pa|Hz|Wh|Ah|bar|mol|[lL]|T|F|Ω|[oO]hm|eV|dBA?|rad|Nm"
 _WORDS = "rpm|deg ?[CFK]?|C|psi|ft|in|lbf?|min|hr?|sec|ppm|mph|kph|kn|units?|none"
+_WORDS += "|(milli|kilo)?(second|minute|hour|met(er|re)|lit(er|re)|gram|volt|amp|watt|degree)s?"
 _UNIT = re.compile(
     rf"[\[(].*[\])]|-+|.{{0,8}}[%°‰²³^·].{{0,8}}|\w{{1,4}}(/\w{{1,4}})+"
     rf"|[pnuµμmcdhkMG]?({_BASE})[23]?|(?i:{_WORDS})"
@@ -43,6 +44,12 @@ class Row:
         return len(set(self.filled)) < len(self.filled)
 
     @property
+    def has_errors(self) -> bool:
+        """As a first row of formulas often has."""
+        failed = rf"{numerals.SHEET_ERROR}|(?i:[+-]?inf(inity)?)"
+        return any(re.fullmatch(failed, cell) for cell in self.filled if cell.lower() != "#n/a")
+
+    @property
     def like_units(self) -> bool:
         units = sum(bool(_UNIT.fullmatch(cell[:50])) for cell in self.filled)
         return 2 * units > len(self.filled)
@@ -55,6 +62,7 @@ class Layout:
     data: list[Row]
     numeric: set[int]  # The positions that mostly hold values.
     warnings: list[str] = field(default_factory=list)
+    skipped_text: bool = False
 
     @property
     def top(self) -> Row:
@@ -93,7 +101,7 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
         return sum(row.kinds[at] == kind for at in numeric if at < len(row.cells))
 
     def is_text(row: Row) -> bool:
-        return "value" not in row.kinds and count(row, "word") > 0
+        return "value" not in row.kinds and count(row, "word") > 0 and not row.has_errors
 
     def is_data(row: Row) -> bool:
         return len(row.cells) == width and 2 * count(row, "value") > len(numeric)
@@ -119,9 +127,14 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
     layout = Layout(header, units, rows[start:], numeric)
     if header is None and options.header is not False:
         first = layout.data[0]
-        if options.header or count(first, "word"):
+        # A data frame whose columns have no names is saved with their numbers.
+        counts = (
+            first.filled == [str(at) for at in range(len(first.filled))] and len(first.cells) > 2
+        )
+        named = count(first, "word") and not first.has_errors
+        if options.header or named or (counts and not first.cells[0]):
             layout.header = layout.data.pop(0)
-        if options.header is None and "word" in first.kinds:
+        if options.header is None and ("word" in first.kinds or counts):
             role = "the header, though it holds numbers" if layout.header else "data, not as names"
             layout.warnings.append(f"{noun} {first.line} was read as {role}. If not, set `header`.")
     _account_for_rest(layout, rows[: rows.index(layout.top)], noun)
@@ -158,7 +171,7 @@ def _heading(
             if last.like_units and (not spaced or len(before.cells) == width):
                 return before, last
             if len(before.cells) == len(last.cells) and "value" not in before.kinds:
-                if fuller or last.repeats:
+                if fuller:
                     return before, last
                 raise Invalid(
                     f"{noun}s {before.line} and {last.line} could each be the header. Set"
@@ -178,6 +191,7 @@ def _account_for_rest(layout: Layout, skipped: list[Row], noun: str) -> None:
                 f" {noun.lower()} {layout.top.line}. Set `skip_rows` to say where it starts."
             )
     if skipped:
+        layout.skipped_text = True
         layout.warnings.append(
             f"Skipped the text above {noun.lower()} {layout.top.line}, which ends with"
             f" {quoted(' '.join(skipped[-1].filled))}. If that is wrong, set `skip_rows`."

@@ -51,6 +51,9 @@ def read(data: bytes, bounds: Bounds) -> Grid:
 
 
 def _cells(column: NDArray[Any]) -> Cells:
+    kind: Any = float
+    if column.dtype.kind in "Mm":
+        unit = "ns" if np.datetime_data(column.dtype)[0] == "ns" else "us"
+        kind = f"{column.dtype.kind}8[{unit}]"
     with np.errstate(over="ignore", invalid="ignore"):
-        dated = column.dtype.kind in "Mm"
-        return Cells.of(pl.Series(column.astype(f"{column.dtype.kind}8[us]" if dated else float)))
+        return Cells.of(pl.Series(column.astype(kind)))

@@ -1,7 +1,7 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal
 
 import polars as pl
@@ -13,6 +13,7 @@ from troprat.ingest.options import Decimal
 Kind = Literal["value", "word", "missing"]
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null"]
+SHEET_ERROR = r"#(?:[A-ZÜ/0]+[!?]|(?i:N/A)|NV\b)"  # Such as #DIV/0!, in any language.
 SAMPLE = 50_000  # Rows that settle the decimal mark.
 
 _MINUSES = ["\N{MINUS SIGN}", "\N{EN DASH}"]
@@ -35,7 +36,7 @@ def _number(decimal: Decimal) -> str:
 
 _VALUE = re.compile("|".join([_number("."), _number(","), dates.PATTERN]))
 # Such a mark may be decimal, or stand between thousands.
-_EITHER = rf"^{_SIGN}[1-9][0-9]{{0,2}}[%s][0-9]{{3}}$"
+EITHER = rf"^{_SIGN}[1-9][0-9]{{0,2}}[%s][0-9]{{3}}$"
 
 
 def kind(cell: str) -> Kind:
@@ -45,15 +46,20 @@ def kind(cell: str) -> Kind:
     return "value" if len(cell) < 1000 and _VALUE.match(cell) else "word"
 
 
-def decimal_mark(columns: Iterable[pl.Series]) -> Decimal:
+def decimal_mark(columns: Mapping[int, pl.Series], used: Collection[int]) -> Decimal:
     """The one mark of a whole file, which the cells that can be read only one way decide."""
-    cells = pl.concat([pl.Series(dtype=pl.String), *(c.head(SAMPLE).rename("") for c in columns)])
+
+    def sample(positions: Iterable[int]) -> pl.Series:
+        heads = (columns[at].head(SAMPLE).rename("") for at in positions if at in columns)
+        return pl.concat([pl.Series(dtype=pl.String), *heads])
+
+    cells = sample(columns)
     if not cells.str.contains(",", literal=True).any():
         return "."
     point, comma = cells.str.contains(_number(".")), cells.str.contains(_number(","))
     votes: dict[Decimal, int] = {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
-    mark = max(votes, key=lambda mark: votes[mark])
-    unclear = cells.filter(cells.str.contains(_EITHER % ("," if mark == "." else ".")))
+    mark, cells = max(votes, key=lambda mark: votes[mark]), sample(used)
+    unclear = cells.filter(cells.str.contains(EITHER % ("," if mark == "." else ".")))
     # One stray 2,5 must not multiply a column of 1.234s by a thousand.
     if len(unclear) > 4 * votes[mark]:
         cell = unclear[0]
@@ -67,7 +73,7 @@ def decimal_mark(columns: Iterable[pl.Series]) -> Decimal:
 def could_be_thousands(cells: Iterable[str]) -> str | None:
     """A cell such as 1.234, if every number with a point is like it."""
     pointed = [cell for cell in cells if "." in cell and kind(cell) == "value"]
-    return pointed[0] if pointed and all(re.match(_EITHER % ".", c) for c in pointed) else None
+    return pointed[0] if pointed and all(re.match(EITHER % ".", c) for c in pointed) else None
 
 
 def parse(text: pl.Series, decimal: Decimal) -> tuple[pl.Series, int | None]:

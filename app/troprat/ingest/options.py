@@ -18,6 +18,7 @@ class Options:
     header: bool | None = None
     skip_rows: int | None = None
     sheet: str | None = None
+    names: Sequence[str] = ()
     ignore: Sequence[str] = ()
 
 

@@ -21,7 +21,7 @@ def read(data: bytes, bounds: Bounds) -> Grid:
             for name, kind in schema.items()
             if kind.is_nested() or kind == pl.Binary
         ).collect()
-        columns = [Cells.of(column) for column in frame]
+        columns = [Cells.of(column.rename("")) for column in frame]  # A name may pass for a regex.
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).partition("\n")[0][:200]
         raise Invalid(f"The Parquet file cannot be read: {cause}") from None

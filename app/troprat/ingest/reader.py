@@ -60,7 +60,7 @@ def read(
     source: Source, options: Options, bounds: Bounds, features: Sequence[str] | None = None
 ) -> Table:
     """With `features`, only those columns: by name, or in order if the file has no names."""
-    grid = _grid(source, options, bounds)
+    grid = _grid(source, options, bounds, len(features or ()) == 1)
     one_line = source.format == "delimited" and b"\n" not in source.data
     if one_line and len(grid.columns) > 2 and (features is None or not len(grid.columns[0])):
         raise Invalid(
@@ -88,10 +88,10 @@ def _is_flat(line: bytes) -> bool:
         return False
 
 
-def _grid(source: Source, options: Options, bounds: Bounds) -> Grid:
+def _grid(source: Source, options: Options, bounds: Bounds, one_feature: bool) -> Grid:
     match source.format:
         case "delimited":
-            return delimited.read(source.data, options, bounds)
+            return delimited.read(source.data, options, bounds, one_feature)
         case "xlsx":
             from troprat.ingest import spreadsheet
 

@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ def _grid(
         for key in keys:
             if key not in parts:
                 parts[key] = [_cells([None] * rows)]
-            parts[key].append(_cells([record.get(key) for record in batch]))
+            parts[key].append(_cells(list(map(dict.get, batch, repeat(key)))))
         rows += len(batch)
     if not parts:
         raise Invalid("The table has no rows of numbers")

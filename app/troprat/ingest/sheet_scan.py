@@ -1,7 +1,8 @@
 """A look at a workbook's XML before it is parsed.
 
 The parser fills in the whole rectangle around a sheet's cells, so one stray cell far away can take
-all memory. It also reads an error such as #DIV/0! as an empty cell.
+all memory. It also reads an error such as #DIV/0!, or a formula with no saved value, as an empty
+cell.
 """
 
 import io
@@ -14,6 +15,7 @@ from xml.etree import ElementTree
 
 from troprat.errors import Invalid, TooLarge, quoted
 from troprat.ingest.bounds import Bounds
+from troprat.ingest.grid import UNCALCULATED
 
 XML_FACTOR = 2  # Unpacked, a workbook may be this many times the largest body.
 _CHUNK = 2**22
@@ -21,6 +23,10 @@ _ROW = re.compile(rb'row r="(\d{1,9})"[^>]*(?<!/)>')
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
 _ERROR = re.compile(
     rb' r="([A-Z]{1,3})(\d{1,9})"[^>]* t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]*)'
+)
+_NO_VALUE = re.compile(
+    rb' r="([A-Z]{1,3})(\d{1,9})"(?![^>]* t="str")[^>]*>'
+    rb"<f[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</(?:c>|$)"
 )
 
 
@@ -59,9 +65,12 @@ class Package:
                 for link in self._xml("xl/_rels/workbook.xml.rels")
                 if link.attrib["Type"].endswith("/worksheet")
             }
+            book = self._xml("xl/workbook.xml")
+            settings = book.iterfind("{*}workbookPr")
+            self.from_1904 = any(entry.get("date1904") in ("1", "true") for entry in settings)
             self.sheets = {
                 sheet.attrib["name"]: path[1:] if path.startswith("/") else f"xl/{path}"
-                for sheet in self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet")
+                for sheet in book.iterfind("{*}sheets/{*}sheet")
                 for key, id in sheet.items()
                 if key.endswith("}id") and (path := paths.get(id))
             }
@@ -79,6 +88,8 @@ class Package:
                 )
                 for letters, row, text in _ERROR.findall(whole) if b't="e"' in whole else ():
                     errors.setdefault(_index(letters), {})[int(row) - 1] = text.decode()
+                for letters, row in _NO_VALUE.findall(whole) if b"<f" in whole else ():
+                    errors.setdefault(_index(letters), {})[int(row) - 1] = UNCALCULATED
         self._bounds.check(f"Sheet {quoted(name)}, out to its farthest cell,", rows - 1, far or 1)
         return errors
 

@@ -13,8 +13,10 @@ from troprat.ingest.layout import Row
 from troprat.ingest.options import Options
 from troprat.ingest.sheet_scan import Package
 
-# A time or a duration comes as a date, counted from this one.
-_DAY_ZERO, _DURATION = -2_209_075_200, r"^(1899-12-31|1900-0[12]-\d\d) "
+# A time or a duration comes as a date in the workbook's first year. By calendar: that year, and
+# the seconds of day 0. Excel's 1900 has a 29 February, which moves the days after it.
+_FIRST_YEAR = {False: (r"^(1899-12-31|1900-)", -2_209_075_200), True: (r"^1904-", -2_082_844_800)}
+_MARCH_1900 = -2_203_891_200
 
 
 def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
@@ -24,6 +26,7 @@ def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
         name, text = _choose(book, package, options.sheet)
         # As text, a number keeps only nine decimals.
         exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        exact = _without_text(book, name, text, exact, options)
     except (fastexcel.FastExcelError, pl.exceptions.PanicException):
         raise Invalid("The workbook is damaged. Save it again as xlsx, or as CSV.") from None
 
@@ -45,9 +48,18 @@ def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
     text = text.filter(pl.col("line") >= found.data_line)
     lines = text.drop_in_place("line")
 
-    columns = [_cells(*pair) for pair in zip(text, exact[lines - 1], strict=True)]
+    columns = [
+        _cells(*pair, package.from_1904) for pair in zip(text, exact[lines - 1], strict=True)
+    ]
     reading = replace(found.reading("xlsx"), sheet=name)
-    return Grid(found.labels, columns, lambda row: f"Row {lines[row]}", reading, found.warnings)
+    return Grid(
+        found.labels,
+        columns,
+        lambda row: f"Row {lines[row]}",
+        reading,
+        found.warnings,
+        found.skipped_text,
+    )
 
 
 def _choose(
@@ -84,14 +96,39 @@ def _text(book: fastexcel.ExcelReader, package: Package, name: str) -> pl.DataFr
     columns = []
     for column, info in zip(sheet.to_polars(), sheet.selected_columns, strict=True):
         if found := errors.get(info.absolute_index):
+            found = {row: error for row, error in found.items() if row < len(column)}
             column.scatter(list(found), list(found.values()))
         columns.append(column.str.strip_chars().replace("", None))
     return pl.DataFrame(columns or [pl.Series("empty", dtype=pl.String)])
 
 
-def _cells(text: pl.Series, numbers: pl.Series) -> Cells:
+def _without_text(
+    book: fastexcel.ExcelReader,
+    name: str,
+    text: pl.DataFrame,
+    exact: pl.DataFrame,
+    options: Options,
+) -> pl.DataFrame:
+    """The text 1.234 comes as a number too, but beside decimal commas it is another one."""
+    commas = options.decimal == "," or any(c.str.contains(r"^-?[\d. ]+,\d+$").any() for c in text)
+    if not commas or exact.is_empty():
+        return exact
+    typed = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="datetime").to_polars()
+    return pl.DataFrame(
+        numbers.set(
+            (cells.str.contains(numerals.EITHER % ".") & days.is_null()).fill_null(False), None
+        )
+        for numbers, cells, days in zip(exact, text, typed, strict=True)
+    )
+
+
+def _cells(text: pl.Series, numbers: pl.Series, from_1904: bool) -> Cells:
     numbers = numbers.set(text.is_in(["true", "false"]).fill_null(False), None)
-    lasts = text.str.contains(_DURATION).fill_null(False)
-    if dated := bool(lasts.any()):
-        numbers = (dates.seconds(text) - _DAY_ZERO).zip_with(lasts, numbers)
+    pattern, day_zero = _FIRST_YEAR[from_1904]
+    early = text.str.contains(pattern).fill_null(False)
+    # Beside later dates, they are dates.
+    if dated := early.any() and early.sum() == text.str.contains(r"^\d{4}-").sum():
+        seconds = dates.seconds(text)
+        leap = (seconds >= _MARCH_1900).cast(pl.Float64) * (0 if from_1904 else 86400)
+        numbers = (seconds - day_zero + leap).zip_with(early, numbers)
     return Cells(numbers, text.set(numbers.is_not_null(), None), dated)

@@ -43,7 +43,7 @@ def decode(data: bytes, given: str | None) -> Text:
             "The file holds NUL bytes, and is not xlsx, Parquet or .npy. If it is text, set"
             " `encoding`."
         )
-    data = data.removeprefix(codecs.BOM_UTF8)
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # The end of file, to DOS.
     if b"\r" in data:
         data = scan.by_lines(lambda p: p.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), data)
     return Text(data, encoding, warnings)

@@ -4,7 +4,6 @@ A child's standard input is a pipe from its parent. The pipe closes when the par
 whatever way, and the child takes that as its cue to go.
 """
 
-import fcntl
 import os
 import signal
 import subprocess
@@ -35,18 +34,16 @@ def spawn_bound(
     Linux kills it when the lifeline closes, even if it is too busy or stuck to read its input.
     It is also the first to go when memory runs out.
     """
-    theirs, ours = os.pipe()
-    try:
-        child = spawn(module, environment=environment, stdout=subprocess.PIPE, pass_fds=[theirs])
+    theirs, ours = (os.fdopen(end, mode) for end, mode in zip(os.pipe(), ("rb", "wb"), strict=True))
+    with theirs:
+        shared = [theirs.fileno()] if sys.platform == "linux" else []
+        child = spawn(module, environment=environment, stdout=subprocess.PIPE, pass_fds=shared)
         if sys.platform == "linux":
+            import fcntl
+
             with suppress(OSError):
                 fcntl.fcntl(theirs, fcntl.F_SETOWN, child.pid)
                 fcntl.fcntl(theirs, fcntl.F_SETSIG, signal.SIGKILL)
                 fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
                 Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
-    except OSError:
-        os.close(ours)
-        raise
-    finally:
-        os.close(theirs)
-    return child, os.fdopen(ours, "wb")
+    return child, ours

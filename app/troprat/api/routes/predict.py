@@ -1,4 +1,5 @@
 import io
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -13,7 +14,7 @@ from troprat.api.openapi import request_body
 from troprat.api.schemas.predict import Prediction, PredictOptions, PredictRequest, Rows
 from troprat.api.serving import QUICK_BYTES, with_model
 from troprat.api.wire import array_reply, parse, validate
-from troprat.ingest import csv_writer, npy, reader
+from troprat.ingest import csv_writer, reader
 from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
@@ -21,6 +22,7 @@ from troprat.services.model_cache import Served
 router = APIRouter(tags=["prediction"])
 
 JSON, CSV, NPY = "application/json", "text/csv", "application/x-npy"
+_REQUEST = re.compile(rb'\{\s*"x"\s*:\s*\[')
 _DEFAULTS = PredictOptions.model_validate({})
 _OTHER_REPLIES: dict[int | str, dict[str, Any]] = {
     200: {"content": {CSV: {"schema": {"type": "string"}}, NPY: {"schema": files.BINARY}}}
@@ -59,7 +61,8 @@ async def predict_rows(
     context: Context = request.app.state.context
     if request.scope["query_string"]:
         given = request.query_params
-        query = validate(PredictOptions, {**given, "ignore": given.getlist("ignore")})
+        lists = {name: given.getlist(name) for name in ("names", "ignore")}
+        query = validate(PredictOptions, {**given, **lists})
     write = _WRITERS[_accepted(request.headers.get("accept") or JSON)]
     async with files.received(request) as file:
 
@@ -79,8 +82,8 @@ async def predict_rows(
             found = prediction.predict(context, served, x, gradient, extrapolation)
             return write(served, found, notes)
 
-        # Another kind of file may unpack to any size.
-        plain = file.data.startswith((b"{", npy.MAGIC))
+        # A file's size says little of the time that it takes to read.
+        plain = _REQUEST.match(file.data) and b"\n{" not in file.data[:QUICK_BYTES]
         return await with_model(context, id, len(file.data) if plain else None, answer)
 
 
@@ -104,24 +107,27 @@ def _as_json(served: Served, found: prediction.Prediction, notes: dict[str, Any]
     return array_reply(reply if found.gradient is None else reply | {"gradient": found.gradient})
 
 
-def _as_csv(served: Served, found: prediction.Prediction, _: object) -> Response:
+def _as_csv(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
     names, columns = ["y"], [found.y]
     if found.gradient is not None:
         names += [f"dy/d({feature})" for feature in served.features]
         columns += list(found.gradient.T)
-    return _as_file(b"".join(csv_writer.write(names, columns)), CSV, served, found)
+    return _as_file(b"".join(csv_writer.write(names, columns)), CSV, served, found, notes)
 
 
-def _as_npy(served: Served, found: prediction.Prediction, _: object) -> Response:
+def _as_npy(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
     buffer = io.BytesIO()
     np.save(
         buffer, found.y if found.gradient is None else np.column_stack([found.y, found.gradient])
     )
-    return _as_file(buffer.getvalue(), NPY, served, found)
+    return _as_file(buffer.getvalue(), NPY, served, found, notes)
 
 
-def _as_file(data: bytes, kind: str, served: Served, found: prediction.Prediction) -> Response:
+def _as_file(
+    data: bytes, kind: str, served: Served, found: prediction.Prediction, notes: dict[str, Any]
+) -> Response:
     headers = {"Model-Id": served.id, "Extrapolated-Rows": str(len(found.extrapolated))}
+    headers["Warnings"] = str(len(notes.get("warnings", ())))
     return Response(data, headers=headers, media_type=kind)
 
 

@@ -30,6 +30,7 @@ class FileOptions(Parameters):
         None, ge=0, lt=2**31, description="Lines above the table, with blank ones and comments."
     )
     sheet: str | None = Field(None, description="A sheet's name, or its position from 0.")
+    names: list[str] = Field([], description="In place of the file's. Repeat it for each column.")
     ignore: list[str] = Field([], description="Columns to leave out. Repeat it for each.")
 
     def for_reader(self) -> Options:
