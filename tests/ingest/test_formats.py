@@ -11,7 +11,7 @@ import pytest
 
 from tests.support.tables import FORMATS, cells, npy, read, saved, workbook
 from troprat.errors import Invalid, TooLarge
-from troprat.ingest import json_text, nested
+from troprat.ingest import json_text, nested, records
 from troprat.ingest.bounds import Bounds
 
 ROWS = [[0.1234567890123456, 7, -1e-20], [2.5, -3, 1e22], [4.0, 0, 0.1]]
@@ -279,4 +279,15 @@ def test_a_long_list_gives_what_a_short_one_does(monkeypatch, shape):
         broken = text.replace(repr(float(values.flat[250])), bad)
         with pytest.raises(Invalid, match=place):
             nested.array(json_text.load(broken.encode(), Bounds())["x"], "x")
-    assert cells(read(FORMATS["json"](["a", "b", "c"], ROWS * 50))) == ROWS * 50
+
+
+@pytest.mark.parametrize("kind", ["json", "jsonl"])
+def test_records_in_many_batches(monkeypatch, kind):
+    monkeypatch.setattr(json_text, "LONG", 200)
+    monkeypatch.setattr(json_text, "_CHUNK", 200)
+    monkeypatch.setattr(records, "_LINES_A_BATCH", 4)
+    data = FORMATS[kind](["a", "b", "c"], [*ROWS * 20, [1, 2, 3], *ROWS])
+    assert cells(read(data)) == [*ROWS * 20, [1, 2, 3], *ROWS]
+    assert read(data.replace(b'"c": 3', b'"d": 3')).columns[3][60] == 3
+    with pytest.raises(Invalid, match="61, column 'c'"):
+        read(data.replace(b'"c": 3', b'"c": true'))

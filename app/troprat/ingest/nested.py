@@ -22,6 +22,7 @@ from troprat.ingest.table import Table
 Items = list[Any] | LongList
 Floats = NDArray[np.float64]
 
+_FLOATS = list[float]
 _KINDS = {bool: "a boolean", list: "a list", dict: "an object", type(None): "null"}
 
 
@@ -76,6 +77,16 @@ def records(items: Items, name: str, features: Sequence[str]) -> Floats:
     return np.concatenate(parts).reshape(-1, width)
 
 
+def all_numbers(cells: list[Any]) -> Floats | None:
+    """The cells, if each is a finite number. This way is twice as quick as NumPy's."""
+    try:
+        floats = msgspec.convert(cells, _FLOATS)
+    except msgspec.ValidationError:
+        return None
+    values = np.frombuffer(bytearray(struct.pack(f"{len(cells)}d", *floats)))
+    return values if np.count_nonzero(np.isfinite(values)) == len(cells) else None
+
+
 def first(items: Items) -> Any:
     return items.first if isinstance(items, LongList) else items[0] if items else None
 
@@ -109,11 +120,8 @@ def _batches(items: Items) -> Iterator[tuple[int, list[Any]]]:
 
 
 def _numbers(cells: list[Any], place: Callable[[int], str], missing: bool, dated: bool) -> Floats:
-    with suppress(msgspec.ValidationError):  # Twice as quick as NumPy, when all are numbers.
-        floats = msgspec.convert(cells, list[float])
-        values = np.frombuffer(bytearray(struct.pack(f"{len(cells)}d", *floats)))
-        if np.count_nonzero(np.isfinite(values)) == len(cells):
-            return values
+    if (values := all_numbers(cells)) is not None:
+        return values
     kinds = set(map(type, cells))
     if dated and str in kinds:
         text = pl.Series([cell if type(cell) is str else None for cell in cells], dtype=pl.String)

@@ -6,18 +6,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice, repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import json_text, scan
+from troprat.ingest import json_text, nested, scan
 from troprat.ingest.bounds import Bounds
 from troprat.ingest.grid import Cells, Grid
 from troprat.ingest.options import Reading
 
-_LINES_A_BATCH = 10_000
+_LINES_A_BATCH = 5000
 _NUMBERS = {int, float, type(None)}
 
 
@@ -34,7 +35,12 @@ def read_lines(data: bytes, bounds: Bounds) -> Grid:
     def batches() -> Iterator[list[Any]]:
         lines = numbered()
         while batch := list(islice(lines, _LINES_A_BATCH)):
-            yield [json_text.parse(line, f"Line {at}") for at, line in batch]
+            records = []
+            with suppress(Invalid):
+                records = json_text.parse(b"[%b]" % b",".join(line for _, line in batch))
+            if len(records) != len(batch):
+                records = [json_text.parse(line, f"Line {at}") for at, line in batch]
+            yield records
 
     def place(row: int) -> str:
         return f"Line {next(islice(numbered(), row, None))[0]}"
@@ -59,17 +65,30 @@ def _grid(
                 f'{place(rows + at)} must be a JSON object, such as {{"a": 1, "b": 2}}. Send rows'
                 ' of bare numbers as {"x": ...}.'
             )
-        keys = dict.fromkeys(chain(parts, *batch))
+        plain = _plain(batch, list(parts))
+        keys = dict.fromkeys(chain(parts, *batch)) if plain is None else parts
         bounds.check("The table", rows + len(batch), len(keys))
-        for key in keys:
+        for at, key in enumerate(keys):
             if key not in parts:
                 parts[key] = [_cells([None] * rows)]
-            parts[key].append(_cells(list(map(dict.get, batch, repeat(key)))))
+            if plain is None:
+                parts[key].append(_cells(list(map(dict.get, batch, repeat(key)))))
+            else:
+                parts[key].append(Cells(pl.Series(plain[:, at])))
         rows += len(batch)
     if not parts:
         raise Invalid("The table has no rows of numbers")
     _refuse_repeated_keys(data)
     return Grid([key.strip() for key in parts], [*map(_joined, parts.values())], place, reading)
+
+
+def _plain(batch: list[Any], keys: list[str]) -> nested.Floats | None:
+    """The batch as an array, if each record has just these keys and a number under each."""
+    if len(keys) > 1 and set(map(len, batch)) == {len(keys)}:
+        with suppress(KeyError):
+            values = nested.all_numbers(list(chain.from_iterable(map(itemgetter(*keys), batch))))
+            return None if values is None else values.reshape(len(batch), len(keys))
+    return None
 
 
 def _cells(values: list[Any]) -> Cells:
