@@ -1,5 +1,6 @@
 """Each request's id, its line in the log, and its count in the metrics."""
 
+import asyncio
 import logging
 import random
 import re
@@ -21,6 +22,7 @@ _POLLED = ("/health", "/ready", "/v2/health/live", "/v2/health/ready", "/metrics
 class Observe:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app, self._metrics = app, metrics
+        self._ended: list[tuple[str, Scope, int, float]] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -45,17 +47,25 @@ class Observe:
                     detail = f"The service met an internal error. Its log has request {id}."
                     await problem(500, detail)(scope, receive, tagged)
             finally:
-                self._record(scope, status, time.perf_counter() - started)
+                if not self._ended:
+                    asyncio.get_running_loop().call_soon(self._record_all)
+                self._ended.append((id, scope, status, time.perf_counter() - started))
         return None
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+    def _record_all(self) -> None:
+        """After the replies that are ready. Together, these cost less than they would between."""
+        ended, self._ended = self._ended, []
+        for request in ended:
+            self._record(*request)
+
+    def _record(self, id: str, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", "other")
         self._metrics.count(scope["method"], route, status, seconds)
         level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
         if log.isEnabledFor(level):
             # Without the query and the headers, which is where a key would be.
             method, path = scope["method"][:20], quote(scope["path"][:200])
-            fields = {"method": method, "path": path, "status": status}
+            fields = {"request_id": id, "method": method, "path": path, "status": status}
             fields |= {"seconds": round(seconds, 6), "client": (scope["client"] or [None])[0]}
             # As `log.log`, without its search of the stack for the caller.
             message = f"{method} {path} {status}"
