@@ -7,7 +7,7 @@ from sqlalchemy.exc import OperationalError
 
 from troprat.errors import Invalid
 from troprat.ingest.table import Table
-from troprat.services import datasets, execution, jobs, models, runs
+from troprat.services import datasets, execution, jobs, models, runs, workers
 from troprat_solver import Cancelled
 
 
@@ -84,3 +84,15 @@ def test_a_model_that_a_healthy_database_keeps_refusing_fails_its_job(context, j
     with pytest.raises(Invalid, match="row too large"):
         execute(context, runs.claim(context, job_id, "a"), Impatient())
     assert (jobs.get(context, job_id).model_id, stored(context)) == (None, [])
+
+
+@pytest.mark.parametrize(("witness_seen", "left"), [(1, {"witness"}), (10, {"witness", "silent"})])
+def test_silence_counts_only_while_some_heartbeats_got_through(
+    context, launcher, witness_seen, left
+):
+    for id, seconds_ago in (("silent", 100), ("witness", witness_seen)):
+        workers.beat(context, id)
+        back = "UPDATE workers SET seen_at = seen_at - :seconds, unbroken_since = 1 WHERE id = :id"
+        launcher.sql(back, id=id, seconds=seconds_ago)
+    workers.beat(context, "new")
+    assert workers.listed(context) == left | {"new"}

@@ -1,4 +1,4 @@
-"""Aliases, and how a dataset's file was read"""
+"""Aliases, how a dataset's file was read, and since when heartbeats have got through"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,6 +9,7 @@ down_revision = "0003"
 
 def upgrade() -> None:
     op.add_column("datasets", sa.Column("reading", sa.JSON(none_as_null=True), nullable=True))
+    op.add_column("workers", sa.Column("unbroken_since", sa.Double(), nullable=True))
     op.create_table(
         "aliases",
         sa.Column("name", sa.Text(), nullable=False),

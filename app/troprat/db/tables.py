@@ -158,6 +158,7 @@ class Worker(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     seen_at: Mapped[float]  # On the `DatabaseClock`.
+    unbroken_since: Mapped[float | None]  # When heartbeats, of any worker, last had a gap.
 
 
 class Tally(Base):

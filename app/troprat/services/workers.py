@@ -7,12 +7,21 @@ from troprat.db.types import DatabaseClock
 from troprat.services.context import Context
 
 
-def beat(context: Context, id: str) -> float:
-    """Returns the time on the database's clock."""
+def beat(context: Context, id: str) -> None:
+    """Show that this worker lives, and strike off those that have been silent for too long.
+
+    After an outage every worker looks dead. So silence counts only while some worker's heartbeats
+    were getting through, which each passes on to the next.
+    """
+    timeout = context.settings.worker_timeout
     with context.db.write() as session:
         now = session.scalars(select(DatabaseClock())).one()
-        session.merge(Worker(id=id, seen_at=now))
-    return now
+        recent = select(func.min(Worker.unbroken_since)).where(Worker.seen_at >= now - timeout / 2)
+        since = session.scalar(recent) or now
+        session.merge(Worker(id=id, seen_at=now, unbroken_since=since))
+    if now - since >= timeout:
+        with context.db.write() as session:
+            session.execute(delete(Worker).where(Worker.seen_at < now - timeout))
 
 
 def retire(context: Context, id: str) -> None:
@@ -21,13 +30,8 @@ def retire(context: Context, id: str) -> None:
         session.execute(delete(Worker).where(Worker.id == id))
 
 
-def forget_silent(context: Context, since: float) -> None:
-    with context.db.write() as session:
-        session.execute(delete(Worker).where(Worker.seen_at < since))
-
-
 def listed(context: Context) -> set[str]:
-    """Those that have neither retired nor been forgotten."""
+    """Those that have neither retired nor been struck off."""
     with context.db.read() as session:
         return set(session.scalars(select(Worker.id)))
 

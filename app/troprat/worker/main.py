@@ -16,7 +16,7 @@ from troprat.db.migrations import is_current, require_current
 from troprat.services import workers
 from troprat.services.context import Context
 from troprat.settings import Settings
-from troprat.worker.heartbeat import Heartbeat
+from troprat.worker.heartbeat import keep_beating
 from troprat.worker.recovery import Recovery
 from troprat.worker.runner import Runner
 
@@ -35,16 +35,16 @@ def run(settings: Settings, supervised: bool) -> None:
         runner.warm_up()
         if stopping.is_set():
             return
-        heartbeat = Heartbeat(context, runner.worker_id)
+        interval = min(settings.worker_timeout / 10, 1.5)
         with starting(settings.database_url):
             context.queue.register()
-            heartbeat.beat()  # Before any job, so that none is held unseen.
+            workers.beat(context, runner.worker_id)  # Before any job, so none is held unseen.
         try:
             _take_jobs(settings, runner)
-            recovery = Recovery(context, runner, heartbeat.interval)
+            recovery = Recovery(context, runner, interval)
             threading.Thread(target=recovery.keep_up, args=[stopping], daemon=True).start()
             log.info("Worker ready", extra={"worker_id": runner.worker_id})
-            heartbeat.keep_up(stopping)
+            keep_beating(context, runner.worker_id, interval, stopping)
             if runner.fault:
                 raise runner.fault
         finally:
