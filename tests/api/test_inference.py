@@ -62,6 +62,15 @@ def test_infer(client, model, kind, binary_in, binary_out):
     assert (result.get_response()["id"], result.get_response()["model_version"]) == ("7", model)
 
 
+def test_a_large_batch_in_json(client, api, model):
+    x = np.random.default_rng(1).uniform(-5, 5, (5000, 3))
+    y = client.infer(model, tensor(x, binary=False)).as_numpy("y")
+    np.testing.assert_allclose(y, expected(x), atol=1e-13)
+    line = api.ok("POST", "/models", json={"W": [0, 1], "p": [None, 0], "q": [0, None]})["id"]
+    assert api.predict(line, y.tolist())["y"] == y.tolist()
+    assert api.ok("GET", f"/datasets/{api.upload(y, y)}")["columns"][0]["max"] == y.max()
+
+
 def test_more_outputs_options_and_compression(client, api, model):
     x = np.random.default_rng(1).uniform(-5, 5, (5000, 3))
     names = {"gradient": True, "extrapolated": True, "y": False}

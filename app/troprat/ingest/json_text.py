@@ -1,8 +1,10 @@
 """Bytes to a JSON value, once a scan has shown that the value is within bounds."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib.util import find_spec
 from typing import Any
 
 import msgspec
@@ -17,6 +19,8 @@ from troprat.ingest.bounds import Bounds, too_many
 SPARE = 10_000  # Values and lists allowed beside a table, for its names and options.
 LONG = 2**22  # Bytes. A parser holds the interpreter's lock, so more is parsed in pieces.
 _BULK, _HOLDS_BULK = ("x", "y", "data"), ("inputs",)
+_HAS_SIMDJSON = find_spec("simdjson") is not None
+_FLAT_START = re.compile(rb'"(x|data)"\s*:\s*(?=\[)')
 _SHORT, _CHUNK = 2**14, 2**20
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEP = np.zeros(256, np.int8)
@@ -51,17 +55,42 @@ class LongList:
 
 
 def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
-    """Under the keys that hold tables, a long list comes as a `LongList`."""
+    """Under the keys that hold tables, a long list comes as a `LongList` or as an array."""
     check_size(data, bounds)
     data = data.removeprefix(codecs.BOM_UTF8)
     if len(data) < LONG:
-        return parse(data)
+        return (len(data) > _SHORT and _HAS_SIMDJSON and _with_array(data)) or parse(data)
     try:
         return _lazily(msgspec.json.decode(data, type=msgspec.Raw), key)
     except (msgspec.DecodeError, UnicodeError) as error:
         if b"NaN" in data or b"Infinity" in data:
             return parse(data)
         raise Invalid(f"The body is not valid JSON: {error}") from None
+
+
+def _with_array(data: bytes) -> Any:
+    """A request whose input is a flat list of numbers, with no Python object for each; or None."""
+    import simdjson
+
+    if not (found := _FLAT_START.search(data, 0, _SHORT)):
+        return None
+    start, key = found.end(), found[1].decode()
+    end = data.find(b"]", start) + 1
+    rest = data[:start], data[end:]
+    if (
+        end < start + _SHORT
+        or data.find(b"[", start + 1, end) >= 0
+        or b"Infinity" in b"".join(rest)
+    ):
+        return None
+    with suppress(ValueError, TypeError, LookupError, RuntimeError):
+        numbers: Any = simdjson.Parser().parse(data[start:end])
+        request = from_json(b"Infinity".join(rest))  # That marks the list's place.
+        holder = request if key == "x" else request["inputs"][0]
+        if holder[key] == np.inf:
+            holder[key] = np.frombuffer(numbers.as_buffer(of_type="d"))
+            return request
+    return None
 
 
 def _lazily(raw: msgspec.Raw, key: str) -> Any:

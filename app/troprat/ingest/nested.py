@@ -19,8 +19,8 @@ from troprat.ingest.bounds import Bounds
 from troprat.ingest.json_text import LongList
 from troprat.ingest.table import Table
 
-Items = list[Any] | LongList
 Floats = NDArray[np.float64]
+Items = list[Any] | LongList | Floats
 
 _FLOATS = list[float]
 _KINDS = {bool: "a boolean", list: "a list", dict: "an object", type(None): "null"}
@@ -31,6 +31,8 @@ def array(items: Items, name: str, *, missing: bool = False, dated: bool = False
 
     With `missing`, null is allowed and becomes NaN. With `dated`, so is an ISO date, as seconds.
     """
+    if isinstance(items, np.ndarray):
+        return items
     parts, width = [], _width(items)
     for start, batch in _batches(items):
         cells = batch
@@ -88,7 +90,7 @@ def all_numbers(cells: list[Any]) -> Floats | None:
 
 
 def first(items: Items) -> Any:
-    return items.first if isinstance(items, LongList) else items[0] if items else None
+    return items.first if isinstance(items, LongList) else items[0] if len(items) else None
 
 
 def table(
@@ -112,7 +114,7 @@ def _width(items: Items) -> int | None:
     return len(row) if type(row := first(items)) is list else None
 
 
-def _batches(items: Items) -> Iterator[tuple[int, list[Any]]]:
+def _batches(items: Items) -> Iterator[tuple[int, Any]]:
     start = 0
     for batch in items.batches() if isinstance(items, LongList) else [items]:
         yield start, batch

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Annotated, Any, Generic, TypeVar
 
+import numpy as np
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -90,7 +91,7 @@ def expecting(forms: str) -> WrapValidator:
 
 def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
     def validate(value: Any) -> Any:
-        if not isinstance(value, list | LongList):
+        if not isinstance(value, list | LongList | np.ndarray):
             raise ValueError("must be a list with an entry for each row, even for one row")
         return value
 
