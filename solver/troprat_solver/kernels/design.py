@@ -1,5 +1,6 @@
 """The design matrix A[i, w] = w·z[i], as the products that stand in for it."""
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +26,9 @@ class Design:
     def __init__(
         self, z: Floats, W: Exponents, threads: int, terms: NDArray[np.intp] | None = None
     ) -> None:
+        # This loads the thread pool's symbols. A cached kernel that was compiled against another
+        # process's cached ones does not ask for them, and would crash.
+        numba.get_num_threads()
         self._arguments = W, threads
         self._small = len(z) * len(W) < SMALL
         self._threads = 1 if self._small else threads
