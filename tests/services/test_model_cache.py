@@ -5,7 +5,7 @@ from troprat_solver import Model
 
 
 def served(terms):
-    return Served.of("id", Model(np.arange(terms), np.zeros(terms), np.zeros(terms)), ["x"], None)
+    return Served("id", Model(np.arange(terms), np.zeros(terms), np.zeros(terms)), ["x"], None)
 
 
 def test_the_least_recently_used_goes_and_an_oversized_model_is_served_uncached():

@@ -154,12 +154,12 @@ class _Body:
         return f"Line {found.line}" if found else f"Data row {row + 1}"
 
     def columns(self, decimal_point: bool) -> list[Cells]:
-        cells = self._typed() if decimal_point else None
-        if cells is None:
-            cells = self._parsed({str(at): pl.String for at in range(len(self.layout.top.cells))})
-        if lenient := cells is None:
-            cells = self._leniently()
-        assert cells is not None
+        as_text = {str(at): pl.String for at in range(len(self.layout.top.cells))}
+        parsed = self._typed() if decimal_point else None
+        if parsed is None:
+            parsed = self._parsed(as_text)
+        lenient = parsed is None
+        cells = self._leniently(as_text) if parsed is None else parsed
         self._tell_of_rows_in_quotes(cells)
         cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
         blank = cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
@@ -197,9 +197,8 @@ class _Body:
             schema[str(at)] = pl.Float64 if plain else pl.String
         return self._parsed(schema)
 
-    def _leniently(self) -> pl.DataFrame:
+    def _leniently(self, schema: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
         """Polars is the stricter about quotes and spare delimiters."""
-        schema = {str(at): pl.String for at in range(len(self.layout.top.cells))}
         self._check_widths(1)
         padding, rows = [""] * len(schema), self._rows()
         parts = [pl.DataFrame(schema=schema)]

@@ -34,12 +34,13 @@ class LongList:
         self._text = text.strip()
         flat = all(self._text.find(mark, 1) < 0 for mark in (b"[", b"{", b'"'))
         self._items = None if flat else msgspec.json.decode(text, type=list[msgspec.Raw])
-        self._first_batch = next(self.batches(), [])
-        self.first = self._first_batch[0] if self._first_batch else None
-        self._length = scan.count(self._text, b",") + 1 if self._items is None else len(self._items)
+        batch = next(self.batches(), [])
+        self.first = batch[0] if batch else None
+        length = scan.count(self._text, b",") + 1 if self._items is None else len(self._items)
+        self._length = length if batch else 0
 
     def __len__(self) -> int:
-        return self._length if self._first_batch else 0
+        return self._length
 
     def batches(self) -> Iterator[list[Any]]:
         if self._items is not None:

@@ -48,9 +48,7 @@ def evaluate(
         training_error=stored.metrics["max_error"] if comparable else None,
         labels=labels,
     )
-    outside = 0
-    if stored.domain:
-        outside = int(((x < stored.domain["min"]) | (x > stored.domain["max"])).any(axis=1).sum())
+    outside = int(models.domain(stored).excludes(x).sum())
     if outside:
         warnings.append(
             f"The inputs are outside the training range in {outside:,} of the {len(y):,} rows,"

@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
 from cachetools import Cache, LRUCache
 
 from troprat_solver import Domain, Model
@@ -17,13 +16,6 @@ class Served(NamedTuple):
     model: Model
     features: list[str]
     domain: Domain  # All of space, if the model has none.
-
-    @classmethod
-    def of(cls, id: str, model: Model, features: list[str], domain: dict[str, Any] | None) -> Self:
-        ends = domain or {"min": [-np.inf] * len(features), "max": [np.inf] * len(features)}
-        return cls(
-            id, model, features, Domain(np.array(ends["min"], float), np.array(ends["max"], float))
-        )
 
 
 def _bytes(served: Served) -> int:

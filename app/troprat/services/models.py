@@ -12,7 +12,7 @@ from troprat.errors import Conflict, Invalid, listed
 from troprat.services import aliases, lookup
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Model, Network, Result, Step, relu_network, relu_widths
+from troprat_solver import Domain, Model, Network, Result, Step, relu_network, relu_widths
 
 
 def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
@@ -51,13 +51,20 @@ def load(session: Session, id: str) -> tuple[StoredModel, Model]:
     return row, Model(row.W, row.p, row.q, row.c, row.center)
 
 
+def domain(row: StoredModel) -> Domain:
+    """All of space, if the model has none."""
+    width = len(row.features)
+    ends = row.domain or {"min": [-np.inf] * width, "max": [np.inf] * width}
+    return Domain(np.array(ends["min"], float), np.array(ends["max"], float))
+
+
 def served(context: Context, id: str) -> Served:
     """From memory, if it was used lately."""
 
     def read() -> Served:
         with context.db.read() as session:
             row, model = load(session, id)
-        return Served.of(row.id, model, row.features, row.domain)
+        return Served(row.id, model, row.features, domain(row))
 
     return context.cache.get(id, read)
 
