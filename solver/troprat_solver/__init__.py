@@ -3,7 +3,15 @@
 from troprat_solver.checkpoint import Checkpoint, Resumable
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.evaluation import evaluate
+from troprat_solver.export.breakpoints import breakpoints
+from troprat_solver.export.c import to_c
+from troprat_solver.export.layers import to_dense, to_sparse
+from troprat_solver.export.lp import to_lp
+from troprat_solver.export.onnx import to_bounds, to_onnx
+from troprat_solver.export.python import to_python
 from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
+from troprat_solver.export.safetensors import to_safetensors
+from troprat_solver.export.subject import Dtype, Export, Exportable
 from troprat_solver.fitting import check, fit, warm_up
 from troprat_solver.model import Domain, Model
 from troprat_solver.options import defaults
@@ -17,7 +25,10 @@ __all__ = [
     "Cancelled",
     "Checkpoint",
     "Domain",
+    "Dtype",
     "Evaluation",
+    "Export",
+    "Exportable",
     "InvalidInput",
     "Kind",
     "Labels",
@@ -34,11 +45,20 @@ __all__ = [
     "Step",
     "StopReason",
     "TooLarge",
+    "breakpoints",
     "check",
     "defaults",
     "evaluate",
     "fit",
     "relu_network",
     "relu_widths",
+    "to_bounds",
+    "to_c",
+    "to_dense",
+    "to_lp",
+    "to_onnx",
+    "to_python",
+    "to_safetensors",
+    "to_sparse",
     "warm_up",
 ]

@@ -63,14 +63,6 @@ def test_degree_15_has_the_papers_widths(api):
     assert api.ok("GET", f"/models/{model['id']}/relu")["widths"] == [1, 48, 24, 12, 6, 1]
 
 
-def test_a_dense_export_that_is_too_big_is_refused(api):
-    x = np.random.default_rng(0).random((20, 6))
-    model = api.fit(api.upload(x, x[:, 0]), degree=3, max_iter=1)
-    detail = api.refused(422, "GET", f"/models/{model['id']}/relu")
-    assert "8,192 terms" in detail
-    assert "fewer terms" in detail
-
-
 def test_columns_are_chosen_by_name_in_training_and_validation(api):
     train = api.ok("POST", "/datasets", content="t,b,skip,a\n0,0,,0\n2,1,,0\n1,0,,1\n3,1,,1\n9,,,1")
     held = api.ok("POST", "/datasets", content="a,t,b\n1,3.25,1\n0,0,0")

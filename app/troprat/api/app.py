@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 
+from anyio import CapacityLimiter
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
@@ -14,7 +15,17 @@ from troprat.api.access import DOCS_ASSETS, Guard
 from troprat.api.body import BodyReader
 from troprat.api.metrics import Metrics
 from troprat.api.observe import Observe
-from troprat.api.routes import aliases, datasets, health, inference, jobs, models, predict, sweeps
+from troprat.api.routes import (
+    aliases,
+    datasets,
+    exports,
+    health,
+    inference,
+    jobs,
+    models,
+    predict,
+    sweeps,
+)
 from troprat.api.serving import Shortcut
 from troprat.db.engine import UNAVAILABLE
 from troprat.services import prediction
@@ -27,6 +38,7 @@ DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
 Post a dataset, post a job with its id, wait for the job, then predict with the model's id.
 In the examples, replace `DATASET_ID` and `MODEL_ID` with the ids that you were given.
 """
+RENDERERS = 2  # Exports and plots at a time. The others wait, holding no thread and no memory.
 CACHE_INTERVAL = 0.5  # Seconds between looks for what other processes have deleted or moved.
 
 
@@ -61,7 +73,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.context, app.state.stopping = context, False
     app.state.bodies, app.state.metrics = BodyReader(settings), Metrics(context)
-    for resource in (datasets, jobs, sweeps, models, aliases, predict, inference, health):
+    app.state.renderers = CapacityLimiter(RENDERERS)
+    for resource in (datasets, jobs, sweeps, models, exports, aliases, predict, inference, health):
         app.include_router(resource.router)
     app.include_router(inference.direct)
     app.add_route("/", lambda _: RedirectResponse("/docs"), include_in_schema=False)

@@ -5,10 +5,11 @@ every other request, and only under a content type that curl does not send by de
 """
 
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from typing import Annotated, Any, TypeVar
 
 import orjson
+from anyio import to_thread
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel, ValidationError
 
@@ -17,6 +18,7 @@ from troprat.errors import Invalid
 from troprat.ingest import json_text
 from troprat.services.context import Context
 
+T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -32,6 +34,12 @@ async def _context(request: Request) -> Context:
 
 Body = Annotated[bytes, Depends(_body)]
 AppContext = Annotated[Context, Depends(_context)]
+
+
+async def rendered(request: Request, render: Callable[..., T], *arguments: object) -> T:
+    """`render(context, *arguments)`, in one of the few threads that exports and plots share."""
+    state = request.app.state
+    return await to_thread.run_sync(render, state.context, *arguments, limiter=state.renderers)
 
 
 def json_object(context: Context, body: bytes) -> dict[str, Any]:

@@ -144,6 +144,11 @@ class StoredModel(Resource):
     # A row for each iteration, in the order of the solver's `Step`, with NaN for None.
     history: Mapped[Array] = mapped_column(Npy, deferred=True)
 
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """Those that define the function."""
+        return {"W": self.W, "p": self.p, "q": self.q, "c": self.c, "center": self.center}
+
 
 class Alias(Base):
     __tablename__ = "aliases"

@@ -8,7 +8,7 @@ import numpy as np
 from troprat.db.tables import StoredModel
 from troprat.errors import Invalid
 from troprat.ingest import names, nested
-from troprat.services import idempotency
+from troprat.services import idempotency, model_file
 from troprat.services.context import Context
 from troprat_solver import InvalidInput, Metrics, Model, Step
 
@@ -36,6 +36,7 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
         history=np.empty((0, len(Step._fields))),
         **{name: getattr(model, name) for name in ("W", "p", "q", "c", "center")},
     )
+    model_file.restore_measurements(row, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)
         session.add(row)

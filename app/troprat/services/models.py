@@ -8,11 +8,11 @@ from sqlalchemy import select, union_all
 from sqlalchemy.orm import Session, undefer, undefer_group
 
 from troprat.db.tables import Alias, Job, StoredModel
-from troprat.errors import Conflict, Invalid, listed
+from troprat.errors import Conflict, listed
 from troprat.services import aliases, lookup
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Domain, Model, Network, Result, Step, relu_network, relu_widths
+from troprat_solver import Domain, Model, Result, Step
 
 
 def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
@@ -56,6 +56,11 @@ def domain(row: StoredModel) -> Domain:
     width = len(row.features)
     ends = row.domain or {"min": [-np.inf] * width, "max": [np.inf] * width}
     return Domain(np.array(ends["min"], float), np.array(ends["max"], float))
+
+
+def is_relative(row: StoredModel) -> bool:
+    """Whether its errors are fractions of |y|."""
+    return bool(row.report and row.report["relative"])
 
 
 def served(context: Context, id: str) -> Served:
@@ -103,18 +108,3 @@ def delete(context: Context, id: str) -> None:
             )
         lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
     context.cache.evict([row.id])
-
-
-def dense_network(context: Context, id: str) -> Network:
-    """The ReLU network, if it is small enough to write out with all its zeros."""
-    with context.db.read() as session:
-        _, model = load(session, id)
-    widths, limit = relu_widths(model), context.settings.max_export_weights
-    weights = int(np.dot(widths[:-1], widths[1:]))
-    if weights > limit:
-        raise Invalid(
-            f"This export is too big: {model.terms:,} terms make a network of widths {widths},"
-            f" with {weights:,} weights. The limit is {limit:,}. Fit fewer terms, or build it"
-            " with `troprat_solver.relu_network`, which keeps the weights sparse."
-        )
-    return relu_network(model)

@@ -5,12 +5,14 @@ terms of both polynomials. A term without a partner is carried by the last two u
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
-from troprat_solver.errors import InvalidInput
+from troprat_solver.export.affine import polynomials
+from troprat_solver.export.subject import Dtype
 from troprat_solver.model import Model
 
 if TYPE_CHECKING:
@@ -34,6 +36,15 @@ class Network:
     def widths(self) -> list[int]:
         return [self.layers[0].weight.shape[1], *(len(layer.bias) for layer in self.layers)]
 
+    def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
+        """The output for each row of x."""
+        values = x.T
+        for layer in self.layers:
+            values = layer.weight @ values + layer.bias[:, None]
+            if layer.activation == "relu":
+                values = np.maximum(values, 0)
+        return values[0]  # type: ignore[no-any-return]
+
 
 def relu_widths(model: Model) -> list[int]:
     """The widths of `relu_network(model)`, from input to output, without building it."""
@@ -45,28 +56,25 @@ def relu_widths(model: Model) -> list[int]:
     return [*widths, 1]
 
 
-def relu_network(model: Model) -> Network:
+def relu_network(model: Model, dtype: Dtype = "float64") -> Network:
     from scipy import sparse
 
-    has_p, has_q = np.isfinite(model.p), np.isfinite(model.q)
-    counts = [int(has_p.sum()), int(has_q.sum())]
-    with np.errstate(over="ignore", invalid="ignore"):
-        slopes = np.concatenate([model.W[has_p], model.W[has_q]]) * model.c
-        bias = np.concatenate([model.p[has_p], model.q[has_q]]) - slopes @ model.center
-        if not np.isfinite(2 * slopes).all() or not np.isfinite(2 * bias).all():
-            raise InvalidInput("This model's slopes overflow once its scale is folded in")
+    p, q = polynomials(model, np.zeros(len(model.c)))
+    counts = [len(p.offsets), len(q.offsets)]
+    slopes, bias = (np.concatenate(parts) for parts in zip(p, q, strict=True))
 
     # `terms` gives the terms still in play from the last layer's output, up to `bias`.
     terms, layers = sparse.csr_array(slopes), []
     while max(counts) > 1:
         (split_p, join_p), (split_q, join_q) = map(_halve, counts)
         split = sparse.block_diag([split_p, split_q], format="csr")
-        layers.append(Layer(split @ terms, split @ bias, "relu"))
+        layers.append(Layer((split @ terms).astype(dtype), (split @ bias).astype(dtype), "relu"))
         terms = sparse.block_diag([join_p, join_q], format="csr")
         bias = np.zeros(terms.shape[0])
         counts = [(count + 1) // 2 for count in counts]
     difference = sparse.csr_array([[1.0, -1.0]])
-    return Network([*layers, Layer(difference @ terms, difference @ bias, "linear")])
+    last = Layer((difference @ terms).astype(dtype), (difference @ bias).astype(dtype), "linear")
+    return Network([*layers, last])
 
 
 def _halve(count: int) -> tuple["csr_array", "csr_array"]:

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Response
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
-from troprat.api.schemas.models import Model, ModelImport, ModelSummary, Network, NetworkFormat
+from troprat.api.schemas.models import Model, ModelImport, ModelSummary
 from troprat.api.schemas.reports import Evaluation, EvaluationRequest
 from troprat.api.wire import AppContext, Body, array_reply, canonical, parse
 from troprat.db.tables import StoredModel
@@ -16,17 +16,18 @@ router = APIRouter(prefix="/models", tags=["models"])
 
 def _whole(row: StoredModel) -> Response:
     summary = ModelSummary.model_validate(row).model_dump(mode="json")
-    arrays = {"W": row.W, "p": row.p, "q": row.q, "c": row.c, "center": row.center}
-    return array_reply(summary | arrays | {"history": models.history(row), "report": row.report})
+    return array_reply(
+        summary | row.arrays | {"history": models.history(row), "report": row.report}
+    )
 
 
 @router.post("", status_code=201, response_model=Model, openapi_extra=request_body(ModelImport))
 def import_model(
     context: AppContext, body: Body, creation: Creation, response: Response
 ) -> Response:
-    """Store a model that was made elsewhere."""
+    """Store a model that was made elsewhere, or one that `format=json` exported."""
     request = parse(context, ModelImport, body)
-    given = request.model_dump(exclude_none=True)
+    given = request.given()
     row = creation.once(
         [canonical(request)], lambda key: model_import.create(context, given, key), models.get
     )
@@ -50,17 +51,6 @@ def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
     request = parse(context, EvaluationRequest, body)
     given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
     return Evaluation.model_validate(evaluation.evaluate(context, id, request.dataset_id, given))
-
-
-@router.get("/{id}/relu", response_model=Network)
-def export_relu(context: AppContext, id: str, _: Annotated[NetworkFormat, Query()]) -> Response:
-    """The ReLU network that computes the same function as `/predict`, from raw x."""
-    network = models.dense_network(context, id)
-    layers = [
-        {"weight": layer.weight.toarray("C"), "bias": layer.bias, "activation": layer.activation}
-        for layer in network.layers
-    ]
-    return array_reply({"widths": network.widths, "layers": layers})
 
 
 @router.delete("/{id}", status_code=204)

@@ -5,8 +5,10 @@ from difflib import get_close_matches
 from typing import Annotated, Any, Generic, TypeVar
 
 import numpy as np
+import orjson
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     GetCoreSchemaHandler,
@@ -87,6 +89,21 @@ def expecting(forms: str) -> WrapValidator:
             raise ValueError(f"must be {forms}") from None
 
     return WrapValidator(validate)
+
+
+def strictly(schema: type[Reply]) -> BeforeValidator:
+    """For part of a reply that comes back in a body, where it is held to a body's rules."""
+
+    def validate(value: Any) -> Reply:
+        try:
+            text = orjson.dumps(value, option=orjson.OPT_STRICT_INTEGER)
+        except orjson.JSONEncodeError:
+            raise ValueError("holds an integer that is too large") from None
+        if b"null" in text and orjson.loads(text) != value:
+            raise ValueError("must hold only finite numbers")
+        return schema.model_validate_json(text, strict=True, extra="forbid")
+
+    return BeforeValidator(validate)
 
 
 def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

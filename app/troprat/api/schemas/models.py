@@ -1,13 +1,14 @@
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
-from troprat.api.schemas.common import Bulk, Parameters, Reply, Request, expecting
+from troprat.api.schemas.common import Bulk, Reply, Request, expecting, strictly
 from troprat.api.schemas.reports import Report
 from troprat_solver import StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
+_EXPORTED = "As `format=json` wrote it."
 _ABSENT = "`null` is −∞: the polynomial lacks the term."
 
 
@@ -85,6 +86,30 @@ class ModelImport(Request):
     target: str | None = None
     domain: Box | None = Field(None, description="Without one, no row counts as extrapolated.")
 
+    format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
+    version: Literal[1] | None = Field(None, description=_EXPORTED)
+    checksum: str | None = Field(
+        None, description="Of the arrays. Unless it matches, the fields below are left out."
+    )
+    stop_reason: StopReason | None = None
+    metrics: Annotated[Metrics, strictly(Metrics)] | None = None
+    warnings: list[str] | None = Field(None, fail_fast=True)
+    report: Annotated[Report, strictly(Report)] | None = None
+    history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_version(cls, fields: Any) -> Any:
+        version = fields.get("version") if isinstance(fields, dict) else None
+        if version is not None and type(version) is not int:
+            raise ValueError("version: must be an integer")
+        if version is not None and version > 1:
+            raise ValueError("version: this file is from a newer troprat. Upgrade this service")
+        return fields
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self.model_dump().items() if value is not None}
+
 
 class AliasRequest(Request):
     model_config = ConfigDict(json_schema_extra={"examples": [{"model_id": "MODEL_ID"}]})
@@ -96,18 +121,3 @@ class Alias(Reply):
     name: str
     model_id: str
     updated_at: datetime
-
-
-class NetworkFormat(Parameters):
-    format: Literal["json"] = "json"
-
-
-class Layer(Reply):
-    weight: list[list[float]] = Field(description="Outputs × inputs.")
-    bias: list[float]
-    activation: Literal["relu", "linear"]
-
-
-class Network(Reply):
-    widths: list[int] = Field(description="From the input to the output.")
-    layers: list[Layer]

@@ -1,0 +1,49 @@
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+
+from troprat.api.files import BINARY
+from troprat.api.schemas.exports import ExportFormat, Network, NetworkFormat
+from troprat.api.wire import rendered
+from troprat.formats import FORMATS
+from troprat.services import exports
+
+router = APIRouter(prefix="/models", tags=["exports"])
+
+
+def _replies(network: bool) -> dict[int | str, dict[str, Any]]:
+    kinds = {format.media_type for format in FORMATS.values() if format.network == network}
+    return {
+        200: {
+            "content": {kind: {"schema": BINARY} for kind in sorted(kinds - {"application/json"})}
+        }
+    }
+
+
+async def _download(request: Request, id: str, format: str, options: exports.Options) -> Response:
+    file = await rendered(request, exports.export, id, format, options)
+    headers = {
+        "Content-Disposition": f'attachment; filename="{file.file_name}"',
+        "Model-Id": file.model_id,
+        "X-Content-Type-Options": "nosniff",
+    }
+    if file.deviation is not None:
+        headers["Float32-Deviation"] = repr(file.deviation)
+    return Response(file.data, headers=headers, media_type=FORMATS[format].media_type)
+
+
+@router.get("/{id}/relu", response_model=Network, responses=_replies(network=True))
+async def export_relu(
+    request: Request, id: str, query: Annotated[NetworkFormat, Query()]
+) -> Response:
+    """The ReLU network that computes the same function as `/predict`, from raw x."""
+    format = "relu" if query.format == "json" else query.format
+    return await _download(request, id, format, query.options())
+
+
+@router.get("/{id}/export", responses=_replies(network=False))
+async def export_model(
+    request: Request, id: str, query: Annotated[ExportFormat, Query()]
+) -> Response:
+    """The model as a file to import, as code, as a mixed-integer program or as a table."""
+    return await _download(request, id, query.format, query.options())

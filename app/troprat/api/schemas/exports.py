@@ -1,0 +1,79 @@
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, field_validator
+
+from troprat.api.schemas.common import Parameters, Reply
+from troprat.formats import FORMATS, location
+from troprat.services.exports import Options
+from troprat_solver import Dtype
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError("must be a number for each feature, with commas between")
+    return numbers
+
+
+def _checked_numbers(text: str) -> str:
+    _numbers(text)
+    return text
+
+
+class _Exporting(Parameters):
+    name: str | None = Field(
+        None,
+        pattern=r"^[A-Za-z][A-Za-z0-9_]{0,49}$",
+        description="Of the file. In C it also starts each identifier, in place of `troprat`.",
+    )
+    dtype: Dtype = Field("float64", description="For `c`, `onnx` and `safetensors`.")
+    max_deviation: float | None = Field(
+        None, ge=0, description="How far from the model a float32 export may be."
+    )
+    origin: Annotated[str, AfterValidator(_checked_numbers)] | None = Field(
+        None, description="A number for each feature, with commas. The export takes x − origin."
+    )
+
+    @field_validator("format", mode="before", check_fields=False)
+    @classmethod
+    def _on_this_route(cls, format: Any) -> Any:
+        own = cls.model_fields["format"].annotation.__args__  # type: ignore[union-attr]
+        if format in FORMATS and format not in own:
+            raise ValueError("this one is at /models/ID/{}?format={}".format(*location(format)))
+        return format
+
+    def options(self) -> Options:
+        origin = None if self.origin is None else _numbers(self.origin)
+        return Options(self.name, self.dtype, self.max_deviation, origin)
+
+
+class NetworkFormat(_Exporting):
+    format: Literal["json", "sparse", "onnx", "safetensors"] = "json"
+
+
+class ExportFormat(_Exporting):
+    format: Literal["json", "python", "c", "lp", "bounds", "breakpoints"] = "json"
+
+
+class Sparse(Reply):
+    """Compressed sparse rows, as SciPy and PyTorch take them."""
+
+    shape: list[int]
+    indptr: list[int]
+    indices: list[int]
+    data: list[float]
+
+
+class Layer(Reply):
+    weight: list[list[float]] | Sparse = Field(description="Outputs × inputs.")
+    bias: list[float]
+    activation: Literal["relu", "linear"]
+
+
+class Network(Reply):
+    widths: list[int] = Field(description="From the input to the output.")
+    layers: list[Layer]

@@ -1,0 +1,130 @@
+"""How far an export in float32 is from the model, and whether that is too far."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.export.affine import levelled
+from troprat_solver.export.breakpoints import breakpoints
+from troprat_solver.export.subject import Dtype, Exportable
+from troprat_solver.model import Model
+
+MARGIN = 1.5  # For the points between those measured, and for sums taken in another order.
+SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-3, 0.1  # By default, a deviation above both is refused.
+_MOST_POINTS, _LEAST_POINTS = 2**16, 2**10
+_WORK = 2**27  # Points × terms × features.
+_CELLS = 2**21  # Points × terms at a time.
+
+
+class Evaluator(Protocol):
+    """An export's numbers in one dtype, and the arithmetic that its consumer does with them."""
+
+    def __call__(self, x: NDArray[Any]) -> NDArray[Any]: ...
+
+
+E = TypeVar("E", bound=Evaluator)
+
+
+def in_dtype(
+    subject: Exportable,
+    build: Callable[[Model, Dtype], E],
+    dtype: Dtype,
+    max_deviation: float | None,
+) -> tuple[E, float | None]:
+    """What `build` makes of the model and, in float32, its deviation."""
+    if dtype not in ("float64", "float32"):
+        raise InvalidInput("`dtype` must be 'float64' or 'float32'")
+    if dtype == "float64":
+        return build(subject.model, dtype), None
+
+    x = _points(subject)
+    y = subject.model.predict(x)
+    with np.errstate(over="ignore", invalid="ignore"):
+        forms = subject.model, levelled(subject.model, subject.middle)
+        built = [build(model, dtype) for model in forms]
+        worst = [_worst(subject, evaluator, x, y) for evaluator in built]
+    deviation = _rounded_up(MARGIN * min(worst))
+    limit = _default_limit(subject, y) if max_deviation is None else max_deviation
+    if deviation > limit:
+        raise InvalidInput(_refusal(subject, deviation, limit, y))
+    return built[int(np.argmin(worst))], deviation
+
+
+def _points(subject: Exportable) -> Floats:
+    """Denser towards the domain's faces, where sums are largest. Some are corners."""
+    low, high = subject.box("to measure its deviation in float32")
+    random = np.random.default_rng(0)
+    count = np.clip(_WORK // (subject.model.terms * subject.width), _LEAST_POINTS, _MOST_POINTS)
+    shares = random.beta(0.5, 0.5, (count, subject.width))
+    shares[: count // 16] = shares[: count // 16].round()
+    x = np.clip(low * (1 - shares) + high * shares, low, high)
+    if subject.width == 1:  # A steep segment is often a short one, so each gets its share.
+        knots, _ = breakpoints(subject)
+        places = random.uniform(0, len(knots) - 1, count // 2)
+        x[-len(places) :, 0] = np.interp(places, np.arange(len(knots)), knots)
+    return x
+
+
+def _worst(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> float:
+    """Over the points, and then over as many again near the worst of them."""
+    misses = _misses(subject, evaluator, x, y)
+    worst = x[np.argsort(misses)[-32:]]
+    near = 0.98 * worst[np.arange(len(x)) % len(worst)] + 0.02 * x
+    closer = _misses(subject, evaluator, near, subject.model.predict(near))
+    return float(max(misses.max(), closer.max()))
+
+
+def _misses(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> Floats:
+    batches = np.array_split(x.astype(np.float32), 1 + len(x) * subject.model.terms // _CELLS)
+    misses = np.abs(np.concatenate([evaluator(rows) for rows in batches if len(rows)]) - y)
+    return np.where(np.isnan(misses), np.inf, misses)
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    if not 0 < value < math.inf:
+        return value
+    step = 10.0 ** max(math.floor(math.log10(value)) - 1, -300)
+    return float(f"{math.ceil(value / step) * step:.2g}")
+
+
+def _default_limit(subject: Exportable, y: Floats) -> float:
+    span, size = float(np.ptp(y)), float(np.abs(y).max())
+    is_constant = span <= 1e-12 * size
+    return max(
+        SHARE_OF_RANGE * (size if is_constant else span), SHARE_OF_ERROR * (subject.max_error or 0)
+    )
+
+
+def _refusal(subject: Exportable, deviation: float, limit: float, y: Floats) -> str:
+    if deviation == math.inf:
+        return "This model has numbers that are too large for float32. Use float64."
+    finding = (
+        f"In float32 this export would be off by up to {deviation:g}, and {limit:.2g} is allowed."
+    )
+    others = "Use float64, or accept it with `max_deviation`."
+    low, high = subject.box("")
+    size, span = np.maximum(np.abs(low), np.abs(high)), high - low
+    if (offset := size > 10 * span).any():
+        at = int(np.argmax(np.where(offset, size / np.where(span, span, np.inf), -1)))
+        origin = np.where(offset, low, 0) + (0 if subject.origin is None else subject.origin)
+        return (
+            f"{finding} The feature {subject.names[at][:60]!r} is near {size[at]:.3g} but spans"
+            f" only {span[at]:.3g}, and float32 has 7 digits. Set `origin` to {_listed(origin)},"
+            f" and subtract that from x before it is rounded. Or: {others}"
+        )
+    if np.abs(y).max() > 10 * np.ptp(y):
+        return (
+            f"{finding} y is near {np.abs(y).max():.3g} but spans only {np.ptp(y):.3g}, and float32"
+            f" has 7 digits. Fit y less that offset. Or: {others}"
+        )
+    return f"{finding} Its terms are much larger than y, and float32 has 7 digits. {others}"
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ",".join(f"{float(value)!r}".removesuffix(".0") for value in values)[:500]

@@ -1,0 +1,76 @@
+"""What every export starts from, and what it gives."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from troprat_solver import arrays
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import Domain, Model
+
+Dtype = Literal["float64", "float32"]
+
+
+class Export(NamedTuple):
+    data: bytes
+    deviation: float | None = None  # Of a float32 export from the model, on the domain.
+
+
+@dataclass(frozen=True)
+class Exportable:
+    """A model, with what its exports need to know or should tell."""
+
+    model: Model
+    domain: Domain | None = None
+    features: Sequence[str] | None = None
+    target: str | None = None
+    max_error: float | None = None  # On the rows that it was fitted to, in the units of y.
+    name: str = "troprat"  # Starts every identifier in C.
+    origin: Floats | None = None  # What callers must subtract from x. `measured_from` sets it.
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
+            raise InvalidInput(
+                "`name` must be a letter, then up to 49 letters, digits and underscores"
+            )
+        sizes = {len(self.names), *map(len, self.domain or ())}
+        if sizes != {self.width}:
+            raise InvalidInput(f"`features` and `domain` must be for {self.width} features")
+
+    @property
+    def width(self) -> int:
+        return len(self.model.c)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.features or (f"x{index}" for index in range(self.width)))
+
+    @property
+    def middle(self) -> Floats:
+        """Of the domain, if there is one."""
+        return self.domain.min / 2 + self.domain.max / 2 if self.domain else self.model.center
+
+    def box(self, purpose: str) -> Domain:
+        if self.domain is None:
+            raise InvalidInput(
+                f"This model has no `domain`, and needs one {purpose}. Import it again with one."
+            )
+        return self.domain
+
+    def measured_from(self, origin: ArrayLike) -> Self:
+        """The same function, but of x − origin."""
+        shift, model = arrays.per_feature(origin, "origin", self.width), self.model
+        with np.errstate(over="ignore"):
+            center, *ends = (values - shift for values in (model.center, *(self.domain or ())))
+        arrays.finite(np.array([center, *ends]), "x − origin")
+        return replace(
+            self,
+            model=Model(model.W, model.p, model.q, model.c, center),
+            domain=Domain(*ends) if ends else None,
+            origin=shift if self.origin is None else shift + self.origin,
+        )

@@ -1,0 +1,67 @@
+"""Numbers and users' names, as they go into generated files."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from troprat_solver.export.subject import Exportable
+
+WIDTH = 96
+
+
+def inert(name: str) -> str:
+    """As a JSON string in ASCII, which cannot end a comment or a line, or hold a trigraph."""
+    return re.sub(r"[*?]", lambda mark: f"\\u{ord(mark[0]):04x}", json.dumps(name))
+
+
+def wrapped(words: Iterable[str], indent: str) -> str:
+    lines, line = [], indent
+    for word in words:
+        if line != indent and len(line) + len(word) > WIDTH:
+            lines.append(line[:-1])
+            line = indent
+        line += f"{word} "
+    return "\n".join([*lines, line[:-1]])
+
+
+def description(subject: Exportable, input_name: str, deviation: float | None = None) -> list[str]:
+    """Lines for a file's first comment. `input_name` has a place for the feature's number."""
+    return [
+        *_inputs(subject, input_name),
+        *([f"The result is {inert(subject.target)}."] if subject.target else []),
+        *textwrap.wrap(" ".join(_errors(subject, deviation)), WIDTH - 4),
+    ]
+
+
+def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
+    """The same facts for a binary file. Each value is JSON."""
+    facts = {
+        "features": subject.names,
+        "target": subject.target,
+        "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
+        "origin": None if subject.origin is None else subject.origin.tolist(),
+        "max_error": subject.max_error,
+        "deviation": deviation,
+    }
+    return {key: json.dumps(value) for key, value in facts.items() if value is not None}
+
+
+def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
+    for at, name in enumerate(subject.names):
+        line = f"{input_name.format(at)} is {inert(name)}"
+        if subject.origin is not None and subject.origin[at]:
+            line += f" minus {subject.origin[at]}"
+        if subject.domain:
+            line += f", fitted from {subject.domain.min[at]} to {subject.domain.max[at]}"
+        yield f"{line}."
+
+
+def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
+    if subject.max_error is not None:
+        yield f"The model's worst error on the rows it was fitted to is {subject.max_error:.6g}."
+    if deviation is not None:
+        yield (
+            f"Rounding to float32, that of the inputs included, adds up to {deviation:g} in those"
+            " ranges. This figure is measured, with a margin; it is not a proof."
+        )

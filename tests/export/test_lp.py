@@ -1,0 +1,74 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.sparse import csc_array
+
+from tests.support.exports import Program
+from tests.support.oracles import box, evaluate
+from troprat_solver import Domain, Exportable, Model, TooLarge, to_lp
+
+
+def test_fixing_x_fixes_y(case, tmp_path):
+    data = case.get("export", "lp").content
+    program = Program(data, tmp_path)
+    assert program.binaries <= case.model["metrics"]["terms"]
+    assert max(map(len, data.decode("ascii").splitlines())) < 255  # Some readers take no more.
+    assert [program.lp.col_lower_[at] for at in program.inputs] == case.low.tolist()
+    assert [program.lp.col_upper_[at] for at in program.inputs] == case.high.tolist()
+    x = np.vstack([case.low, case.high, case.points(10)])
+    for row, y in zip(x, case.predict(x), strict=True):
+        assert [found for found, _ in program.extremes(row)] == pytest.approx([y, y], abs=1e-5)
+
+
+def test_its_optima_are_the_models(case, tmp_path):
+    found = Program(case.get("export", "lp").content, tmp_path).extremes()
+    (least, greatest), places = map(np.array, zip(*found, strict=True))
+    searched = case.predict(case.points(50_000))
+    assert case.predict(places) == pytest.approx([least, greatest], abs=1e-4)
+    assert least - 1e-4 <= searched.min() <= searched.max() <= greatest + 1e-4
+
+
+def test_each_big_m_is_reached_at_a_corner(case, tmp_path):
+    program = Program(case.get("export", "lp").content, tmp_path)
+    lp, matrix = program.lp, program.lp.a_matrix_
+    A = csc_array((matrix.value_, matrix.index_, matrix.start_)).toarray()
+    mapped = [at for at, name in enumerate(program.names) if name.startswith("u")]
+    corners = np.array(list(itertools.product([-1, 1], repeat=len(mapped))))
+    checked = 0
+    for name in "pq":
+        rows = [at for at, row in enumerate(lp.row_names_) if row.startswith(f"{name}_above")]
+        terms = np.array(lp.row_lower_)[rows] - corners @ A[rows][:, mapped].T
+        for at in range(len(rows)):
+            row = lp.row_names_.index(f"{name}_chosen{at}")
+            big_m = A[row, program.names.index(f"{name}_{at}")]
+            assert big_m == pytest.approx((terms.max(axis=1) - terms[:, at]).max(), abs=1e-8)
+            checked += 1
+    assert checked == program.binaries
+
+
+def test_terms_that_repeat_or_never_win_get_no_binary(cases, tmp_path):
+    assert Program(cases("imported").get("export", "lp").content, tmp_path).binaries == 5
+
+
+@pytest.mark.parametrize(
+    ("center", "width", "height"),
+    [(1.7e9, 3e7, 1), (0, 1e-4, 1e-11), (5, 1, 1e10), (1.7e12, 1e11, 1e-3), (3, 0, 1)],
+)
+def test_scales_far_from_one_do_not_trouble_the_solver(center, width, height, tmp_path):
+    random = np.random.default_rng(0)
+    W, (p, q) = random.normal(size=(8, 2)) * height, random.normal(size=(2, 8)) * height
+    arrays = W, p + 1000 * height, q, np.array([1 / (width or 1), 1]), np.array([center, 0])
+    low, high = np.array([center - width, -1]), np.array([center + width, 1])
+    program = Program(to_lp(Exportable(Model(*arrays), Domain(low, high))).data, tmp_path)
+    for x in random.uniform(low, high, (5, 2)):
+        y = evaluate([x], *arrays)[0]
+        found = [value for value, _ in program.extremes(x)]
+        assert found == pytest.approx([y, y], abs=1e-5 * height, rel=0)
+
+
+def test_a_model_too_big_to_solve_is_refused():
+    W = box([5] * 6)
+    subject = Exportable(Model(W, W.sum(axis=1), W[:, 0]), Domain(np.zeros(6), np.ones(6)))
+    with pytest.raises(TooLarge, match="max_terms"):
+        to_lp(subject)

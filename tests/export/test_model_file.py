@@ -1,0 +1,53 @@
+import json
+from pathlib import Path
+
+import pytest
+
+FIRST_VERSION = Path(__file__).with_name("model-v1.json")
+OWN = ("id", "job_id", "dataset_id", "created_at")  # To one database.
+
+
+def test_export_then_import_is_exact(case, api):
+    exported = case.get("export", "json").content
+    copy = api.ok("POST", "/models", content=exported)
+    assert api.get(f"/models/{copy['id']}/export").content == exported
+    assert copy | {name: case.model[name] for name in OWN} == case.model
+    x = case.everywhere
+    assert api.predict(copy["id"], x.tolist())["y"] == case.predict(x).tolist()
+
+
+def test_a_file_of_the_first_version_still_imports(api):
+    stored = json.loads(FIRST_VERSION.read_text())
+    model = api.ok("POST", "/models", content=FIRST_VERSION.read_bytes())
+    assert (stored.pop("format"), stored.pop("version")) == ("troprat-model", 1)
+    del stored["checksum"]
+    assert {name: model[name] for name in stored} == stored
+    assert api.predict(model["id"], [[0.82, 1.6]])["y"] == pytest.approx([7.84], abs=0.3)
+
+
+def test_an_edited_function_does_not_keep_its_errors(service):
+    file = json.loads(FIRST_VERSION.read_text())
+    renamed = service.ok("POST", "/models", json=file | {"features": ["a", "b"]})
+    assert renamed["metrics"] == file["metrics"]
+    edited = service.ok("POST", "/models", json=file | {"center": [0, 0]})
+    assert (edited["metrics"]["max_error"], edited["history"], edited["report"]) == (None, [], None)
+    assert "checksum" in edited["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version":1', '"version":2', "newer troprat"),
+        ('"version":1', '"version":true', "version: must be an integer"),
+        ('"troprat-model"', '"other"', "format: must be"),
+        ('"iteration":1,', '"iteration":"1",', "history[0].iteration"),
+        ('"iteration":1,', f'"iteration":{10**30},', "too large"),
+        ('"update_norm":null', '"update_norm":NaN', "finite"),
+        ('"relative":false', '"relative":0', "report.relative"),
+        ('"metrics":{', '"metrics":{"more":1,', "metrics.more: is not a known field"),
+    ],
+)
+def test_a_damaged_file_is_explained(service, old, new, message):
+    text = FIRST_VERSION.read_text()
+    assert old in text
+    assert message in service.refused(422, "POST", "/models", content=text.replace(old, new))

@@ -1,0 +1,136 @@
+import json
+import tracemalloc
+
+import numpy as np
+import onnx
+import pyomo.environ as pyomo
+import pytest
+from omlt import OmltBlock
+from omlt.io import load_onnx_neural_network_with_bounds
+from omlt.neuralnet import ReluBigMFormulation
+from scipy.sparse import csr_array
+
+from tests.support.exports import Case, onnx_function
+from tests.support.oracles import box, forward
+from troprat_solver import Exportable, Model, to_sparse
+
+
+def sparse_layers(network):
+    for layer in network["layers"]:
+        weight = layer["weight"]
+        parts = weight["data"], weight["indices"], weight["indptr"]
+        yield csr_array(parts, weight["shape"]), np.array(layer["bias"]), layer["activation"]
+
+
+def test_the_dense_and_sparse_json_are_one_network(case):
+    dense, sparse = (case.get("relu", format).json() for format in ("json", "sparse"))
+    case.check_exact(lambda x: forward([layer.values() for layer in dense["layers"]], x))
+    assert sparse["widths"] == dense["widths"]
+    for (weight, bias, activation), layer in zip(
+        sparse_layers(sparse), dense["layers"], strict=True
+    ):
+        assert [weight.toarray().tolist(), bias.tolist(), activation] == list(layer.values())
+        assert weight.nnz == np.count_nonzero(layer["weight"])
+
+
+def test_the_papers_largest_model_is_exported_only_without_its_zeros(service):
+    x = np.random.default_rng(0).random((50, 6))
+    case = Case(service, service.fit(service.upload(x, x.prod(axis=1)), degree=3, max_iter=2))
+    for format in ("json", "onnx", "safetensors"):
+        detail = service.refused(422, "GET", f"{case.path}/relu?format={format}")
+        assert "8,192 terms" in detail
+        assert "format=sparse" in detail
+    reply = case.get("relu", "sparse")
+    layers = list(sparse_layers(reply.json()))
+
+    def network(x):
+        values = x.T
+        for weight, bias, activation in layers:
+            values = weight @ values + bias[:, None]
+            values = np.maximum(values, 0) if activation == "relu" else values
+        return values[0]
+
+    case.check_exact(network)
+    assert len(reply.content) < 20 * sum(weight.nnz for weight, _, _ in layers)
+
+
+def test_a_sparse_export_never_holds_a_dense_layer():
+    W = box([3] * 6)
+    subject = Exportable(Model(W, *np.random.default_rng(0).normal(size=(2, len(W)))))
+    to_sparse(subject)  # So that imports are not counted.
+    tracemalloc.start()
+    try:
+        widths = json.loads(to_sparse(subject).data)["widths"]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * widths[1] * widths[2] / 20
+
+
+def test_onnx_passes_the_checker_and_runs(case):
+    data = case.get("relu", "onnx").content
+    file = onnx.load_from_string(data)
+    onnx.checker.check_model(file, full_check=True)
+    case.check_exact(onnx_function(data))
+    facts = {entry.key: json.loads(entry.value) for entry in file.metadata_props}
+    assert all(facts[name] == case.model[name] for name in ("features", "target", "domain"))
+
+
+def test_onnx_in_float32_keeps_to_its_stated_deviation(case):
+    reply = case.get("relu", "onnx", dtype="float32")
+    onnx.checker.check_model(onnx.load_from_string(reply.content), full_check=True)
+    case.check_stated(onnx_function(reply.content), reply)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_omlt_finds_the_minimum(case, dtype, tmp_path):
+    for reply in (case.get("relu", "onnx", dtype=dtype), case.get("export", "bounds")):
+        name = reply.headers["content-disposition"].split('"')[1]
+        (tmp_path / name).write_bytes(reply.content)
+    network = load_onnx_neural_network_with_bounds(*tmp_path.glob("*.onnx"))
+    problem = pyomo.ConcreteModel()
+    problem.f = OmltBlock()
+    problem.f.build_formulation(ReluBigMFormulation(network))
+    problem.least = pyomo.Objective(expr=problem.f.outputs[0])
+    pyomo.assert_optimal_termination(pyomo.SolverFactory("highs").solve(problem))
+
+    x = np.array([[value.value for value in problem.f.inputs.values()]])
+    least, searched = problem.least(), case.predict(case.points(50_000))
+    slack = 2e-4 * np.abs(searched).max()
+    np.testing.assert_allclose(np.clip(x, case.low, case.high), x, atol=1e-6)
+    assert least == pytest.approx(case.predict(x)[0], abs=slack)
+    assert searched.min() - 0.02 * np.ptp(searched) - slack <= least <= searched.min() + slack
+
+
+def sequential(data):
+    torch = pytest.importorskip("torch", reason="needs PyTorch")
+    from safetensors.torch import load
+
+    state, modules = load(data), []
+    for at in range(0, len(state), 2):
+        weight = state[f"{at}.weight"]
+        modules += [torch.nn.Linear(*weight.shape[::-1], dtype=weight.dtype), torch.nn.ReLU()]
+    network = torch.nn.Sequential(*modules[:-1])
+    network.load_state_dict(state, strict=True)
+    return torch, network, lambda x: network(torch.tensor(x)).detach().numpy()[:, 0]
+
+
+def test_safetensors_load_into_pytorch_and_train(case):
+    torch, network, function = sequential(case.get("relu", "safetensors").content)
+    case.check_exact(function)
+
+    x = case.points(200)
+    inputs, targets = torch.tensor(x), torch.tensor(case.predict(x) + 1)[:, None]
+    optimiser, losses = torch.optim.Adam(network.parameters(), 1e-5), []
+    for _ in range(20):
+        optimiser.zero_grad()
+        losses.append(torch.nn.functional.mse_loss(network(inputs), targets))
+        losses[-1].backward()
+        optimiser.step()
+    assert losses[0].item() == pytest.approx(1)
+    assert losses[-1].item() < 1 - 1e-4
+
+
+def test_safetensors_in_float32_keep_to_their_stated_deviation(case):
+    reply = case.get("relu", "safetensors", dtype="float32")
+    case.check_stated(sequential(reply.content)[2], reply)
