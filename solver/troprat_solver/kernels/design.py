@@ -17,6 +17,8 @@ def neighbours_together(points: Exponents) -> NDArray[np.intp]:
     """The order of a k-d tree's leaves. Neighbours have the same winners, so lists are short."""
     from scipy.spatial import KDTree
 
+    # In a process that flushes denormals, as PyTorch can, a split just above 0 would never end.
+    points = np.where(np.abs(points) < 1e-300, 1e-300, points)
     return np.asarray(KDTree(points, leafsize=4).indices, np.intp)
 
 
