@@ -17,7 +17,7 @@ RUN apt-get update \
     && useradd --uid 10001 troprat \
     && install -d -o troprat /data /var/cache/troprat
 COPY --from=build /opt/troprat /opt/troprat
-ENV PATH=/opt/troprat/bin:$PATH NUMBA_CACHE_DIR=/var/cache/troprat
+ENV PATH=/opt/troprat/bin:$PATH NUMBA_CACHE_DIR=/var/cache/troprat MPLCONFIGDIR=/var/cache/troprat
 USER 10001
 WORKDIR /data
 # On another kind of processor the kernels are compiled again at the first start.

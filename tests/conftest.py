@@ -113,6 +113,15 @@ def api(request, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """The same on SQLite alone, for tests of what no database touches."""
+    with launching("sqlite", tmp_path_factory.mktemp("service")) as launcher:
+        api = launcher.serve().api
+        api.database_url = launcher.url
+        yield api
+
+
+@pytest.fixture(scope="session")
 def wave():
     """x and y that are quick to fit, unless `ENDLESS` keeps the fit going."""
     x = np.random.default_rng(0).uniform(-2, 2, (3000, 2))

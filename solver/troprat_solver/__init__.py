@@ -1,5 +1,7 @@
 """Tropical rational regression: piecewise-linear models with the smallest worst-case error."""
 
+from typing import TYPE_CHECKING, Any
+
 from troprat_solver.checkpoint import Checkpoint, Resumable
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.evaluation import evaluate
@@ -15,10 +17,14 @@ from troprat_solver.export.subject import Dtype, Export, Exportable
 from troprat_solver.fitting import check, fit, warm_up
 from troprat_solver.model import Domain, Model
 from troprat_solver.options import defaults
+from troprat_solver.regions import creases
 from troprat_solver.report import Evaluation, Kind, Report
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
 from troprat_solver.samples import Labels
 from troprat_solver.terms import Limits
+
+if TYPE_CHECKING:
+    from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
 
 __all__ = [
     "Callback",
@@ -47,6 +53,7 @@ __all__ = [
     "TooLarge",
     "breakpoints",
     "check",
+    "creases",
     "defaults",
     "evaluate",
     "fit",
@@ -62,3 +69,12 @@ __all__ = [
     "to_sparse",
     "warm_up",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, and not in `__all__`, since scikit-learn is optional.
+    if name == "TropicalRegressor":
+        from troprat_solver.estimator import TropicalRegressor
+
+        return TropicalRegressor
+    raise AttributeError(f"module 'troprat_solver' has no attribute {name!r}")

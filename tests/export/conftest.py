@@ -6,16 +6,9 @@ import numpy as np
 import pytest
 
 from tests.support.exports import FITS, IMPORTS, KINDS, Case
-from tests.support.service import Launcher
 
 
-@pytest.fixture(scope="package")
-def service(tmp_path_factory):
-    with Launcher(None, tmp_path_factory.mktemp("exports")) as launcher:
-        yield launcher.serve().api
-
-
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def cases(service):
     @cache
     def made(kind):

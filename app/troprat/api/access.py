@@ -10,26 +10,28 @@ from urllib.parse import urlsplit
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from troprat.api import html, sessions
 from troprat.api.problems import problem
 from troprat.errors import quoted
 from troprat.settings import Settings
 
 OPEN_PATHS = ("/health", "/ready", "/v2/health/live", "/v2/health/ready", "/docs", "/openapi.json")
 DOCS_ASSETS = "/docs/assets"
+_ASSETS = (f"{DOCS_ASSETS}/", f"{html.ASSETS}/")
 PREDICT_PATHS = re.compile(r"/predict|/models/[^/]+/predict|/v2(/.*)?")
 
 Headers = dict[bytes, bytes]
 
 
 class Guard:
-    """With keys, a request needs one. Without, it must not come from another site's web page."""
+    """With keys, a request needs one or its cookie. Without, it must not come from another site."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._check = (_Keys if settings.keyed else _SameSite)(settings).refusal
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = scope["type"] == "http" and self._check(scope["path"], dict(scope["headers"]))
+        refusal = scope["type"] == "http" and self._check(scope, dict(scope["headers"]))
         await (refusal or self._app)(scope, receive, send)
 
 
@@ -41,12 +43,15 @@ class _Keys:
             "metrics": settings.metrics_keys,
         }
         self._keys = [(_digest(key.encode()), kind) for kind in kinds for key in kinds[kind]]
+        self._full = [key.encode() for key in settings.api_keys]
 
-    def refusal(self, path: str, headers: Headers) -> Response | None:
-        if path in OPEN_PATHS or path.startswith(f"{DOCS_ASSETS}/"):
+    def refusal(self, scope: Scope, headers: Headers) -> Response | None:
+        path, key = scope["path"], bearer(headers)
+        if path in OPEN_PATHS or path.startswith(_ASSETS):
             return None
-        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
-        offered = _digest(key.strip() if scheme.lower() == b"bearer" else b"")
+        if key is None and sessions.admits(self._full, scope["method"], headers):
+            return None
+        offered = _digest(key or b"")
         # Every key is compared, so that the time does not tell which one matched.
         kinds = [kind for digest, kind in self._keys if hmac.compare_digest(offered, digest)]
         if "full" in kinds or ("predict" in kinds and PREDICT_PATHS.fullmatch(path)):
@@ -58,6 +63,11 @@ class _Keys:
             return problem(403, f"This key can only {only}. Use a key with full access.")
         detail = "Send a valid key in the header `Authorization: Bearer KEY`."
         return problem(401, detail, {"WWW-Authenticate": "Bearer"})
+
+
+def bearer(headers: Headers) -> bytes | None:
+    scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
+    return key.strip() if scheme.lower() == b"bearer" else None
 
 
 def _digest(key: bytes) -> bytes:
@@ -73,7 +83,7 @@ class _SameSite:
         self._any_address = settings.allow_no_key
         self._is_ours = lru_cache(64)(self._names_this_service)
 
-    def refusal(self, _: str, headers: Headers) -> Response | None:
+    def refusal(self, _: Scope, headers: Headers) -> Response | None:
         host, origin = headers.get(b"host", b"localhost").decode("latin-1"), headers.get(b"origin")
         if not self._is_ours(host):
             return problem(

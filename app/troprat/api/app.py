@@ -7,10 +7,10 @@ from importlib.metadata import version
 
 from anyio import CapacityLimiter
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
-from troprat.api import openapi, problems
+from troprat.api import html, openapi, problems
 from troprat.api.access import DOCS_ASSETS, Guard
 from troprat.api.body import BodyReader
 from troprat.api.metrics import Metrics
@@ -23,6 +23,8 @@ from troprat.api.routes import (
     inference,
     jobs,
     models,
+    pages,
+    plots,
     predict,
     sweeps,
 )
@@ -32,6 +34,7 @@ from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.models import evict_stale
 from troprat.settings import Settings
+from troprat.web.pages import ASSETS
 
 DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
 
@@ -74,10 +77,22 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.context, app.state.stopping = context, False
     app.state.bodies, app.state.metrics = BodyReader(settings), Metrics(context)
     app.state.renderers = CapacityLimiter(RENDERERS)
-    for resource in (datasets, jobs, sweeps, models, exports, aliases, predict, inference, health):
+    for resource in (
+        datasets,
+        jobs,
+        sweeps,
+        models,
+        exports,
+        plots,
+        aliases,
+        predict,
+        inference,
+        health,
+    ):
         app.include_router(resource.router)
     app.include_router(inference.direct)
-    app.add_route("/", lambda _: RedirectResponse("/docs"), include_in_schema=False)
+    app.mount(html.ASSETS, StaticFiles(directory=ASSETS))
+    app.include_router(pages.router)
 
     problems.install(app)
     openapi.complete(app, settings.keyed)

@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem."""
+"""Every error as an RFC 9457 problem, or in the form that `/v2` or a page needs."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,9 +14,11 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 from starlette.types import Receive, Scope, Send
 
+from troprat.api import html
 from troprat.api.schemas.common import Problem
 from troprat.db.engine import UNAVAILABLE, outage, reason
 from troprat.errors import Busy, Conflict, Invalid, Misconfigured, NotFound, TooLarge, quoted
+from troprat.web import pages
 from troprat_solver import InvalidInput
 
 log = logging.getLogger(__name__)
@@ -58,6 +60,11 @@ class _Refusal(Response):
         if is_inference(scope["path"]):
             status = 400 if self.status_code == 422 else self.status_code
             respond = JSONResponse({"error": self._detail}, status, self._given_headers).__call__
+        elif html.is_page(scope["path"]):
+            text = pages.refusal(
+                self.status_code, HTTPStatus(self.status_code).phrase, self._detail
+            )
+            respond = html.page(text, self.status_code, self._given_headers).__call__
         await respond(scope, receive, send)
 
 

@@ -86,5 +86,5 @@ def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]
     gc.freeze()  # Or each full collection, and the exit, walks every imported object.
     access = "Keys are required" if settings.keyed else "No key is set, so every route is open"
     log.info("%s. The database is %s", access, location(settings.database_url))
-    log.info("Serving on %s (the API's reference is at /docs)", url)
+    log.info("Serving on %s (open it in a browser; the API's reference is at /docs)", url)
     server.run([listener])

@@ -145,6 +145,11 @@ class StoredModel(Resource):
     history: Mapped[Array] = mapped_column(Npy, deferred=True)
 
     @property
+    def relative(self) -> bool:
+        """Whether its errors are fractions of |y|."""
+        return bool(self.report and self.report["relative"])
+
+    @property
     def arrays(self) -> dict[str, Array]:
         """Those that define the function."""
         return {"W": self.W, "p": self.p, "q": self.q, "c": self.c, "center": self.center}

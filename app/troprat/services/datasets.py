@@ -14,6 +14,8 @@ from troprat.ingest.table import Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.context import Context
 
+MOST_CELLS_TO_PREVIEW = 5_000_000
+
 
 def create(
     context: Context, table: Table, name: str | None, key: idempotency.Key | None = None
@@ -45,6 +47,19 @@ def create(
 def get(context: Context, id: str) -> Dataset:
     with context.db.read() as session:
         return lookup.find(session, Dataset, id)
+
+
+def find(context: Context, id: str | None) -> Dataset | None:
+    """For an id that a model or a job holds, and whose dataset may be gone."""
+    with context.db.read() as session:
+        return session.get(Dataset, id) if id else None
+
+
+def first_rows(context: Context, dataset: Dataset) -> list[list[float]]:
+    """A few values of each column. Columns are read whole, so a large table gets none."""
+    if dataset.rows * len(dataset.columns) > MOST_CELLS_TO_PREVIEW:
+        return []
+    return [values[:3].tolist() for values in table(context, dataset.id).columns]
 
 
 def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Dataset]:

@@ -53,7 +53,7 @@ _WRITERS: dict[str, Callable[..., solver.Export]] = {
 
 def export(context: Context, id: str, format: str, options: Options) -> Download:
     _check(format, options)
-    file_name = re.sub(r"\W", "_", options.name or id) + FORMATS[format].suffix
+    file_name = file_stem(options.name or id) + FORMATS[format].suffix
     if format == "json":
         row = models.get(context, id)
         return Download(row.id, file_name, model_file.write(row), None)
@@ -67,9 +67,28 @@ def export(context: Context, id: str, format: str, options: Options) -> Download
     return Download(row.id, file_name, *_WRITERS[format](subject, *precision))
 
 
-def _check_size(model: solver.Model, limit: int) -> None:
+def file_stem(name: str) -> str:
+    """Also fit to be a module's name."""
+    return re.sub(r"[^A-Za-z0-9]", "_", name)
+
+
+def available(context: Context, row: StoredModel, model: solver.Model) -> list[str]:
+    """The formats that suit this model."""
+    too_big = _weights(model) > context.settings.max_export_weights
+    unsuited = {name for name, format in FORMATS.items() if format.dense and too_big}
+    unsuited |= set() if row.domain else {"lp", "bounds", "breakpoints"}
+    unsuited |= set() if len(row.features) == 1 else {"breakpoints"}
+    return [name for name in FORMATS if name not in unsuited]
+
+
+def _weights(model: solver.Model) -> int:
     widths = solver.relu_widths(model)
-    if (weights := int(np.dot(widths[:-1], widths[1:]))) > limit:
+    return int(np.dot(widths[:-1], widths[1:]))
+
+
+def _check_size(model: solver.Model, limit: int) -> None:
+    if (weights := _weights(model)) > limit:
+        widths = solver.relu_widths(model)
         raise Invalid(
             f"This export is too big: {model.terms:,} terms make a network of widths {widths},"
             f" with {weights:,} weights. The limit is {limit:,}. Ask for `format=sparse`, which"
@@ -93,7 +112,7 @@ def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.
         models.domain(row) if row.domain else None,
         row.features,
         row.target,
-        None if models.is_relative(row) else row.metrics["max_error"],
+        None if row.relative else row.metrics["max_error"],
         options.name or solver.Exportable.name,
     )
     if options.origin is None:

@@ -59,10 +59,15 @@ def named_in(field: str) -> Iterator[None]:
 
 
 def page(
-    session: Session, table: type[R], limit: int, cursor: str | None, *only: ColumnElement[bool]
+    session: Session,
+    table: type[R],
+    limit: int,
+    cursor: str | None,
+    *only: ColumnElement[bool],
+    load: Sequence[ORMOption] = (),
 ) -> Page[R]:
     """Newest first."""
-    query = select(table).where(*only).order_by(table.id.desc()).limit(limit + 1)
+    query = select(table).where(*only).options(*load).order_by(table.id.desc()).limit(limit + 1)
     if cursor is not None:
         if not _is_id(table, cursor):
             raise Invalid(BAD_CURSOR)

@@ -58,11 +58,6 @@ def domain(row: StoredModel) -> Domain:
     return Domain(np.array(ends["min"], float), np.array(ends["max"], float))
 
 
-def is_relative(row: StoredModel) -> bool:
-    """Whether its errors are fractions of |y|."""
-    return bool(row.report and row.report["relative"])
-
-
 def served(context: Context, id: str) -> Served:
     """From memory, if it was used lately."""
 
@@ -95,7 +90,7 @@ def history(row: StoredModel) -> list[dict[str, Any]]:
 
 def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[StoredModel]:
     with context.db.read() as session:
-        return lookup.page(session, StoredModel, limit, cursor)
+        return lookup.page(session, StoredModel, limit, cursor, load=[undefer(StoredModel.report)])
 
 
 def delete(context: Context, id: str) -> None:

@@ -45,6 +45,7 @@ class ModelSummary(Reply):
     domain: Domain | None
     stop_reason: StopReason | None
     metrics: Metrics
+    relative: bool = Field(description="Whether the errors in `metrics` are fractions of |y|.")
     warnings: list[str]
     created_at: datetime
 

@@ -68,5 +68,7 @@ def test_the_start_tells_of_a_misspelt_key_setting(default_launcher, tmp_path):
 
 
 def test_the_command_loads_nothing_heavy_until_it_needs_to():
-    script = "import sys, troprat.cli; print({'numpy', 'fastapi', 'sqlalchemy'} & set(sys.modules))"
+    script = (
+        "import sys, troprat.cli; print({'numpy', 'fastapi', 'httpx', 'rich'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

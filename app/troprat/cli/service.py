@@ -1,4 +1,4 @@
-"""The `troprat` command. Each command imports what it needs, so that --help is instant."""
+"""The commands that run the service."""
 
 import logging
 import os
@@ -13,14 +13,6 @@ from troprat.errors import Misconfigured
 
 if TYPE_CHECKING:
     from troprat.settings import Settings
-
-app = typer.Typer(
-    help="Fit and serve piecewise-linear models with the smallest worst-case error."
-    " Settings are TROPRAT_* environment variables.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
 
 
 @contextmanager
@@ -38,7 +30,6 @@ def _configured() -> Iterator["Settings"]:
         raise typer.Exit(1) from None
 
 
-@app.command()
 def serve(
     host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
@@ -58,7 +49,6 @@ def serve(
                 server.run(settings, listener, stop_workers)
 
 
-@app.command()
 def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run one more fitting worker on the same database."""
     with _configured() as settings:
@@ -67,7 +57,6 @@ def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> No
         run(settings, supervised)
 
 
-@app.command()
 def migrate() -> None:
     """Bring the database to the current schema."""
     with _configured() as settings:

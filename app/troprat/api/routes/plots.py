@@ -1,0 +1,26 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from troprat.api.files import BINARY
+from troprat.api.schemas.plots import Plot
+from troprat.api.wire import rendered
+from troprat.services.exports import file_stem
+from troprat.web import plots
+
+router = APIRouter(prefix="/models", tags=["models"])
+
+_IMAGES = {"content": {kind: {"schema": BINARY} for kind in plots.MEDIA_TYPES.values()}}
+_INERT = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+@router.get("/{id}/plot", response_class=Response, responses={200: _IMAGES})
+async def plot_model(request: Request, id: str, query: Annotated[Plot, Query()]) -> Response:
+    """A picture of the model, of its errors, or of the fit that made it."""
+    picture = await rendered(request, plots.draw, id, query.kind, query.format, query.width)
+    headers = {
+        "Content-Disposition": f'inline; filename="{file_stem(id)}.{query.kind}.{query.format}"',
+        "Content-Security-Policy": _INERT,
+        "Model-Id": picture.model_id,
+    }
+    return Response(picture.data, headers=headers, media_type=plots.MEDIA_TYPES[query.format])

@@ -1,0 +1,47 @@
+"""The `troprat` command. Each command imports what it needs, so that --help is instant."""
+
+from typing import Annotated
+
+import typer
+
+from troprat.cli.fitting import fit
+from troprat.cli.listing import datasets, jobs, models
+from troprat.cli.service import migrate, serve, worker
+from troprat.cli.using import export, plot, predict
+
+app = typer.Typer(
+    help="Fit and serve piecewise-linear models with the smallest worst-case error."
+    " Run `troprat serve`, and then `troprat fit FILE` in another terminal.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"troprat {version('troprat')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version.",
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+for command in (fit, predict, export, plot, models, jobs, datasets, serve, worker, migrate):
+    app.command()(command)

@@ -1,0 +1,119 @@
+"""The commands that list what a service holds, or show one thing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+
+import typer
+from typer import Argument, Option
+
+from troprat import wording
+from troprat.cli import common
+from troprat.cli.fitting import watch
+
+if TYPE_CHECKING:
+    from troprat.client import Dataset, Job, ModelSummary
+
+T = TypeVar("T")
+
+Limit = Annotated[int, Option(min=1, max=10**9, help="The most to list, newest first.")]
+
+
+def models(
+    context: typer.Context,
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help="An id or an alias.")] = None,
+    limit: Limit = 20,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """List the models, or report on one."""
+    with common.connected(context) as client:
+        if model is not None:
+            common.show_model(context, client, client.model(model))
+        else:
+            _list(context, client.models(), ["TERMS", "WORST ERROR", "MODEL OF"], _model_cells)
+
+
+def jobs(
+    context: typer.Context,
+    job: Annotated[str | None, Argument(metavar="[JOB]", help="A job's id.")] = None,
+    status: Annotated[
+        Literal["queued", "running", "succeeded", "failed", "cancelled"] | None,
+        Option(help="List only these."),
+    ] = None,
+    wait: Annotated[bool, Option("--wait", help="Wait for the job, and report its model.")] = False,
+    cancel: Annotated[bool, Option("--cancel", help="Cancel the job.")] = False,
+    limit: Limit = 20,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """List the jobs, or show, wait for or cancel one."""
+    if wait + cancel > (job is not None):
+        raise typer.BadParameter("give a job's id, and --wait or --cancel but not both")
+    header = ["STATUS", "OUTCOME"]
+    with common.connected(context) as client:
+        if job is None:
+            return _list(context, client.jobs(status), header, _job_cells)
+        found = client.cancel(job) if cancel else client.job(job)
+        if wait:
+            return common.report_fit(context, client, watch(context, client, found))
+        if as_json:
+            return common.show_json(found)
+        return _list(context, iter([found]), header, _job_cells)
+
+
+def datasets(
+    context: typer.Context,
+    limit: Limit = 20,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """List the datasets."""
+    with common.connected(context) as client:
+        _list(context, client.datasets(), ["ROWS", "COLUMNS", "NAME"], _dataset_cells)
+
+
+def _list(
+    context: typer.Context,
+    items: Iterator[T],
+    header: list[str],
+    cells: Callable[[T], Sequence[str]],
+) -> None:
+    shown = list(islice(items, context.params["limit"]))
+    if context.params["as_json"]:
+        common.show_json(shown)
+    elif shown:
+        common.show_table([["ID", "CREATED", *header], *map(cells, shown)])
+    else:
+        common.note(
+            context, "There are none. `troprat fit FILE` makes a dataset, a job and a model."
+        )
+    if next(items, None):
+        common.note(context, "There are more: raise --limit.")
+
+
+def _time(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M}"
+
+
+def _model_cells(model: "ModelSummary") -> list[str]:
+    error = model.metrics.max_error
+    worst = "-" if error is None else wording.error(error, model.relative)
+    title = wording.title(common.fields(model))
+    return [model.id, _time(model.created_at), f"{model.metrics.terms:,}", worst, title]
+
+
+def _job_cells(job: "Job") -> list[str]:
+    outcome = (
+        job.model_id or job.error or ("" if job.ended else wording.progress(common.fields(job)))
+    )
+    return [job.id, _time(job.created_at), job.status, outcome]
+
+
+def _dataset_cells(dataset: "Dataset") -> list[str]:
+    size = f"{dataset.rows:,}", str(len(dataset.columns))
+    return [dataset.id, _time(dataset.created_at), *size, dataset.name or ""]

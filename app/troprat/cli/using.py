@@ -1,0 +1,135 @@
+"""The commands that use a model: predict, export and plot."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from troprat import wording
+from troprat.cli import common
+from troprat.formats import FORMATS
+
+if TYPE_CHECKING:
+    from troprat.client import Download
+
+Output = Annotated[
+    str, Option("--output", "-o", help="A file, a directory, or - for standard output.")
+]
+
+
+def predict(
+    context: typer.Context,
+    model: common.ModelName,
+    rows: Annotated[
+        list[str],
+        Argument(metavar="FILE | NAME=VALUE...", help="A table, - for standard input, or one row."),
+    ],
+    extrapolation: Annotated[
+        Literal["allow", "clamp", "reject"], Option(help="For rows outside the training range.")
+    ] = "allow",
+    output: Annotated[Path | None, Option("--output", "-o", help="A file to write.")] = None,
+    skip_rows: common.SkipRows = None,
+    delimiter: common.Delimiter = None,
+    decimal: common.Decimal = None,
+    encoding: common.Encoding = None,
+    sheet: common.Sheet = None,
+    header: common.Header = None,
+    names: common.Names = None,
+    ignore: common.Ignore = None,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """Print the model's answer for each row, one on a line."""
+    x = _rows(rows)
+    with common.connected(context) as client:
+        import msgspec
+
+        reading = common.reading(context)
+        found = client.predict_in_detail(model, x, extrapolation=extrapolation, reading=reading)
+        text = msgspec.json.encode(found).decode() if as_json else "\n".join(map(repr, found.y))
+        if output:
+            output.write_text(f"{text}\n")
+        else:
+            typer.echo(text)
+        for warning in found.warnings:
+            common.note(context, warning, "Warning: ")
+        if outside := len(found.extrapolated):
+            which = f"{outside:,} of {wording.count(len(found.y), 'row')}"
+            common.note(context, f"Outside the range that was fitted: {which}.", "Warning: ")
+
+
+def _rows(words: list[str]) -> Any:
+    if len(words) == 1 and ("=" not in words[0] or Path(words[0]).exists()):
+        return common.source(words[0])
+    pairs = [word.rpartition("=") for word in words]
+    row = {name: value for name, _, value in pairs if name}
+    if len(row) < len(words):
+        raise typer.BadParameter("give one file, or NAME=VALUE once for each input")
+    return row
+
+
+def export(
+    context: typer.Context,
+    model: common.ModelName,
+    format: Annotated[
+        str | None,
+        Option(
+            "--format", "-f", help=f"{', '.join(FORMATS)}. Default: by the output's name, or json."
+        ),
+    ] = None,
+    output: Output = ".",
+    dtype: Annotated[
+        Literal["float64", "float32"], Option(help="For c, onnx and safetensors.")
+    ] = "float64",
+    name: Annotated[str | None, Option(help="For the file, and for C's identifiers.")] = None,
+    origin: Annotated[str | None, Option(help="The export takes x less these numbers.")] = None,
+    max_deviation: Annotated[float | None, Option(help="How far off float32 may be.")] = None,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """Save a model as code, a network, an LP file or a table."""
+    options = {"dtype": dtype, "name": name, "origin": origin, "max_deviation": max_deviation}
+    format = format or _format_of(output)
+    with common.connected(context) as client:
+        _save(context, client.export(model, format, None, **options), output)
+
+
+def _format_of(output: str) -> str:
+    if output == "-" or Path(output).is_dir():
+        return "json"
+    fitting = [name for name in FORMATS if output.lower().endswith(FORMATS[name].suffix)]
+    if not fitting:
+        raise typer.BadParameter("the output's name does not tell it", param_hint="--format")
+    return max(fitting, key=lambda name: len(FORMATS[name].suffix))
+
+
+def plot(
+    context: typer.Context,
+    model: common.ModelName,
+    kind: Annotated[
+        Literal["fit", "residuals", "convergence", "sizes"], Option(help="What to draw.")
+    ] = "fit",
+    output: Output = ".",
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """Save a plot of a model. It is a PNG, unless the output's name ends in .svg."""
+    format = "svg" if output.lower().endswith(".svg") else "png"
+    with common.connected(context) as client:
+        _save(context, client.plot(model, kind, format=format), output)
+
+
+def _save(context: typer.Context, file: "Download", output: str) -> None:
+    if output == "-":
+        typer.echo(file.data, nl=False)
+    elif context.params["as_json"]:
+        path = file.save(output)
+        common.show_json({"path": str(path), "bytes": len(file.data), "deviation": file.deviation})
+    else:
+        typer.echo(f"Wrote {wording.printable(str(file.save(output)))}")
+    if file.deviation is not None:
+        common.note(context, f"In float32 it is within {file.deviation:g} of the model.")

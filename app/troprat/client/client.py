@@ -1,0 +1,302 @@
+"""The client itself."""
+
+import io
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from pathlib import PurePath
+from typing import Any, Generic, Literal, Self, TypeVar
+
+import httpx
+import numpy as np
+from msgspec import Struct
+
+from troprat.client import payloads
+from troprat.client.connection import Connection
+from troprat.client.errors import BadInput, ClientError, JobFailed, StillRunning
+from troprat.client.progress import bar
+from troprat.client.results import (
+    Dataset,
+    Download,
+    Evaluation,
+    FilePath,
+    Floats,
+    Job,
+    Model,
+    ModelSummary,
+    Prediction,
+)
+from troprat.errors import listed, quoted
+from troprat.formats import FORMATS, location
+
+T = TypeVar("T")
+
+Reading = Mapping[str, Any] | None  # The options for reading a file, such as `skip_rows`.
+Progress = bool | Callable[[Job], object]
+Extrapolation = Literal["allow", "clamp", "reject"]
+ModelOrId = ModelSummary | str
+
+
+class _Page(Struct, Generic[T]):
+    items: list[T]
+    next_cursor: str | None
+
+
+class _Readiness(Struct):
+    workers: int
+
+
+class Client:
+    """A connection to one service. Threads may share it.
+
+    Args:
+        url: Default: TROPRAT_URL, or http://127.0.0.1:8000.
+        key: Default: TROPRAT_KEY, or none.
+        timeout: Seconds that the service may take over one request.
+        retries: How often a request is repeated after a lost reply, a 429 or a 502 to 504.
+    """
+
+    def __init__(
+        self, url: str | None = None, key: str | None = None, timeout: float = 120, retries: int = 6
+    ) -> None:
+        self._connection = Connection(url, key, timeout, retries)
+        self._longest_wait = min(timeout / 2, 20)
+        self.url = self._connection.url
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def fit(
+        self,
+        data: Any,
+        y: Any = None,
+        *,
+        name: str | None = None,
+        reading: Reading = None,
+        progress: Progress = False,
+        timeout: float | None = None,
+        **options: Any,
+    ) -> Model:
+        """Upload, fit and wait. Ctrl-C cancels the job.
+
+        Args:
+            data: A `Dataset`, or what `upload` takes.
+            y: The targets, unless they are a column of `data`.
+            progress: True for a bar on the terminal, or a function that gets each `Job` state.
+            timeout: Seconds after which to raise `StillRunning`.
+            options: Those of a job, such as `target`, `max_error` or `degree`.
+        """
+        names = {key: options.get(key) for key in ("features", "target")}
+        dataset = self._dataset(data, y, name=name, reading=reading, **names)
+        job = self.submit(dataset, **options)
+        try:
+            return self.wait(job, progress=progress, timeout=timeout)
+        except KeyboardInterrupt:
+            with suppress(ClientError):
+                self.cancel(job)
+            raise
+
+    def upload(
+        self,
+        data: Any,
+        y: Any = None,
+        *,
+        name: str | None = None,
+        features: Sequence[str] | None = None,
+        target: str | None = None,
+        reading: Reading = None,
+        idempotency_key: str | None = None,
+    ) -> Dataset:
+        """Store a path's file, bytes, a data frame, a mapping of columns, or arrays x and y.
+
+        `features` and `target` name the columns of arrays x and y.
+        """
+        file = payloads.table(data, y, features, target)
+        query = {**(reading or {}), "name": name or file.name}
+        return self._connection.create(
+            Dataset, "/datasets", idempotency_key, content=file.data, params=query
+        )
+
+    def submit(
+        self, dataset: Dataset | str, *, idempotency_key: str | None = None, **options: Any
+    ) -> Job:
+        """Queue a fit. `validation` may be a fraction or a `Dataset`, and `init` a `Model`."""
+        if isinstance(held := options.get("validation"), Dataset):
+            options["validation"] = {"dataset_id": held.id}
+        elif isinstance(held, float | np.floating):
+            options["validation"] = {"fraction": held}
+        if isinstance(start := options.get("init"), ModelSummary):
+            options["init"] = {"model_id": start.id}
+        body = payloads.options(options | {"dataset_id": _id(dataset)})
+        return self._connection.create(Job, "/jobs", idempotency_key, content=body)
+
+    def wait(
+        self, job: Job | str, *, progress: Progress = False, timeout: float | None = None
+    ) -> Model:
+        """The job's model, once it has one."""
+        deadline = time.monotonic() + (np.inf if timeout is None else timeout)
+        with bar() if progress is True else nullcontext(progress) as show:
+            while True:
+                left = max(deadline - time.monotonic(), 0)
+                job = self.job(job, wait=min(left, 0.2 if show else self._longest_wait))
+                if show:
+                    show(job)
+                if job.ended:
+                    break
+                if not left:
+                    raise StillRunning(f"Job {job.id} is still {job.status}.", job)
+        if job.model_id is None:
+            ending = "was cancelled." if job.status == "cancelled" else f"failed: {job.error}"
+            raise JobFailed(f"Job {job.id} {ending}", job)
+        return self.model(job.model_id)
+
+    def predict(
+        self,
+        model: ModelOrId,
+        x: Any,
+        *,
+        extrapolation: Extrapolation = "allow",
+        reading: Reading = None,
+    ) -> Floats:
+        """y for each row of an array, a data frame, a mapping or a file. Names match columns."""
+        request = _prediction(model, x, {**(reading or {}), "extrapolation": extrapolation})
+        reply = self._connection.fetch_file(**request, headers={"Accept": "application/x-npy"})
+        return np.load(io.BytesIO(reply.content), allow_pickle=False)  # type: ignore[no-any-return]
+
+    def predict_in_detail(
+        self,
+        model: ModelOrId,
+        x: Any,
+        *,
+        gradient: bool = False,
+        extrapolation: Extrapolation = "allow",
+        reading: Reading = None,
+    ) -> Prediction:
+        """With the rows that are outside the model's domain and, if asked for, the gradient."""
+        query = {**(reading or {}), "extrapolation": extrapolation, "gradient": gradient}
+        return self._connection.fetch(Prediction, **_prediction(model, x, query))
+
+    def evaluate(
+        self, model: ModelOrId, data: Any, y: Any = None, *, reading: Reading = None, **options: Any
+    ) -> Evaluation:
+        """The model's errors on a `Dataset`, or on other data, which is uploaded first."""
+        known = model if isinstance(model, ModelSummary) else self.model(model)
+        names = {key: options.get(key, getattr(known, key)) for key in ("features", "target")}
+        dataset = self._dataset(data, y, reading=reading, **names)
+        body = payloads.options(options | {"dataset_id": dataset.id})
+        path = f"/models/{known.id}/evaluate"
+        return self._connection.fetch(Evaluation, "POST", path, content=body)
+
+    def export(
+        self, model: ModelOrId, format: str = "json", path: FilePath | None = None, **options: Any
+    ) -> Download:
+        """Saved too, if there is a `path`. Options: `dtype`, `name`, `origin`, `max_deviation`."""
+        if format not in FORMATS:
+            raise BadInput(f"There is no format {quoted(format)}. There are {listed(FORMATS)}.")
+        if not isinstance(origin := options.get("origin"), str | None):
+            options["origin"] = ",".join(map(str, np.ravel(origin)))
+        route, options["format"] = location(format)
+        return self._download(f"/models/{_id(model)}/{route}", options, path)
+
+    def plot(
+        self, model: ModelOrId, kind: str = "fit", path: FilePath | None = None, **options: Any
+    ) -> Download:
+        """SVG, unless `format` or the path's ending says PNG."""
+        is_png = path is not None and PurePath(path).suffix.lower() == ".png"
+        query = {"kind": kind, "format": "png" if is_png else "svg"} | options
+        return self._download(f"/models/{_id(model)}/plot", query, path)
+
+    def import_model(
+        self, source: FilePath | bytes | Mapping[str, Any], *, idempotency_key: str | None = None
+    ) -> Model:
+        """A `json` export, or a mapping with W, p and q."""
+        body = payloads.options(source) if isinstance(source, Mapping) else payloads.read(source)
+        return self._connection.create(Model, "/models", idempotency_key, content=body).bound_to(
+            self
+        )
+
+    def set_alias(self, name: str, model: ModelOrId) -> None:
+        self._connection.send("PUT", f"/aliases/{_id(name)}", json={"model_id": _id(model)})
+
+    def workers(self) -> int:
+        """How many are alive. With none, jobs wait and predictions work."""
+        return self._connection.fetch(_Readiness, "GET", "/ready").workers
+
+    def dataset(self, id: str) -> Dataset:
+        return self._connection.fetch(Dataset, "GET", f"/datasets/{_id(id)}")
+
+    def job(self, job: Job | str, *, wait: float = 0) -> Job:
+        """As it is now, or after `wait` seconds unless it ends sooner."""
+        return self._connection.fetch(Job, "GET", f"/jobs/{_id(job)}", params={"wait": wait})
+
+    def model(self, model: ModelOrId) -> Model:
+        """By its id or an alias."""
+        return self._connection.fetch(Model, "GET", f"/models/{_id(model)}").bound_to(self)
+
+    def datasets(self) -> Iterator[Dataset]:
+        """Newest first, as are the other lists."""
+        return self._all(_Page[Dataset], "/datasets")
+
+    def jobs(self, status: str | None = None) -> Iterator[Job]:
+        return self._all(_Page[Job], "/jobs", status=status)
+
+    def models(self) -> Iterator[ModelSummary]:
+        return self._all(_Page[ModelSummary], "/models")
+
+    def cancel(self, job: Job | str) -> Job:
+        return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/cancel")
+
+    def delete(self, resource: Dataset | Job | ModelSummary) -> None:
+        kinds = {Dataset: "datasets", Job: "jobs", ModelSummary: "models"}
+        route = next((kinds[kind] for kind in kinds if isinstance(resource, kind)), None)
+        if route is None:
+            raise BadInput("`delete` takes a Dataset, a Job or a Model, such as `client.model(id)`")
+        self._connection.send("DELETE", f"/{route}/{resource.id}")
+
+    def _dataset(self, data: Any, y: Any, **options: Any) -> Dataset:
+        return data if isinstance(data, Dataset) and y is None else self.upload(data, y, **options)
+
+    def _all(self, shape: type[_Page[T]], path: str, **query: Any) -> Iterator[T]:
+        while True:
+            page = self._connection.fetch(shape, "GET", path, params=query | {"limit": 100})
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
+
+    def _download(self, route: str, query: dict[str, Any], path: FilePath | None) -> Download:
+        file = _as_download(self._connection.fetch_file("GET", route, params=query))
+        if path is not None:
+            file.save(path)
+        return file
+
+
+def _id(resource: Dataset | Job | ModelSummary | str) -> str:
+    """As it can go into a path."""
+    id = getattr(resource, "id", resource)
+    if not isinstance(id, str) or not re.fullmatch(r"[A-Za-z0-9][\w.-]*", id, re.ASCII):
+        raise BadInput(f"{quoted(id)} cannot be an id or an alias: use letters, digits, . - and _")
+    return id
+
+
+def _prediction(model: ModelOrId, x: Any, query: dict[str, Any]) -> dict[str, Any]:
+    rows = payloads.rows(x, len(model.features) if isinstance(model, ModelSummary) else None)
+    return {
+        "method": "POST",
+        "path": f"/models/{_id(model)}/predict",
+        "content": rows,
+        "params": query,
+    }
+
+
+def _as_download(reply: httpx.Response) -> Download:
+    named = re.search(r'filename="(\w[\w.-]*)"', reply.headers.get("content-disposition", ""))
+    deviation = reply.headers.get("float32-deviation")
+    return Download(named[1] if named else "model", reply.content, deviation and float(deviation))

@@ -1,0 +1,166 @@
+"""From what callers have, to the bytes that the service reads."""
+
+import io
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from troprat.client.errors import BadInput
+
+Columns = dict[str, Any]
+
+
+class File(NamedTuple):
+    data: bytes
+    name: str | None = None
+
+
+def table(data: Any, y: Any, features: Sequence[str] | None, target: str | None) -> File:
+    """A dataset. With `y`, that is its last column, and the names are given to the columns."""
+    if file := _file(data):
+        if y is not None:
+            raise BadInput("With a file, name the target's column in `target`, and leave out `y`.")
+        return file
+    columns = _named_columns(data)
+    if y is None:
+        if columns is None and (array := _numbers(data, "data")).ndim == 2:
+            return File(_npy(array))
+        if columns is None:
+            raise BadInput("Give `y` too, or a table whose last column is the target.")
+        return File(_parquet(columns))
+
+    if columns is None:
+        x = _numbers(data, "x")
+        inputs = np.atleast_2d(x.T)
+        names = [f"x{at}" for at in range(len(inputs))] if features is None else features
+        if len(names) != len(inputs) or len(set(names)) != len(names):
+            raise BadInput(
+                f"`features` must have a different name for each of {len(inputs)} columns"
+            )
+        columns = dict(zip(names, inputs, strict=True))
+    own = getattr(y, "name", None)
+    name = target or (own if isinstance(own, str) and own.strip() else "y")
+    if name in columns:
+        raise BadInput(f"x has a column {name!r} too. Drop it, or name y with `target`.")
+    values = _numbers(y, "y")
+    if values.shape[1:] not in ((), (1,)):
+        raise BadInput(f"y must have one number for each row, but has the shape {values.shape}")
+    return File(_parquet(columns | {name: values.ravel()}))
+
+
+def rows(x: Any, width: int | None) -> bytes:
+    """For a prediction. A flat list is one row, if it fits a model of several features."""
+    if file := _file(x):
+        return file.data
+    if (columns := _named_columns(x)) is not None:
+        return _parquet(columns)
+    array = np.atleast_1d(_numbers(x, "x", least=0))
+    return _npy(array.reshape(-1, width) if width and array.shape in ((width,), (0,)) else array)
+
+
+def options(fields: Mapping[str, Any]) -> bytes:
+    """JSON, with NumPy's numbers and arrays as plain ones."""
+
+    def plain(value: Any) -> Any:
+        if not hasattr(value, "tolist"):
+            raise TypeError(f"{type(value).__name__} is not a number, a list or text")
+        return value.tolist()
+
+    try:
+        return json.dumps(fields, default=plain, allow_nan=False).encode()
+    except (TypeError, ValueError) as error:
+        raise BadInput(f"An option cannot be sent: {error}") from None
+
+
+def read(source: Any) -> bytes:
+    if not (file := _file(source)):
+        raise BadInput("Give a path, an open file or bytes.")
+    return file.data
+
+
+def _file(source: Any) -> File | None:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        try:
+            data = path.read_bytes()
+        except OSError as error:
+            raise BadInput(f"Cannot read {str(path)!r}: {error.strerror}") from error
+        return File(data, path.name.encode(errors="replace").decode()[:200])
+    data = source.read() if hasattr(source, "read") else source
+    if isinstance(data, str | bytes):
+        return File(data.encode() if isinstance(data, str) else data)
+    return None
+
+
+def _named_columns(data: Any) -> Columns | None:
+    """Those of a data frame, a mapping, a list of mappings or a structured array."""
+    if isinstance(data, Sequence) and len(data) and isinstance(data[0], Mapping):
+        if not all(isinstance(row, Mapping) for row in data):
+            raise BadInput("If one row is a mapping, all must be.")
+        keys = dict.fromkeys(key for row in data for key in row)
+        data = {key: [row.get(key) for row in data] for key in keys}
+    if isinstance(data, Mapping):
+        labels = list(data)
+    elif isinstance(data, np.ndarray):
+        labels = list(data.dtype.names or ())
+    else:  # Arrow's tables, then pandas's and Polars's frames.
+        labels = list(getattr(data, "column_names", getattr(data, "columns", ())))
+    if not isinstance(data, Mapping) and labels == list(range(len(labels))):
+        return None  # A frame that was given no names counts its columns.
+    if len(set(map(str, labels))) < len(labels):
+        raise BadInput("Two columns have the same name.")
+    return {str(label): data[label] for label in labels}
+
+
+def _numbers(values: Any, name: str, least: int = 1) -> NDArray[Any]:
+    """None is a missing value. Dates stay dates."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "Ob":
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array("")
+    if array.dtype.kind not in "iufMm" or not least <= array.ndim <= 2:
+        raise BadInput(f"{name} must be numbers, as a flat list or in rows of equal length")
+    return array
+
+
+def _npy(array: NDArray[Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _parquet(columns: Columns) -> bytes:
+    """The service then treats text, dates and gaps as it does in any file."""
+    import polars as pl
+
+    def series(values: Any) -> pl.Series:
+        if isinstance(values, pl.Series):
+            return values
+        array = np.atleast_1d(np.asarray(values))
+        if array.ndim > 1:
+            raise ValueError("a column must be flat")
+        if array.dtype.kind in "Mm":
+            return pl.Series(array.astype(f"{array.dtype.kind}8[us]"))
+        if array.dtype.kind != "O":
+            return pl.Series(array)
+        gaps = values.isna() if hasattr(values, "isna") else [cell is None for cell in array]
+        # As text, since a column that mixes kinds would lose some of them to any one type.
+        cells = [None if gap else str(cell) for cell, gap in zip(array, gaps, strict=True)]
+        return pl.Series(cells, dtype=pl.String)
+
+    buffer = io.BytesIO()
+    try:
+        found = {name: series(values) for name, values in columns.items()}
+        if len(lengths := sorted({len(values) for values in found.values()})) > 1:
+            raise ValueError(f"the columns have {lengths[0]:,} to {lengths[-1]:,} rows")
+        pl.DataFrame(found).write_parquet(buffer, compression="lz4", statistics=False)
+    except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise BadInput(f"This data is not a table: {error}") from None
+    return buffer.getvalue()

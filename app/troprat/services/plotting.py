@@ -1,0 +1,72 @@
+"""What a model's plots are drawn from."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import select
+from sqlalchemy.orm import Session, undefer
+
+from troprat.db.tables import Dataset, Job, StoredModel
+from troprat.services import aliases, lookup
+from troprat.services.context import Context
+from troprat.services.fit_input import Loader
+from troprat_solver import Model
+
+Floats = NDArray[np.float64]
+
+MOST_WORK = 4 * 10**9  # Rows × terms × features. Beyond it a sample of the rows is drawn.
+
+
+class Rows(NamedTuple):
+    x: Floats
+    y: Floats
+    prediction: Floats
+    total: int  # More than there are here, if these are a sample.
+
+
+class Size(NamedTuple):
+    terms: int
+    max_error: float
+    validation_max_error: float | None
+
+
+class Scene(NamedTuple):
+    stored: StoredModel
+    model: Model
+    rows: Rows | None  # None if they were not asked for, or the dataset is gone.
+    sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
+
+
+def scene(context: Context, id: str, with_rows: bool) -> Scene:
+    with context.db.read() as session:
+        stored = lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
+        data = _data(context, session, stored) if with_rows else None
+        sizes = _sizes(session, stored)
+    model = Model(**stored.arrays)
+    return Scene(stored, model, data and _rows(model, *data), sizes)
+
+
+def _data(context: Context, session: Session, stored: StoredModel) -> tuple[Floats, Floats] | None:
+    if not (dataset := stored.dataset_id and session.get(Dataset, stored.dataset_id)):
+        return None
+    columns = {"features": stored.features, "target": stored.target, "drop_missing": True}
+    return Loader(context, session).sample(dataset, columns, "dataset", [])[:2]
+
+
+def _rows(model: Model, x: Floats, y: Floats) -> Rows:
+    total, most = len(y), max(MOST_WORK // (model.terms * x.shape[1]), 1000)
+    if total > most:
+        chosen = np.random.default_rng(0).choice(total, most, replace=False)
+        x, y = x[chosen], y[chosen]
+    return Rows(x, y, model.predict(x), total)
+
+
+def _sizes(session: Session, stored: StoredModel) -> list[Size]:
+    if stored.report:
+        found = stored.report["sizes"]
+    else:
+        sweep = select(Job.sweep_id).where(Job.id == stored.job_id).scalar_subquery()
+        jobs = select(Job.id).where(Job.sweep_id == sweep)
+        found = session.scalars(select(StoredModel.metrics).where(StoredModel.job_id.in_(jobs)))
+    return [Size(*(size[name] for name in Size._fields)) for size in found]

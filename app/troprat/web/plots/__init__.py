@@ -1,0 +1,51 @@
+"""A model's plots. Matplotlib is loaded when the first is drawn."""
+
+from typing import Literal, NamedTuple, get_args
+
+from troprat.errors import Invalid
+from troprat.services import plotting
+from troprat.services.context import Context
+from troprat.services.plotting import Scene
+
+Kind = Literal["fit", "residuals", "convergence", "sizes"]
+Format = Literal["svg", "png"]
+
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
+
+
+class Picture(NamedTuple):
+    model_id: str
+    data: bytes
+
+
+def draw(context: Context, id: str, kind: Kind, format: Format, width: int) -> Picture:
+    from troprat.web.plots import canvas, fit, residuals, search
+
+    scene = plotting.scene(context, id, with_rows=kind in ("fit", "residuals"))
+    if reason := _obstacle(scene, kind, scene.rows is not None):
+        raise Invalid(f"kind: {reason} Try `kind=fit`.")
+    painter = {
+        "fit": fit.draw,
+        "residuals": residuals.draw,
+        "convergence": search.convergence,
+        "sizes": search.sizes,
+    }[kind]
+    return Picture(scene.stored.id, canvas.render(lambda page: painter(page, scene), format, width))
+
+
+def telling(scene: Scene, has_rows: bool) -> list[Kind]:
+    """The kinds that have something to show."""
+    lone = {"convergence": len(scene.stored.history) < 2, "sizes": len(scene.sizes) < 2}
+    return [k for k in get_args(Kind) if not (_obstacle(scene, k, has_rows) or lone.get(k))]
+
+
+def _obstacle(scene: Scene, kind: Kind, has_rows: bool) -> str | None:
+    stored = scene.stored
+    if kind == "convergence" and not len(stored.history):
+        return "This model was imported without a history."
+    if kind == "sizes" and stored.metrics["max_error"] is None:
+        return "This model was imported without its errors."
+    if kind == "residuals" and not (has_rows or (stored.report and stored.report["worst_rows"])):
+        cause = "has been deleted" if stored.dataset_id else "is not here, as it was imported"
+        return f"Residuals need the model's dataset, which {cause}."
+    return None

@@ -1,0 +1,127 @@
+"""What all plots share: the figure, its style, and drawing many points quickly."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from troprat import wording
+from troprat.db.tables import StoredModel
+from troprat.errors import Invalid
+from troprat.services.plotting import Floats, Scene
+
+MODEL, DATA, UNSEEN, BOUND = "#0b6e8a", "#57606a", "#d1600f", "#2a7f3f"
+PIXELS = 96  # To the inch, as in CSS.
+NARROW = 560  # Pixels, under which panels stand above each other.
+FEW_POINTS = 2000
+
+_LOCK = threading.Lock()  # Matplotlib's settings belong to the process.
+_STYLE = {
+    "text.parse_math": False,  # A name with dollar signs is not a formula.
+    "svg.fonttype": "none",  # Text stays text, and a viewer's own fonts supply any script.
+    "svg.hashsalt": "troprat",
+    "font.size": 9,
+    "axes.edgecolor": "#8c959f",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+}
+warnings.filterwarnings("ignore", "Glyph .* missing from")  # A PNG shows a box in its place.
+
+
+def render(paint: Callable[[Figure], None], format: str, width: int) -> bytes:
+    buffer = io.BytesIO()
+    with _LOCK, matplotlib.style.context(["default", _STYLE]), np.errstate(all="ignore"):
+        figure = Figure((width / PIXELS, max(0.5 * width, 300) / PIXELS), layout="constrained")
+        stamp = {"Date": None} if format == "svg" else None
+        try:
+            paint(figure)
+            figure.savefig(buffer, format=format, dpi=2 * PIXELS, metadata=stamp)
+        except (OverflowError, ValueError) as error:
+            raise Invalid(f"This model's numbers are too extreme to draw: {error}") from error
+    return buffer.getvalue()
+
+
+def is_narrow(figure: Figure) -> bool:
+    return figure.get_figwidth() * PIXELS < NARROW
+
+
+def heighten(figure: Figure, factor: float) -> None:
+    figure.set_figheight(figure.get_figheight() * factor)
+
+
+def label(name: str | None, most: int = 36) -> str:
+    text = wording.printable(name or "y")
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def legend(figure: Figure, axes: Axes) -> None:
+    columns = 2 if is_narrow(figure) else 4
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+
+
+def caption(figure: Figure, text: str) -> None:
+    figure.supxlabel(text, fontsize="small", color=DATA)
+
+
+def say_what_is_missing(figure: Figure, scene: Scene) -> None:
+    if scene.rows and scene.rows.total > len(scene.rows.y):
+        caption(figure, f"A random {len(scene.rows.y):,} of the {scene.rows.total:,} rows.")
+    elif not scene.rows and scene.stored.dataset_id:
+        caption(figure, "The dataset has been deleted.")
+
+
+def points(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
+    """Of rows that would cover each other, one is drawn. So no outlier is ever lost."""
+    if len(x) > FEW_POINTS:
+        cells = np.full(500 * 300, -1)
+        cells[_cell(x, 500) * 300 + _cell(y, 300)] = np.arange(len(x))
+        x, y = x[cells[cells >= 0]], y[cells[cells >= 0]]
+    many = len(x) > FEW_POINTS
+    size = 2 if many else 3.5 if len(x) > 300 else 6
+    style = {"color": DATA, "markersize": size, "alpha": 0.7, "markeredgewidth": 0} | style
+    axes.plot(x, y, ".", rasterized=many, **style)
+
+
+def _cell(values: Floats, cells: int) -> Any:
+    shares = np.nan_to_num((values - values.min()) / np.ptp(values))
+    return np.clip(shares * cells, 0, cells - 1).astype(np.intp)
+
+
+def error_range(stored: StoredModel) -> tuple[float, float] | None:
+    """Of prediction − y on the rows that it was fitted to, as a fraction of |y| if relative."""
+    if stored.report:
+        return -stored.report["max_under"], stored.report["max_over"]
+    worst = stored.metrics["max_error"]
+    return None if worst is None else (-worst, worst)
+
+
+def band_label(stored: StoredModel) -> str:
+    worst = max(map(abs, error_range(stored) or [0]))
+    return f"worst error, {wording.error(worst, stored.relative)}"
+
+
+def as_errors(axis: Axis, stored: StoredModel) -> None:
+    if stored.relative:
+        axis.set_major_formatter(PercentFormatter(1))
+
+
+def logarithmic(axis: Axis, write: Callable[[float], str]) -> None:
+    """Plain labels for a logarithmic axis, with more of them when it spans little."""
+    low, high = sorted(axis.get_view_interval())
+    steps = [1] if high > 100 * low else [1, 2, 5] if high > 5 * low else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: write(value)))
+    axis.set_minor_formatter(NullFormatter())

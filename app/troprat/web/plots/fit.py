@@ -1,0 +1,153 @@
+"""The model beside its data: a curve, a surface, or predictions against the truth."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LightSource, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from troprat.db.tables import StoredModel
+from troprat.services import models
+from troprat.services.plotting import Floats, Rows, Scene
+from troprat.web.plots import canvas, residuals
+from troprat_solver import Domain, Exportable, breakpoints, creases
+
+MOST_SLICES = 12
+MOST_TERMS_FOR_CREASES = 20_000  # With more, the regions are smaller than the lines are wide.
+_GRID_WORK = 10**9  # Points × terms.
+
+
+def draw(figure: Figure, scene: Scene) -> None:
+    width, box = len(scene.stored.features), _box(scene)
+    if width == 1:
+        _curve(figure, scene, box)
+    elif width == 2:
+        _surface(figure, scene, box)
+    elif scene.rows:
+        _predicted(figure, scene.rows, scene.stored)
+    else:
+        _slices(figure, scene, box)
+        return
+    canvas.say_what_is_missing(figure, scene)
+
+
+def _box(scene: Scene) -> Domain:
+    """The domain, widened where it has no width. Without one, a unit of z either way."""
+    model = scene.model
+    if scene.stored.domain:
+        low, high = models.domain(scene.stored)
+    else:
+        reach = 1 / np.where(model.c, np.abs(model.c), 1)
+        low, high = model.center - reach, model.center + reach
+    size = np.maximum(np.abs(low), np.abs(high))
+    margin = np.where(high - low > 1e-12 * size, 0, np.where(size, size / 100, 1))
+    return Domain(low - margin, high + margin)
+
+
+def _band(axes: Axes, x: Floats, f: Floats, stored: StoredModel) -> None:
+    """Where y is, on the rows that it was fitted to, if the model says f."""
+    ends = canvas.error_range(stored)
+    if ends is None or (stored.relative and max(map(abs, ends)) >= 1):
+        return
+    low, high = (f / (1 + end * np.sign(f)) if stored.relative else f - end for end in ends)
+    label = canvas.band_label(stored)
+    axes.fill_between(x, low, high, color=canvas.MODEL, alpha=0.15, linewidth=0, label=label)
+
+
+def _curve(figure: Figure, scene: Scene, box: Domain) -> None:
+    stored, rows = scene.stored, scene.rows
+    if rows:
+        canvas.heighten(figure, 1.2)
+        axes, lowest = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+        canvas.points(axes, rows.x[:, 0], rows.y, label="data")
+        residuals.against(lowest, rows.x[:, 0], rows, stored)
+    else:
+        axes = lowest = figure.subplots()
+    x, f = breakpoints(Exportable(scene.model, box))
+    marker = "o" if len(x) <= 60 else ""
+    label = f"model, {len(x) - 1:,} segment{'s' * (len(x) != 2)}"
+    axes.plot(x, f, color=canvas.MODEL, marker=marker, markersize=3, linewidth=1.3, label=label)
+    _band(axes, x, f, stored)
+    axes.set_ylabel(canvas.label(stored.target))
+    lowest.set_xlabel(canvas.label(stored.features[0]))
+    figure.align_ylabels()
+    canvas.legend(figure, axes)
+
+
+def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
+    model, stored, narrow = scene.model, scene.stored, canvas.is_narrow(figure)
+    stride = int(np.clip(math.sqrt(_GRID_WORK / model.terms) // 60, 1, 4))
+    a, b = np.meshgrid(*np.linspace(*box, 60 * stride + 1).T)
+    f = model.predict(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
+    (first, second), target = map(canvas.label, stored.features), canvas.label(stored.target)
+    canvas.heighten(figure, 2 if narrow else 0.95)
+    places = figure.add_gridspec(*((2, 1) if narrow else (1, 2)))
+
+    solid = figure.add_subplot(places[0], projection="3d")
+    coarse = [values[::stride, ::stride] for values in (a, b, f)]
+    heights = Normalize()(coarse[2]).data
+    flat = figure.add_subplot(places[1])
+    extent = (box.min[0], box.max[0], box.min[1], box.max[1])
+    image = flat.imshow(f, extent=extent, origin="lower", aspect="auto", interpolation="bilinear")
+    colours = LightSource(300, 50).shade_rgb(image.cmap(heights)[..., :3], heights, 0.7, "soft", 20)
+    solid.plot_surface(
+        *coarse, facecolors=colours, shade=False, rcount=61, ccount=61, lw=0.3, rasterized=True
+    )
+    solid.set(xlabel=canvas.label(first, 20), ylabel=canvas.label(second, 20))
+    solid.set_box_aspect(None, zoom=0.92)
+    lowest_corner = np.argmin([f[0, -1], f[0, 0], f[-1, 0], f[-1, -1]])
+    solid.view_init(28, -55 - 90 * int(lowest_corner))  # From there, the surface faces the viewer.
+    solid.tick_params(labelsize="small", pad=0)
+    for axis in (solid.xaxis, solid.yaxis, solid.zaxis):
+        axis.set_major_locator(MaxNLocator(4))
+
+    title = "Seen from above"
+    if model.terms <= MOST_TERMS_FOR_CREASES:
+        edges, title = list(creases(model, box)), "Its linear regions"
+        many = len(edges) > 500
+        flat.add_collection(
+            LineCollection(edges, color="w", lw=0.35 if many else 1, rasterized=many)
+        )
+    if scene.rows and len(scene.rows.y) <= 500:  # More would hide the regions.
+        canvas.points(flat, *scene.rows.x.T, color="k", markersize=3, clip_on=False)
+        title += ", and the rows"
+    flat.set(xlabel=first, ylabel=second, xlim=extent[:2], ylim=extent[2:])
+    flat.set_title(title, fontsize="medium")
+    flat.grid(False)
+    figure.colorbar(image, ax=flat, label=target)
+
+
+def _predicted(figure: Figure, rows: Rows, stored: StoredModel) -> None:
+    axes, target = figure.subplots(), canvas.label(stored.target, 28)
+    canvas.points(axes, rows.prediction, rows.y, label="rows")
+    line = np.linspace(rows.prediction.min(), rows.prediction.max(), 200)
+    axes.plot(line, line, color=canvas.MODEL, linewidth=1, label="no error")
+    _band(axes, line, line, stored)
+    axes.set(xlabel=f"predicted {target}", ylabel=f"actual {target}")
+    canvas.legend(figure, axes)
+
+
+def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
+    """With no rows to compare with: the model along each feature, through the middle."""
+    stored, middle = scene.stored, box.min / 2 + box.max / 2
+    shown = min(len(middle), MOST_SLICES)
+    columns = 2 if canvas.is_narrow(figure) else 4 if shown in (4, 7, 8) or shown > 9 else 3
+    lines = math.ceil(shown / columns)
+    canvas.heighten(figure, 0.15 + 0.5 * lines)
+    panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
+    for at, axes in enumerate(panels.flat):
+        if at >= shown:
+            axes.remove()
+            continue
+        x = np.tile(middle, (200, 1))
+        x[:, at] = np.linspace(box.min[at], box.max[at], len(x))
+        axes.plot(x[:, at], f := scene.model.predict(x), color=canvas.MODEL)
+        _band(axes, x[:, at], f, stored)
+        axes.set_xlabel(canvas.label(stored.features[at], 22))
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+    figure.supylabel(canvas.label(stored.target), fontsize="medium")
+    which = "each input" if shown == len(middle) else f"the first {shown} inputs"
+    canvas.caption(figure, f"With no dataset: along {which}, the others midway.")

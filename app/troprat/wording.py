@@ -1,0 +1,124 @@
+"""Datasets, jobs and models in words, for the page and the command. Each takes its JSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from troprat.errors import listed
+
+Fields = Mapping[str, Any]
+
+STOP_REASONS = {
+    "converged": "The fit is finished.",
+    "optimal": "The fit is proved optimal for its slopes.",
+    "max_iter": "The fit stopped at its limit on iterations.",
+    "time_limit": "The fit stopped at its time limit.",
+    "target_reached": "The tolerance holds on every row.",
+    "target_not_reached": "The tolerance was not reached.",
+}
+_PHASES = {"scale": "Choosing the scale", "pruning": "Removing terms", "refit": "Fitting all rows"}
+_FORMATS = {
+    "xlsx": "a workbook",
+    "parquet": "Parquet",
+    "npy": "a NumPy array",
+    "json": "JSON",
+    "jsonl": "JSON Lines",
+}
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+
+
+def number(value: float, digits: int = 4) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value + 0:.{digits}g}"
+
+
+def midway(low: float, high: float) -> str:
+    """A round number near the middle of a range."""
+    middle, reach = low / 2 + high / 2, high / 2 - low / 2
+    digits = next(
+        (n for n in range(1, 17) if abs(float(f"{middle:.{n}g}") - middle) <= reach / 10), 17
+    )
+    return repr(float(f"{middle:.{digits}g}")).removesuffix(".0")
+
+
+def error(value: float, relative: bool = False) -> str:
+    return f"{number(100 * value)}%" if relative else number(value)
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a terminal or an SVG takes it as text."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def reading(dataset: Fields) -> str:
+    size = f"{count(dataset['rows'], 'row')} and {count(len(dataset['columns']), 'column')}"
+    if not (how := dataset["reading"]):
+        return f"{size}."
+    source = _FORMATS.get(how["format"], "text")
+    if mark := how["delimiter"]:
+        source += f" split at {_DELIMITERS.get(mark, repr(mark))}"
+    details = [
+        how["sheet"] and f"the sheet {how['sheet']!r}",
+        how["encoding"] not in (None, "utf-8", "utf-8-sig") and f"the encoding {how['encoding']}",
+        how["decimal"] == "," and "decimal commas",
+        how["skip_rows"] and f"{count(how['skip_rows'], 'line')} skipped at the top",
+        how["header"] is False and "no row of names",
+        how["units"] and f"the units {listed(how['units'])}",
+        how["dates"] and f"{listed(how['dates'])} as seconds since 1970",
+    ]
+    more = ", ".join(detail for detail in details if detail)
+    return f"{size}, read as {source}{f', with {more}' if more else ''}."
+
+
+def title(model: Fields) -> str:
+    """Also for a job's options."""
+    features = model["features"]
+    inputs = ", ".join(features) if len(features) <= 4 else count(len(features), "input")
+    return f"{model['target'] or 'y'} from {inputs}"
+
+
+def steps(job: Fields) -> tuple[int, int | None]:
+    """The iterations done, and the most that there will be if that is known."""
+    if not job["progress"] or job["phase"]:
+        return 0, None
+    return job["progress"]["iteration"], job["options"].get("max_iter")
+
+
+def progress(job: Fields) -> str:
+    if job["status"] == "queued":
+        return "Waiting for a worker (the first start takes about 30 s)"
+    if not (step := job["progress"]):
+        return "Starting"
+    phase, relative = job["phase"], job["options"].get("relative", False)
+    doing = (
+        _PHASES.get(phase, f"Trying {phase} models")
+        if phase
+        else f"Iteration {step['iteration']:,}"
+    )
+    bound = f", at best {error(step['lower_bound'], relative)}" if step["lower_bound"] else ""
+    return f"{doing}: worst error {error(step['error'], relative)}{bound}"
+
+
+def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
+    """What to know of a model: a label, a figure, and what that figure is about."""
+    metrics, report = model["metrics"], model["report"] or {}
+    relative = report.get("relative", False)
+    if (worst := metrics["max_error"]) is not None:
+        rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
+        yield "Worst error", error(worst, relative), f"on {rows} it was fitted to"
+    if (unseen := metrics["validation_max_error"]) is not None:
+        yield "On new rows", error(unseen, relative), "the worst error on rows that were held out"
+    if metrics["rmse"] is not None:
+        yield "Typical error", error(metrics["rmse"], relative), "root mean square"
+    if bound := metrics["lower_bound"]:
+        why = "repeated inputs disagree" if report else "proved, for these slopes"
+        yield "Best possible", error(bound, relative), why
+    if report:
+        yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
+    too_few = report.get("size_bound")
+    least = (
+        f"{too_few['terms']} cannot reach {error(too_few['error'], relative)}" if too_few else ""
+    )
+    yield "Size", count(metrics["terms"], "term"), least

@@ -1,0 +1,195 @@
+import json
+import os
+import pty
+import re
+import select
+import signal
+import socket
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.exports import compiled, onnx_function
+from tests.support.service import ENDLESS, TROPRAT, environment, eventually
+
+PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
+TABLE = np.loadtxt(PUMP, delimiter=",", skiprows=1)
+ENDLESS_FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in ENDLESS.items()]
+
+
+@pytest.fixture
+def troprat(service, tmp_path):
+    def run(*arguments, code=0, input=None):
+        command, env = [*TROPRAT, *map(str, arguments)], environment(url=service.base_url)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=env, input=input, capture_output=True, text=True, timeout=300
+        )
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def pump(service):
+    model = service.fit(
+        service.ok("POST", "/datasets", content=PUMP.read_bytes())["id"], max_terms=6
+    )
+    service.ok("PUT", "/aliases/cli-pump", json={"model_id": model["id"]})
+    return model
+
+
+def test_fit_reports_the_model_that_it_stored(troprat, service):
+    done = troprat("fit", PUMP, "--max-error", 0.1, "--alias", "fitted")
+    model = service.ok("GET", "/models/fitted")
+    assert "pump.csv: 117 rows and 3 columns" in done.stderr
+    assert done.stdout.startswith("head from speed, flow. The tolerance holds")
+    worst = float(re.search(r"Worst error +(\S+)", done.stdout)[1])
+    found = np.abs(service.predict("fitted", TABLE[:, :2].tolist())["y"] - TABLE[:, 2]).max()
+    assert worst == pytest.approx(found, rel=1e-3)
+    assert service.get(re.search(r"See it at (\S+)", done.stdout)[1]).status_code == 200
+    assert troprat("models", "fitted").stdout == done.stdout
+    assert json.loads(troprat("models", "fitted", "--json").stdout) == model
+
+
+def test_flags_reach_the_job(troprat, service):
+    text = "a title\n" + PUMP.read_text().replace(",", ";").replace(".", ",")
+    flags = "--skip-rows 1 --delimiter ; --decimal , --header --target a --degree 2,3 --scale 0.5"
+    flags += (
+        " --side below --validation 0.2 --seed 4 --max-iter 7 --gap-tol 0 --time-limit 50 --json"
+    )
+    names = ["--names", 'a, "b,c", d', "--features", 'd,"b,c"']
+    model = json.loads(troprat("fit", "-", *flags.split(), *names, input=text).stdout)
+    expected = {"target": "a", "features": ["d", "b,c"], "degree": [2, 3], "scale": 0.5, "seed": 4}
+    expected |= {"side": "below", "validation": {"fraction": 0.2}, "max_iter": 7, "time_limit": 50}
+    options = service.ok("GET", f"/jobs/{model['job_id']}")["options"]
+    assert (expected | {"gap_tol": 0}).items() <= options.items()
+
+
+def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service):
+    done = troprat(
+        "fit", "-", "--max-error", 0.1, "--alias", "no", input="x,y\n0,0\n0,1\n1,1", code=3
+    )
+    assert "--max-error 0.1 was not reached" in done.stderr
+    assert service.refused(404, "GET", "/aliases/no")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        (["fit", "nothing.csv"], 1, "Cannot read 'nothing.csv'"),
+        (["fit", PUMP, "--target", "nope"], 1, "Set --target to choose"),
+        (["fit", PUMP, "--degree", 2, "--max-error", 1], 1, "--max-error belongs"),
+        (["fit", PUMP, "--degree", "two"], 2, "--degree"),
+        (["fit", PUMP, "--alias", "a/b"], 2, "--alias"),
+        (["predict", "nothing", "a=1"], 1, "`troprat models` lists them"),
+        (["predict", "cli-pump", "speed=1"], 1, "lacks 'flow'"),
+        (["predict", "cli-pump", "speed=1", "flow=x"], 1, "'x' is not a finite number"),
+        (["predict", "cli-pump", "1", "2"], 2, "NAME=VALUE"),
+        (["export", "cli-pump", "-o", "a.txt"], 2, "--format"),
+        (["export", "cli-pump", "-o", "no/such/a.c"], 1, "Cannot write no/such/a.c"),
+        (["jobs", "--cancel"], 2, "a job's id"),
+    ],
+)
+def test_a_fault_has_a_message_and_a_code(troprat, service, pump, arguments, code, message):
+    before = service.all("datasets")
+    done = troprat(*arguments, code=code)
+    assert (message in done.stderr, done.stdout) == (True, "")
+    assert service.all("datasets") == before
+
+
+def test_with_no_service_it_says_how_to_start_one(troprat):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        done = troprat(
+            "fit", PUMP, "--url", f"127.0.0.1:{closed.getsockname()[1]}", "--json", code=4
+        )
+    assert "troprat serve" in done.stderr
+    assert "troprat serve" in json.loads(done.stdout)["error"]
+
+
+def test_predict_takes_a_row_a_file_or_a_pipe(troprat, service, pump, tmp_path):
+    expected = service.predict(pump["id"], TABLE[:, :2].tolist())["y"]
+    assert list(map(float, troprat("predict", "cli-pump", PUMP).stdout.split())) == expected
+    troprat("predict", "cli-pump", "-", "-o", "y.txt", input=PUMP.read_text())
+    assert np.loadtxt(tmp_path / "y.txt").tolist() == expected
+    done = troprat(
+        "predict", pump["id"], "flow=-1", "speed=0.6", "--extrapolation", "clamp", "--json"
+    )
+    assert json.loads(done.stdout)["y"] == expected[:1]
+    assert "Outside the range" in done.stderr
+
+
+def test_export_and_plot_write_files(troprat, service, pump, tmp_path):
+    x = TABLE[:, :2]
+    y = service.predict(pump["id"], x.tolist())["y"]
+    saved = json.loads(
+        troprat("export", "cli-pump", "-o", "a.onnx", "--dtype", "float32", "--json").stdout
+    )
+    found = onnx_function((tmp_path / saved["path"]).read_bytes())(x.astype("f4"))
+    assert np.abs(found - y).max() < saved["deviation"]
+    source = troprat("export", "cli-pump", "-f", "c", "-o", "-").stdout
+    assert compiled(source.encode(), tmp_path)(x) == pytest.approx(y)
+    assert troprat("export", "cli-pump").stdout == "Wrote cli_pump.json\n"
+    troprat("export", "cli-pump", "-o", "a.onnx.bounds.json")
+    assert json.loads((tmp_path / "a.onnx.bounds.json").read_text())[1]["upper_bound"] == 3
+    troprat("plot", "cli-pump", "--kind", "sizes")
+    assert (tmp_path / "cli_pump.sizes.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_jobs_are_left_listed_cancelled_and_waited_for(troprat, service, wave):
+    dataset = service.upload(*wave)
+    slow = troprat("fit", dataset, *ENDLESS_FLAGS, "--no-wait").stdout.strip()
+    quick = json.loads(troprat("fit", dataset, "--degree", 1, "--no-wait", "--json").stdout)["id"]
+    listed = troprat("jobs", "--limit", 2).stdout.splitlines()[1:]
+    assert [line.split()[0] for line in listed] == [quick, slow]
+    assert "cancelled" in troprat("jobs", slow, "--cancel").stdout
+    assert "was cancelled" in troprat("jobs", slow, "--wait", code=1).stderr
+    model = json.loads(troprat("jobs", quick, "--wait", "--json").stdout)
+    for kind, id in (("models", model["id"]), ("jobs", quick), ("datasets", dataset)):
+        assert json.loads(troprat(kind, "--json", "--limit", 1).stdout) == service.all(kind)[:1]
+        assert id in troprat(kind).stdout
+
+
+def test_names_cannot_drive_the_terminal(troprat):
+    table = json.dumps(
+        {"x": [0, 1], "y": [0, 1], "features": ["\x1b[2J[red]"], "name": "\x1b]0;a\x07"}
+    )
+    runs = [troprat("fit", "-", input=table), troprat("models"), troprat("datasets")]
+    assert "\x1b" not in "".join(done.stdout + done.stderr for done in runs)
+    assert r"y from \x1b[2J[red]" in runs[0].stdout
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_cancels(service, wave):
+    command = [*TROPRAT, "fit", service.upload(*wave), *ENDLESS_FLAGS, f"--url={service.base_url}"]
+    (screen, terminal), shown = pty.openpty(), bytearray()
+
+    def shows(test):
+        if select.select([screen], [], [], 0.1)[0]:
+            shown.extend(os.read(screen, 2**16))
+        return test()
+
+    with subprocess.Popen(
+        command,
+        stderr=terminal,
+        env=environment() | {"TERM": "xterm", "COLUMNS": "100"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            eventually(lambda: shows(lambda: len({*re.findall(rb"Iteration (\S+):", shown)}) > 1))
+            process.send_signal(signal.SIGINT)
+            eventually(lambda: shows(lambda: b"Cancelled job_" in shown))
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
+            os.close(screen)
+            os.close(terminal)
+    assert service.all("jobs")[0]["status"] == "cancelled"
+
+
+def test_the_version_is_the_packages(troprat):
+    assert troprat("--version").stdout == f"troprat {version('troprat')}\n"
