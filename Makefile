@@ -1,10 +1,12 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+PIP := .tools/bin/pip --python $(BIN)/python
+TORCH := 2.13.0
 
-.PHONY: run test lint bench paper setup setup-bench
+.PHONY: run test lint bench paper initialisation setup setup-bench setup-torch
 
-run: setup
+run: .venv/.runtime
 	@exec $(BIN)/troprat serve $(ARGS)
 
 test: setup
@@ -22,10 +24,22 @@ bench: setup-bench
 paper: setup-bench
 	@$(BIN)/python -m benchmarks.paper
 
+initialisation: setup-torch
+	@$(BIN)/python -m benchmarks.paper.initialisation
+
 setup: .venv/.installed
 
 setup-bench: setup
 	@$(UV) sync --quiet --locked --inexact --python $(PYTHON) --group bench
+
+# Outside the lock file, where it would be the CUDA build of several gigabytes.
+setup-torch: setup
+	@$(PIP) install --quiet torch==$(TORCH)+cpu 2>/dev/null \
+	|| $(PIP) install --quiet torch==$(TORCH) --index-url https://download.pytorch.org/whl/cpu
+
+.venv/.runtime: pyproject.toml uv.lock | $(UV)
+	$(UV) sync --locked --inexact --python $(PYTHON) --no-dev
+	@touch $@
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
 	$(UV) sync --locked --inexact --python $(PYTHON)

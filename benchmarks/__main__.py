@@ -17,6 +17,7 @@ BENCHMARKS = [
     "jobs",
     "serving",
     "uploads",
+    "exports",
     "chaos",
     "accuracy",
     "curves",

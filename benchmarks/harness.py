@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +16,20 @@ def timed(function, *arguments, **keywords):
     started = time.perf_counter()
     result = function(*arguments, **keywords)
     return time.perf_counter() - started, result
+
+
+def beside_others(api, function, *arguments, **keywords):
+    """A call's seconds and result, the API's extra memory, and other requests' longest wait."""
+    model = api.ok("POST", "/models", json={"W": [1], "p": [0], "q": [0]})["id"]
+    api.predict(model, [0])
+    at_rest = peak = api.process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        call, waits = pool.submit(timed, function, *arguments, **keywords), []
+        while not (waits and call.done()):
+            waits += [timed(api.ok, "GET", "/health")[0], timed(api.predict, model, [0])[0]]
+            peak = max(peak, api.process.memory_info().rss)
+            time.sleep(0.01)
+    return *call.result(), peak - at_rest, max(waits)
 
 
 def table(header, rows):

@@ -2,15 +2,13 @@
 
 import gzip
 import io
-import time
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import orjson
 import polars as pl
 
-from benchmarks.harness import service, table, timed
+from benchmarks.harness import beside_others, service, table
 from tests.support.tables import npy, saved, workbook
 
 VALUES = np.random.default_rng(0).normal(size=(1_000_000, 10))
@@ -53,19 +51,13 @@ def files():
 
 
 def measure(name, data):
-    with service(workers=0) as api, ThreadPoolExecutor(1) as pool:
-        model = api.ok("POST", "/models", json={"W": [1], "p": [0], "q": [0]})["id"]
-        api.predict(model, [0])
-        at_rest = peak = api.process.memory_info().rss
-        upload, waits = pool.submit(timed, api.ok, "POST", "/datasets", content=data), []
-        while not upload.done():
-            waits += [timed(api.ok, "GET", "/health")[0], timed(api.predict, model, [0])[0]]
-            peak = max(peak, api.process.memory_info().rss)
-            time.sleep(0.01)
-        seconds, dataset = upload.result()
+    with service(workers=0) as api:
+        seconds, dataset, memory, wait = beside_others(
+            api, api.ok, "POST", "/datasets", content=data
+        )
     assert [column["max"] for column in dataset["columns"]] == VALUES.max(axis=0).tolist()
-    memory = f"{(peak - at_rest) / 1e6:,.0f} MB"
-    return name, f"{len(data) / 1e6:.0f} MB", f"{seconds:.1f} s", memory, f"{max(waits):.2f} s"
+    size = f"{len(data) / 1e6:.0f} MB"
+    return name, size, f"{seconds:.1f} s", f"{memory / 1e6:,.0f} MB", f"{wait:.2f} s"
 
 
 def main():

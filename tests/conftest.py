@@ -1,6 +1,7 @@
 import os
 import secrets
 import shutil
+import subprocess
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,7 @@ from troprat.db.migrations import upgrade
 from troprat.services.context import Context
 from troprat.settings import Settings
 
+ROOT = Path(__file__).parents[1]
 DATABASES = ["sqlite", "postgres"]
 
 
@@ -130,7 +132,7 @@ def wave():
 
 @pytest.fixture
 def shared_data():
-    directory = Path(__file__).parents[2] / "shared" / "data"
+    directory = ROOT.parent / "shared" / "data"
     if not directory.is_dir():
         pytest.skip("the public data sets are not in ../shared/data")
     return directory
@@ -145,3 +147,16 @@ def public(shared_data):
         return table[:, :-1], table[:, -1]
 
     return read
+
+
+@pytest.fixture
+def checkout(request, tmp_path):
+    """A copy of the files that git would commit."""
+    if not request.config.getoption("--installs"):
+        pytest.skip("downloads and installs packages; pass --installs")
+    listing = ["git", "ls-files", "--cached", "--others", "--exclude-standard", "-z"]
+    for name in subprocess.check_output(listing, cwd=ROOT, text=True).split("\0"):
+        if (ROOT / name).is_file():
+            (tmp_path / "checkout" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, tmp_path / "checkout" / name)
+    return tmp_path / "checkout"

@@ -1,32 +1,75 @@
+"""The manual's examples, run as written. Only the service's address is set from outside."""
+
 import ast
 import json
+import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.support.exports import compiled
 from tests.support.oracles import forward
+from tests.support.service import Server, environment
+from troprat.formats import FORMATS
 from troprat.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 
 
-def block(page, language):
-    return re.search(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def output(code, language, directory, url):
+    command = ["bash", "-e", "-c"] if language == "bash" else [sys.executable, "-c"]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = environment(url=str(url).rstrip("/")) | {"PATH": path}
+    return subprocess.check_output([*command, code], cwd=directory, env=env, text=True).splitlines()
+
+
+@pytest.fixture
+def run(service, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+
+    def run(page, language, index=0):
+        return output(blocks(page, language)[index], language, tmp_path, service.base_url)
+
+    return run
+
+
+def check_first_fit(lines, directory):
+    assert lines[0] == "celsius from adc. The tolerance holds on every row."
+    assert float(lines[-3]) == pytest.approx(25, abs=0.5)
+    table = np.loadtxt(ROOT / "examples" / "thermistor.csv", delimiter=",", skiprows=1)
+    function = compiled((directory / "thermistor.c").read_bytes(), directory)
+    assert np.abs(function(table[:, :1]) - table[:, 1]).max() <= 0.5
+    assert (directory / "thermistor.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readmes_first_fit(run, tmp_path):
+    if not Path(sys.prefix, "bin", "activate").exists():
+        pytest.skip("needs a virtual environment")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    check_first_fit(run("README.md", "bash"), tmp_path)
+
+
+def test_the_readme_in_a_fresh_clone(checkout, default_launcher):
+    start = blocks("README.md", "sh")[0].partition("#")[0].split()
+    env = {name: value for name, value in environment().items() if not name.startswith("MAKE")}
+    env |= {"ARGS": "--port 0", "PYTHON": sys.executable}
+    api = default_launcher.adopt(Server(start, checkout, env)).connect(seconds=900)
+    assert "Drop a file" in api.get("/").text
+    check_first_fit(output(*blocks("README.md", "bash"), "bash", checkout, api.base_url), checkout)
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_the_readmes_commands_give_what_it_says(default_launcher, tmp_path):
-    server = default_launcher.serve()
-    server.wait_for("Worker ready")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    script = block("README.md", "bash").replace("8000", str(server.api.base_url.port))
-    output = subprocess.check_output(["bash", "-e", "-c", script], cwd=tmp_path, text=True)
-
-    metrics, prediction = output.splitlines()
+def test_the_api_example(run, tmp_path):
+    metrics, prediction = run("docs/api.md", "bash")
     figures = ast.literal_eval(metrics)
     assert figures["max_error"] <= 0.1
     assert 5 <= figures["terms"] <= 7
@@ -37,21 +80,71 @@ def test_the_readmes_commands_give_what_it_says(default_launcher, tmp_path):
     np.testing.assert_allclose(y, json.loads(prediction)["y"])
 
 
-def test_the_library_example_runs(capsys):
-    exec(block("docs/fitting.md", "python"), {})
-    assert capsys.readouterr().out.startswith("target_reached ")
+def test_the_command_line_and_client_examples(run, tmp_path):
+    assert any(line.startswith("7.") for line in run("docs/cli.md", "bash"))
+    assert len(np.loadtxt(tmp_path / "heads.txt")) == 117
+    assert json.loads((tmp_path / "model.json").read_text())["metrics"]["terms"] == 50
+    fit, prediction, error = run("docs/client.md", "python")
+    assert (fit.split()[0], prediction[:3], float(error) < 0.1) == ("target_reached", "[7.", True)
 
 
-def test_every_setting_is_documented():
-    page = (ROOT / "docs" / "operations.md").read_text()
-    documented = re.findall(r"^\| `TROPRAT_(\w+)`", page, re.MULTILINE)
-    assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
+def test_the_library_examples(run):
+    assert run("docs/library.md", "python")[0].startswith("target_reached ")
+    assert run("docs/library.md", "python", 1)[0].startswith("4 ")
 
 
-def test_the_import_and_triton_examples_run(api, capsys):
-    page = (ROOT / "docs" / "api.md").read_text().partition("## Import")[2]
-    model = api.ok("POST", "/models", content=re.search(r"```json\n(.*?)```", page, re.DOTALL)[1])
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_the_firmware_recipe(run):
+    celsius = 1 / (1 / 298.15 + np.log(1000 / 3095) / 3950) - 273.15
+    assert round(celsius, 1) == 52.8
+    assert float(run("docs/recipes.md", "bash")[-1]) == pytest.approx(celsius, abs=0.21)
+
+
+def test_the_pyomo_recipe_is_within_its_tolerance_of_the_true_optimum(run):
+    def fuel(rpm, power):
+        return 0.19 * power * (1 + 0.15 * (20 * power / rpm) ** 3) + 1.2 * (rpm / 2000) ** 2
+
+    figures = re.findall(r"[\d.]+", " ".join(run("docs/recipes.md", "python")))
+    rpm_a, power_a, rpm_b, power_b, total = map(float, figures)
+    rpm, power = np.arange(1200, 3601, 10)[:, None], np.linspace(20, 90, 141)
+    least = (
+        fuel(rpm, power).min(axis=0) + fuel(rpm[rpm <= 1800, None], 110 - power).min(axis=0)
+    ).min()
+    assert (power_a + power_b, rpm_b <= 1800) == (pytest.approx(110, abs=0.11), True)
+    assert total == pytest.approx(least, abs=2 * 0.2)
+    assert fuel(rpm_a, power_a) + fuel(rpm_b, power_b) < least + 4 * 0.2
+
+
+def test_the_pytorch_recipe_improves_on_its_start(run):
+    pytest.importorskip("torch", reason="needs PyTorch")
+    first, last = map(float, run("docs/recipes.md", "python", 1))
+    assert last < 0.9 * first < 0.01
+
+
+def test_the_import_and_triton_examples(api, capsys):
+    model = api.ok("POST", "/models", content=blocks("docs/exports.md", "json")[0])
     api.ok("PUT", "/aliases/pump", json={"model_id": model["id"]})
-    exec(block("docs/serving.md", "python").replace("8000", str(api.base_url.port)), {})
+    exec(blocks("docs/serving.md", "python")[0].replace("8000", str(api.base_url.port)), {})
     assert capsys.readouterr().out == "[0.5 2. ]\n"
     api.ok("DELETE", "/aliases/pump")
+
+
+def test_every_setting_and_export_is_documented():
+    settings, exports = ((ROOT / "docs" / f"{n}.md").read_text() for n in ("operations", "exports"))
+    documented = re.findall(r"^\| `TROPRAT_(\w+)`", settings, re.MULTILINE)
+    assert sorted(documented) == sorted(name.upper() for name in Settings.model_fields)
+    endings = dict(re.findall(r"^\| \[`(\w+)`\].*? \| `(\.\S+)`", exports, re.MULTILINE))
+    assert endings == {name: format.suffix for name, format in FORMATS.items()}
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(
+            r'(?:\]\(|src=")([\w./-]*)(?:#([\w-]+))?[)"]', page.read_text()
+        ):
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, (page.name, path, anchor)

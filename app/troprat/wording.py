@@ -15,7 +15,13 @@ STOP_REASONS = {
     "target_reached": "The tolerance holds on every row.",
     "target_not_reached": "The tolerance was not reached.",
 }
-_PHASES = {"scale": "Choosing the scale", "pruning": "Removing terms", "refit": "Fitting all rows"}
+_PHASES = {
+    "scale": "Choosing the scale",
+    "teacher": "Smoothing the data",
+    "held_out": "Measuring on held-out rows",
+    "pruning": "Removing terms",
+    "refit": "Fitting all rows",
+}
 _FORMATS = {
     "xlsx": "a workbook",
     "parquet": "Parquet",
@@ -109,7 +115,7 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
         yield "Worst error", error(worst, relative), f"on {rows} it was fitted to"
     if (unseen := metrics["validation_max_error"]) is not None:
-        yield "On new rows", error(unseen, relative), "the worst error on rows that were held out"
+        yield "On new rows", error(unseen, relative), "the worst on held-out rows"
     if metrics["rmse"] is not None:
         yield "Typical error", error(metrics["rmse"], relative), "root mean square"
     if bound := metrics["lower_bound"]:
@@ -119,6 +125,8 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
     too_few = report.get("size_bound")
     least = (
-        f"{too_few['terms']} cannot reach {error(too_few['error'], relative)}" if too_few else ""
+        f"no model of {too_few['terms']} is within {error(too_few['error'], relative)}"
+        if too_few
+        else ""
     )
     yield "Size", count(metrics["terms"], "term"), least

@@ -71,12 +71,12 @@ class Process:
         whole = re.findall(r"^(\{.*)\n", self.log, re.MULTILINE)
         return [entry for entry in map(json.loads, whole) if fields.items() <= entry.items()]
 
-    def wait_for(self, pattern):
+    def wait_for(self, pattern, seconds=120):
         def found():
             assert self.popen.poll() is None, self.log
             return re.search(pattern, self.log)
 
-        return eventually(found)
+        return eventually(found, seconds)
 
     def descendants(self):
         return running(psutil.Process(self.popen.pid).children(recursive=True))
@@ -167,8 +167,8 @@ def post_head(path, length, more=""):
 
 
 class Server(Process):
-    def connect(self):
-        self.api = Api(self.wait_for(r"Serving on (\S+)")[1])
+    def connect(self, seconds=120):
+        self.api = Api(self.wait_for(r"Serving on (\S+)", seconds)[1])
         return self.api
 
 

@@ -90,9 +90,9 @@ def points(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
         cells[_cell(x, 500) * 300 + _cell(y, 300)] = np.arange(len(x))
         x, y = x[cells[cells >= 0]], y[cells[cells >= 0]]
     many = len(x) > FEW_POINTS
-    size = 2 if many else 3.5 if len(x) > 300 else 6
-    style = {"color": DATA, "markersize": size, "alpha": 0.7, "markeredgewidth": 0} | style
-    axes.plot(x, y, ".", rasterized=many, **style)
+    size = 2 if many else 4 if len(x) > 300 else 8
+    usual: dict[str, Any] = {"color": DATA, "markersize": size, "alpha": 0.7, "markeredgewidth": 0}
+    axes.plot(x, y, ".", rasterized=many, **usual | style)
 
 
 def _cell(values: Floats, cells: int) -> Any:

@@ -23,13 +23,13 @@ def convergence(figure: Figure, scene: Scene) -> None:
             np.unique(np.geomspace(1, len(history), MOST_STEPS).round().astype(int)) - 1
         ]
     iteration, error, bound, _, unseen = history.T
-    marker = "o" if len(history) <= 30 else ""
     for values, label, colour, line in (
         (error, "worst error", canvas.MODEL, "-"),
         (np.where(bound > 0, bound, np.nan), "lower bound", canvas.BOUND, "--"),
         (unseen, "on held-out rows", canvas.UNSEEN, "-"),
     ):
-        if np.isfinite(values).any():
+        if known := np.isfinite(values).sum():
+            marker = "o" if known <= 30 else ""
             axes.plot(iteration, values, line, color=colour, marker=marker, ms=3, label=label)
     if len(history) > 200:
         axes.set_xscale("log")
