@@ -104,7 +104,7 @@ def test_the_pyomo_recipe_is_within_its_tolerance_of_the_true_optimum(run):
     def fuel(rpm, power):
         return 0.19 * power * (1 + 0.15 * (20 * power / rpm) ** 3) + 1.2 * (rpm / 2000) ** 2
 
-    figures = re.findall(r"[\d.]+", " ".join(run("docs/recipes.md", "python")))
+    figures = re.findall(r"\d[\d.]*", " ".join(run("docs/recipes.md", "python")))
     rpm_a, power_a, rpm_b, power_b, total = map(float, figures)
     rpm, power = np.arange(1200, 3601, 10)[:, None], np.linspace(20, 90, 141)
     least = (

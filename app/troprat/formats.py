@@ -1,4 +1,4 @@
-"""The export formats, as the service, its page and its client all know them."""
+"""File formats and names, as the service, its page and its client all know them."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,10 @@ class Format(NamedTuple):
     dense: bool = False
     float32: bool = False
 
+
+ALIAS = r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}"  # An id has this form too.
+# The options for reading a table file.
+READING = ("skip_rows", "delimiter", "decimal", "encoding", "sheet", "header", "names", "ignore")
 
 _JSON, _BINARY = "application/json", "application/octet-stream"
 
@@ -35,3 +39,9 @@ FORMATS = {
 def location(format: str) -> tuple[str, str]:
     """The last part of its route, and what that route calls it."""
     return "relu" if FORMATS[format].network else "export", "json" if format == "relu" else format
+
+
+def by_file_name(name: str) -> str | None:
+    """The format whose files end so, if there is one."""
+    fitting = [format for format in FORMATS if name.lower().endswith(FORMATS[format].suffix)]
+    return max(fitting, key=lambda format: len(FORMATS[format].suffix), default=None)

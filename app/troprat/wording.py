@@ -7,6 +7,7 @@ from troprat.errors import listed
 
 Fields = Mapping[str, Any]
 
+TITLED = 4  # The most inputs that a title names.
 STOP_REASONS = {
     "converged": "The fit is finished.",
     "optimal": "The fit is proved optimal for its slopes.",
@@ -81,8 +82,19 @@ def reading(dataset: Fields) -> str:
 def title(model: Fields) -> str:
     """Also for a job's options."""
     features = model["features"]
-    inputs = ", ".join(features) if len(features) <= 4 else count(len(features), "input")
+    inputs = ", ".join(features) if len(features) <= TITLED else count(len(features), "input")
     return f"{model['target'] or 'y'} from {inputs}"
+
+
+def untitled_inputs(model: Fields) -> str:
+    features = model["features"]
+    return f"The inputs are {listed(features)}." if len(features) > TITLED else ""
+
+
+def status(job: Fields) -> str:
+    tolerance, last = job["options"].get("max_error"), job["progress"]
+    missed = job["status"] == "succeeded" and tolerance and last and last["error"] > tolerance
+    return "missed tolerance" if missed else str(job["status"])
 
 
 def steps(job: Fields) -> tuple[int, int | None]:
@@ -123,10 +135,14 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "Best possible", error(bound, relative), why
     if report:
         yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
-    too_few = report.get("size_bound")
-    least = (
-        f"no model of {too_few['terms']} is within {error(too_few['error'], relative)}"
-        if too_few
-        else ""
-    )
-    yield "Size", count(metrics["terms"], "term"), least
+    yield "Size", count(metrics["terms"], "term"), _size(metrics["terms"], report)
+
+
+def _size(terms: int, report: Fields) -> str:
+    if report.get("kind") != "curve":
+        return "each is one linear formula"
+    about = f"making {count(terms - 1, 'segment')}"
+    if too_few := report["size_bound"]:
+        within = error(too_few["error"], report["relative"])
+        about += f"; {too_few['terms'] - 1:,} cannot keep within {within}"
+    return about

@@ -75,7 +75,9 @@ def on_search(task: AutoTask, report: Report, terms: int, struck: bool, obstacle
             f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
         )
     warnings += on_rows(report)
-    if tolerance is not None and terms > max(report.rows, 30):
+    # Fewer terms than rows memorise them too, if it shows on other rows.
+    shows = held_out is not None and held_out.max_error > FAR_ABOVE * report.max_error
+    if tolerance is not None and terms > max(report.rows / (4 if shows else 1), 30):
         warnings.append(
             f"With {terms:,} terms for {report.rows:,} rows, this model memorises them. If the data"
             " is noisy, `max_error` is below the noise: raise it, or leave it out."

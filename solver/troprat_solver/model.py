@@ -22,6 +22,10 @@ class Domain(NamedTuple):
     min: Floats
     max: Floats
 
+    @property
+    def middle(self) -> Floats:
+        return self.min / 2 + self.max / 2
+
     def excludes(self, x: ArrayLike) -> NDArray[np.bool_]:
         """For each row of x, whether it is outside the box."""
         rows = arrays.matrix(x, "x", len(self.min))

@@ -15,7 +15,7 @@ SHORTEST = 1e-4  # Of the domain's half width.
 
 def creases(model: Model, domain: Domain) -> Floats:
     """Segments, as an array of shape (count, 2 ends, 2 features). Good enough to draw."""
-    middle, radius = domain.min / 2 + domain.max / 2, domain.max / 2 - domain.min / 2
+    middle, radius = domain.middle, domain.max - domain.middle
     if len(model.c) != 2 or not (radius > 0).all():
         raise InvalidInput("Creases need a model of two features, and a range for each")
     both = [_edges(slopes * radius, offsets) for slopes, offsets in polynomials(model, middle)]

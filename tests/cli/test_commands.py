@@ -53,6 +53,7 @@ def test_fit_reports_the_model_that_it_stored(troprat, service):
     assert worst == pytest.approx(found, rel=1e-3)
     assert service.get(re.search(r"See it at (\S+)", done.stdout)[1]).status_code == 200
     assert troprat("models", "fitted").stdout == done.stdout
+    assert " fitted " in troprat("models", "--limit", 1).stdout
     assert json.loads(troprat("models", "fitted", "--json").stdout) == model
 
 
@@ -76,6 +77,7 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
     )
     assert "--max-error 0.1 was not reached" in done.stderr
     assert service.refused(404, "GET", "/aliases/no")
+    assert "missed tolerance" in troprat("jobs", "--limit", 1).stdout
 
 
 @pytest.mark.parametrize(
@@ -92,6 +94,9 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["predict", "cli-pump", "1", "2"], 2, "NAME=VALUE"),
         (["export", "cli-pump", "-o", "a.txt"], 2, "--format"),
         (["export", "cli-pump", "-o", "no/such/a.c"], 1, "Cannot write no/such/a.c"),
+        (["predict", "cli-pump", "speed=1", "flow=1,2"], 2, "one number"),
+        (["plot", "cli-pump", "-o", "a.pdf"], 2, ".png or .svg"),
+        (["delete", "cli-pump"], 1, "not the id of"),
         (["jobs", "--cancel"], 2, "a job's id"),
     ],
 )
@@ -116,6 +121,7 @@ def test_predict_takes_a_row_a_file_or_a_pipe(troprat, service, pump, tmp_path):
     expected = service.predict(pump["id"], TABLE[:, :2].tolist())["y"]
     assert list(map(float, troprat("predict", "cli-pump", PUMP).stdout.split())) == expected
     troprat("predict", "cli-pump", "-", "-o", "y.txt", input=PUMP.read_text())
+    troprat("predict", "cli-pump", "y.txt", "-o", "./y.txt", code=2)
     assert np.loadtxt(tmp_path / "y.txt").tolist() == expected
     done = troprat(
         "predict", pump["id"], "flow=-1", "speed=0.6", "--extrapolation", "clamp", "--json"
@@ -134,7 +140,7 @@ def test_export_and_plot_write_files(troprat, service, pump, tmp_path):
     assert np.abs(found - y).max() < saved["deviation"]
     source = troprat("export", "cli-pump", "-f", "c", "-o", "-").stdout
     assert compiled(source.encode(), tmp_path)(x) == pytest.approx(y)
-    assert troprat("export", "cli-pump").stdout == "Wrote cli_pump.json\n"
+    assert troprat("export", "cli-pump", "-o", "new/").stdout == "Wrote new/cli_pump.json\n"
     troprat("export", "cli-pump", "-o", "a.onnx.bounds.json")
     assert json.loads((tmp_path / "a.onnx.bounds.json").read_text())[1]["upper_bound"] == 3
     troprat("plot", "cli-pump", "--kind", "sizes")
@@ -153,6 +159,8 @@ def test_jobs_are_left_listed_cancelled_and_waited_for(troprat, service, wave):
     for kind, id in (("models", model["id"]), ("jobs", quick), ("datasets", dataset)):
         assert json.loads(troprat(kind, "--json", "--limit", 1).stdout) == service.all(kind)[:1]
         assert id in troprat(kind).stdout
+        troprat("delete", id)
+        assert service.refused(404, "GET", f"/{kind}/{id}")
 
 
 def test_names_cannot_drive_the_terminal(troprat):

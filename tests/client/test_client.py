@@ -17,7 +17,7 @@ import troprat
 from tests.support.exports import HOSTILE, compiled
 from tests.support.oracles import evaluate
 from tests.support.service import ENDLESS
-from troprat.client import BadInput, JobFailed, Refused, StillRunning
+from troprat.client import BadInput, JobFailed, ModelWarning, Refused, StillRunning
 
 PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
 TABLE = np.loadtxt(PUMP, delimiter=",", skiprows=1)
@@ -59,6 +59,8 @@ def formula(model, x):
         ([pd.DataFrame(COLUMNS).to_dict("records")], {}),
         ([pd.DataFrame(COLUMNS).to_records(index=False)], {}),
         ([pl.DataFrame(COLUMNS)], {}),
+        ([pl.LazyFrame(COLUMNS)], {}),
+        ([pd.DataFrame(COLUMNS | {"Unnamed: 3": np.nan})], {}),
     ],
 )
 def test_every_form_of_a_table_gives_the_same_model(client, model, arguments, options):
@@ -100,7 +102,7 @@ def test_predictions_take_every_form_too(client, model):
     expected = pytest.approx(formula(model, X))
     for x in (X, X.tolist(), PUMP, pd.DataFrame(COLUMNS).iloc[:, ::-1], pl.DataFrame(COLUMNS)):
         assert model.predict(x) == expected
-    for row in (X[0], {"flow": X[0, 1], "speed": X[0, 0]}):
+    for row in (X[0], {"flow": X[0, 1], "speed": X[0, 0]}, pd.DataFrame(COLUMNS).iloc[0, ::-1]):
         assert model.predict(row) == pytest.approx(formula(model, X[:1]))
     assert model.predict([]).shape == (0,)
 
@@ -119,10 +121,49 @@ def test_one_input_may_be_flat_or_dated(client):
     assert model.predict(1704067200) == pytest.approx([0], abs=0.01)
 
 
+def test_series_keep_their_names_booleans_are_numbers_and_masks_are_gaps(client):
+    frame = pd.DataFrame({"on": [False, True, True], "watts": [0, 5, 5]}, index=["a", "b", "c"])
+    for data in (frame, frame.convert_dtypes(), pl.DataFrame(frame.to_dict("list"))):
+        model = client.fit(data, max_error=0.01)
+        assert (model.features, model.predict(data)) == (["on"], pytest.approx([0, 5, 5], abs=0.01))
+    model = client.fit(frame.on, frame.watts, max_error=0.01)
+    assert (model.features, model.target, len(model.predict(frame.on))) == (["on"], "watts", 3)
+    hidden = np.ma.masked_greater([0, 1, 9999], 10)
+    assert client.fit([0, 1, 2], hidden, drop_missing=True).metrics.max_error < 1e-9
+
+
+def test_what_a_caller_would_not_notice_is_a_warning(client, model):
+    with pytest.warns(ModelWarning, match="only text: 'site'"):
+        client.fit({"a": [0, 1], "b": [0, 1], "site": ["n", "s"]})
+    with pytest.warns(ModelWarning, match="was not reached"):
+        client.fit(X, Y, max_error=0.01, max_terms=2)
+    with pytest.warns(ModelWarning, match="Outside the range"):
+        far = model.predict([5, 5])
+    assert model.predict([5, 5], extrapolation="allow") == far
+
+
+def test_a_refused_fit_and_an_evaluation_leave_no_dataset(client, model):
+    before = list(client.datasets())
+    model.evaluate(X, Y)
+    for data in (PUMP, client.dataset(model.dataset_id)):
+        with pytest.raises(Refused):
+            client.fit(data, target="nope")
+    assert list(client.datasets()) == before
+
+
+def test_a_listed_or_unpickled_model_can_predict(client, model):
+    listed = next(other for other in client.models() if other.id == model.id)
+    copy = pickle.loads(pickle.dumps(model))
+    with pytest.raises(BadInput, match="bound_to"):
+        copy.predict(X)
+    assert listed.predict(X).tolist() == copy.bound_to(client).predict(X).tolist()
+
+
 def test_exports_plots_and_evaluations(client, model, tmp_path):
     file = model.export("c", tmp_path, dtype="float32", name="pump", origin=np.array([0.6, 0]))
     function = compiled((tmp_path / "pump.c").read_bytes(), tmp_path, np.float32, "pump")
     assert np.abs(function((X - [0.6, 0]).astype("f4")) - formula(model, X)).max() < file.deviation
+    assert model.export(str(tmp_path / "b.lp")).data == (tmp_path / "b.lp").read_bytes()
     assert json.loads(model.export("relu").text)["widths"][0] == 2
 
     copy = client.import_model(model.export().save(tmp_path / "model.json"))
@@ -195,7 +236,8 @@ def test_a_refusal_carries_the_services_message(client, service, model):
         (lambda c: c.fit(X, Y, max_error=float("nan")), "cannot be sent"),
         (lambda c: c.model("../datasets"), "cannot be an id"),
         (lambda c: c.export("a", "cpp"), "'python', 'c'"),
-        (lambda c: c.delete("a"), "takes a Dataset"),
+        (lambda c: c.delete("a"), "not the id of"),
+        (lambda c: c.fit(PUMP, skip_rows=1), "as reading="),
         (lambda _: troprat.Client("ftp://127.0.0.1"), "URL must be"),
     ],
 )

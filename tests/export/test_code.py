@@ -51,6 +51,8 @@ def test_python_runs_with_numpy_alone(case, tmp_path):
     (tmp_path / "exported.py").write_bytes(source)
     script = """import json, sys, exported
 x = json.load(sys.stdin)
+by_name = dict(list(zip(exported.FEATURES, zip(*x)))[::-1])
+assert (exported.predict(by_name) == exported.predict(x)).all()
 assert exported.predict(x[0]).shape == (1,) and exported.predict([]).shape == (0,)
 print(json.dumps([exported.FEATURES, exported.predict(x).tolist()]))"""
 

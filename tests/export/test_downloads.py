@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from tests.support.exports import Case, compiled, onnx_function
+from tests.support.exports import HOSTILE, Case, compiled, onnx_function
 from tests.support.service import eventually
 from troprat.api.app import RENDERERS
 
@@ -111,10 +111,38 @@ def test_timestamps_in_float32_are_refused_with_an_origin_that_works(service, fe
     [({"p": [1e9, None, 1e9]}, "y is near 1e+09"), ({"c": 1e40}, "too large for float32")],
 )
 def test_other_things_that_ruin_float32_are_named(service, change, message):
-    body = ABS | {"domain": {"min": [-1], "max": [1]}} | change
+    constant = {"W": [[-1, 0], [0, 0], [1, 0]], "domain": {"min": [-1, 5], "max": [1, 5]}}
+    body = ABS | constant | change
     path = "/models/" + service.ok("POST", "/models", json=body)["id"]
     for query in ("export?format=c", "relu?format=onnx"):
         assert message in service.refused(422, "GET", f"{path}/{query}&dtype=float32")
+
+
+@pytest.mark.parametrize("slope", [1e3, 1e6])
+def test_a_narrow_ramp_counts_in_the_deviation(service, slope, tmp_path):
+    body = {"W": [[slope, 0], [0, 0]], "p": [0, 0], "q": [-1, 0], "center": [0.637, 0]}
+    body["domain"] = {"min": [0, 0], "max": [1, 1]}
+    case = Case(service, service.ok("POST", "/models", json=body))
+    x = np.column_stack([np.linspace(0.637, 0.637 + 1 / slope, 5000), np.zeros(5000)])
+    for route, format, load in (
+        ("export", "c", lambda data: compiled(data, tmp_path, np.float32)),
+        ("relu", "onnx", onnx_function),
+    ):
+        reply = case.get(route, format, dtype="float32", max_deviation=1)
+        found = np.abs(load(reply.content)(x.astype(np.float32)) - case.predict(x)).max()
+        assert slope * 1e-8 < found <= float(reply.headers["float32-deviation"])
+
+
+def test_a_file_tells_its_reader_what_the_fit_warned_of(service):
+    x = np.linspace(0, 6, 40)
+    dataset = service.upload(np.column_stack([x, 0 * x]), np.sin(x), features=["a", HOSTILE[0]])
+    case = Case(service, service.fit(dataset, max_error=1e-3, max_terms=3))
+    held_out = f"held-out rows is {case.model['metrics']['validation_max_error']:.6g}"
+    for format in ("c", "python", "lp"):
+        text = " ".join(case.get("export", format).text.split())
+        assert ("0.001 was not reached" in text, held_out in text) == (True, True)
+        assert "*/ #error" not in text.partition("FEATURES = [")[0]
+    assert b"was not reached" in case.get("relu", "safetensors").content
 
 
 HELD = """

@@ -6,7 +6,7 @@ from scipy.sparse import csc_array
 
 from tests.support.exports import Program
 from tests.support.oracles import box, evaluate
-from troprat_solver import Domain, Exportable, Model, TooLarge, to_lp
+from troprat_solver import Domain, Exportable, Model, TooLarge, fit, to_lp
 
 
 def test_fixing_x_fixes_y(case, tmp_path):
@@ -65,6 +65,15 @@ def test_scales_far_from_one_do_not_trouble_the_solver(center, width, height, tm
         y = evaluate([x], *arrays)[0]
         found = [value for value, _ in program.extremes(x)]
         assert found == pytest.approx([y, y], abs=1e-5 * height, rel=0)
+
+
+def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
+    x, y = public("b777_thrust")
+    result = fit(x, y, max_terms=40)
+    program = Program(to_lp(Exportable(result.model, result.domain)).data, tmp_path)
+    for row in x[::97]:
+        expected = [result.model.predict([row])[0]] * 2
+        assert [value for value, _ in program.extremes(row)] == pytest.approx(expected, abs=0.01)
 
 
 def test_a_model_too_big_to_solve_is_refused():

@@ -29,9 +29,14 @@ def test_an_edited_function_does_not_keep_its_errors(service):
     file = json.loads(FIRST_VERSION.read_text())
     renamed = service.ok("POST", "/models", json=file | {"features": ["a", "b"]})
     assert renamed["metrics"] == file["metrics"]
-    edited = service.ok("POST", "/models", json=file | {"center": [0, 0]})
-    assert (edited["metrics"]["max_error"], edited["history"], edited["report"]) == (None, [], None)
-    assert "checksum" in edited["warnings"][0]
+    for edit in ({"center": [0, 0]}, {"domain": {"min": [0, 0], "max": [9, 9]}}):
+        model = service.ok("POST", "/models", json=file | edit)
+        assert (model["metrics"]["max_error"], model["history"], model["report"]) == (
+            None,
+            [],
+            None,
+        )
+        assert "checksum" in model["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,7 @@ def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launche
     press(page, "Predict")
     expect(page.locator("output")).to_have_text(f"power = {y[-1]:.7g}")
     page.get_by_label("wind").fill("40")
+    expect(page.locator("output")).to_be_empty()
     press(page, "Predict")
     expect(page.get_by_text("outside the range")).to_be_visible()
 
@@ -93,11 +94,18 @@ def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launche
         assert file_name == id + FORMATS[name].suffix
         if name != "safetensors":  # Its header's order varies.
             assert data == api.get(f"/models/{id}/{route}?format={format}").content
+    page.wait_for_timeout(1100)  # Chromium drops an eleventh download within a second.
     function = compiled(download(page, "Download c in float32")[1], tmp_path, np.float32)
     assert function(x.astype("f4")[:, None]) == pytest.approx(y, abs=1e-5)
     expect(page.get_by_text("In float32 it is within")).to_be_visible()
 
-    for kind, text in (("Datasets", "curve.csv"), ("Jobs", "succeeded"), ("Models", shown)):
+    page.get_by_role("link", name="again").click()
+    expect(page.get_by_label("power", exact=True)).to_be_checked()
+    expect(page.get_by_label("Tolerance")).to_have_value("2")
+    expect(page.get_by_label("Measured in")).to_have_value("percent")
+
+    api.ok("PUT", "/aliases/turbine", json={"model_id": id})
+    for kind, text in (("Datasets", "curve.csv"), ("Jobs", "succeeded"), ("Models", "turbine")):
         page.get_by_role("link", name=kind).click()
         expect(page.locator("table")).to_contain_text(text)
     press(page, "Sign out")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from tests.support.oracles import evaluate
+from tests.support.tables import npy
 from troprat.services import plotting
 from troprat.services.context import Context
 from troprat.settings import Settings
@@ -98,7 +99,15 @@ def test_an_imported_model_shows_its_shape_and_says_what_it_lacks(service, featu
         assert "imported" in service.refused(422, "GET", f"/models/{model['id']}/plot?kind={kind}")
 
 
-def test_a_million_rows_are_drawn_with_few_points_and_every_outlier():
+def test_a_large_table_makes_a_small_picture_and_a_sample_is_owned_up_to(service):
+    x = np.random.default_rng(0).random((100_000, 6))
+    dataset = service.ok("POST", "/datasets", content=npy(np.column_stack([x, x.sum(axis=1)])))
+    model = service.fit(dataset["id"], degree=3, max_iter=1)
+    assert any(word.endswith("of the 100,000 rows.") for word in words(service, model))
+    assert len(service.get(f"/models/{model['id']}/plot?kind=residuals").content) < 10**6
+
+
+def test_a_million_points_are_drawn_with_few_points_and_every_outlier():
     x, y = np.random.default_rng(0).normal(size=(2, 10**6))
     y[[5, 999_000]] = 9, -12
     axes = Figure().subplots()

@@ -1,11 +1,12 @@
 """What the POSTs that create a resource share: `Idempotency-Key` and `Location`."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Header, Request, Response
-from pydantic import WithJsonSchema
+from pydantic import BaseModel, WithJsonSchema
 
 from troprat.api.wire import AppContext
 from troprat.errors import Invalid
@@ -19,18 +20,26 @@ _Documented = WithJsonSchema({"type": "string", "pattern": _KEY})
 KeyHeader = Header(description="Makes a retry safe: the same key and request give one resource.")
 
 
+def _canonical(part: bytes | BaseModel) -> bytes:
+    """The same bytes for the same request, however its JSON was spaced or its fields ordered."""
+    if isinstance(part, bytes):
+        return part
+    return json.dumps(sorted(part.model_dump(exclude_defaults=True).items())).encode()
+
+
 class _Creation:
     def __init__(self, context: Context, route: str, response: Response, key: str | None) -> None:
         self._context, self._route, self._response, self._key = context, route, response, key
 
     def once(
         self,
-        request: list[bytes],
+        request: list[bytes | BaseModel],
         create: Callable[[idempotency.Key | None], T],
         get: Callable[[Context, str], T],
     ) -> T:
         """`request` is all that makes this request differ from another to the same route."""
-        key = idempotency.Key.of(self._key, self._route.encode(), *request) if self._key else None
+        parts = map(_canonical, [self._route.encode(), *request])
+        key = idempotency.Key.of(self._key, *parts) if self._key else None
         made, repeated = idempotency.once(self._context, key, lambda: create(key), get)
         if repeated:
             self._response.headers["Idempotent-Replayed"] = "true"

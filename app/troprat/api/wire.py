@@ -4,7 +4,6 @@ Handlers take the body as bytes. FastAPI would parse it on the event loop, where
 every other request, and only under a content type that curl does not send by default.
 """
 
-import json
 from collections.abc import AsyncIterator, Callable
 from typing import Annotated, Any, TypeVar
 
@@ -58,11 +57,6 @@ def validate(schema: type[M], fields: dict[str, Any]) -> M:
 
 def parse(context: Context, schema: type[M], body: bytes) -> M:
     return validate(schema, json_object(context, body))
-
-
-def canonical(request: BaseModel) -> bytes:
-    """The same bytes for the same request, however its JSON was spaced or its fields ordered."""
-    return json.dumps(sorted(request.model_dump(exclude_defaults=True).items())).encode()
 
 
 def array_reply(content: dict[str, Any]) -> Response:

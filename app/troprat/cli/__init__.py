@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from troprat.cli.fitting import fit
-from troprat.cli.listing import datasets, jobs, models
+from troprat.cli.listing import datasets, delete, jobs, models
 from troprat.cli.service import migrate, serve, worker
 from troprat.cli.using import export, plot, predict
 
@@ -43,5 +43,5 @@ def _options(
     pass
 
 
-for command in (fit, predict, export, plot, models, jobs, datasets, serve, worker, migrate):
+for command in (fit, predict, export, plot, models, jobs, datasets, delete, serve, worker, migrate):
     app.command()(command)

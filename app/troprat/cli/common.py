@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from troprat import wording
+from troprat.formats import READING
 
 if TYPE_CHECKING:
     from troprat.client import Client, Model
@@ -46,9 +47,8 @@ Ignore = Annotated[list[str] | None, typer.Option(help="File: a column to leave 
 def reading(context: typer.Context) -> dict[str, Any]:
     """The options above, as the client takes them."""
     given = context.params
-    plain = ("skip_rows", "delimiter", "decimal", "encoding", "sheet", "header")
     lists = {"names": split(given["names"]), "ignore": list(given["ignore"] or ()) or None}
-    return {name: given[name] for name in plain} | lists
+    return {name: given[name] for name in READING} | lists
 
 
 def split(names: str | None) -> list[str] | None:
@@ -135,6 +135,8 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
     facts = fields(model)
     ending = wording.STOP_REASONS.get(model.stop_reason or "", "")
     typer.echo(f"{wording.printable(wording.title(facts))}. {ending}".rstrip())
+    if inputs := wording.untitled_inputs(facts):
+        typer.echo(wording.printable(inputs))
     show_table(list(wording.figures(facts)), "  ")
     typer.echo(f"Model {model.id}\nSee it at {client.url}/ui/models/{model.id}")
     for warning in model.warnings:

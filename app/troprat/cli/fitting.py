@@ -11,6 +11,7 @@ from typer import Option
 
 from troprat import wording
 from troprat.cli import common
+from troprat.formats import ALIAS
 
 if TYPE_CHECKING:
     from troprat.client import Client, Dataset, Job, Model
@@ -84,7 +85,7 @@ def fit(
         "degree": _numbers(degree, int, "--degree"),
         "scale": scale if scale == "auto" else _numbers(scale, float, "--scale"),
     }
-    if alias is not None and not (wait and re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", alias)):
+    if alias is not None and not (wait and re.fullmatch(ALIAS, alias)):
         fault = "takes up to 100 letters, digits, . - and _" if wait else "needs --wait"
         raise typer.BadParameter(fault, param_hint="--alias")
 

@@ -1,7 +1,8 @@
-"""The commands that list what a service holds, or show one thing."""
+"""The commands that list, show and delete what a service holds."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
@@ -33,7 +34,8 @@ def models(
         if model is not None:
             common.show_model(context, client, client.model(model))
         else:
-            _list(context, client.models(), ["TERMS", "WORST ERROR", "MODEL OF"], _model_cells)
+            header = ["TERMS", "WORST ERROR", "ALIAS", "MODEL OF"]
+            _list(context, client.models(), header, partial(_model_cells, client.aliases()))
 
 
 def jobs(
@@ -77,6 +79,19 @@ def datasets(
         _list(context, client.datasets(), ["ROWS", "COLUMNS", "NAME"], _dataset_cells)
 
 
+def delete(
+    context: typer.Context,
+    ids: Annotated[list[str], Argument(metavar="ID...", help="Of datasets, jobs or models.")],
+    url: common.Url = None,
+    key: common.Key = None,
+) -> None:
+    """Delete datasets, jobs or models for good."""
+    with common.connected(context) as client:
+        for id in ids:
+            client.delete(id)
+            typer.echo(f"Deleted {id}")
+
+
 def _list(
     context: typer.Context,
     items: Iterator[T],
@@ -100,18 +115,19 @@ def _time(moment: datetime) -> str:
     return f"{moment.astimezone():%Y-%m-%d %H:%M}"
 
 
-def _model_cells(model: "ModelSummary") -> list[str]:
+def _model_cells(aliases: dict[str, str], model: "ModelSummary") -> list[str]:
     error = model.metrics.max_error
     worst = "-" if error is None else wording.error(error, model.relative)
     title = wording.title(common.fields(model))
-    return [model.id, _time(model.created_at), f"{model.metrics.terms:,}", worst, title]
+    names = ",".join(name for name, id in aliases.items() if id == model.id) or "-"
+    return [model.id, _time(model.created_at), f"{model.metrics.terms:,}", worst, names, title]
 
 
 def _job_cells(job: "Job") -> list[str]:
     outcome = (
         job.model_id or job.error or ("" if job.ended else wording.progress(common.fields(job)))
     )
-    return [job.id, _time(job.created_at), job.status, outcome]
+    return [job.id, _time(job.created_at), wording.status(common.fields(job)), outcome]
 
 
 def _dataset_cells(dataset: "Dataset") -> list[str]:

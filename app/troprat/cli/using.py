@@ -1,5 +1,6 @@
 """The commands that use a model: predict, export and plot."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,7 +9,7 @@ from typer import Argument, Option
 
 from troprat import wording
 from troprat.cli import common
-from troprat.formats import FORMATS
+from troprat.formats import FORMATS, by_file_name
 
 if TYPE_CHECKING:
     from troprat.client import Download
@@ -43,6 +44,8 @@ def predict(
 ) -> None:
     """Print the model's answer for each row, one on a line."""
     x = _rows(rows)
+    if isinstance(x, Path) and output and output.exists() and output.samefile(x):
+        raise typer.BadParameter("that would overwrite the input", param_hint="--output")
     with common.connected(context) as client:
         import msgspec
 
@@ -61,12 +64,13 @@ def predict(
 
 
 def _rows(words: list[str]) -> Any:
-    if len(words) == 1 and ("=" not in words[0] or Path(words[0]).exists()):
+    if words == ["-"] or (len(words) == 1 and os.path.exists(words[0])):  # noqa: PTH110 (It never raises.)
         return common.source(words[0])
-    pairs = [word.rpartition("=") for word in words]
-    row = {name: value for name, _, value in pairs if name}
+    row = {name: value for name, _, value in (word.rpartition("=") for word in words) if name}
     if len(row) < len(words):
-        raise typer.BadParameter("give one file, or NAME=VALUE once for each input")
+        raise typer.BadParameter("give one file that exists, or NAME=VALUE once for each input")
+    if any("," in value for value in row.values()):
+        raise typer.BadParameter("a VALUE is one number, such as 1.5. Put several rows in a file")
     return row
 
 
@@ -97,13 +101,16 @@ def export(
         _save(context, client.export(model, format, None, **options), output)
 
 
+def _is_no_file(output: str) -> bool:
+    return output == "-" or output.endswith("/") or Path(output).is_dir()
+
+
 def _format_of(output: str) -> str:
-    if output == "-" or Path(output).is_dir():
+    if _is_no_file(output):
         return "json"
-    fitting = [name for name in FORMATS if output.lower().endswith(FORMATS[name].suffix)]
-    if not fitting:
-        raise typer.BadParameter("the output's name does not tell it", param_hint="--format")
-    return max(fitting, key=lambda name: len(FORMATS[name].suffix))
+    if not (format := by_file_name(output)):
+        raise typer.BadParameter(f"give one of {', '.join(FORMATS)}", param_hint="--format")
+    return format
 
 
 def plot(
@@ -118,7 +125,9 @@ def plot(
     as_json: common.Json = False,
 ) -> None:
     """Save a plot of a model. It is a PNG, unless the output's name ends in .svg."""
-    format = "svg" if output.lower().endswith(".svg") else "png"
+    format = "png" if _is_no_file(output) else Path(output).suffix.lower().removeprefix(".")
+    if format not in ("png", "svg"):
+        raise typer.BadParameter("a plot's name must end in .png or .svg", param_hint="--output")
     with common.connected(context) as client:
         _save(context, client.plot(model, kind, format=format), output)
 

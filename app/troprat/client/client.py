@@ -3,6 +3,7 @@
 import io
 import re
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import PurePath
@@ -14,7 +15,14 @@ from msgspec import Struct
 
 from troprat.client import payloads
 from troprat.client.connection import Connection
-from troprat.client.errors import BadInput, ClientError, JobFailed, StillRunning
+from troprat.client.errors import (
+    BadInput,
+    ClientError,
+    JobFailed,
+    ModelWarning,
+    Refused,
+    StillRunning,
+)
 from troprat.client.progress import bar
 from troprat.client.results import (
     Dataset,
@@ -28,7 +36,7 @@ from troprat.client.results import (
     Prediction,
 )
 from troprat.errors import listed, quoted
-from troprat.formats import FORMATS, location
+from troprat.formats import ALIAS, FORMATS, READING, by_file_name, location
 
 T = TypeVar("T")
 
@@ -41,6 +49,11 @@ ModelOrId = ModelSummary | str
 class _Page(Struct, Generic[T]):
     items: list[T]
     next_cursor: str | None
+
+
+class _Alias(Struct):
+    name: str
+    model_id: str
 
 
 class _Readiness(Struct):
@@ -84,7 +97,7 @@ class Client:
         timeout: float | None = None,
         **options: Any,
     ) -> Model:
-        """Upload, fit and wait. Ctrl-C cancels the job.
+        """Upload, fit and wait. Ctrl-C cancels the job, and a missed `max_error` is a warning.
 
         Args:
             data: A `Dataset`, or what `upload` takes.
@@ -93,15 +106,24 @@ class Client:
             timeout: Seconds after which to raise `StillRunning`.
             options: Those of a job, such as `target`, `max_error` or `degree`.
         """
+        if misplaced := [key for key in READING if key in options]:
+            raise BadInput(f"Pass `{misplaced[0]}` as reading={{{misplaced[0]!r}: ...}}.")
         names = {key: options.get(key) for key in ("features", "target")}
         dataset = self._dataset(data, y, name=name, reading=reading, **names)
-        job = self.submit(dataset, **options)
         try:
-            return self.wait(job, progress=progress, timeout=timeout)
+            job = self.submit(dataset, **options)
+        except (BadInput, Refused):
+            self._discard(dataset, data)
+            raise
+        try:
+            model = self.wait(job, progress=progress, timeout=timeout)
         except KeyboardInterrupt:
             with suppress(ClientError):
                 self.cancel(job)
             raise
+        if model.stop_reason == "target_not_reached":
+            warnings.warn(" ".join(model.warnings), ModelWarning, stacklevel=2)
+        return model
 
     def upload(
         self,
@@ -162,12 +184,18 @@ class Client:
         model: ModelOrId,
         x: Any,
         *,
-        extrapolation: Extrapolation = "allow",
+        extrapolation: Extrapolation | None = None,
         reading: Reading = None,
     ) -> Floats:
-        """y for each row of an array, a data frame, a mapping or a file. Names match columns."""
+        """y for each row of an array, a data frame, a mapping or a file. Names match columns.
+
+        Rows outside the range that was fitted earn a warning, unless `extrapolation` is given.
+        """
         request = _prediction(model, x, {**(reading or {}), "extrapolation": extrapolation})
         reply = self._connection.fetch_file(**request, headers={"Accept": "application/x-npy"})
+        if extrapolation is None and (outside := int(reply.headers.get("extrapolated-rows", 0))):
+            message = f"Outside the range that was fitted, where the error is unknown: {outside:,}"
+            warnings.warn(f"{message} of the rows.", ModelWarning, stacklevel=2)
         return np.load(io.BytesIO(reply.content), allow_pickle=False)  # type: ignore[no-any-return]
 
     def predict_in_detail(
@@ -186,18 +214,23 @@ class Client:
     def evaluate(
         self, model: ModelOrId, data: Any, y: Any = None, *, reading: Reading = None, **options: Any
     ) -> Evaluation:
-        """The model's errors on a `Dataset`, or on other data, which is uploaded first."""
+        """The model's errors on a `Dataset`, or on other data, which is stored meanwhile."""
         known = model if isinstance(model, ModelSummary) else self.model(model)
         names = {key: options.get(key, getattr(known, key)) for key in ("features", "target")}
         dataset = self._dataset(data, y, reading=reading, **names)
-        body = payloads.options(options | {"dataset_id": dataset.id})
-        path = f"/models/{known.id}/evaluate"
-        return self._connection.fetch(Evaluation, "POST", path, content=body)
+        try:
+            body = payloads.options(options | {"dataset_id": dataset.id})
+            path = f"/models/{known.id}/evaluate"
+            return self._connection.fetch(Evaluation, "POST", path, content=body)
+        finally:
+            self._discard(dataset, data)
 
     def export(
         self, model: ModelOrId, format: str = "json", path: FilePath | None = None, **options: Any
     ) -> Download:
         """Saved too, if there is a `path`. Options: `dtype`, `name`, `origin`, `max_deviation`."""
+        if path is None and (named := by_file_name(str(format))):
+            format, path = named, format
         if format not in FORMATS:
             raise BadInput(f"There is no format {quoted(format)}. There are {listed(FORMATS)}.")
         if not isinstance(origin := options.get("origin"), str | None):
@@ -209,6 +242,8 @@ class Client:
         self, model: ModelOrId, kind: str = "fit", path: FilePath | None = None, **options: Any
     ) -> Download:
         """SVG, unless `format` or the path's ending says PNG."""
+        if path is None and PurePath(kind).suffix:
+            kind, path = "fit", kind
         is_png = path is not None and PurePath(path).suffix.lower() == ".png"
         query = {"kind": kind, "format": "png" if is_png else "svg"} | options
         return self._download(f"/models/{_id(model)}/plot", query, path)
@@ -248,20 +283,36 @@ class Client:
         return self._all(_Page[Job], "/jobs", status=status)
 
     def models(self) -> Iterator[ModelSummary]:
-        return self._all(_Page[ModelSummary], "/models")
+        return (model.bound_to(self) for model in self._all(_Page[ModelSummary], "/models"))
+
+    def aliases(self) -> dict[str, str]:
+        """Each with its model's id."""
+        return {alias.name: alias.model_id for alias in self._all(_Page[_Alias], "/aliases")}
 
     def cancel(self, job: Job | str) -> Job:
         return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/cancel")
 
-    def delete(self, resource: Dataset | Job | ModelSummary) -> None:
-        kinds = {Dataset: "datasets", Job: "jobs", ModelSummary: "models"}
-        route = next((kinds[kind] for kind in kinds if isinstance(resource, kind)), None)
-        if route is None:
-            raise BadInput("`delete` takes a Dataset, a Job or a Model, such as `client.model(id)`")
-        self._connection.send("DELETE", f"/{route}/{resource.id}")
+    def delete(self, resource: Dataset | Job | ModelSummary | str) -> None:
+        kind = (id := _id(resource)).partition("_")[0]
+        if kind not in ("dataset", "job", "model"):
+            raise BadInput(f"{quoted(id)} is not the id of a dataset, a job or a model.")
+        self._connection.send("DELETE", f"/{kind}s/{id}")
 
     def _dataset(self, data: Any, y: Any, **options: Any) -> Dataset:
-        return data if isinstance(data, Dataset) and y is None else self.upload(data, y, **options)
+        if isinstance(data, Dataset) and y is None:
+            return data
+        dataset = self.upload(data, y, **options)
+        # The caller never sees this dataset. Its gaps get a message of their own, if they matter.
+        for warning in dataset.warnings:
+            if "`drop_missing`" not in warning:
+                warnings.warn(warning, ModelWarning, stacklevel=3)
+        return dataset
+
+    def _discard(self, dataset: Dataset, data: Any) -> None:
+        """Delete it, unless it was the caller's own."""
+        if dataset is not data:
+            with suppress(ClientError):
+                self.delete(dataset)
 
     def _all(self, shape: type[_Page[T]], path: str, **query: Any) -> Iterator[T]:
         while True:
@@ -281,13 +332,13 @@ class Client:
 def _id(resource: Dataset | Job | ModelSummary | str) -> str:
     """As it can go into a path."""
     id = getattr(resource, "id", resource)
-    if not isinstance(id, str) or not re.fullmatch(r"[A-Za-z0-9][\w.-]*", id, re.ASCII):
+    if not isinstance(id, str) or not re.fullmatch(ALIAS, id):
         raise BadInput(f"{quoted(id)} cannot be an id or an alias: use letters, digits, . - and _")
     return id
 
 
 def _prediction(model: ModelOrId, x: Any, query: dict[str, Any]) -> dict[str, Any]:
-    rows = payloads.rows(x, len(model.features) if isinstance(model, ModelSummary) else None)
+    rows = payloads.rows(x, model.features if isinstance(model, ModelSummary) else None)
     return {
         "method": "POST",
         "path": f"/models/{_id(model)}/predict",

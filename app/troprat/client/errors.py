@@ -15,6 +15,10 @@ class ClientError(TropratError):
         return str(self.args[0])
 
 
+class ModelWarning(UserWarning):
+    """A table was read with doubts, a tolerance was missed, or a prediction is extrapolated."""
+
+
 class BadInput(ClientError, ValueError):
     """The arguments cannot be made into a request."""
 

@@ -37,14 +37,13 @@ def table(data: Any, y: Any, features: Sequence[str] | None, target: str | None)
     if columns is None:
         x = _numbers(data, "x")
         inputs = np.atleast_2d(x.T)
-        names = [f"x{at}" for at in range(len(inputs))] if features is None else features
+        names = features or [_own_name(data) or f"x{at}" for at in range(len(inputs))]
         if len(names) != len(inputs) or len(set(names)) != len(names):
             raise BadInput(
                 f"`features` must have a different name for each of {len(inputs)} columns"
             )
         columns = dict(zip(names, inputs, strict=True))
-    own = getattr(y, "name", None)
-    name = target or (own if isinstance(own, str) and own.strip() else "y")
+    name = target or _own_name(y) or "y"
     if name in columns:
         raise BadInput(f"x has a column {name!r} too. Drop it, or name y with `target`.")
     values = _numbers(y, "y")
@@ -53,10 +52,13 @@ def table(data: Any, y: Any, features: Sequence[str] | None, target: str | None)
     return File(_parquet(columns | {name: values.ravel()}))
 
 
-def rows(x: Any, width: int | None) -> bytes:
+def rows(x: Any, features: Sequence[str] | None) -> bytes:
     """For a prediction. A flat list is one row, if it fits a model of several features."""
     if file := _file(x):
         return file.data
+    width = len(features or ())
+    if _is_row_of_frame(x) and [_own_name(x)] != features:
+        x = dict(x)
     if (columns := _named_columns(x)) is not None:
         return _parquet(columns)
     array = np.atleast_1d(_numbers(x, "x", least=0))
@@ -97,8 +99,20 @@ def _file(source: Any) -> File | None:
     return None
 
 
+def _own_name(series: Any) -> str | None:
+    name = getattr(series, "name", None)
+    return name if isinstance(name, str) and name.strip() and np.ndim(series) == 1 else None
+
+
+def _is_row_of_frame(x: Any) -> bool:
+    """A pandas Series that is indexed by names."""
+    return hasattr(x, "iloc") and x.ndim == 1 and isinstance(next(iter(x.index), None), str)
+
+
 def _named_columns(data: Any) -> Columns | None:
     """Those of a data frame, a mapping, a list of mappings or a structured array."""
+    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # A lazy Polars frame.
+        data = data.collect()
     if isinstance(data, Sequence) and len(data) and isinstance(data[0], Mapping):
         if not all(isinstance(row, Mapping) for row in data):
             raise BadInput("If one row is a mapping, all must be.")
@@ -114,13 +128,18 @@ def _named_columns(data: Any) -> Columns | None:
         return None  # A frame that was given no names counts its columns.
     if len(set(map(str, labels))) < len(labels):
         raise BadInput("Two columns have the same name.")
-    return {str(label): data[label] for label in labels}
+    return {str(label): data[label] for label in labels if not _is_padding(label, data[label])}
+
+
+def _is_padding(label: object, values: Any) -> bool:
+    """What pandas makes of a file's empty column that has no name."""
+    return str(label).startswith("Unnamed: ") and hasattr(values, "isna") and values.isna().all()
 
 
 def _numbers(values: Any, name: str, least: int = 1) -> NDArray[Any]:
     """None is a missing value. Dates stay dates."""
     try:
-        array = np.asarray(values)
+        array = _unmasked(values)
         if array.dtype.kind in "Ob":
             array = array.astype(float)
     except (TypeError, ValueError, OverflowError):
@@ -128,6 +147,11 @@ def _numbers(values: Any, name: str, least: int = 1) -> NDArray[Any]:
     if array.dtype.kind not in "iufMm" or not least <= array.ndim <= 2:
         raise BadInput(f"{name} must be numbers, as a flat list or in rows of equal length")
     return array
+
+
+def _unmasked(values: Any) -> NDArray[Any]:
+    masked = isinstance(values, np.ma.MaskedArray)
+    return np.asarray(values.astype(float).filled(np.nan) if masked else values)
 
 
 def _npy(array: NDArray[Any]) -> bytes:
@@ -142,17 +166,17 @@ def _parquet(columns: Columns) -> bytes:
 
     def series(values: Any) -> pl.Series:
         if isinstance(values, pl.Series):
-            return values
-        array = np.atleast_1d(np.asarray(values))
+            return values.cast(pl.Float64) if values.dtype == pl.Boolean else values
+        array = np.atleast_1d(_unmasked(values))
         if array.ndim > 1:
             raise ValueError("a column must be flat")
         if array.dtype.kind in "Mm":
             return pl.Series(array.astype(f"{array.dtype.kind}8[us]"))
         if array.dtype.kind != "O":
-            return pl.Series(array)
+            return pl.Series(array.astype(float) if array.dtype == bool else array)
         gaps = values.isna() if hasattr(values, "isna") else [cell is None for cell in array]
         # As text, since a column that mixes kinds would lose some of them to any one type.
-        cells = [None if gap else str(cell) for cell, gap in zip(array, gaps, strict=True)]
+        cells = [None if gap else _text(cell) for cell, gap in zip(array, gaps, strict=True)]
         return pl.Series(cells, dtype=pl.String)
 
     buffer = io.BytesIO()
@@ -164,3 +188,7 @@ def _parquet(columns: Columns) -> bytes:
     except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise BadInput(f"This data is not a table: {error}") from None
     return buffer.getvalue()
+
+
+def _text(cell: object) -> str:
+    return str(int(cell) if isinstance(cell, bool | np.bool_) else cell)

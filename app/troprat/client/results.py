@@ -3,11 +3,13 @@
 import os
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
+
+from troprat.client.errors import BadInput
 
 if TYPE_CHECKING:
     from troprat.client.client import Client
@@ -126,12 +128,16 @@ class Download(Struct):
 
     def save(self, path: FilePath = ".") -> Path:
         """In a directory, it takes its own name."""
+        if os.fspath(path).endswith(("/", os.sep)):
+            Path(path).mkdir(parents=True, exist_ok=True)
         target = Path(path) / self.name if Path(path).is_dir() else Path(path)
         target.write_bytes(self.data)
         return target
 
 
-class ModelSummary(Struct):
+class ModelSummary(Struct, dict=True):
+    """A model as a list has it. Its methods are those of the client that fetched it."""
+
     id: str
     job_id: str | None
     dataset_id: str | None
@@ -144,30 +150,14 @@ class ModelSummary(Struct):
     warnings: list[str]
     created_at: datetime
 
-
-class Model(ModelSummary, dict=True):
-    """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞.
-
-    Its methods are those of the client that fetched it.
-    """
-
-    W: list[list[int | float]]
-    p: list[float | None]
-    q: list[float | None]
-    c: list[float]
-    center: list[float]
-    history: list[Step]
-    report: dict[str, Any] | None
-
-    def __repr__(self) -> str:
-        return f"Model({self.id!r}, {self.target!r} from {self.features}, {self.metrics})"
-
-    def bound_to(self, client: "Client") -> "Model":
+    def bound_to(self, client: "Client") -> Self:
         vars(self)["client"] = client
         return self
 
     @property
     def _client(self) -> "Client":
+        if "client" not in vars(self):
+            raise BadInput("A copy of a model has no client. Call `bound_to(client)` on it first.")
         return vars(self)["client"]  # type: ignore[no-any-return]
 
     def predict(self, x: Any, **options: Any) -> Floats:
@@ -183,3 +173,18 @@ class Model(ModelSummary, dict=True):
 
     def plot(self, kind: str = "fit", path: FilePath | None = None, **options: Any) -> Download:
         return self._client.plot(self, kind, path, **options)
+
+
+class Model(ModelSummary):
+    """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞."""
+
+    W: list[list[int | float]]
+    p: list[float | None]
+    q: list[float | None]
+    c: list[float]
+    center: list[float]
+    history: list[Step]
+    report: dict[str, Any] | None
+
+    def __repr__(self) -> str:
+        return f"Model({self.id!r}, {self.target!r} from {self.features}, {self.metrics})"

@@ -8,12 +8,13 @@ from sqlalchemy.orm import Session
 from troprat.db.engine import upsert
 from troprat.db.tables import Alias, StoredModel, now
 from troprat.errors import Invalid, NotFound, quoted
+from troprat.formats import ALIAS
 from troprat.services import lookup
 from troprat.services.context import Context
 
 
 def is_name(text: str) -> bool:
-    shaped = re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", text)
+    shaped = re.fullmatch(ALIAS, text)
     return bool(shaped) and not re.fullmatch(r"[a-z]+_[0-9a-f]{24}", text)
 
 
@@ -50,6 +51,16 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Alias]
     with context.db.read() as session:
         rows = session.scalars(query.limit(limit + 1)).all()
     return lookup.Page(rows[:limit], rows[limit - 1].name if len(rows) > limit else None)
+
+
+def of_models(context: Context, ids: list[str]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {id: [] for id in ids}
+    with context.db.read() as session:
+        for alias in session.scalars(
+            select(Alias).where(Alias.model_id.in_(ids)).order_by(Alias.name)
+        ):
+            names[alias.model_id].append(alias.name)
+    return names
 
 
 def delete(context: Context, name: str) -> None:

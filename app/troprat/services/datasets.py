@@ -49,12 +49,6 @@ def get(context: Context, id: str) -> Dataset:
         return lookup.find(session, Dataset, id)
 
 
-def find(context: Context, id: str | None) -> Dataset | None:
-    """For an id that a model or a job holds, and whose dataset may be gone."""
-    with context.db.read() as session:
-        return session.get(Dataset, id) if id else None
-
-
 def first_rows(context: Context, dataset: Dataset) -> list[list[float]]:
     """A few values of each column. Columns are read whole, so a large table gets none."""
     if dataset.rows * len(dataset.columns) > MOST_CELLS_TO_PREVIEW:

@@ -112,7 +112,10 @@ def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.
         models.domain(row) if row.domain else None,
         row.features,
         row.target,
-        None if row.relative else row.metrics["max_error"],
+        row.metrics["max_error"],
+        row.metrics["validation_max_error"],
+        row.relative,
+        row.warnings,
         options.name or solver.Exportable.name,
     )
     if options.origin is None:

@@ -11,6 +11,7 @@ from sqlalchemy.orm.interfaces import ORMOption
 
 from troprat.db.tables import ACTIVE, Job, Resource
 from troprat.errors import Conflict, Invalid, NotFound, quoted
+from troprat.services.context import Context
 
 R = TypeVar("R", bound=Resource)
 T = TypeVar("T")
@@ -47,6 +48,12 @@ def find(
                 advice = f"That is the id of a {other.noun}; {advice}"
         raise NotFound(f"There is no {table.noun} {quoted(id)}. {advice}")
     return row
+
+
+def surviving(context: Context, table: type[R], id: str | None) -> R | None:
+    """For an id that a model or a job holds, of something that may have been deleted since."""
+    with context.db.read() as session:
+        return session.get(table, id) if id and _is_id(table, id) else None
 
 
 @contextmanager

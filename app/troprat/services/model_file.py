@@ -29,13 +29,13 @@ def write(row: StoredModel) -> bytes:
 
 
 def restore_measurements(row: StoredModel, given: dict[str, Any]) -> None:
-    """Unless the function was edited since, which would make them false."""
+    """Unless the function or its domain was edited since, which would make them false."""
     if given.keys().isdisjoint([*_MEASUREMENTS, "history"]):
         return
     if given.get("checksum") != _checksum(row):
         row.warnings = [
             "The errors and history that came with this model are left out, since its `checksum`"
-            " is missing or is that of other arrays. Evaluate it on a dataset to measure it."
+            " is missing or is that of other numbers. Evaluate it on a dataset to measure it."
         ]
         return
     terms = row.metrics["terms"]
@@ -48,6 +48,7 @@ def restore_measurements(row: StoredModel, given: dict[str, Any]) -> None:
 
 def _checksum(row: StoredModel) -> str:
     digest = hashlib.sha256()
-    for array in row.arrays.values():
+    ends = [row.domain["min"], row.domain["max"]] if row.domain else []
+    for array in (*row.arrays.values(), np.array(ends)):
         digest.update((array + 0.0).astype("<f8").tobytes())  # Some JSON tools write −0 as 0.
     return digest.hexdigest()

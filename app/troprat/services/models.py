@@ -40,7 +40,11 @@ def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
 def get(context: Context, id: str) -> StoredModel:
     """With all its arrays."""
     with context.db.read() as session:
-        return lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
+        return whole(session, id)
+
+
+def whole(session: Session, id: str) -> StoredModel:
+    return lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
 
 
 def load(session: Session, id: str) -> tuple[StoredModel, Model]:
@@ -48,7 +52,7 @@ def load(session: Session, id: str) -> tuple[StoredModel, Model]:
     row = lookup.find(
         session, StoredModel, aliases.model_id(session, id), undefer_group("function")
     )
-    return row, Model(row.W, row.p, row.q, row.c, row.center)
+    return row, Model(**row.arrays)
 
 
 def domain(row: StoredModel) -> Domain:

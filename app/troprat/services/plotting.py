@@ -3,17 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import select
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, Job, StoredModel
-from troprat.services import aliases, lookup
+from troprat.ingest.nested import Floats
+from troprat.services import models
 from troprat.services.context import Context
 from troprat.services.fit_input import Loader
 from troprat_solver import Model
-
-Floats = NDArray[np.float64]
 
 MOST_WORK = 4 * 10**9  # Rows × terms × features. Beyond it a sample of the rows is drawn.
 
@@ -40,7 +38,7 @@ class Scene(NamedTuple):
 
 def scene(context: Context, id: str, with_rows: bool) -> Scene:
     with context.db.read() as session:
-        stored = lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
+        stored = models.whole(session, id)
         data = _data(context, session, stored) if with_rows else None
         sizes = _sizes(session, stored)
     model = Model(**stored.arrays)

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import nested
+from troprat.ingest.nested import Floats
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 from troprat_solver import Domain, Model
 
 Extrapolation = Literal["allow", "clamp", "reject"]
-Floats = NDArray[np.float64]
 
 
 class Prediction(NamedTuple):

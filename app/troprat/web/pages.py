@@ -1,16 +1,17 @@
 """The pages, as HTML. What they change, their script changes through the JSON API."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from markupsafe import Markup, escape
 
 from troprat import wording
-from troprat.db.tables import ACTIVE
+from troprat.db.tables import ACTIVE, Dataset, Job, now
 from troprat.formats import FORMATS, location
-from troprat.services import datasets, exports, health, jobs, models, plotting
+from troprat.services import aliases, datasets, exports, health, jobs, lookup, models, plotting
 from troprat.services.context import Context
 from troprat.web import plots
 
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
 
 ASSETS = Path(__file__).with_name("assets")
 RECENT, PAGE = 5, 50
+
+
+class _List(NamedTuple):
+    items: Sequence[Any]
+    next_cursor: str | None
+    aliases: dict[str, list[str]]
 
 
 @cache
@@ -52,24 +59,34 @@ def _render(template: str, context: Context | None, **values: Any) -> str:
 
 
 def home(context: Context) -> str:
-    recent = {
-        "models": models.page(context, RECENT, None),
-        "jobs": jobs.page(context, RECENT, None, None),
-        "datasets": datasets.page(context, RECENT, None),
-    }
+    recent = {kind: _list(context, kind, RECENT, None) for kind in ("models", "jobs", "datasets")}
     return _render("home", context, recent=recent)
 
 
 def listing(context: Context, kind: str, cursor: str | None) -> str:
+    return _render("list", context, kind=kind, page=_list(context, kind, PAGE, cursor))
+
+
+def _list(context: Context, kind: str, limit: int, cursor: str | None) -> _List:
+    if kind == "models":
+        page = models.page(context, limit, cursor)
+        return _List(*page, aliases.of_models(context, [model.id for model in page.items]))
     if kind == "jobs":
-        return _render("list", context, kind=kind, page=jobs.page(context, PAGE, cursor, None))
-    page = (models.page if kind == "models" else datasets.page)(context, PAGE, cursor)
-    return _render("list", context, kind=kind, page=page)
+        return _List(*jobs.page(context, limit, cursor, None), {})
+    return _List(*datasets.page(context, limit, cursor), {})
 
 
-def dataset(context: Context, id: str) -> str:
-    found = datasets.get(context, id)
-    return _render("dataset", context, dataset=found, first=datasets.first_rows(context, found))
+def dataset(context: Context, id: str, like: str | None) -> str:
+    """Its form starts with the options of the job `like`."""
+    found, earlier = datasets.get(context, id), lookup.surviving(context, Job, like)
+    start = {
+        "target": found.names[-1],
+        "features": [c["name"] for c in found.columns if c["min"] is not None],
+    }
+    if earlier and earlier.dataset_id == id:
+        start = earlier.options
+    first = datasets.first_rows(context, found)
+    return _render("dataset", context, dataset=found, first=first, start=start)
 
 
 def job(context: Context, id: str) -> str:
@@ -78,25 +95,31 @@ def job(context: Context, id: str) -> str:
         "job",
         context,
         job=found,
+        seconds=int((now() - (found.started_at or found.created_at)).total_seconds()),
         active=found.status in ACTIVE,
         no_worker=found.status == "queued" and not health.ready_workers(context),
-        dataset=datasets.find(context, found.dataset_id),
+        dataset=lookup.surviving(context, Dataset, found.dataset_id),
     )
 
 
 def model(context: Context, id: str) -> str:
     scene = plotting.scene(context, id, with_rows=False)
-    source = datasets.find(context, scene.stored.dataset_id)
+    source = lookup.surviving(context, Dataset, scene.stored.dataset_id)
+    (names,) = aliases.of_models(context, [scene.stored.id]).values()
     offered = exports.available(context, scene.stored, scene.model)
     return _render(
         "model",
         context,
         model=scene.stored,
         dataset=source,
+        job=lookup.surviving(context, Job, scene.stored.job_id),
+        aliases=names,
+        stem=exports.file_stem(names[0] if names else scene.stored.id),
         plots=plots.telling(scene, source is not None),
         formats={name: FORMATS[name] for name in offered},
     )
 
 
 def refusal(status: int, title: str, detail: str) -> str:
+    detail = re.sub(r"GET /\w+ lists them\.|/docs lists them\.", "", detail)
     return _render("sign_in" if status == 401 else "refusal", None, title=title, detail=detail)

@@ -61,7 +61,7 @@ def to_lp(subject: Exportable) -> Export:
 
     inputs, mapped = [f"x{at}" for at in range(subject.width)], [f"u{at}" for at in varying]
     lines = [
-        *_comments(subject, unit * max(p.big_m.max(), q.big_m.max())),
+        *_comments(subject, 2 * unit * max(p.big_m.max(), q.big_m.max(), 1)),
         "Minimize",
         text.wrapped(["objective:", *(f"0 {name} +" for name in inputs), "y"], " "),
         "Subject To",
@@ -105,11 +105,11 @@ def _unit(size: float) -> float:
     return 2.0 ** math.floor(math.log2(size / min(max(size, 1), _LARGEST))) if size else 1.0
 
 
-def _comments(subject: Exportable, big_m: float) -> Iterator[str]:
+def _comments(subject: Exportable, gain: float) -> Iterator[str]:
     notes = [
         "y = f(x) for a piecewise-linear model, exported by troprat. Any objective will do.",
         *text.description(subject, "x{}"),
-        f"A binary that a solver leaves off by t can move y by about {2 * big_m:.3g} t.",
+        f"A solver with a tolerance of t, on rows or binaries, can miss y by about {gain:.3g} t.",
     ]
     for note in notes:
         for line in textwrap.wrap(note, text.WIDTH, subsequent_indent="  "):

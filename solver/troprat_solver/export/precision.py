@@ -15,7 +15,7 @@ from troprat_solver.export.subject import Dtype, Exportable
 from troprat_solver.model import Model
 
 MARGIN = 1.5  # For the points between those measured, and for sums taken in another order.
-SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-3, 0.1  # By default, a deviation above both is refused.
+SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-4, 0.1  # By default, a deviation above both is refused.
 _MOST_POINTS, _LEAST_POINTS = 2**16, 2**10
 _WORK = 2**27  # Points × terms × features.
 _CELLS = 2**21  # Points × terms at a time.
@@ -43,6 +43,7 @@ def in_dtype(
         return build(subject.model, dtype), None
 
     x = _points(subject)
+    x = np.concatenate([x, _past_borders(subject.model, x[-len(x) // 16 :])])
     y = subject.model.predict(x)
     with np.errstate(over="ignore", invalid="ignore"):
         forms = subject.model, levelled(subject.model, subject.middle)
@@ -68,6 +69,22 @@ def _points(subject: Exportable) -> Floats:
         places = random.uniform(0, len(knots) - 1, count // 2)
         x[-len(places) :, 0] = np.interp(places, np.arange(len(knots)), knots)
     return x
+
+
+def _past_borders(model: Model, starts: Floats) -> Floats:
+    """On the way from each point to the next, points just past the end of its linear region.
+
+    A steep region is often too narrow for random points to find.
+    """
+    ways, heights = np.roll(starts, 1, axis=0) - starts, model.predict(starts)
+    rises, noise = (model.gradient(starts) * ways).sum(axis=1), 1e-9 * np.ptp(heights)
+    inside = np.zeros(len(starts))
+    for step in 0.5 ** np.arange(1, 33):
+        trial = inside + step
+        found = model.predict(starts + trial[:, None] * ways)
+        inside = np.where(np.abs(found - heights - trial * rises) <= noise, trial, inside)
+    beyond = 0.5 ** np.random.default_rng(1).uniform(6, 30, (8, len(starts)))
+    return np.concatenate(starts + np.minimum(inside + beyond, 1)[..., None] * ways)
 
 
 def _worst(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> float:
@@ -96,9 +113,8 @@ def _rounded_up(value: float) -> float:
 def _default_limit(subject: Exportable, y: Floats) -> float:
     span, size = float(np.ptp(y)), float(np.abs(y).max())
     is_constant = span <= 1e-12 * size
-    return max(
-        SHARE_OF_RANGE * (size if is_constant else span), SHARE_OF_ERROR * (subject.max_error or 0)
-    )
+    error = (subject.max_error or 0) * (float(np.abs(y).min()) if subject.relative else 1)
+    return max(SHARE_OF_RANGE * (size if is_constant else span), SHARE_OF_ERROR * error)
 
 
 def _refusal(subject: Exportable, deviation: float, limit: float, y: Floats) -> str:
@@ -108,22 +124,23 @@ def _refusal(subject: Exportable, deviation: float, limit: float, y: Floats) -> 
         f"In float32 this export would be off by up to {deviation:g}, and {limit:.2g} is allowed."
     )
     others = "Use float64, or accept it with `max_deviation`."
+    height, rise = float(np.abs(y).max()), float(np.ptp(y))
+    if height > 10 * rise and deviation < 16 * np.spacing(np.float32(height)):
+        return (
+            f"{finding} y is near {height:.3g} but spans only {rise:.3g}, and float32 has 7 digits."
+            f" Fit y less that offset. Or: {others}"
+        )
     low, high = subject.box("")
     size, span = np.maximum(np.abs(low), np.abs(high)), high - low
-    if (offset := size > 10 * span).any():
-        at = int(np.argmax(np.where(offset, size / np.where(span, span, np.inf), -1)))
-        origin = np.where(offset, low, 0) + (0 if subject.origin is None else subject.origin)
+    offsets = size / np.where(span, span, np.inf)
+    if offsets[at := int(offsets.argmax())] > 10:
+        origin = np.where(offsets > 10, low, 0) + (0 if subject.origin is None else subject.origin)
         return (
             f"{finding} The feature {subject.names[at][:60]!r} is near {size[at]:.3g} but spans"
             f" only {span[at]:.3g}, and float32 has 7 digits. Set `origin` to {_listed(origin)},"
             f" and subtract that from x before it is rounded. Or: {others}"
         )
-    if np.abs(y).max() > 10 * np.ptp(y):
-        return (
-            f"{finding} y is near {np.abs(y).max():.3g} but spans only {np.ptp(y):.3g}, and float32"
-            f" has 7 digits. Fit y less that offset. Or: {others}"
-        )
-    return f"{finding} Its terms are much larger than y, and float32 has 7 digits. {others}"
+    return f"{finding} The model is very steep, or its terms are much larger than y. {others}"
 
 
 def _listed(values: Iterable[float]) -> str:

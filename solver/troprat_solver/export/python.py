@@ -19,7 +19,13 @@ import numpy as np
 
 
 def predict(x):
-    """The model at each row of x. A flat list will do for one row, or for one feature."""
+    """The model at each row of x. A flat list will do for one row, or for one feature.
+
+    The columns of a data frame or a mapping are taken by name.
+    """
+    names = x.columns if hasattr(x, "columns") else x.keys() if hasattr(x, "keys") else ()
+    if any(isinstance(name, str) for name in names):
+        x = np.column_stack([x[name] for name in FEATURES])
     x = np.asarray(x, dtype=np.float64)
     if x.ndim < 2 and (len(FEATURES) == 1 or x.size in (0, len(FEATURES))):
         x = x.reshape(-1, len(FEATURES))

@@ -29,7 +29,10 @@ class Exportable:
     domain: Domain | None = None
     features: Sequence[str] | None = None
     target: str | None = None
-    max_error: float | None = None  # On the rows that it was fitted to, in the units of y.
+    max_error: float | None = None  # On the rows that it was fitted to.
+    held_out_error: float | None = None
+    relative: bool = False  # Whether those two are fractions of |y|.
+    warnings: Sequence[str] = ()
     name: str = "troprat"  # Starts every identifier in C.
     origin: Floats | None = None  # What callers must subtract from x. `measured_from` sets it.
 
@@ -53,7 +56,7 @@ class Exportable:
     @property
     def middle(self) -> Floats:
         """Of the domain, if there is one."""
-        return self.domain.min / 2 + self.domain.max / 2 if self.domain else self.model.center
+        return self.domain.middle if self.domain else self.model.center
 
     def box(self, purpose: str) -> Domain:
         if self.domain is None:

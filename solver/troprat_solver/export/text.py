@@ -27,10 +27,12 @@ def wrapped(words: Iterable[str], indent: str) -> str:
 
 def description(subject: Exportable, input_name: str, deviation: float | None = None) -> list[str]:
     """Lines for a file's first comment. `input_name` has a place for the feature's number."""
+    warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
+    notes = [" ".join(_errors(subject, deviation)), *warnings]
     return [
         *_inputs(subject, input_name),
         *([f"The result is {inert(subject.target)}."] if subject.target else []),
-        *textwrap.wrap(" ".join(_errors(subject, deviation)), WIDTH - 4),
+        *(line for note in notes for line in textwrap.wrap(note, WIDTH - 4)),
     ]
 
 
@@ -42,6 +44,9 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
         "origin": None if subject.origin is None else subject.origin.tolist(),
         "max_error": subject.max_error,
+        "held_out_error": subject.held_out_error,
+        "relative": subject.relative or None,
+        "warnings": list(subject.warnings) or None,
         "deviation": deviation,
     }
     return {key: json.dumps(value) for key, value in facts.items() if value is not None}
@@ -58,8 +63,10 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
 
 
 def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
-    if subject.max_error is not None:
-        yield f"The model's worst error on the rows it was fitted to is {subject.max_error:.6g}."
+    unit = " times |y|" * subject.relative
+    for rows, error in (("fitted", subject.max_error), ("held-out", subject.held_out_error)):
+        if error is not None:
+            yield f"The worst error on {rows} rows is {error:.6g}{unit}."
     if deviation is not None:
         yield (
             f"Rounding to float32, that of the inputs included, adds up to {deviation:g} in those"

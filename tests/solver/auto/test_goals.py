@@ -152,3 +152,11 @@ def test_given_validation_rows_are_measured_on_the_model_itself():
     held_out = result.report.held_out
     assert (held_out.source, held_out.refitted) == ("given", False)
     assert held_out.max_error == pytest.approx(worst(result.model, UNSEEN, surface(UNSEEN)))
+
+
+def test_a_tolerance_below_the_noise_is_called_memorising():
+    random = np.random.default_rng(0)
+    x = random.random(400)
+    result = fit(x, x + random.normal(0, 0.1, 400), max_error=0.05)
+    assert result.metrics.terms < 400
+    assert any("below the noise" in warning for warning in result.warnings)

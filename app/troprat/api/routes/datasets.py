@@ -8,7 +8,7 @@ from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.datasets import Dataset, DatasetRequest, Upload
-from troprat.api.wire import AppContext, canonical, parse
+from troprat.api.wire import AppContext, parse
 from troprat.db import tables
 from troprat.ingest import csv_writer, nested, reader
 from troprat.services import datasets, idempotency
@@ -37,8 +37,7 @@ def create_dataset(
             file.noted_in(table := reader.read(source, options, context.bounds))
         return datasets.create(context, table, query.name or name, key)
 
-    request = [file.data, ascii(file.name).encode(), canonical(query)]
-    dataset = creation.once(request, create, datasets.get)
+    dataset = creation.once([file.data, ascii(file.name).encode(), query], create, datasets.get)
     creation.locate(dataset.id)
     return Dataset.model_validate(dataset)
 

@@ -8,7 +8,7 @@ from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Waiting
 from troprat.api.schemas.jobs import Job, JobFilter, JobRequest, plain
 from troprat.api.waiting import wait_until
-from troprat.api.wire import AppContext, Body, canonical, parse
+from troprat.api.wire import AppContext, Body, parse
 from troprat.db import tables
 from troprat.services import jobs
 
@@ -25,7 +25,7 @@ def create_job(context: AppContext, body: Body, creation: Creation) -> Job:
     request = parse(context, JobRequest, body)
     given = request.given()
     job = creation.once(
-        [canonical(request)],
+        [request],
         lambda key: jobs.submit(context, request.dataset_id, given, key),
         jobs.get,
     )

@@ -7,7 +7,7 @@ from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.models import Model, ModelImport, ModelSummary
 from troprat.api.schemas.reports import Evaluation, EvaluationRequest
-from troprat.api.wire import AppContext, Body, array_reply, canonical, parse
+from troprat.api.wire import AppContext, Body, array_reply, parse
 from troprat.db.tables import StoredModel
 from troprat.services import evaluation, model_import, models
 
@@ -28,9 +28,7 @@ def import_model(
     """Store a model that was made elsewhere, or one that `format=json` exported."""
     request = parse(context, ModelImport, body)
     given = request.given()
-    row = creation.once(
-        [canonical(request)], lambda key: model_import.create(context, given, key), models.get
-    )
+    row = creation.once([request], lambda key: model_import.create(context, given, key), models.get)
     creation.locate(row.id)
     return Response(_whole(row).body, 201, response.headers, "application/json")
 

@@ -10,14 +10,6 @@ from troprat.web import pages
 
 router = APIRouter(include_in_schema=False)
 
-_PAGES = {"datasets": pages.dataset, "jobs": pages.job, "models": pages.model}
-
-
-def _known(kind: str) -> str:
-    if kind not in _PAGES:
-        raise NotFound(f"There is no page {quoted(kind)}.")
-    return kind
-
 
 @router.get("/")
 def home(context: AppContext) -> Response:
@@ -26,12 +18,24 @@ def home(context: AppContext) -> Response:
 
 @router.get("/ui/{kind}")
 def list_page(context: AppContext, kind: str, cursor: str | None = None) -> Response:
-    return html.page(pages.listing(context, _known(kind), cursor))
+    if kind not in ("datasets", "jobs", "models"):
+        raise NotFound(f"There is no page {quoted(kind)}.")
+    return html.page(pages.listing(context, kind, cursor))
 
 
-@router.get("/ui/{kind}/{id}")
-def resource_page(context: AppContext, kind: str, id: str) -> Response:
-    return html.page(_PAGES[_known(kind)](context, id))
+@router.get("/ui/datasets/{id}")
+def dataset_page(context: AppContext, id: str, like: str | None = None) -> Response:
+    return html.page(pages.dataset(context, id, like))
+
+
+@router.get("/ui/jobs/{id}")
+def job_page(context: AppContext, id: str) -> Response:
+    return html.page(pages.job(context, id))
+
+
+@router.get("/ui/models/{id}")
+def model_page(context: AppContext, id: str) -> Response:
+    return html.page(pages.model(context, id))
 
 
 @router.post("/session", status_code=204)

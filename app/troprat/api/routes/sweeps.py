@@ -9,7 +9,7 @@ from troprat.api.schemas.common import Page, Paging, Waiting
 from troprat.api.schemas.jobs import JobOptions, plain
 from troprat.api.schemas.sweeps import Sweep, SweepRequest, SweepSummary
 from troprat.api.waiting import wait_until
-from troprat.api.wire import AppContext, Body, canonical, parse, validate
+from troprat.api.wire import AppContext, Body, parse, validate
 from troprat.errors import Invalid
 from troprat.services import sweeps
 
@@ -54,7 +54,7 @@ def create_sweep(context: AppContext, body: Body, creation: Creation) -> Sweep:
         return shared | validate(JobOptions, point).given()
 
     state = creation.once(
-        [canonical(request)],
+        [request],
         lambda key: sweeps.submit(context, request.dataset_id, request.grid, options_at, key),
         sweeps.get,
     )

@@ -90,7 +90,7 @@ class ModelImport(Request):
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
     version: Literal[1] | None = Field(None, description=_EXPORTED)
     checksum: str | None = Field(
-        None, description="Of the arrays. Unless it matches, the fields below are left out."
+        None, description="Of the arrays and `domain`. Unless it matches, what follows is ignored."
     )
     stop_reason: StopReason | None = None
     metrics: Annotated[Metrics, strictly(Metrics)] | None = None

@@ -42,7 +42,7 @@ function localTimes() {
 const actions = {
   async upload(form) {
     const [file] = form.elements.file.files;
-    if (!file) throw new Error("Choose a file first.");
+    if (!file) return form.elements.file.click();
     const query = new URLSearchParams({ name: file.name.slice(0, 200) });
     for (const field of form.querySelectorAll("details [name]")) {
       const values = "list" in field.dataset ? field.value.split(",").map((name) => name.trim()) : [field.value];
@@ -97,7 +97,7 @@ const actions = {
     const reply = await call(`${form.action}?${new URLSearchParams(new FormData(form, button))}`);
     const link = document.createElement("a");
     link.href = URL.createObjectURL(await reply.blob());
-    link.download = reply.headers.get("Content-Disposition").split('"')[1];
+    link.download = reply.headers.get("Content-Disposition").split('"')[1].replace(/^\w+/, form.parentElement.dataset.stem);
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
     const deviation = reply.headers.get("Float32-Deviation");
@@ -132,6 +132,13 @@ document.addEventListener("submit", async (event) => {
   } finally {
     form.removeAttribute("aria-busy");
   }
+});
+
+// An answer must not stand beside other inputs than its own.
+document.addEventListener("input", ({ target: { form } }) => {
+  if (form?.dataset.action !== "predict") return;
+  form.querySelector("output").value = "";
+  say(form, "");
 });
 
 /** Follow a job until it ends, and then go on to its model. */

@@ -16,7 +16,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from troprat import wording
 from troprat.db.tables import StoredModel
 from troprat.errors import Invalid
-from troprat.services.plotting import Floats, Scene
+from troprat.ingest.nested import Floats
+from troprat.services.plotting import Scene
 
 MODEL, DATA, UNSEEN, BOUND = "#0b6e8a", "#57606a", "#d1600f", "#2a7f3f"
 PIXELS = 96  # To the inch, as in CSS.

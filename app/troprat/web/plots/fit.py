@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from troprat.db.tables import StoredModel
+from troprat.ingest.nested import Floats
 from troprat.services import models
-from troprat.services.plotting import Floats, Rows, Scene
+from troprat.services.plotting import Rows, Scene
 from troprat.web.plots import canvas, residuals
 from troprat_solver import Domain, Exportable, breakpoints, creases
 
@@ -132,7 +133,7 @@ def _predicted(figure: Figure, rows: Rows, stored: StoredModel) -> None:
 
 def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
     """With no rows to compare with: the model along each feature, through the middle."""
-    stored, middle = scene.stored, box.min / 2 + box.max / 2
+    stored, middle = scene.stored, box.middle
     shown = min(len(middle), MOST_SLICES)
     columns = 2 if canvas.is_narrow(figure) else 4 if shown in (4, 7, 8) or shown > 9 else 3
     lines = math.ceil(shown / columns)

@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from troprat.db.tables import StoredModel
-from troprat.services.plotting import Floats, Rows, Scene
+from troprat.ingest.nested import Floats
+from troprat.services.plotting import Rows, Scene
 from troprat.web.plots import canvas
 
 

@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from troprat import wording
 from troprat.db.tables import StoredModel
-from troprat.services.plotting import Floats, Scene
+from troprat.ingest.nested import Floats
+from troprat.services.plotting import Scene
 from troprat.web.plots import canvas
 
 MOST_STEPS = 2000
