@@ -41,4 +41,11 @@ def test_an_installed_copy_migrates_and_fits(source, checkout, default_launcher,
     x, y = wave
     error = abs(api.predict(model["id"], x.tolist())["y"] - y).max()
     assert (model["stop_reason"], model["metrics"]["max_error"]) == ("optimal", error)
+    for path in (
+        "/",
+        "/ui/assets/page.js",
+        f"/models/{model['id']}/plot",
+        f"/models/{model['id']}/relu?format=onnx",
+    ):
+        assert api.get(path).status_code == 200
     assert (tmp_path / "troprat.db").is_file()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
+from zlib import crc32
 
 from markupsafe import Markup, escape
 
@@ -40,6 +41,8 @@ def _templates() -> "Environment":
         lstrip_blocks=True,
     )
     environment.globals |= {"wording": wording, "fields": vars, "location": location}
+    # In the assets' addresses, so that after an upgrade no browser keeps its old copies.
+    environment.globals["edition"] = crc32(b"".join(map(Path.read_bytes, sorted(ASSETS.iterdir()))))
     environment.filters |= {"number": wording.number, "prose": _prose}
     return environment
 
