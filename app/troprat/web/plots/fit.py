@@ -84,26 +84,33 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     a, b = np.meshgrid(*np.linspace(*box, 60 * stride + 1).T)
     f = model.predict(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
     (first, second), target = map(canvas.label, stored.features), canvas.label(stored.target)
-    canvas.heighten(figure, 2 if narrow else 0.95)
-    places = figure.add_gridspec(*((2, 1) if narrow else (1, 2)))
+    canvas.heighten(figure, 1.9 if narrow else 0.95)
+    left, right = figure.subfigures(*((2, 1) if narrow else (1, 2)), squeeze=False).flat
+    # Slopes far below the model's own error would otherwise look like hills.
+    worst = (stored.metrics["max_error"] or 0) * (np.abs(f).min() if stored.relative else 1)
+    spare = max(worst - np.ptp(f), 1e-9 * np.abs(f).max() or 1) / 2
+    scale = Normalize(f.min() - spare, f.max() + spare)
 
-    solid = figure.add_subplot(places[0], projection="3d")
+    solid, flat = left.add_subplot(projection="3d"), right.add_subplot()
     coarse = [values[::stride, ::stride] for values in (a, b, f)]
-    heights = Normalize()(coarse[2]).data
-    flat = figure.add_subplot(places[1])
     extent = (box.min[0], box.max[0], box.min[1], box.max[1])
-    image = flat.imshow(f, extent=extent, origin="lower", aspect="auto", interpolation="bilinear")
-    colours = LightSource(300, 50).shade_rgb(image.cmap(heights)[..., :3], heights, 0.7, "soft", 20)
+    image = flat.imshow(f, norm=scale, extent=extent, origin="lower", aspect="auto")
+    heights, shades = scale(coarse[2]).data, image.to_rgba(coarse[2])[..., :3]
+    colours = LightSource(300, 50).shade_rgb(shades, heights, 0.7, "soft", 20)
     solid.plot_surface(
         *coarse, facecolors=colours, shade=False, rcount=61, ccount=61, lw=0.3, rasterized=True
     )
-    solid.set(xlabel=canvas.label(first, 20), ylabel=canvas.label(second, 20))
-    solid.set_box_aspect(None, zoom=0.92)
+    solid.set(
+        xlabel=canvas.label(first, 20),
+        ylabel=canvas.label(second, 20),
+        zlim=(scale.vmin, scale.vmax),
+    )
+    solid.set_box_aspect(None, zoom=0.86)
     lowest_corner = np.argmin([f[0, -1], f[0, 0], f[-1, 0], f[-1, -1]])
     solid.view_init(28, -55 - 90 * int(lowest_corner))  # From there, the surface faces the viewer.
     solid.tick_params(labelsize="small", pad=0)
     for axis in (solid.xaxis, solid.yaxis, solid.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(3))
 
     title = "Seen from above"
     if model.terms <= MOST_TERMS_FOR_CREASES:
@@ -118,7 +125,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     flat.set(xlabel=first, ylabel=second, xlim=extent[:2], ylim=extent[2:])
     flat.set_title(title, fontsize="medium")
     flat.grid(False)
-    figure.colorbar(image, ax=flat, label=target)
+    right.colorbar(image, ax=flat, label=target)
 
 
 def _predicted(figure: Figure, rows: Rows, stored: StoredModel) -> None:
