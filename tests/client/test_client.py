@@ -55,7 +55,7 @@ def formula(model, x):
         ([COLUMNS], {}),
         ([pd.DataFrame(COLUMNS)[["head", "speed", "flow"]]], {"target": "head"}),
         ([pd.DataFrame(COLUMNS).drop(columns="head"), pd.Series(Y, name="head")], {}),
-        ([pd.DataFrame(COLUMNS).assign(other=1.0)], NAMES),
+        ([pd.DataFrame(COLUMNS).assign(read=1.0)], NAMES),
         ([pd.DataFrame(COLUMNS).to_dict("records")], {}),
         ([pd.DataFrame(COLUMNS).to_records(index=False)], {}),
         ([pl.DataFrame(COLUMNS)], {}),
@@ -164,6 +164,7 @@ def test_exports_plots_and_evaluations(client, model, tmp_path):
     function = compiled((tmp_path / "pump.c").read_bytes(), tmp_path, np.float32, "pump")
     assert np.abs(function((X - [0.6, 0]).astype("f4")) - formula(model, X)).max() < file.deviation
     assert model.export(str(tmp_path / "b.lp")).data == (tmp_path / "b.lp").read_bytes()
+    assert model.export(path=tmp_path / "b.py").name.endswith(".py")
     assert json.loads(model.export("relu").text)["widths"][0] == 2
 
     copy = client.import_model(model.export().save(tmp_path / "model.json"))

@@ -226,11 +226,19 @@ class Client:
             self._discard(dataset, data)
 
     def export(
-        self, model: ModelOrId, format: str = "json", path: FilePath | None = None, **options: Any
+        self,
+        model: ModelOrId,
+        format: str | None = None,
+        path: FilePath | None = None,
+        **options: Any,
     ) -> Download:
-        """Saved too, if there is a `path`. Options: `dtype`, `name`, `origin`, `max_deviation`."""
-        if path is None and (named := by_file_name(str(format))):
-            format, path = named, format
+        """Saved too, if there is a `path`. A file's name alone gives both that and the format.
+
+        The options are `dtype`, `name`, `origin` and `max_deviation`.
+        """
+        if path is None and by_file_name(str(format)):
+            format, path = None, format
+        format = format or by_file_name(str(path)) or "json"
         if format not in FORMATS:
             raise BadInput(f"There is no format {quoted(format)}. There are {listed(FORMATS)}.")
         if not isinstance(origin := options.get("origin"), str | None):
@@ -253,9 +261,8 @@ class Client:
     ) -> Model:
         """A `json` export, or a mapping with W, p and q."""
         body = payloads.options(source) if isinstance(source, Mapping) else payloads.read(source)
-        return self._connection.create(Model, "/models", idempotency_key, content=body).bound_to(
-            self
-        )
+        model = self._connection.create(Model, "/models", idempotency_key, content=body)
+        return model.bound_to(self)
 
     def set_alias(self, name: str, model: ModelOrId) -> None:
         self._connection.send("PUT", f"/aliases/{_id(name)}", json={"model_id": _id(model)})

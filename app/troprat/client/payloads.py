@@ -93,7 +93,7 @@ def _file(source: Any) -> File | None:
         except OSError as error:
             raise BadInput(f"Cannot read {str(path)!r}: {error.strerror}") from error
         return File(data, path.name.encode(errors="replace").decode()[:200])
-    data = source.read() if hasattr(source, "read") else source
+    data = source.read() if callable(getattr(source, "read", None)) else source
     if isinstance(data, str | bytes):
         return File(data.encode() if isinstance(data, str) else data)
     return None

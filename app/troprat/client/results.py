@@ -167,7 +167,7 @@ class ModelSummary(Struct, dict=True):
         return self._client.evaluate(self, data, y, **options)
 
     def export(
-        self, format: str = "json", path: FilePath | None = None, **options: Any
+        self, format: str | None = None, path: FilePath | None = None, **options: Any
     ) -> Download:
         return self._client.export(self, format, path, **options)
 

@@ -13,11 +13,8 @@ router = APIRouter(prefix="/models", tags=["exports"])
 
 def _replies(network: bool) -> dict[int | str, dict[str, Any]]:
     kinds = {format.media_type for format in FORMATS.values() if format.network == network}
-    return {
-        200: {
-            "content": {kind: {"schema": BINARY} for kind in sorted(kinds - {"application/json"})}
-        }
-    }
+    files = {kind: {"schema": BINARY} for kind in sorted(kinds - {"application/json"})}
+    return {200: {"content": files}}
 
 
 async def _download(request: Request, id: str, format: str, options: exports.Options) -> Response:
