@@ -42,15 +42,7 @@ def test_the_papers_largest_model_is_exported_only_without_its_zeros(service):
         assert "format=sparse" in detail
     reply = case.get("relu", "sparse")
     layers = list(sparse_layers(reply.json()))
-
-    def network(x):
-        values = x.T
-        for weight, bias, activation in layers:
-            values = weight @ values + bias[:, None]
-            values = np.maximum(values, 0) if activation == "relu" else values
-        return values[0]
-
-    case.check_exact(network)
+    case.check_exact(lambda x: forward(layers, x))
     assert len(reply.content) < 20 * sum(weight.nnz for weight, _, _ in layers)
 
 

@@ -102,10 +102,10 @@ def optimal_error(x, y, W, rational=True):
 
 
 def forward(layers, x):
-    """Run a network given as (weight, bias, activation)."""
+    """Run a network given as (weight, bias, activation). Weights may be lists or sparse."""
     values = np.asarray(x, float).T
     for weight, bias, activation in layers:
-        values = np.asarray(weight) @ values + np.asarray(bias)[:, None]
+        values = weight @ values + np.asarray(bias)[:, None]
         values = {"relu": np.maximum(values, 0), "linear": values}[activation]
     return values[0]
 

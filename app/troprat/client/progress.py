@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import msgspec
+
 from troprat import wording
 from troprat.client.results import Job
 
@@ -10,7 +12,6 @@ from troprat.client.results import Job
 @contextmanager
 def bar() -> Iterator[Callable[[Job], None]]:
     """Yields what to call with each state of the job. Off a terminal it shows nothing."""
-    import msgspec
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
     from rich.table import Column

@@ -109,14 +109,14 @@ def _check(format: str, options: Options) -> None:
 def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.Exportable:
     subject = solver.Exportable(
         model,
-        models.domain(row) if row.domain else None,
-        row.features,
-        row.target,
-        row.metrics["max_error"],
-        row.metrics["validation_max_error"],
-        row.relative,
-        row.warnings,
-        options.name or solver.Exportable.name,
+        domain=models.domain(row) if row.domain else None,
+        features=row.features,
+        target=row.target,
+        max_error=row.metrics["max_error"],
+        held_out_error=row.metrics["validation_max_error"],
+        relative=row.relative,
+        warnings=row.warnings,
+        name=options.name or solver.Exportable.name,
     )
     if options.origin is None:
         return subject

@@ -100,8 +100,7 @@ class _Curve:
         x = np.clip(subject.middle[0], starts, ends).astype(dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             y = offsets + slopes * (x.astype(float) - model.center[0])
-        table = np.column_stack([starts, x, y, slopes])[reached].astype(dtype)
-        self._table = table
+        self._table = np.column_stack([starts, x, y, slopes])[reached].astype(dtype)
         self._table[0, 0] = 0
 
     def __call__(self, x: NDArray[Any]) -> NDArray[Any]:

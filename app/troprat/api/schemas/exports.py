@@ -1,5 +1,5 @@
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field, field_validator
 
@@ -41,7 +41,7 @@ class _Exporting(Parameters):
     @field_validator("format", mode="before", check_fields=False)
     @classmethod
     def _on_this_route(cls, format: Any) -> Any:
-        own = cls.model_fields["format"].annotation.__args__  # type: ignore[union-attr]
+        own = get_args(cls.model_fields["format"].annotation)
         if format in FORMATS and format not in own:
             raise ValueError("this one is at /models/ID/{}?format={}".format(*location(format)))
         return format

@@ -9,6 +9,7 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from troprat import wording
 from troprat.db.tables import StoredModel
 from troprat.ingest.nested import Floats
 from troprat.services import models
@@ -69,7 +70,7 @@ def _curve(figure: Figure, scene: Scene, box: Domain) -> None:
         axes = lowest = figure.subplots()
     x, f = breakpoints(Exportable(scene.model, box))
     marker = "o" if len(x) <= 60 else ""
-    label = f"model, {len(x) - 1:,} segment{'s' * (len(x) != 2)}"
+    label = f"model, {wording.count(len(x) - 1, 'segment')}"
     axes.plot(x, f, color=canvas.MODEL, marker=marker, markersize=3, linewidth=1.3, label=label)
     _band(axes, x, f, stored)
     axes.set_ylabel(canvas.label(stored.target))

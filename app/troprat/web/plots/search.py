@@ -32,12 +32,8 @@ def convergence(figure: Figure, scene: Scene) -> None:
         if known := np.isfinite(values).sum():
             marker = "o" if known <= 30 else ""
             axes.plot(iteration, values, line, color=colour, marker=marker, ms=3, label=label)
-    if len(history) > 200:
-        axes.set_xscale("log")
-        canvas.logarithmic(axes.xaxis, wording.number)
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set_xlabel("step of the search" if stored.report else "iteration")
+    counted = "step of the search" if stored.report else "iteration"
+    _count_axis(axes, counted, logarithmic=len(history) > 200)
     _error_axis(axes, np.concatenate([error, unseen]), stored)
     if bound[-1] == 0:
         canvas.caption(figure, "The lower bound is 0 throughout.")
@@ -58,14 +54,18 @@ def sizes(figure: Figure, scene: Scene) -> None:
             axes.plot(counts, best, color=colour, linewidth=0.8)
     own = stored.metrics["terms"], stored.metrics["max_error"]
     axes.plot(*own, "o", ms=11, markerfacecolor="none", color="k", label="this model")
-    if terms.max(initial=0) > 30:
+    _count_axis(axes, "terms", logarithmic=terms.max(initial=0) > 30)
+    _error_axis(axes, np.concatenate([error, unseen, own[1:]]), stored)
+    canvas.legend(figure, axes)
+
+
+def _count_axis(axes: Axes, label: str, *, logarithmic: bool) -> None:
+    axes.set_xlabel(label)
+    if logarithmic:
         axes.set_xscale("log")
         canvas.logarithmic(axes.xaxis, wording.number)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set_xlabel("terms")
-    _error_axis(axes, np.concatenate([error, unseen, own[1:]]), stored)
-    canvas.legend(figure, axes)
 
 
 def _error_axis(axes: Axes, errors: Floats, stored: StoredModel) -> None:
