@@ -10,7 +10,8 @@ run: .venv/.runtime
 	@exec $(BIN)/troprat serve $(ARGS)
 
 test: setup
-	$(BIN)/pytest $(ARGS)
+	@$(BIN)/python -c "import troprat_solver; troprat_solver.warm_up()"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

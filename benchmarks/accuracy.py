@@ -17,7 +17,7 @@ from troprat_solver import fit
 
 SEEDS = (0, 1, 2)
 REAL = ("airfoil", "energy_heating", "power_plant", "b777_thrust")
-TARGETS = {"g6": 0.10, "h10": 0.34, "peaks": 0.16}
+FUNCTIONS = ("g6", "h10", "peaks")
 FEW_ROWS = [("g6", 300), ("peaks", 300), ("airfoil", 300)]
 
 
@@ -65,23 +65,22 @@ def measure(name, rows=None):
 
 def rows():
     real = []
-    for name, count in [(name, None) for name in (*TARGETS, *REAL)] + FEW_ROWS:
+    for name, count in [(name, None) for name in (*FUNCTIONS, *REAL)] + FEW_ROWS:
         if name in REAL and not functions.DATA.is_dir():
             continue
         shape, (*errors, estimate, terms), seconds = measure(name, count)
         ours, *others = (
             f"{error:,.{'3g' if error < 1000 else '0f'}}" for error in (*errors, estimate)
         )
-        target = "" if count else TARGETS.get(name, "")
         times = f"{np.median(seconds):.1f} s", f"{max(seconds):.1f} s"
-        yield name, shape, f"**{ours}**", target, *others, int(terms), *times
+        yield name, shape, f"**{ours}**", *others, int(terms), *times
         if name in REAL and not count:
             real.append(errors)
     if real:
         ours, *others = (f"{mean:.3g}" for mean in gmean(real))
-        yield "the four public sets, geometric mean", "", f"**{ours}**", "", *others, *[""] * 4
+        yield "the four public sets, geometric mean", "", f"**{ours}**", *others, *[""] * 4
 
 
 def main():
-    methods = ["`auto`", "Target", "MLP", "Trees"]
+    methods = ["`auto`", "MLP", "Trees"]
     table(["Data", "Rows × inputs", *methods, "Reported", "Terms", "Time", "Slowest"], rows())

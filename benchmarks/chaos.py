@@ -173,7 +173,6 @@ def run(cluster, launcher, jobs, seed):
 
     waits = list(takeovers(fleet)) or [np.nan]
     return {
-        "Seed": seed,
         "Seconds": f"{seconds:.0f}",
         "Faults": ", ".join(f"{fault} {count}" for fault, count in sorted(fleet.faults.items())),
         "Retried POSTs": retries["POST"],
@@ -196,7 +195,4 @@ def chaos(jobs=200, seed=0):
 
 
 def main():
-    results = [chaos(seed=seed) for seed in range(2)]
-    names = list(results[0])
-    rows = [[name, *(result[name] for result in results)] for name in names]
-    table(list(map(str, rows[0])), rows[1:])
+    table(["One run", ""], chaos().items())

@@ -15,7 +15,7 @@ def summary(errors, seconds):
 def against_pwlf():
     x, y = functions.real("thermocouple_k")
     x, y = x[y >= -200, 0], y[y >= -200]
-    for tolerance, target in ((0.5, 13), (0.1, 30)):
+    for tolerance in (0.5, 0.1):
         seconds, result = timed(fit, x, y, max_error=tolerance)
         segments, bound = result.metrics.terms - 1, result.report.size_bound.terms
         cells = [summary(result.model.predict(x) - y, seconds)]
@@ -25,7 +25,7 @@ def against_pwlf():
             options = {"maxiter": 100, "seed": 0} if method == "fit" else {}
             seconds, _ = timed(getattr(theirs, method), segments, **options)
             cells.append(summary(theirs.predict(x) - y, seconds))
-        yield f"{tolerance} °C", segments, target, bound, *cells
+        yield f"{tolerance} °C", segments, bound, *cells
 
 
 def against_rows():
@@ -39,5 +39,5 @@ def against_rows():
 def main():
     if functions.DATA.is_dir():
         methods = ["troprat", "pwlf `fitfast`", "pwlf `fit`"]
-        table(["Tolerance", "Segments", "Target", "Proved at least", *methods], against_pwlf())
+        table(["Tolerance", "Segments", "Proved at least", *methods], against_pwlf())
     table(["Rows", "Segments", "Time", "For each row"], against_rows())

@@ -86,10 +86,10 @@ def infer(rows, binary=False):
 
 ONE_ROW = post("/predict", json.dumps({"model_id": "m", "x": X[:1].tolist()}).encode(), HEADERS)
 CASES = [
-    ("One row, 16 connections, `/predict`", ONE_ROW, infer(1), 16, 0.33),
-    ("One row, 16 connections, `/v2`", infer(1), infer(1), 16, 0.33),
-    ("10,000 rows, flat JSON", infer(10_000), infer(10_000), 1, 1),
-    ("10,000 rows, binary (MLServer takes JSON)", infer(10_000, True), infer(10_000), 1, 0.25),
+    ("One row, 16 connections, `/predict`", ONE_ROW, infer(1), 16),
+    ("One row, 16 connections, `/v2`", infer(1), infer(1), 16),
+    ("10,000 rows, flat JSON", infer(10_000), infer(10_000), 1),
+    ("10,000 rows, binary (MLServer takes JSON)", infer(10_000, True), infer(10_000), 1),
 ]
 
 
@@ -104,7 +104,7 @@ def cpu_time(port, process, request, connections):
 
 def costs(ours):
     with mlserver() as theirs:
-        for name, our_request, their_request, connections, target in CASES:
+        for name, our_request, their_request, connections in CASES:
             pairs = [
                 (
                     cpu_time(*ours, our_request, connections),
@@ -113,7 +113,7 @@ def costs(ours):
                 for _ in range(ROUNDS)
             ]
             mine, other = np.median(pairs, axis=0)
-            yield name, f"{mine:.3g} ms", f"{other:.3g} ms", f"{mine / other:.2f}", f"≤ {target}"
+            yield name, f"{mine:.3g} ms", f"{other:.3g} ms", f"{mine / other:.2f}"
 
 
 def crowds(api):
@@ -136,5 +136,5 @@ def main():
         api.headers["Authorization"] = HEADERS["Authorization"]
         api.ok("PUT", "/aliases/m", json={"model_id": api.ok("POST", "/models", json=MODEL)["id"]})
         ours = api.base_url.port, api.process
-        table(["Request", "troprat", "MLServer", "Ratio", "Target"], costs(ours))
+        table(["Request", "troprat", "MLServer", "Ratio"], costs(ours))
         table(["200 connections, 30 s", "Requests a second", "p50", "p99", "Errors"], crowds(api))

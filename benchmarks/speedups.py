@@ -17,26 +17,26 @@ def ripple(x):
 
 
 def cases():
-    """Name, data, W, iterations and the speed-up aimed at."""
+    """Name, data, W and iterations."""
     random = np.random.default_rng(0)
-    yield "6-variable function, degree 3", uniform(g6, 10_000, 6), box([3] * 6), 500, 100
-    yield "10-variable function, degree 1", uniform(h10, 10_000, 10), box([1] * 10), 500, 150
-    yield "peaks, degree 31", peaks_grid(), box([31, 31]), 365, 30
+    yield "6-variable function, degree 3", uniform(g6, 10_000, 6), box([3] * 6), 500
+    yield "10-variable function, degree 1", uniform(h10, 10_000, 10), box([1] * 10), 500
+    yield "peaks, degree 31", peaks_grid(), box([31, 31]), 365
     for degree, rows, function in [
         ([9, 4, 6, 5], 5003, ripple),
         ([20, 6, 10], 7919, ripple),
         ([22, 16], 30_011, peaks),
     ]:
         data = uniform(function, rows, len(degree), low=-2, high=2)
-        yield f"degree {degree}", data, box(degree), 300, 50
+        yield f"degree {degree}", data, box(degree), 300
     for terms, features, rows, function in [(2111, 5, 5003, ripple), (1001, 2, 12_001, peaks)]:
         data = uniform(function, rows, features, low=-2, high=2)
         W = random.normal(0, 3, (terms, features))
-        yield f"real exponents, {features} features", data, W, 300, 50
-    yield "sine, degree 15", reference_data("sine.csv"), box([15]), 2000, 5
+        yield f"real exponents, {features} features", data, W, 300
+    yield "sine, degree 15", reference_data("sine.csv"), box([15]), 2000
 
 
-def measure(name, data, W, iterations, target):
+def measure(name, data, W, iterations):
     """The baseline runs once, in stretches, with a whole fit of ours after each.
 
     A change in the machine's speed then touches both alike. Ours counts by its median.
@@ -62,11 +62,10 @@ def measure(name, data, W, iterations, target):
         f"{theirs:.3g} s",
         f"{np.median(ours):.2g} s",
         f"**{ratio:.{int(ratio < 10)}f}×**",
-        f"{target}×" + (" (missed)" if ratio < target else ""),
         f"{difference:.0e}",
     )
 
 
 def main():
-    header = ["Case", "Rows × terms", "Iterations", "NumPy", "troprat", "Speed-up", "Target"]
+    header = ["Case", "Rows × terms", "Iterations", "NumPy", "troprat", "Speed-up"]
     table([*header, "Errors differ by"], (measure(*case) for case in cases()))

@@ -1,3 +1,4 @@
+import inspect
 import os
 import secrets
 import shutil
@@ -23,7 +24,20 @@ DATABASES = ["sqlite", "postgres"]
 
 def pytest_addoption(parser):
     parser.addoption("--installs", action="store_true", help="also test installing the package")
+    parser.addoption("--slow", action="store_true", help="also run the slow tests")
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+def is_slow(item):
+    """Marked so, or starting processes of its own, which takes seconds each."""
+    own = any("launcher" in name for name in inspect.signature(item.function).parameters)
+    return own or item.get_closest_marker("slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -15,8 +15,9 @@ import pytest
 from tests.support.exports import compiled
 from tests.support.oracles import forward
 from tests.support.service import Server, environment
-from troprat.formats import FORMATS
 from troprat.settings import Settings
+from troprat_catalog.formats import FORMATS
+from troprat_catalog.options import JOB_OPTIONS
 
 ROOT = Path(__file__).parents[1]
 
@@ -122,11 +123,23 @@ def test_the_pytorch_recipe_improves_on_its_start(run):
 
 
 def test_the_import_and_triton_examples(api, capsys):
-    model = api.ok("POST", "/models", content=blocks("docs/exports.md", "json")[0])
+    model = api.ok("POST", "/models", content=blocks("docs/model-file.md", "json")[0])
     api.ok("PUT", "/aliases/pump", json={"model_id": model["id"]})
     exec(blocks("docs/serving.md", "python")[0].replace("8000", str(api.base_url.port)), {})
     assert capsys.readouterr().out == "[0.5 2. ]\n"
     api.ok("DELETE", "/aliases/pump")
+
+
+def test_the_factored_example(api):
+    model = api.ok("POST", "/models", content=blocks("docs/model-file.md", "json")[1])
+    assert api.predict(model["id"], [[10, 1], [5.5, 0], [100, 9]])["y"] == [14.5, 11, 23.5]
+
+
+def test_every_option_is_documented():
+    documented = re.findall(
+        r"^\| `(\w+)`", (ROOT / "docs" / "fitting.md").read_text(), re.MULTILINE
+    )
+    assert set(JOB_OPTIONS) <= set(documented)
 
 
 def test_every_setting_and_export_is_documented():

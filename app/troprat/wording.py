@@ -1,5 +1,6 @@
 """Datasets, jobs and models in words, for the page and the command. Each takes its JSON."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -83,7 +84,9 @@ def title(model: Fields) -> str:
     """Also for a job's options."""
     features = model["features"]
     inputs = ", ".join(features) if len(features) <= TITLED else count(len(features), "input")
-    return f"{model['target'] or 'y'} from {inputs}"
+    targets = model.get("targets") or [model.get("target") or "y"]
+    outputs = ", ".join(targets) if len(targets) <= TITLED else count(len(targets), "output")
+    return f"{outputs} from {inputs}"
 
 
 def untitled_inputs(model: Fields) -> str:
@@ -135,10 +138,21 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "Best possible", error(bound, relative), why
     if report:
         yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
-    yield "Size", count(metrics["terms"], "term"), _size(metrics["terms"], report)
+    if ends := model["range"]:
+        low, high = (number(round(ends[end], _places(ends))) for end in ("min", "max"))
+        yield "Range", f"{low} to {high}", "of the model, over the inputs' ranges"
+    yield "Size", count(metrics["terms"], "term"), _size(model, report)
 
 
-def _size(terms: int, report: Fields) -> str:
+def _places(ends: Fields) -> int:
+    """Decimal places that show a range, and hide the rounding in its ends."""
+    return 5 - math.floor(math.log10(ends["max"] / 2 - ends["min"] / 2 or 1))
+
+
+def _size(model: Fields, report: Fields) -> str:
+    terms = model["metrics"]["terms"]
+    if model["form"] == "factored":
+        return "each is one linear formula, or one node of a table"
     if report.get("kind") != "curve":
         return "each is one linear formula"
     about = f"making {count(terms - 1, 'segment')}"

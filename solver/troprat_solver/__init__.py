@@ -2,26 +2,37 @@
 
 from typing import TYPE_CHECKING, Any
 
-from troprat_solver.checkpoint import Checkpoint, Resumable
+from troprat_solver.assess.findings import evaluate
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
-from troprat_solver.evaluation import evaluate
 from troprat_solver.export.breakpoints import breakpoints
-from troprat_solver.export.c import to_c
-from troprat_solver.export.layers import to_dense, to_sparse
-from troprat_solver.export.lp import to_lp
-from troprat_solver.export.onnx import to_bounds, to_onnx
-from troprat_solver.export.python import to_python
-from troprat_solver.export.relu import Layer, Network, relu_network, relu_widths
-from troprat_solver.export.safetensors import to_safetensors
+from troprat_solver.export.code.c import to_c
+from troprat_solver.export.code.python import to_python
+from troprat_solver.export.milp.lp import to_lp
+from troprat_solver.export.networks.layers import to_dense, to_sparse
+from troprat_solver.export.networks.network import Layer, Network
+from troprat_solver.export.networks.onnx import to_bounds, to_onnx
+from troprat_solver.export.networks.relu import relu_network, relu_widths
+from troprat_solver.export.networks.safetensors import to_safetensors
 from troprat_solver.export.subject import Dtype, Export, Exportable
 from troprat_solver.fitting import check, fit, warm_up
-from troprat_solver.model import Domain, Model
-from troprat_solver.options import defaults
-from troprat_solver.regions import creases
+from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
+from troprat_solver.model.creases import creases
+from troprat_solver.model.extent import Range, output_range
+from troprat_solver.model.factored import Form
+from troprat_solver.model.serialisation import (
+    checksum,
+    from_bytes,
+    from_document,
+    to_bytes,
+    to_document,
+)
+from troprat_solver.model.size import ModelSize, model_size
+from troprat_solver.paper.checkpoint import Checkpoint, Resumable
+from troprat_solver.problem.options import defaults
+from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.terms import Limits
 from troprat_solver.report import Evaluation, Kind, Report
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
-from troprat_solver.samples import Labels
-from troprat_solver.terms import Limits
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
@@ -35,6 +46,8 @@ __all__ = [
     "Evaluation",
     "Export",
     "Exportable",
+    "FactoredModel",
+    "Form",
     "InvalidInput",
     "Kind",
     "Labels",
@@ -42,26 +55,38 @@ __all__ = [
     "Limits",
     "Metrics",
     "Model",
+    "ModelSize",
     "Network",
+    "PiecewiseLinear",
     "Progress",
+    "Range",
+    "Rational",
     "Report",
     "Result",
     "Resumable",
     "SolverError",
     "Step",
     "StopReason",
+    "Table",
     "TooLarge",
     "breakpoints",
     "check",
+    "checksum",
     "creases",
     "defaults",
     "evaluate",
     "fit",
+    "from_bytes",
+    "from_document",
+    "model_size",
+    "output_range",
     "relu_network",
     "relu_widths",
     "to_bounds",
+    "to_bytes",
     "to_c",
     "to_dense",
+    "to_document",
     "to_lp",
     "to_onnx",
     "to_python",

@@ -1,15 +1,16 @@
 """`fit` as a scikit-learn estimator. It needs the extra `sklearn`."""
 
 import warnings
+from inspect import Parameter, Signature
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from troprat_catalog.options import AUTO, OPTIONS
 from troprat_solver.arrays import Floats
 from troprat_solver.fitting import fit
-from troprat_solver.options import Loss, Side
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -19,6 +20,17 @@ except ImportError as error:
     raise ImportError(
         'TropicalRegressor needs scikit-learn 1.6 or newer. In a clone: pip install ".[sklearn]"'
     ) from error
+
+# A default that the default method would refuse, or that depends on other options, is None here.
+_DEFAULTS = {
+    name: option.default if AUTO[0] in option.methods and name != "method" else None
+    for name, option in OPTIONS.items()
+    if name != "seed"
+} | {"random_state": 0}
+_SIGNATURE = Signature(  # scikit-learn reads the parameters from it.
+    [Parameter("self", Parameter.POSITIONAL_OR_KEYWORD)]
+    + [Parameter(name, Parameter.KEYWORD_ONLY, default=value) for name, value in _DEFAULTS.items()]
+)
 
 
 class TropicalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -33,44 +45,12 @@ class TropicalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         n_iter_: The length of its history.
     """
 
-    def __init__(
-        self,
-        *,
-        max_error: float | None = None,
-        max_terms: int | None = None,
-        relative: bool = False,
-        loss: Loss = "max",
-        side: Side = "both",
-        method: str | None = None,
-        degree: ArrayLike | None = None,
-        exponents: ArrayLike | None = None,
-        scale: ArrayLike | None = None,
-        max_iter: int | None = None,
-        tol: float | None = None,
-        gap_tol: float | None = None,
-        init: Any = None,
-        validation: float | None = None,
-        time_limit: float | None = None,
-        threads: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-    ) -> None:
-        self.max_error = max_error
-        self.max_terms = max_terms
-        self.relative = relative
-        self.loss = loss
-        self.side = side
-        self.method = method
-        self.degree = degree
-        self.exponents = exponents
-        self.scale = scale
-        self.max_iter = max_iter
-        self.tol = tol
-        self.gap_tol = gap_tol
-        self.init = init
-        self.validation = validation
-        self.time_limit = time_limit
-        self.threads = threads
-        self.random_state = random_state
+    def __init__(self, *, random_state: Any = 0, **options: Any) -> None:
+        given = _SIGNATURE.bind(self, random_state=random_state, **options)
+        given.apply_defaults()
+        self.__dict__.update(given.kwargs)
+
+    __init__.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Warns if `max_error` is not reached."""

@@ -6,21 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import advice, alternating, polynomial, slope_range
 from troprat_solver.arrays import Floats
-from troprat_solver.auto import method as auto
-from troprat_solver.auto.scale import with_best_scale
-from troprat_solver.band import BANDS
-from troprat_solver.checkpoint import Checkpoint
-from troprat_solver.evaluation import findings
+from troprat_solver.assess import advice, slope_range
+from troprat_solver.assess.findings import findings
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model import Model
-from troprat_solver.options import Options
-from troprat_solver.problem import AutoTask, Problem, Task, pose, resumed, rounding
+from troprat_solver.model.extent import output_range
+from troprat_solver.monitor import Monitor
+from troprat_solver.paper import alternating, polynomial
+from troprat_solver.paper.checkpoint import Checkpoint, resumed
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.options import parse
+from troprat_solver.problem.samples import Labels, Sample
+from troprat_solver.problem.task import AutoTask, Problem, Task, pose, rounding
+from troprat_solver.problem.terms import Limits
 from troprat_solver.report import Report
 from troprat_solver.result import Callback, Metrics, Result, Step
-from troprat_solver.samples import Labels, Sample
-from troprat_solver.terms import Limits
+from troprat_solver.search import method as auto
+from troprat_solver.search.scale import with_best_scale
 
 
 def fit(
@@ -42,33 +45,13 @@ def fit(
         limits: The largest fit to accept.
         labels: What warnings and the report call the features and rows.
         resume: Where to go on from: the `checkpoint()` of a step of the same alternating fit.
-
-    Keyword Args:
-        method: "auto" (default); or, with `degree` or `exponents`, "alternating" (default then),
-            or "polynomial" for a convex model.
-        side: "both" (default), or "below" or "above" to stay on that side of every y.
-        validation: A fraction of the rows to hold out, or a tuple (x, y).
-        seed: For random starts and the held-out rows. Default 0.
-        time_limit: Seconds, after which the best model so far is returned.
-        threads: Default: all cores. The result does not depend on it.
-
-        max_error: For "auto": find the smallest model that is within this of every row.
-        max_terms: For "auto": the most terms in p and q together.
-        relative: For "auto": errors are fractions of |y|.
-        loss: For "auto": "max" (default), or "squared" for noisy data.
-
-        degree: The largest exponent, for all features or for each.
-        exponents: The rows of W, instead of `degree`.
-        scale: c, for all features or for each, or "auto" to search for it. Default 1.
-        max_iter: Default 1000.
-        tol: Stop when no coefficient moves this much. Default 1e-12; 0 never stops.
-        gap_tol: Stop when error − lower_bound ≤ gap_tol · error, and accelerate to get there.
-        init: "mean" (default), "random", or a `Model` to continue from.
+        options: Such as `max_error` or `degree`. `troprat_catalog.options` lists them all. Here
+            `init` may be a `Model`, and `validation` a fraction of the rows or a tuple (x, y).
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
-    task = pose(x, y, Options.parse(options), limits or Limits(), labels)
+    task = pose(x, y, parse(options), limits or Limits(), labels)
     if resume:
         task = resumed(task, resume)
     with borrow_threads(task.options.threads) as threads:
@@ -86,13 +69,14 @@ def check(
     **options: Any,
 ) -> None:
     """Raise what `fit` would raise for these arguments, without fitting."""
-    pose(x, y, Options.parse(options), limits or Limits(), labels)
+    pose(x, y, parse(options), limits or Limits(), labels)
 
 
 def warm_up(threads: int | None = None) -> None:
     """Load everything that a fit needs, and compile the kernels if they are not cached."""
     x = np.random.default_rng(0).random((1000, 2))
-    fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
+    result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
+    output_range(result.model, result.domain)
     for features in (1, 2):
         fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
 
@@ -102,10 +86,11 @@ def _iterate(
 ) -> Result:
     if problem.options.searches_scale and not resume:
         problem = with_best_scale(problem, threads, callback)
+    monitor = Monitor(callback, threads)
     if problem.options.method == "polynomial":
-        model, history, stop_reason = polynomial.solve(problem, threads, callback)
+        model, history, stop_reason = polynomial.solve(problem, monitor)
     else:
-        model, history, stop_reason = alternating.solve(problem, threads, callback, resume)
+        model, history, stop_reason = alternating.solve(problem, monitor, resume)
 
     model = _on_side(model, problem)
     residuals = _residuals(model, problem.train)
@@ -131,7 +116,7 @@ def _search(task: AutoTask, threads: int, callback: Callback | None, labels: Lab
     options = task.options
     (model, history, stop_reason), (_, search, obstacle) = auto.solve(task, threads, callback)
     model = _on_side(model, task)
-    found = findings(model, task.train, options.relative, options.loss, options.side)
+    found = findings(model, task.train, options)
     report = Report(**vars(found), **vars(search))
     warnings = advice.on_search(task, report, model.terms, stop_reason == "time_limit", obstacle)
     warnings += advice.on_constant_features(task.train, labels)
@@ -157,10 +142,10 @@ def _errors(residuals: Floats) -> tuple[float, float]:
 
 def _on_side(model: Model, task: Task) -> Model:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
-    sign = BANDS[task.options.side].sign
-    if not sign:
+    band, train = BANDS[task.options.side], task.train
+    if not band.sign:
         return model
-    crossing = (-sign * _residuals(model, task.train)).max()
+    _, shift = band.move(model.predict(train.x), train.y, relative=False)
     largest = np.abs(model.p[np.isfinite(model.p)]).max()
-    margin = rounding(model, task.train) + 4 * np.spacing(largest)
-    return Model(model.W, model.p + sign * (crossing + margin), model.q, model.c, model.center)
+    margin = rounding(model, train) + 4 * np.spacing(largest)
+    return replace(model, p=model.p + (shift + band.sign * margin))

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from troprat_catalog.options import LossName, Side
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.options import Loss, Side
 
 Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
 Basis = Literal["held_out_error", "training_error"]
@@ -48,7 +48,7 @@ class Findings:
 
     rows: int
     relative: bool  # Whether errors are fractions of |y|.
-    loss: Loss
+    loss: LossName
     side: Side
     max_error: float
     max_over: float  # The most that the model is over y, or 0.
@@ -98,7 +98,7 @@ class SizeBound:
 
 
 @dataclass(frozen=True)
-class Search:
+class SearchSummary:
     """How `auto` came to its model."""
 
     kind: Kind
@@ -109,5 +109,5 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Report(Search, Findings):
+class Report(SearchSummary, Findings):
     """The findings on the training rows, and the search."""

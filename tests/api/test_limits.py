@@ -73,6 +73,7 @@ def bomb():
         (422, "JSON_DEPTH", lambda: b'{"x": ' + b"[" * 5_000_000, {}),
     ],
 )
+@pytest.mark.slow
 def test_an_oversized_upload_is_refused_in_little_memory(capped, status, setting, body, headers):
     detail = capped.refused(status, "POST", "/datasets", content=body(), headers=headers)
     assert f"TROPRAT_MAX_{setting}" in detail

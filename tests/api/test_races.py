@@ -31,6 +31,7 @@ def together(*calls):
         return [reply.status_code for reply in pool.map(lambda call: call(), calls)]
 
 
+@pytest.mark.slow
 def test_a_model_serves_everywhere_until_it_is_deleted_anywhere(pair):
     first, second = pair
     model = second.fit(first.ok("POST", "/datasets", content=CSV)["id"], degree=3)["id"]
@@ -60,6 +61,7 @@ def test_an_alias_moves_everywhere_and_never_outlives_its_model(pair):
         assert eventually(lambda value=value: second.predict("live", [0])["y"] == [value])
 
 
+@pytest.mark.slow
 def test_cancel_finish_and_delete_end_in_one_state(pair):
     first, second = pair
     dataset = first.ok("POST", "/datasets", content=CSV)["id"]

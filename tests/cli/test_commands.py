@@ -14,6 +14,7 @@ import pytest
 
 from tests.support.exports import compiled, onnx_function
 from tests.support.service import ENDLESS, TROPRAT, environment, eventually
+from troprat_catalog.options import JOB_OPTIONS
 
 PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
 TABLE = np.loadtxt(PUMP, delimiter=",", skiprows=1)
@@ -57,6 +58,33 @@ def test_fit_reports_the_model_that_it_stored(troprat, service):
     assert json.loads(troprat("models", "fitted", "--json").stdout) == model
 
 
+def test_aliases_are_set_moved_listed_and_removed(troprat, service):
+    line = {"W": [1], "p": [0], "q": [0]}
+    first, second = (service.ok("POST", "/models", json=line)["id"] for _ in range(2))
+    assert troprat("alias", "model_v2", first).stdout.split()[2:] == ["model_v2", first]
+    troprat("alias", "model_v2", second)
+    troprat("alias", "spare", "model_v2")
+    listed = json.loads(troprat("alias", "--json").stdout)
+    assert (listed["model_v2"], listed["spare"]) == (second, second)
+
+    assert "has the alias 'spare'" in troprat("delete", "model_v2", code=1).stderr
+    assert service.ok("GET", "/aliases/model_v2")["model_id"] == second
+    troprat("alias", "spare", "--remove")
+    assert service.predict("model_v2", [1])["model_id"] == second
+    troprat("delete", "model_v2")
+    for path in ("/aliases/model_v2", "/aliases/spare", "/models/model_v2", f"/models/{second}"):
+        service.refused(404, "GET", path)
+    service.refused(404, "POST", "/predict", json={"model_id": "model_v2", "x": [1]})
+
+
+def test_every_option_of_a_job_that_can_be_typed_is_a_flag(troprat):
+    flags = set(re.findall(r"--([a-z-]+)", troprat("fit", "--help").stdout))
+    assert {name for name in JOB_OPTIONS if name.replace("_", "-") not in flags} == {
+        "exponents",
+        "init",
+    }
+
+
 def test_flags_reach_the_job(troprat, service):
     text = "a title\n" + PUMP.read_text().replace(",", ";").replace(".", ",")
     flags = "--skip-rows 1 --delimiter ; --decimal , --header --target a --degree 2,3 --scale 0.5"
@@ -96,7 +124,11 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["export", "cli-pump", "-o", "no/such/a.c"], 1, "Cannot write no/such/a.c"),
         (["predict", "cli-pump", "speed=1", "flow=1,2"], 2, "one number"),
         (["plot", "cli-pump", "-o", "a.pdf"], 2, ".png or .svg"),
-        (["delete", "cli-pump"], 1, "not the id of"),
+        (["delete", "nothing"], 1, "There is no model"),
+        (["alias", "nothing"], 1, "There is no alias"),
+        (["alias", "a", "nothing"], 1, "There is no model"),
+        (["alias", "--remove"], 2, "takes an alias"),
+        (["alias", "nothing", "--remove"], 1, "`troprat alias` lists them"),
         (["jobs", "--cancel"], 2, "a job's id"),
     ],
 )
@@ -147,6 +179,7 @@ def test_export_and_plot_write_files(troprat, service, pump, tmp_path):
     assert (tmp_path / "cli_pump.sizes.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_jobs_are_left_listed_cancelled_and_waited_for(troprat, service, wave):
     dataset = service.upload(*wave)
     slow = troprat("fit", dataset, *ENDLESS_FLAGS, "--no-wait").stdout.strip()

@@ -55,6 +55,7 @@ def test_a_port_in_use_stops_the_start_before_anything_is_made(tmp_path):
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "0", "", "::"])
+@pytest.mark.slow
 def test_without_a_key_only_loopback_is_allowed(tmp_path, host):
     assert "TROPRAT_ALLOW_NO_KEY" in failure(tmp_path, "serve", "--host", host, "--port", "0")
     assert list(tmp_path.iterdir()) == []

@@ -195,6 +195,38 @@ def test_a_fit_can_be_watched_left_cancelled_and_continued(client, wave):
     assert dataset.id not in [other.id for other in client.datasets()]
 
 
+def test_a_report_is_both_typed_and_a_dictionary(client, service):
+    model = client.fit(np.append(X[:, 0], X[0, 0]), np.append(Y, 0), max_terms=3)
+    report = model.report
+    assert (
+        report
+        == json.loads(json.dumps(report))
+        == service.ok("GET", f"/models/{model.id}")["report"]
+    )
+    assert isinstance(report, troprat.client.Report)
+    assert set(troprat.client.Report.__annotations__) == set(report)
+    assert report.held_out.linear.rmse == report["held_out"]["linear"]["rmse"] > 0
+    assert report.worst_rows[0].row == report["worst_rows"][0].get("row")
+    assert pickle.loads(pickle.dumps(model)).report.floor.error == report.floor.error
+    assert not hasattr(report, "nothing")
+
+
+@pytest.mark.parametrize("options", [{"degree": 2}, {"max_terms": 2}])
+def test_an_evaluation_keeps_to_the_side_that_the_model_was_fitted_on(client, options):
+    x, y = [0, 0, 1, 2], [0, 1, 3, 2]
+    model = client.fit(x, y, side="above", **options)
+    client.delete(model.job_id)
+    assert client.model(model).options.items() >= {"side": "above", **options}.items()
+    found, both = model.evaluate(x, y), model.evaluate(x, y, side="both", loss="squared")
+    assert (found.side, found.loss, found.floor.error, found.floor.rows) == (
+        "above",
+        "max",
+        1,
+        [0, 1],
+    )
+    assert (both.side, both.loss, both.floor.error) == ("both", "squared", 0.5)
+
+
 def test_ctrl_c_cancels_the_job(client, wave):
     def interrupt(_):
         raise KeyboardInterrupt
@@ -237,7 +269,7 @@ def test_a_refusal_carries_the_services_message(client, service, model):
         (lambda c: c.fit(X, Y, max_error=float("nan")), "cannot be sent"),
         (lambda c: c.model("../datasets"), "cannot be an id"),
         (lambda c: c.export("a", "cpp"), "'python', 'c'"),
-        (lambda c: c.delete("a"), "not the id of"),
+        (lambda c: c.delete("sweep_" + 24 * "0"), "not the id of"),
         (lambda c: c.fit(PUMP, skip_rows=1), "as reading="),
         (lambda _: troprat.Client("ftp://127.0.0.1"), "URL must be"),
     ],

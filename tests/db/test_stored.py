@@ -8,10 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psycopg
 import pytest
 
 from tests.conftest import launching
+from tests.support.oracles import without_new_fields
 from tests.support.service import ENDLESS, eventually
 
 ROOT = Path(__file__).parents[2]
@@ -20,14 +22,6 @@ SCHEMAS = sorted(path.name[:4] for path in ROOT.glob("alembic/*/versions/[0-9]*.
 
 def stored(name):
     return gzip.decompress((ROOT / "tests/db/stored" / f"{name}.gz").read_bytes())
-
-
-def without_new_fields(now, then):
-    if isinstance(then, dict):
-        return {name: without_new_fields(now[name], value) for name, value in then.items()}
-    if isinstance(then, list):
-        return [without_new_fields(*pair) for pair in zip(now, then, strict=True)]
-    return now
 
 
 @pytest.mark.parametrize("schema", SCHEMAS)
@@ -45,9 +39,17 @@ def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher,
         if request["url"].endswith("/data"):
             assert reply.text == text
         elif request["url"] == "/predict":
-            assert reply.json()["y"] == pytest.approx(json.loads(text)["y"], abs=1e-12)
+            assert reply.json()["y"] == pytest.approx(np.array(json.loads(text)["y"]), abs=1e-12)
         else:
             assert without_new_fields(reply.json(), json.loads(text)) == json.loads(text)
+
+    jobs = {job["id"]: job["options"] for job in api.all("jobs")}
+    for model in api.all("models"):
+        y = api.predict(model["id"], list(model["domain"].values()))["y"]
+        assert model["range"]["min"] <= np.ravel(y)[0] <= model["range"]["max"]
+        assert model["options"] == jobs.get(model["job_id"])
+        assert model["size"]["terms"] == model["metrics"]["terms"]
+        assert model["targets"][:1] == [model["target"]] * bool(model["target"])
 
     unfinished = [job for job in api.all("jobs") if not job["finished_at"]]
     assert [job["status"] for job in unfinished] == ["queued", "running"]

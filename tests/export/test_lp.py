@@ -6,7 +6,7 @@ from scipy.sparse import csc_array
 
 from tests.support.exports import Program
 from tests.support.oracles import box, evaluate
-from troprat_solver import Domain, Exportable, Model, TooLarge, fit, to_lp
+from troprat_solver import Domain, Exportable, InvalidInput, Model, TooLarge, fit, to_lp
 
 
 def test_fixing_x_fixes_y(case, tmp_path):
@@ -65,6 +65,40 @@ def test_scales_far_from_one_do_not_trouble_the_solver(center, width, height, tm
         y = evaluate([x], *arrays)[0]
         found = [value for value, _ in program.extremes(x)]
         assert found == pytest.approx([y, y], abs=1e-5 * height, rel=0)
+
+
+@pytest.mark.parametrize("height", [1e-7, 1, 1e12])
+@pytest.mark.parametrize(("center", "width"), [(0, 1), (1.7e18, 1e16)])
+def test_the_optimum_is_right_whatever_the_units(height, center, width, tmp_path):
+    """With HiGHS's own tolerances, and with nanosecond timestamps."""
+    low, high = np.array([center - width, -1]), np.array([center + width, 1])
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 300).T), -1).reshape(-1, 2)
+    for random in map(np.random.default_rng, range(5)):
+        W, (p, q) = random.normal(size=(8, 2)) * height, random.normal(0, 0.3, (2, 8)) * height
+        arrays = W, p + 2 * height, q, np.array([1 / width, 1]), np.array([center, 0])
+        program = Program(to_lp(Exportable(Model(*arrays), Domain(low, high))).data, tmp_path)
+        program.highs.resetOptions()
+        program.highs.silent()
+        (least, at), (greatest, _) = program.extremes()
+        y, slack = evaluate(grid, *arrays), 1e-3 * height
+        assert evaluate([at], *arrays)[0] == pytest.approx(least, abs=slack, rel=0)
+        assert least - slack <= y.min() <= y.max() <= greatest + slack
+
+
+@pytest.mark.parametrize("height", [1e-7, 1])
+def test_the_objective_is_y_itself_unless_its_size_would_mislead(height, tmp_path):
+    x = np.linspace(0, 10, 1001)
+    result = fit(x, height * (np.sin(x) + 0.1 * x + 2), max_error=0.002 * height)
+    program = Program(to_lp(Exportable(result.model, result.domain)).data, tmp_path)
+    program.highs.run()
+    x, y = program.highs.getSolution().col_value[:2]
+    assert (x, y / height) == pytest.approx((4.61, 1.466), abs=0.1)
+    assert (program.highs.getObjectiveValue() == pytest.approx(y)) == (height == 1)
+
+
+def test_numbers_that_solvers_take_for_infinity_are_refused():
+    with pytest.raises(InvalidInput, match="infinity"):
+        to_lp(Exportable(Model([1], [0], [0]), Domain(np.zeros(1), np.full(1, 1e21))))
 
 
 def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):

@@ -8,18 +8,10 @@ import pytest
 from omlt import OmltBlock
 from omlt.io import load_onnx_neural_network_with_bounds
 from omlt.neuralnet import ReluBigMFormulation
-from scipy.sparse import csr_array
 
-from tests.support.exports import Case, onnx_function
+from tests.support.exports import Case, onnx_function, sequential, sparse_layers
 from tests.support.oracles import box, forward
 from troprat_solver import Exportable, Model, to_sparse
-
-
-def sparse_layers(network):
-    for layer in network["layers"]:
-        weight = layer["weight"]
-        parts = weight["data"], weight["indices"], weight["indptr"]
-        yield csr_array(parts, weight["shape"]), np.array(layer["bias"]), layer["activation"]
 
 
 def test_the_dense_and_sparse_json_are_one_network(case):
@@ -75,6 +67,7 @@ def test_onnx_in_float32_keeps_to_its_stated_deviation(case):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.slow
 def test_omlt_finds_the_minimum(case, dtype, tmp_path):
     for reply in (case.get("relu", "onnx", dtype=dtype), case.get("export", "bounds")):
         name = reply.headers["content-disposition"].split('"')[1]
@@ -92,19 +85,6 @@ def test_omlt_finds_the_minimum(case, dtype, tmp_path):
     np.testing.assert_allclose(np.clip(x, case.low, case.high), x, atol=1e-6)
     assert least == pytest.approx(case.predict(x)[0], abs=slack)
     assert searched.min() - 0.02 * np.ptp(searched) - slack <= least <= searched.min() + slack
-
-
-def sequential(data):
-    torch = pytest.importorskip("torch", reason="needs PyTorch")
-    from safetensors.torch import load
-
-    state, modules = load(data), []
-    for at in range(0, len(state), 2):
-        weight = state[f"{at}.weight"]
-        modules += [torch.nn.Linear(*weight.shape[::-1], dtype=weight.dtype), torch.nn.ReLU()]
-    network = torch.nn.Sequential(*modules[:-1])
-    network.load_state_dict(state, strict=True)
-    return torch, network, lambda x: network(torch.tensor(x)).detach().numpy()[:, 0]
 
 
 def test_safetensors_load_into_pytorch_and_train(case):

@@ -94,8 +94,8 @@ def _python():
 def _class(kind, place):
     own = [base for base in kind.__mro__ if base.__module__.startswith("troprat")]
     catchable = [base.__name__ for base in kind.__mro__ if issubclass(base, Exception | tuple)]
-    is_plain_error = issubclass(kind, Exception) and not inspect.isfunction(kind.__init__)
-    yield place, {"takes": sorted(catchable)} | ({} if is_plain_error else _signature(kind))
+    as_built_in = issubclass(kind, Exception | dict) and not inspect.isfunction(kind.__init__)
+    yield place, {"takes": sorted(catchable)} | ({} if as_built_in else _signature(kind))
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}

@@ -11,7 +11,7 @@ from tests.released.surface import HERE, LIMITS, surface
 
 RELEASES = sorted(path.stem for path in HERE.glob("*.json"))
 # What only a factored model or one of several targets changes. No released request makes either.
-WIDER_FOR_NEW_MODELS = r".* body\.((W|p|q|c|center)|y\[\]|gradient\[\]\[\])"
+WIDER_FOR_NEW_MODELS = r".* body\.(W|p|q|c|center|y\[\]|gradient\[\]\[\])"
 
 current = cache(surface)
 
@@ -28,10 +28,10 @@ def breaks(then, now):
             else:
                 compare = _reply_changes if part == "replied" else _input_changes
                 yield from (f"{place} {change}" for change in compare(place, old, new))
-    for part in ("sent", "flags"):
+    for part, mark in (("sent", "."), ("flags", " ")):
         for place in now[part].keys() - then[part].keys():
-            owner = re.sub(r"(\.\w+| \S+)$", "", place)
-            known = any(other.startswith((f"{owner}.", f"{owner} ")) for other in then[part])
+            owner = place.rpartition(mark)[0] + mark
+            known = any(other.startswith(owner) for other in then[part])
             if known and now[part][place].get("required"):
                 yield f"{place} is new and required"
 

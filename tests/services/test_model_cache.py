@@ -1,15 +1,16 @@
 import numpy as np
 
 from troprat.services.model_cache import ModelCache, Served
-from troprat_solver import Model
+from troprat_solver import Model, to_bytes
 
 
 def served(terms):
-    return Served("id", Model(np.arange(terms), np.zeros(terms), np.zeros(terms)), ["x"], None)
+    model = Model(np.arange(terms), np.zeros(terms), np.zeros(terms))
+    return Served("id", model, ["x"], None, [], len(to_bytes(model)))
 
 
 def test_the_least_recently_used_goes_and_an_oversized_model_is_served_uncached():
-    cache = ModelCache(1_200_000)
+    cache = ModelCache(2_500_000)
     for id in ("a", "b", "a", "c"):
         cache.get(id, lambda: served(10_000))
     assert cache.get("large", lambda: served(100_000)).model.terms == 200_000

@@ -2,6 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 FIT = "from troprat_solver import fit; print(fit([0, 1, 2], [0, 1, 0], degree=1, threads=1))"
 
 

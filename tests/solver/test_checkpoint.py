@@ -79,3 +79,34 @@ def test_a_step_can_be_sent_to_another_process(wave):
     result = fit(*wave, degree=2, max_iter=2, callback=steps.append)
     copies = pickle.loads(pickle.dumps(steps))
     assert (copies, type(copies[0])) == (result.history, Step)
+
+
+@pytest.mark.parametrize("change", ["y", "x", "rows", "side", "scale", "exponents"])
+def test_a_checkpoint_of_other_data_or_options_is_refused(wave, change):
+    (x, y), options = wave, {"degree": 3, "gap_tol": 1e-6}
+    checkpoint = interrupted(x, y, 5, **options)
+    x, y = {"y": (x, y / 100), "x": (x[::-1], y), "rows": (x[:9], y[:9])}.get(change, wave)
+    options |= {
+        "side": {"side": "above"},
+        "scale": {"scale": 2},
+        "exponents": {"degree": None, "exponents": checkpoint.best.T},
+    }.get(change, {})
+    with pytest.raises(InvalidInput, match="`resume` needs"):
+        fit(x, y, resume=checkpoint, **options)
+
+
+def test_a_checkpoint_with_no_fingerprint_resumes_but_its_bound_is_not_trusted(wave):
+    (x, y), options = wave, {"degree": 3, "gap_tol": 1e-9}
+    whole, stored = fit(x, y, **options), io.BytesIO()
+    fields = vars(interrupted(x, y, len(whole.history) - 1, **options)).copy()
+    del fields["fingerprint"]
+    np.savez(stored, format=1, **fields)
+    checkpoint = Checkpoint.from_bytes(stored.getvalue())
+    resumed = fit(x, y, resume=checkpoint, **options)
+    assert resumed.metrics.max_error == pytest.approx(whole.metrics.max_error)
+    with pytest.raises(InvalidInput, match="`resume` needs"):
+        fit(x, y / 100, resume=checkpoint, **options)
+
+    worst = np.argsort(np.abs(whole.model.predict(x) - y))[-1:]  # Its error is the same on these.
+    few = fit(x[worst], y[worst], resume=checkpoint, **options)
+    assert few.metrics.lower_bound < 1e-9

@@ -18,6 +18,7 @@ Y = np.abs(X[:, 0]) - np.abs(X[:, 1] - 0.5)
 
 
 @pytest.mark.parametrize("options", ["", "degree=1, scale='auto', max_iter=20"])
+@pytest.mark.slow
 def test_it_passes_every_one_of_scikit_learns_checks(options):
     # In a process of its own, as one check is skipped unless SciPy starts with this variable.
     script = f"""

@@ -73,3 +73,18 @@ def test_an_error_far_above_the_training_error_earns_a_warning():
 def test_bad_input_is_named(x, y, options, message):
     with pytest.raises(InvalidInput, match=message):
         evaluate(MODEL, x, y, **options)
+
+
+@pytest.mark.parametrize("side", ["above", "below"])
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_relative_one_sided_plane_is_scaled_to_its_side(side, power):
+    x = np.linspace(1, 10, 200)
+    y = x**power + 0.5 * (power == 2)
+    design = np.column_stack([x, np.ones(200)])
+    plane = design @ np.linalg.lstsq(design / y[:, None], np.ones(200))[0]
+    assert (plane.min() < 0) == (power == 3)
+    ratios = (plane if power == 2 else plane - plane.min() + y.min()) / y
+    spread = ratios.max() / ratios.min()
+    expected = spread - 1 if side == "above" else 1 - 1 / spread
+    result = fit(x, y, relative=True, side=side, loss="squared", max_terms=2)
+    assert result.report.linear.max_error == pytest.approx(expected)

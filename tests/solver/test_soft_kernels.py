@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from troprat_solver.auto.pieces import Pieces
-from troprat_solver.auto.rows import Rows
-from troprat_solver.auto.smooth import Smooth
 from troprat_solver.kernels import cholesky
 from troprat_solver.kernels.soft import assemble, new_blocks, soft_equations
+from troprat_solver.model import Rational
+from troprat_solver.search.learning.smooth import Smooth
+from troprat_solver.search.rows import Rows
 
 CASES = pytest.mark.parametrize(
     ("count", "features", "terms", "split"), [(1, 1, 2, 1), (37, 2, 7, 3), (200, 6, 19, 12)]
@@ -16,29 +16,29 @@ CASES = pytest.mark.parametrize(
 def case(count, features, terms, split):
     random = np.random.default_rng(count)
     rows = Rows(random.normal(size=(count, features)), np.zeros(count), np.ones(count))
-    pieces = Pieces(random.normal(size=(terms, features + 1)), split)
+    rational = Rational(random.normal(size=(terms, features + 1)), split)
     points = np.column_stack([rows.z, np.ones(count)])
-    return rows, pieces, points, [points @ part.T for part in pieces.polynomials]
+    return rows, rational, points, [points @ part.T for part in rational.polynomials]
 
 
 @CASES
 @pytest.mark.parametrize("heat", [1e-9, 0.3, 5])
 def test_soft_values_are_log_sum_exps(count, features, terms, split, heat):
-    rows, pieces, _, (p, q) = case(count, features, terms, split)
+    rows, rational, _, (p, q) = case(count, features, terms, split)
     expected = heat * (logsumexp(p / heat, axis=1) - logsumexp(q / heat, axis=1))
-    values = Smooth(pieces, heat, np.zeros(features)).values(rows)
+    values = Smooth(rational, heat, np.zeros(features)).values(rows)
     np.testing.assert_allclose(values, expected, atol=1e-5 * heat + 1e-14)
 
 
 @CASES
 def test_the_equations_are_those_of_the_dense_jacobian(count, features, terms, split):
-    rows, pieces, points, (p, q) = case(count, features, terms, split)
+    rows, rational, points, (p, q) = case(count, features, terms, split)
     shares = np.hstack([softmax(p / 20, axis=1), -softmax(q / 20, axis=1)])
     jacobian = (shares[:, :, None] * points[:, None]).reshape(count, -1)
     pull, weight = np.zeros((2, rows.tiles.size // (features + 1)))
     pull[:count], weight[:count] = np.random.default_rng(0).random((2, count))
-    gradient, blocks = np.zeros_like(pieces.terms), new_blocks(terms, features + 1)
-    soft_equations(rows.tiles, pieces.terms, split, 20.0, pull, weight, gradient, blocks)
+    gradient, blocks = np.zeros_like(rational.terms), new_blocks(terms, features + 1)
+    soft_equations(rows.tiles, rational.terms, split, 20.0, pull, weight, gradient, blocks)
     np.testing.assert_allclose(gradient.ravel(), jacobian.T @ pull[:count], atol=1e-7)
 
     spread, ridge = np.eye(terms) + 0.1, np.arange(features + 1.0)
@@ -58,8 +58,8 @@ def test_the_equations_are_those_of_the_dense_jacobian(count, features, terms, s
 
 @CASES
 def test_ranks_are_those_of_a_sort(count, features, terms, split):
-    rows, pieces, _, scores = case(count, features, terms, split)
-    for ranks, score in zip(pieces.ranks(rows), scores, strict=True):
+    rows, rational, _, scores = case(count, features, terms, split)
+    for ranks, score in zip(rational.ranks(rows), scores, strict=True):
         np.testing.assert_array_equal(ranks.winner, score.argmax(axis=1))
         ordered = np.sort(np.column_stack([score, np.full(count, -np.inf)]))
         np.testing.assert_allclose(ranks.lead, ordered[:, -1] - ordered[:, -2])

@@ -8,6 +8,9 @@ import highspy
 import numpy as np
 import onnxruntime
 import pytest
+from scipy.sparse import csr_array
+
+from tests.support.oracles import by_target
 
 HOSTILE = [
     '*/ #error "a" /* ??/',
@@ -69,9 +72,9 @@ class Case:
         assert reply.status_code == 200, reply.text
         return reply
 
-    def check_exact(self, function):
+    def check_exact(self, function, atol=1e-10):
         x = self.everywhere
-        np.testing.assert_allclose(function(x), self.predict(x), rtol=1e-11, atol=1e-10)
+        np.testing.assert_allclose(function(x), self.predict(x), rtol=1e-11, atol=atol)
 
     def check_stated(self, function, reply):
         """The stated deviation holds, is not loose, and is in the file."""
@@ -84,7 +87,7 @@ class Case:
         np.testing.assert_allclose(function(x.astype(np.float32)), y, atol=1e-4 * np.abs(y).max())
 
 
-def compiled(source, directory, real=np.float64, name="troprat"):
+def compiled(source, directory, real=np.float64, name="troprat", targets=1):
     """The function in a C file, built with no library at all."""
     if not shutil.which("cc"):
         pytest.skip("needs a C compiler")
@@ -95,6 +98,14 @@ def compiled(source, directory, real=np.float64, name="troprat"):
     library = path.with_suffix(".so")
     subprocess.run(["cc", *flags.split(), "-shared", "-fPIC", path, "-o", library], check=True)
     function = getattr(ctypes.CDLL(library), f"{name}_predict")
+    if targets > 1:
+        function.restype, function.argtypes = None, [np.ctypeslib.ndpointer(real)] * 2
+
+        def filled(row):
+            function(row, y := np.full(targets, np.nan, real))
+            return y
+
+        return lambda x: np.array([filled(row) for row in np.ascontiguousarray(x)])
     function.restype = np.ctypeslib.as_ctypes_type(real)
     function.argtypes = [np.ctypeslib.ndpointer(real)]
     return lambda x: np.array([function(row) for row in np.ascontiguousarray(x)])
@@ -102,7 +113,27 @@ def compiled(source, directory, real=np.float64, name="troprat"):
 
 def onnx_function(data):
     session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
-    return lambda x: session.run(["y"], {"x": x})[0][:, 0]
+    return lambda x: by_target(session.run(["y"], {"x": x})[0])
+
+
+def sparse_layers(network):
+    for layer in network["layers"]:
+        weight = layer["weight"]
+        parts = weight["data"], weight["indices"], weight["indptr"]
+        yield csr_array(parts, weight["shape"]), np.array(layer["bias"]), layer["activation"]
+
+
+def sequential(data):
+    torch = pytest.importorskip("torch", reason="needs PyTorch")
+    from safetensors.torch import load
+
+    state, modules = load(data), []
+    for at in range(0, len(state), 2):
+        weight = state[f"{at}.weight"]
+        modules += [torch.nn.Linear(*weight.shape[::-1], dtype=weight.dtype), torch.nn.ReLU()]
+    network = torch.nn.Sequential(*modules[:-1])
+    network.load_state_dict(state, strict=True)
+    return torch, network, lambda x: by_target(network(torch.tensor(x)).detach().numpy())
 
 
 class Program:

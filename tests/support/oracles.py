@@ -107,7 +107,12 @@ def forward(layers, x):
     for weight, bias, activation in layers:
         values = weight @ values + np.asarray(bias)[:, None]
         values = {"relu": np.maximum(values, 0), "linear": values}[activation]
-    return values[0]
+    return by_target(values.T)
+
+
+def by_target(y):
+    """Rows × targets, but flat for one."""
+    return y[:, 0] if y.shape[1] == 1 else y
 
 
 def random_problem(seed, rows=40, most_features=3):
@@ -117,3 +122,11 @@ def random_problem(seed, rows=40, most_features=3):
     x = random.uniform(-2, 2, (rows, features))
     y = np.sin(x @ random.normal(size=features) * 2) + random.normal(0, 0.1, rows)
     return x, y, random.integers(1, 5, features).tolist()
+
+
+def without_new_fields(now, then):
+    if isinstance(then, dict):
+        return {name: without_new_fields(now[name], value) for name, value in then.items()}
+    if isinstance(then, list):
+        return [without_new_fields(*pair) for pair in zip(now, then, strict=True)]
+    return now

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from tests.support.exports import compiled
 from tests.support.service import ENDLESS
-from troprat.formats import FORMATS, location
+from troprat_catalog.formats import FORMATS, location
 
 PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
 HOSTILE = [

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from troprat.cli.fitting import fit
-from troprat.cli.listing import datasets, delete, jobs, models
+from troprat.cli.listing import alias, datasets, delete, jobs, models
 from troprat.cli.service import migrate, serve, worker
 from troprat.cli.using import export, plot, predict
 
@@ -43,5 +43,6 @@ def _options(
     pass
 
 
-for command in (fit, predict, export, plot, models, jobs, datasets, delete, serve, worker, migrate):
+_WITH_A_SERVICE = (fit, predict, export, plot, models, jobs, datasets, alias, delete)
+for command in (*_WITH_A_SERVICE, serve, worker, migrate):
     app.command()(command)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 from troprat import wording
-from troprat.formats import READING
+from troprat.naming import READING
 
 if TYPE_CHECKING:
     from troprat.client import Client, Model
@@ -102,6 +102,7 @@ def note(context: typer.Context, message: str, prefix: str = "") -> None:
 
     message = re.sub(r'`(\w+)(?:(?:: |=)"?(\w+)"?)?`|^(\w+)(?=: )', flag, message)
     message = re.sub(r"GET /(model|job|dataset)s", r"`troprat \1s`", message)
+    message = message.replace("GET /aliases", "`troprat alias`")
     text = prefix + wording.printable(message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)

@@ -1,28 +1,25 @@
 """`troprat fit`."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
 from troprat import wording
 from troprat.cli import common
-from troprat.formats import ALIAS
+from troprat.cli.flags import with_job_options
+from troprat.naming import ALIAS
 
 if TYPE_CHECKING:
     from troprat.client import Client, Dataset, Job, Model
 
 PATIENCE = 3  # Seconds in the queue before asking whether there is a worker.
-_AS_THEY_ARE = (
-    "target max_error max_terms relative loss side method gap_tol tol max_iter validation seed"
-    " time_limit drop_missing"
-)
 
 
+@with_job_options
 def fit(
     context: typer.Context,
     file: Annotated[
@@ -33,33 +30,10 @@ def fit(
     features: Annotated[
         str | None, Option(help="The inputs, with commas. Default: the rest.")
     ] = None,
-    max_error: Annotated[
-        float | None, Option(help="Find the smallest model that is this close to every row.")
-    ] = None,
-    max_terms: Annotated[int | None, Option(help="The largest model to consider.")] = None,
-    relative: Annotated[bool, Option("--relative", help="Errors are fractions of |y|.")] = False,
-    loss: Annotated[Literal["max", "squared"] | None, Option(help="squared suits noise.")] = None,
-    side: Annotated[
-        Literal["both", "below", "above"] | None, Option(help="Keep to one side of every row.")
-    ] = None,
+    *,
     drop_missing: Annotated[
         bool, Option("--drop-missing", help="Leave out rows with an empty cell.")
     ] = False,
-    degree: Annotated[
-        str | None, Option(help="Use the paper's algorithm: one integer, or one per input.")
-    ] = None,
-    scale: Annotated[
-        str | None, Option(help="With --degree: auto, or numbers. Default: 1.")
-    ] = None,
-    method: Annotated[
-        Literal["auto", "alternating", "polynomial"] | None, Option(help="polynomial is convex.")
-    ] = None,
-    gap_tol: Annotated[float | None, Option(help="With --degree: stop this near optimal.")] = None,
-    tol: Annotated[float | None, Option(help="With --degree: stop at a step this small.")] = None,
-    max_iter: Annotated[int | None, Option(help="With --degree. Default: 1000.")] = None,
-    validation: Annotated[float | None, Option(help="A fraction of the rows to hold out.")] = None,
-    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
-    time_limit: Annotated[float | None, Option(help="Seconds; the best so far is kept.")] = None,
     alias: Annotated[str | None, Option(help="A name to give the model, or to move to it.")] = None,
     wait: Annotated[bool, Option(help="--no-wait prints the job's id at once.")] = True,
     skip_rows: common.SkipRows = None,
@@ -73,18 +47,14 @@ def fit(
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,
+    **options: Any,
 ) -> None:
     """Upload a table, fit a model to it and report on that.
 
     With no options, the model is the most accurate on unseen rows. Exits with 3 if --max-error is
     not reached; that model is kept, but does not get the --alias.
     """
-    options = {name: context.params[name] for name in _AS_THEY_ARE.split()}
-    options |= {
-        "features": common.split(features),
-        "degree": _numbers(degree, int, "--degree"),
-        "scale": scale if scale == "auto" else _numbers(scale, float, "--scale"),
-    }
+    options |= {"target": target, "features": common.split(features), "drop_missing": drop_missing}
     if alias is not None and not (wait and re.fullmatch(ALIAS, alias)):
         fault = "takes up to 100 letters, digits, . - and _" if wait else "needs --wait"
         raise typer.BadParameter(fault, param_hint="--alias")
@@ -143,14 +113,3 @@ def _describe(context: typer.Context, dataset: "Dataset") -> None:
     )
     for warning in dataset.warnings:
         common.note(context, warning, "Warning: ")
-
-
-def _numbers(text: str | None, kind: Callable[[str], float], flag: str) -> Any:
-    if text is None:
-        return None
-    try:
-        numbers = [kind(part) for part in text.split(",")]
-    except ValueError:
-        noun = "an integer" if kind is int else "a number"
-        raise typer.BadParameter(f"must be {noun}, or one per input", param_hint=flag) from None
-    return numbers if len(numbers) > 1 else numbers[0]

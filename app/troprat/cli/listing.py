@@ -1,4 +1,4 @@
-"""The commands that list, show and delete what a service holds."""
+"""The commands that list, show, name and delete what a service holds."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
@@ -12,6 +12,7 @@ from typer import Argument, Option
 from troprat import wording
 from troprat.cli import common
 from troprat.cli.fitting import watch
+from troprat.errors import quoted
 
 if TYPE_CHECKING:
     from troprat.client import Dataset, Job, ModelSummary
@@ -79,13 +80,48 @@ def datasets(
         _list(context, client.datasets(), ["ROWS", "COLUMNS", "NAME"], _dataset_cells)
 
 
+def alias(
+    context: typer.Context,
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The alias.")] = None,
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help="What it is to name.")] = None,
+    remove: Annotated[bool, Option("--remove", help="Remove it. Its model stays.")] = False,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """List the aliases, or show, set, move or remove one."""
+    if remove and (name is None or model is not None):
+        raise typer.BadParameter("takes an alias, and no model", param_hint="--remove")
+    with common.connected(context) as client:
+        if name is not None and remove:
+            client.remove_alias(name)
+            return common.show_json({}) if as_json else typer.echo(f"Removed {name}")
+        if name is not None and model is not None:
+            client.set_alias(name, model)
+        found = {known: id for known, id in client.aliases().items() if name in (None, known)}
+    if name is not None and not found:
+        common.fail(
+            context, f"There is no alias {quoted(name)}. `troprat alias` lists them.", status=404
+        )
+    if as_json:
+        return common.show_json(found)
+    if not found:
+        return common.note(context, "There are none. `troprat alias NAME MODEL` sets one.")
+    return common.show_table([["ALIAS", "MODEL"], *found.items()])
+
+
 def delete(
     context: typer.Context,
-    ids: Annotated[list[str], Argument(metavar="ID...", help="Of datasets, jobs or models.")],
+    ids: Annotated[
+        list[str], Argument(metavar="ID...", help="Of datasets, jobs or models, or an alias.")
+    ],
     url: common.Url = None,
     key: common.Key = None,
 ) -> None:
-    """Delete datasets, jobs or models for good."""
+    """Delete datasets, jobs or models for good.
+
+    An alias deletes its model too. `troprat alias NAME --remove` keeps the model.
+    """
     with common.connected(context) as client:
         for id in ids:
             client.delete(id)

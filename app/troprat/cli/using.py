@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from troprat import wording
 from troprat.cli import common
-from troprat.formats import FORMATS, by_file_name
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, by_file_name
 
 if TYPE_CHECKING:
     from troprat.client import Download
@@ -42,7 +42,7 @@ def predict(
     key: common.Key = None,
     as_json: common.Json = False,
 ) -> None:
-    """Print the model's answer for each row, one on a line."""
+    """Print the model's answer for each row, one on a line. Commas part several targets."""
     x = _rows(rows)
     if isinstance(x, Path) and output and output.exists() and output.samefile(x):
         raise typer.BadParameter("that would overwrite the input", param_hint="--output")
@@ -51,7 +51,8 @@ def predict(
 
         reading = common.reading(context)
         found = client.predict_in_detail(model, x, extrapolation=extrapolation, reading=reading)
-        text = msgspec.json.encode(found).decode() if as_json else "\n".join(map(repr, found.y))
+        lines = (",".join(map(repr, y if isinstance(y, list) else [y])) for y in found.y)
+        text = msgspec.json.encode(found).decode() if as_json else "\n".join(lines)
         if output:
             output.write_text(f"{text}\n")
         else:
@@ -85,7 +86,7 @@ def export(
     ] = None,
     output: Output = ".",
     dtype: Annotated[
-        Literal["float64", "float32"], Option(help="For c, onnx and safetensors.")
+        Literal["float64", "float32"], Option(help=f"For {', '.join(WITH_FLOAT32)}.")
     ] = "float64",
     name: Annotated[str | None, Option(help="For the file, and for C's identifiers.")] = None,
     origin: Annotated[str | None, Option(help="The export takes x less these numbers.")] = None,
@@ -119,6 +120,7 @@ def plot(
     kind: Annotated[
         Literal["fit", "residuals", "convergence", "sizes"], Option(help="What to draw.")
     ] = "fit",
+    target: Annotated[str | None, Option(help="Of a model of several. Default: the first.")] = None,
     output: Output = ".",
     url: common.Url = None,
     key: common.Key = None,
@@ -129,7 +131,7 @@ def plot(
     if format not in ("png", "svg"):
         raise typer.BadParameter("a plot's name must end in .png or .svg", param_hint="--output")
     with common.connected(context) as client:
-        _save(context, client.plot(model, kind, format=format), output)
+        _save(context, client.plot(model, kind, format=format, target=target), output)
 
 
 def _save(context: typer.Context, file: "Download", output: str) -> None:

@@ -10,11 +10,12 @@ from troprat.client.errors import (
     StillRunning,
     Unreachable,
 )
+from troprat.client.job import Job
+from troprat.client.report import Report
 from troprat.client.results import (
     Dataset,
     Download,
     Evaluation,
-    Job,
     Model,
     ModelSummary,
     Prediction,
@@ -34,6 +35,7 @@ __all__ = [
     "ModelWarning",
     "Prediction",
     "Refused",
+    "Report",
     "StillRunning",
     "Unreachable",
 ]

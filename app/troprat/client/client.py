@@ -23,6 +23,7 @@ from troprat.client.errors import (
     Refused,
     StillRunning,
 )
+from troprat.client.job import Job
 from troprat.client.progress import bar
 from troprat.client.results import (
     Dataset,
@@ -30,13 +31,13 @@ from troprat.client.results import (
     Evaluation,
     FilePath,
     Floats,
-    Job,
     Model,
     ModelSummary,
     Prediction,
 )
 from troprat.errors import listed, quoted
-from troprat.formats import ALIAS, FORMATS, READING, by_file_name, location
+from troprat.naming import ALIAS, ID, READING
+from troprat_catalog.formats import FORMATS, by_file_name, location
 
 T = TypeVar("T")
 
@@ -259,13 +260,17 @@ class Client:
     def import_model(
         self, source: FilePath | bytes | Mapping[str, Any], *, idempotency_key: str | None = None
     ) -> Model:
-        """A `json` export, or a mapping with W, p and q."""
+        """A `json` export, or a mapping with W, p and q or with a `function`."""
         body = payloads.options(source) if isinstance(source, Mapping) else payloads.read(source)
         model = self._connection.create(Model, "/models", idempotency_key, content=body)
         return model.bound_to(self)
 
     def set_alias(self, name: str, model: ModelOrId) -> None:
         self._connection.send("PUT", f"/aliases/{_id(name)}", json={"model_id": _id(model)})
+
+    def remove_alias(self, name: str) -> None:
+        """Its model stays."""
+        self._connection.send("DELETE", f"/aliases/{_id(name)}")
 
     def workers(self) -> int:
         """How many are alive. With none, jobs wait and predictions work."""
@@ -300,10 +305,13 @@ class Client:
         return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/cancel")
 
     def delete(self, resource: Dataset | Job | ModelSummary | str) -> None:
-        kind = (id := _id(resource)).partition("_")[0]
-        if kind not in ("dataset", "job", "model"):
-            raise BadInput(f"{quoted(id)} is not the id of a dataset, a job or a model.")
-        self._connection.send("DELETE", f"/{kind}s/{id}")
+        """A model that is named by an alias goes with that alias, unless it has another."""
+        if found := re.fullmatch(ID, id := _id(resource)):
+            if found[1] not in ("dataset", "job", "model"):
+                raise BadInput(f"{quoted(id)} is not the id of a dataset, a job or a model.")
+            self._connection.send("DELETE", f"/{found[1]}s/{id}")
+        else:
+            self._connection.send("DELETE", f"/models/{id}", params={"with_alias": True})
 
     def _dataset(self, data: Any, y: Any, **options: Any) -> Dataset:
         if isinstance(data, Dataset) and y is None:

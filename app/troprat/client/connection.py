@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import httpx
 import msgspec
 
+from troprat.client import report
 from troprat.client.errors import BadInput, Refused, Unreachable
 
 T = TypeVar("T")
@@ -41,7 +42,7 @@ class Connection:
     def fetch(self, shape: type[T], method: str, path: str, **request: Any) -> T:
         reply = self.send(method, path, **request)
         try:
-            return msgspec.json.decode(reply.content, type=shape)
+            return msgspec.json.decode(reply.content, type=shape, dec_hook=report.decoded)
         except msgspec.DecodeError as error:
             raise Unreachable(f"The reply from {self.url} is not troprat's: {error}") from None
 

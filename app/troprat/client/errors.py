@@ -1,11 +1,7 @@
 """Everything that the client raises on purpose."""
 
-from typing import TYPE_CHECKING
-
+from troprat.client.job import Job
 from troprat.errors import TropratError
-
-if TYPE_CHECKING:
-    from troprat.client.results import Job
 
 
 class ClientError(TropratError):
@@ -36,7 +32,7 @@ class Refused(ClientError):
 
 
 class _AboutJob(ClientError):
-    def __init__(self, message: str, job: "Job") -> None:
+    def __init__(self, message: str, job: Job) -> None:
         super().__init__(message, job)
         self.job = job
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import msgspec
 
 from troprat import wording
-from troprat.client.results import Job
+from troprat.client.job import Job
 
 
 @contextmanager

@@ -3,16 +3,15 @@
 import os
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
 from troprat.client.errors import BadInput
-
-if TYPE_CHECKING:
-    from troprat.client.client import Client
+from troprat.client.job import Step
+from troprat.client.report import Report
 
 Floats = NDArray[np.float64]
 FilePath = str | os.PathLike[str]
@@ -33,34 +32,6 @@ class Dataset(Struct):
     reading: dict[str, Any] | None
     warnings: list[str]
     created_at: datetime
-
-
-class Step(Struct):
-    iteration: int
-    error: float
-    lower_bound: float | None
-    update_norm: float | None
-    validation_error: float | None
-
-
-class Job(Struct):
-    id: str
-    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
-    dataset_id: str
-    sweep_id: str | None
-    options: dict[str, Any]
-    progress: Step | None
-    phase: str | None
-    attempts: int
-    model_id: str | None
-    error: str | None
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
-
-    @property
-    def ended(self) -> bool:
-        return self.status not in ("queued", "running")
 
 
 class Metrics(Struct):
@@ -90,6 +61,13 @@ class Miss(Struct):
     error: float
 
 
+class Floor(Struct):
+    error: float
+    rows: list[int]
+    x: list[float]
+    y: list[float]
+
+
 class Evaluation(Struct):
     model_id: str
     dataset_id: str
@@ -104,13 +82,16 @@ class Evaluation(Struct):
     outliers: list[int]
     extrapolated_rows: int
     warnings: list[str]
+    floor: Floor | None = None
+    loss: str = "max"
+    side: str = "both"
 
 
 class Prediction(Struct):
     model_id: str
-    y: list[float]
+    y: list[Any]  # A number for each row, or a list with one for each of several targets.
     extrapolated: list[int]
-    gradient: list[list[float]] | None = None
+    gradient: list[list[Any]] | None = None
     warnings: list[str] = field(default_factory=list)
 
 
@@ -135,7 +116,40 @@ class Download(Struct):
         return target
 
 
-class ModelSummary(Struct, dict=True):
+class Service(Protocol):
+    """What a model needs of the client that fetched it."""
+
+    def predict(self, model: "ModelSummary", x: Any) -> Floats: ...
+    def evaluate(self, model: "ModelSummary", data: Any, y: Any) -> Evaluation: ...
+    def export(
+        self, model: "ModelSummary", format: str | None, path: FilePath | None
+    ) -> Download: ...
+    def plot(self, model: "ModelSummary", kind: str, path: FilePath | None) -> Download: ...
+
+
+class Range(Struct):
+    min: float
+    max: float
+
+
+class Size(Struct):
+    terms: int
+    regions: int | None
+    binaries: int | None
+    bytes: int | None
+
+
+class _Keywords(Struct, kw_only=True):
+    """Fields of a model that have no place among its positional ones."""
+
+    form: Literal["single", "factored"] = "single"
+    targets: list[str] = field(default_factory=list)
+    options: dict[str, Any] | None = None
+    size: Size | None = None
+    range: Range | None = None
+
+
+class ModelSummary(_Keywords, dict=True):
     """A model as a list has it. Its methods are those of the client that fetched it."""
 
     id: str
@@ -150,12 +164,12 @@ class ModelSummary(Struct, dict=True):
     warnings: list[str]
     created_at: datetime
 
-    def bound_to(self, client: "Client") -> Self:
+    def bound_to(self, client: Service) -> Self:
         vars(self)["client"] = client
         return self
 
     @property
-    def _client(self) -> "Client":
+    def _client(self) -> Service:
         if "client" not in vars(self):
             raise BadInput("A copy of a model has no client. Call `bound_to(client)` on it first.")
         return vars(self)["client"]  # type: ignore[no-any-return]
@@ -176,15 +190,19 @@ class ModelSummary(Struct, dict=True):
 
 
 class Model(ModelSummary):
-    """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞."""
+    """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞.
 
-    W: list[list[int | float]]
-    p: list[float | None]
-    q: list[float | None]
-    c: list[float]
-    center: list[float]
+    For a factored model those five are None, and `function` has it.
+    """
+
+    W: list[list[int | float]] | None
+    p: list[float | None] | None
+    q: list[float | None] | None
+    c: list[float] | None
+    center: list[float] | None
     history: list[Step]
-    report: dict[str, Any] | None
+    report: Report | None
+    function: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         return f"Model({self.id!r}, {self.target!r} from {self.features}, {self.metrics})"

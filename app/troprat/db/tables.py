@@ -130,17 +130,17 @@ class StoredModel(Resource):
     job_id: Mapped[str | None] = mapped_column(unique=True)
     dataset_id: Mapped[str | None]
     features: Mapped[list[str]] = mapped_column(JSON)
-    target: Mapped[str | None]
+    targets: Mapped[list[str]] = mapped_column(JSON)  # Empty, if its one target has no name.
     domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
     stop_reason: Mapped[str | None]
     metrics: Mapped[dict[str, Any]] = mapped_column(JSON)
     warnings: Mapped[list[str]] = mapped_column(JSON)
     report: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
-    W: Mapped[Array] = mapped_column("w", Npy, deferred=True, deferred_group="function")
-    p: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
-    q: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
-    c: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
-    center: Mapped[Array] = mapped_column(Npy, deferred=True, deferred_group="function")
+    options: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    form: Mapped[str]
+    size: Mapped[dict[str, Any]] = mapped_column(JSON)
+    range: Mapped[dict[str, float] | None] = mapped_column(JSON(none_as_null=True))
+    function: Mapped[bytes] = mapped_column(deferred=True)  # From `troprat_solver.to_bytes`.
     # A row for each iteration, in the order of the solver's `Step`, with NaN for None.
     history: Mapped[Array] = mapped_column(Npy, deferred=True)
 
@@ -150,9 +150,8 @@ class StoredModel(Resource):
         return bool(self.report and self.report["relative"])
 
     @property
-    def arrays(self) -> dict[str, Array]:
-        """Those that define the function."""
-        return {"W": self.W, "p": self.p, "q": self.q, "c": self.c, "center": self.center}
+    def target(self) -> str | None:
+        return next(iter(self.targets), None)
 
 
 class Alias(Base):

@@ -8,14 +8,14 @@ from sqlalchemy.orm import Session
 from troprat.db.engine import upsert
 from troprat.db.tables import Alias, StoredModel, now
 from troprat.errors import Invalid, NotFound, quoted
-from troprat.formats import ALIAS
+from troprat.naming import ALIAS, ID
 from troprat.services import lookup
 from troprat.services.context import Context
 
 
 def is_name(text: str) -> bool:
     shaped = re.fullmatch(ALIAS, text)
-    return bool(shaped) and not re.fullmatch(r"[a-z]+_[0-9a-f]{24}", text)
+    return bool(shaped) and not re.fullmatch(ID, text)
 
 
 def model_id(session: Session, reference: str) -> str:

@@ -19,14 +19,12 @@ def evaluate(
         stored, model = models.load(session, model_id)
         with lookup.named_in("dataset_id"):
             dataset = lookup.find(session, Dataset, dataset_id)
-        report = stored.report or {"relative": False, "loss": "max", "side": "both"}
-        options = {
-            "features": stored.features,
-            "target": stored.target or dataset.names[-1],
-            "drop_missing": False,
-            "relative": report["relative"],
-            "loss": report["loss"],
-        } | given
+        fitted = {"relative": False, "loss": "max", "side": "both"}
+        for source in (stored.options or {}, stored.report or {}):
+            fitted |= {name: source[name] for name in fitted if name in source}
+        columns = {"features": stored.features, "target": stored.target or dataset.names[-1]}
+        options = {"drop_missing": False, **columns, **fitted, **given}
+        number = models.target_number(stored, options["target"])
         if len(options["features"]) != len(stored.features):
             raise Invalid(f"features: must name a column for each of {listed(stored.features)}")
         if (pairs := dataset.rows * model.terms) > context.limits.pairs:
@@ -37,14 +35,14 @@ def evaluate(
         warnings: list[str] = []
         x, y, labels = Loader(context, session).sample(dataset, options, "dataset", warnings)
 
-    comparable = options["relative"] == report["relative"]
+    comparable = options["relative"] == fitted["relative"] and not number
     found = troprat_solver.evaluate(
-        model,
+        model.output(number),
         x,
         y,
         relative=options["relative"],
         loss=options["loss"],
-        side=report["side"],
+        side=options["side"],
         training_error=stored.metrics["max_error"] if comparable else None,
         labels=labels,
     )

@@ -1,8 +1,8 @@
 """A stored model as a file for some other tool."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 import troprat_solver as solver
 from troprat.db.tables import StoredModel
 from troprat.errors import Invalid, listed
-from troprat.formats import FORMATS
 from troprat.ingest import csv_writer
 from troprat.services import model_file, models
 from troprat.services.context import Context
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, Format
 
 
 @dataclass(frozen=True)
@@ -31,40 +31,27 @@ class Download(NamedTuple):
     deviation: float | None
 
 
-def _breakpoints(subject: solver.Exportable) -> solver.Export:
-    columns = solver.breakpoints(subject)
+def breakpoint_table(subject: solver.Exportable) -> solver.Export:
+    x, y = solver.breakpoints(subject)
     (feature,) = subject.names
-    target = subject.target or ("f" if feature == "y" else "y")
-    return solver.Export(b"".join(csv_writer.write([feature, target], columns)))
+    names = [feature, *(subject.outputs or ["f" if feature == "y" else "y"])]
+    return solver.Export(b"".join(csv_writer.write(names, [x, *y.reshape(len(x), -1).T])))
 
 
-_WRITERS: dict[str, Callable[..., solver.Export]] = {
-    "python": solver.to_python,
-    "c": solver.to_c,
-    "lp": solver.to_lp,
-    "bounds": solver.to_bounds,
-    "breakpoints": _breakpoints,
-    "relu": solver.to_dense,
-    "sparse": solver.to_sparse,
-    "onnx": solver.to_onnx,
-    "safetensors": solver.to_safetensors,
-}
-
-
-def export(context: Context, id: str, format: str, options: Options) -> Download:
-    _check(format, options)
-    file_name = file_stem(options.name or id) + FORMATS[format].suffix
-    if format == "json":
+def export(context: Context, id: str, name: str, options: Options) -> Download:
+    _check(format := FORMATS[name], options)
+    file_name = file_stem(options.name or id) + format.suffix
+    if format.writer is None:
         row = models.get(context, id)
         return Download(row.id, file_name, model_file.write(row), None)
 
     with context.db.read() as session:
         row, model = models.load(session, id)
         subject = _subject(row, model, options)
-    if FORMATS[format].dense:
+    if format.dense:
         _check_size(model, context.settings.max_export_weights)
-    precision = (options.dtype, options.max_deviation) if FORMATS[format].float32 else ()
-    return Download(row.id, file_name, *_WRITERS[format](subject, *precision))
+    precision = (options.dtype, options.max_deviation) if format.float32 else ()
+    return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision))
 
 
 def file_stem(name: str) -> str:
@@ -72,21 +59,27 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "_", name)
 
 
-def available(context: Context, row: StoredModel, model: solver.Model) -> list[str]:
+def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear) -> list[str]:
     """The formats that suit this model."""
     too_big = _weights(model) > context.settings.max_export_weights
-    unsuited = {name for name, format in FORMATS.items() if format.dense and too_big}
-    unsuited |= set() if row.domain else {"lp", "bounds", "breakpoints"}
-    unsuited |= set() if len(row.features) == 1 else {"breakpoints"}
-    return [name for name in FORMATS if name not in unsuited]
+
+    def suits(format: Format) -> bool:
+        return not (
+            (format.dense and too_big)
+            or (format.needs_domain and not row.domain)
+            or (format.one_input and model.features > 1)
+            or (not format.factored and model.form == "factored")
+        )
+
+    return [name for name, format in FORMATS.items() if suits(format)]
 
 
-def _weights(model: solver.Model) -> int:
+def _weights(model: solver.PiecewiseLinear) -> int:
     widths = solver.relu_widths(model)
     return int(np.dot(widths[:-1], widths[1:]))
 
 
-def _check_size(model: solver.Model, limit: int) -> None:
+def _check_size(model: solver.PiecewiseLinear, limit: int) -> None:
     if (weights := _weights(model)) > limit:
         widths = solver.relu_widths(model)
         raise Invalid(
@@ -96,22 +89,25 @@ def _check_size(model: solver.Model, limit: int) -> None:
         )
 
 
-def _check(format: str, options: Options) -> None:
-    if options.dtype == "float32" and not FORMATS[format].float32:
-        able = listed(name for name in FORMATS if FORMATS[name].float32)
-        raise Invalid(f"dtype: this format is always float64. These have float32: {able}")
+def _check(format: Format, options: Options) -> None:
+    if options.dtype == "float32" and not format.float32:
+        raise Invalid(
+            f"dtype: this format is always float64. These have float32: {listed(WITH_FLOAT32)}"
+        )
     if options.max_deviation is not None and options.dtype != "float32":
         raise Invalid("max_deviation: applies only with `dtype=float32`")
-    if options.origin is not None and format == "json":
+    if options.origin is not None and format.writer is None:
         raise Invalid("origin: the `json` format holds the model as it is stored")
 
 
-def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.Exportable:
+def _subject(
+    row: StoredModel, model: solver.PiecewiseLinear, options: Options
+) -> solver.Exportable:
     subject = solver.Exportable(
         model,
-        domain=models.domain(row) if row.domain else None,
+        domain=models.box(row),
         features=row.features,
-        target=row.target,
+        targets=row.targets,
         max_error=row.metrics["max_error"],
         held_out_error=row.metrics["validation_max_error"],
         relative=row.relative,

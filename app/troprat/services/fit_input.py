@@ -14,9 +14,8 @@ from troprat.errors import Invalid, listed, quoted
 from troprat.services import datasets, lookup, models
 from troprat.services.context import Context
 from troprat.services.lookup import named_in
+from troprat_catalog.options import OPTIONS
 from troprat_solver import Labels, defaults
-
-_NOT_FOR_THE_SOLVER = ("target", "features", "drop_missing")
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Loader:
                     "The validation dataset is the training dataset, so its errors say nothing of"
                     " other rows."
                 )
-        keywords = {key: value for key, value in options.items() if key not in _NOT_FOR_THE_SOLVER}
+        keywords = {key: value for key, value in options.items() if key in OPTIONS}
         keywords |= loaded
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 from cachetools import Cache, LRUCache
 
-from troprat_solver import Domain, Model
+from troprat_solver import Domain, PiecewiseLinear
 
 LEAST_CHARGE = 2**16  # Bytes that any model counts for, which bounds the ids to check on.
+COPIES = 5  # Of its stored bytes: a model also keeps its terms as the kernels take them.
 
 
 class Served(NamedTuple):
     id: str
-    model: Model
+    model: PiecewiseLinear
     features: list[str]
     domain: Domain  # All of space, if the model has none.
+    targets: list[str]
+    stored_bytes: int
 
 
 def _bytes(served: Served) -> int:
-    # W stands three times: as it is stored, and as the kernel takes it for p and for q.
-    return max(LEAST_CHARGE, 3 * served.model.W.nbytes + 4 * served.model.p.nbytes)
+    return max(LEAST_CHARGE, COPIES * served.stored_bytes)
 
 
 class ModelCache:

@@ -8,72 +8,77 @@ import numpy as np
 from troprat.db.tables import StoredModel
 from troprat.errors import Invalid
 from troprat.ingest import names, nested
-from troprat.services import idempotency, model_file
+from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
-from troprat_solver import InvalidInput, Metrics, Model, Step
+from troprat_solver import Domain, InvalidInput, Metrics, PiecewiseLinear, Step, from_document
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
     """`given` has the fields of a model's JSON."""
     model = _function(context, given)
-    width = len(model.c)
+    width = model.features
     features = [name.strip() for name in given.get("features", names.default_names(width + 1)[:-1])]
     if len(features) != width:
-        raise Invalid(f"features has {len(features)} names, but the rows of W have {width} numbers")
-    target = given.get("target")
-    names.check_names(features if target is None else [*features, target])
-    if domain := given.get("domain"):
-        _check_domain(model, domain)
+        raise Invalid(f"features has {len(features)} names, but the model takes {width} numbers")
+    targets = _targets(model, given)
+    names.check_names([*features, *targets])
+    domain = _domain(model, given["domain"]) if "domain" in given else None
 
-    row = StoredModel(
-        id=StoredModel.new_id(),
-        features=features,
-        target=target,
-        domain=domain,
-        metrics=dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms},
-        warnings=[],
-        report=None,
-        history=np.empty((0, len(Step._fields))),
-        **{name: getattr(model, name) for name in ("W", "p", "q", "c", "center")},
-    )
-    model_file.restore_measurements(row, given)
+    row = models.new_row(model, domain, features, targets)
+    row.metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
+    row.warnings, row.history = [], np.empty((0, len(Step._fields)))
+    row.report = row.options = None
+    model_file.restore_measurements(row, model, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)
         session.add(row)
     return row
 
 
-def _function(context: Context, given: dict[str, Any]) -> Model:
-    W = nested.array(given["W"], "W")
-    width = W.shape[1] if W.ndim == 2 else 1
-    context.bounds.check("W", 1, width)
-    if len(W) > (limit := context.limits.terms_for(width)):
-        raise Invalid(
-            f"W has {len(W):,} rows; the limit is {limit:,}. Send fewer, or raise"
-            " TROPRAT_MAX_FIT_TERMS."
-        )
-    p, q = (np.nan_to_num(nested.array(given[n], n, missing=True), nan=-np.inf) for n in "pq")
-    model = Model(W, p, q, given.get("c", 1.0), given.get("center", 0.0))
-    with np.errstate(over="ignore"):
-        finite = np.isfinite(2 * model.W.astype(float) * model.c).all()
-    if not finite or not _evaluates(model, [model.center]):
-        raise Invalid("W × c, p or q is so large that the model overflows")
+def _function(context: Context, given: dict[str, Any]) -> PiecewiseLinear:
+    bulk = {n: nested.array(given[n], n, missing=n != "W") for n in ("W", "p", "q") if n in given}
+    if (W := bulk.get("W")) is not None:
+        _check_size(context, "W", len(W), "rows", W.shape[1] if W.ndim == 2 else 1)
+    model = from_document(given | {n: np.nan_to_num(a, nan=-np.inf) for n, a in bulk.items()})
+    if W is None:
+        _check_size(context, "function", model.terms, "terms", max(model.features, model.targets))
+    try:
+        model.centred(model.center).inputs([model.center])
+    except InvalidInput:
+        which = "function" if W is None else "W × c, p or q"
+        raise Invalid(f"{which} is so large that the model overflows") from None
     return model
 
 
-def _check_domain(model: Model, domain: dict[str, list[float]]) -> None:
-    low, high = domain["min"], domain["max"]
-    if not len(low) == len(high) == len(model.c):
-        raise Invalid(f"domain needs a `min` and a `max` for each of the {len(model.c)} features")
+def _check_size(context: Context, name: str, count: int, noun: str, width: int) -> None:
+    context.bounds.check(name, 1, width)
+    if count > (limit := context.limits.terms_for(width)):
+        raise Invalid(
+            f"{name} has {count:,} {noun}; the limit is {limit:,}. Send fewer, or raise"
+            " TROPRAT_MAX_FIT_TERMS."
+        )
+
+
+def _targets(model: PiecewiseLinear, given: dict[str, Any]) -> list[str]:
+    """One target may stay unnamed."""
+    target, count = given.get("target"), model.targets
+    unnamed = [f"y{at}" for at in range(count) if count > 1]
+    targets: list[str] = given.get("targets") or (unnamed if target is None else [target])
+    if targets and len(targets) != count:
+        raise Invalid(f"targets must have a name for each of the model's {count} outputs")
+    if target is not None and target != targets[0]:
+        raise Invalid("target must be the first of `targets`, or be left out")
+    return targets
+
+
+def _domain(model: PiecewiseLinear, ends: dict[str, list[float]]) -> Domain:
+    low, high = ends["min"], ends["max"]
+    if not len(low) == len(high) == model.features:
+        raise Invalid(f"domain needs a `min` and a `max` for each of the {model.features} features")
     if (crossed := np.greater(low, high)).any():
         raise Invalid(f"domain.min[{crossed.argmax()}] is above its `max`")
-    if not _evaluates(model, [low, high]):
-        raise Invalid("domain is so large that the model overflows in it")
-
-
-def _evaluates(model: Model, x: list[Any]) -> bool:
     try:
-        model.predict(x)
+        model.inputs([low, high])
     except InvalidInput:
-        return False
-    return True
+        raise Invalid("domain is so large that the model overflows in it") from None
+    return Domain(np.array(low, float), np.array(high, float))

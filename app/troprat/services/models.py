@@ -4,37 +4,52 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from sqlalchemy import delete as remove
 from sqlalchemy import select, union_all
-from sqlalchemy.orm import Session, undefer, undefer_group
+from sqlalchemy.orm import Session, undefer
 
 from troprat.db.tables import Alias, Job, StoredModel
-from troprat.errors import Conflict, listed
+from troprat.errors import Conflict, Invalid, listed
 from troprat.services import aliases, lookup
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Domain, Model, Result, Step
+from troprat_solver import (
+    Domain,
+    PiecewiseLinear,
+    Result,
+    Step,
+    from_bytes,
+    model_size,
+    output_range,
+    to_bytes,
+)
+
+
+def new_row(
+    model: PiecewiseLinear, domain: Domain | None, features: list[str], targets: list[str]
+) -> StoredModel:
+    """With all that follows from the function alone."""
+    bounds = domain and output_range(model, domain)
+    return StoredModel(
+        id=StoredModel.new_id(),
+        features=features,
+        targets=targets,
+        domain=domain and {"min": domain.min.tolist(), "max": domain.max.tolist()},
+        form=model.form,
+        size=model_size(model, domain)._asdict(),
+        range=bounds and bounds._asdict(),
+        function=to_bytes(model),
+    )
 
 
 def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
-    model = result.model
-    return StoredModel(
-        id=StoredModel.new_id(),
-        job_id=job.id,
-        dataset_id=job.dataset_id,
-        features=job.options["features"],
-        target=job.options["target"],
-        domain={"min": result.domain.min.tolist(), "max": result.domain.max.tolist()},
-        stop_reason=result.stop_reason,
-        metrics=asdict(result.metrics),
-        warnings=warnings + result.warnings,
-        report=result.report and asdict(result.report),
-        W=model.W,
-        p=model.p,
-        q=model.q,
-        c=model.c,
-        center=model.center,
-        history=np.array(result.history, np.float64),
-    )
+    row = new_row(result.model, result.domain, job.options["features"], [job.options["target"]])
+    row.job_id, row.dataset_id, row.options = job.id, job.dataset_id, job.options
+    row.stop_reason, row.metrics = result.stop_reason, asdict(result.metrics)
+    row.warnings = warnings + result.warnings
+    row.report = asdict(result.report) if result.report else None
+    row.history = np.array(result.history, np.float64)
+    return row
 
 
 def get(context: Context, id: str) -> StoredModel:
@@ -47,19 +62,35 @@ def whole(session: Session, id: str) -> StoredModel:
     return lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
 
 
-def load(session: Session, id: str) -> tuple[StoredModel, Model]:
+def load(session: Session, id: str) -> tuple[StoredModel, PiecewiseLinear]:
     """The row without its history, and the function that it holds."""
-    row = lookup.find(
-        session, StoredModel, aliases.model_id(session, id), undefer_group("function")
-    )
-    return row, Model(**row.arrays)
+    id = aliases.model_id(session, id)
+    row = lookup.find(session, StoredModel, id, undefer(StoredModel.function))
+    return row, function(row)
+
+
+def function(row: StoredModel) -> PiecewiseLinear:
+    return from_bytes(row.function)
+
+
+def box(row: StoredModel) -> Domain | None:
+    ends = row.domain
+    return Domain(np.array(ends["min"], float), np.array(ends["max"], float)) if ends else None
 
 
 def domain(row: StoredModel) -> Domain:
     """All of space, if the model has none."""
-    width = len(row.features)
-    ends = row.domain or {"min": [-np.inf] * width, "max": [np.inf] * width}
-    return Domain(np.array(ends["min"], float), np.array(ends["max"], float))
+    far = np.full(len(row.features), np.inf)
+    return box(row) or Domain(-far, far)
+
+
+def target_number(row: StoredModel, name: str | None) -> int:
+    """The place of a target among several, and the first if none is named."""
+    if name is None or len(row.targets) < 2:
+        return 0
+    if name not in row.targets:
+        raise Invalid(f"target: must be one of this model's, which are {listed(row.targets)}")
+    return row.targets.index(name)
 
 
 def served(context: Context, id: str) -> Served:
@@ -68,7 +99,7 @@ def served(context: Context, id: str) -> Served:
     def read() -> Served:
         with context.db.read() as session:
             row, model = load(session, id)
-        return Served(row.id, model, row.features, domain(row))
+        return Served(row.id, model, row.features, domain(row), row.targets, len(row.function))
 
     return context.cache.get(id, read)
 
@@ -97,13 +128,16 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Stored
         return lookup.page(session, StoredModel, limit, cursor, load=[undefer(StoredModel.report)])
 
 
-def delete(context: Context, id: str) -> None:
+def delete(context: Context, id: str, with_alias: bool = False) -> None:
+    """`with_alias` lets the alias that names it here go too. Any other still protects it."""
     with context.db.write() as session:
         row = lookup.find(session, StoredModel, aliases.model_id(session, id), lock="change")
+        if with_alias:
+            session.execute(remove(Alias).filter_by(name=id, model_id=row.id))
         if names := session.scalars(select(Alias.name).filter_by(model_id=row.id)).all():
             raise Conflict(
                 f"This model has the alias {listed(names)}. Point that at another model, or delete"
                 " it, first."
             )
         lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
-    context.cache.evict([row.id])
+    context.cache.evict([row.id, id])

@@ -11,7 +11,7 @@ from troprat.ingest.nested import Floats
 from troprat.services import models
 from troprat.services.context import Context
 from troprat.services.fit_input import Loader
-from troprat_solver import Model
+from troprat_solver import PiecewiseLinear
 
 MOST_WORK = 4 * 10**9  # Rows × terms × features. Beyond it a sample of the rows is drawn.
 
@@ -31,28 +31,33 @@ class Size(NamedTuple):
 
 class Scene(NamedTuple):
     stored: StoredModel
-    model: Model
+    model: PiecewiseLinear  # Of one target,
+    target: str | None  # which is this.
     rows: Rows | None  # None if they were not asked for, or the dataset is gone.
     sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
 
 
-def scene(context: Context, id: str, with_rows: bool) -> Scene:
+def scene(context: Context, id: str, with_rows: bool, target: str | None = None) -> Scene:
     with context.db.read() as session:
         stored = models.whole(session, id)
-        data = _data(context, session, stored) if with_rows else None
+        number = models.target_number(stored, target)
+        target = stored.targets[number] if stored.targets else None
+        data = _data(context, session, stored, target) if with_rows else None
         sizes = _sizes(session, stored)
-    model = Model(**stored.arrays)
-    return Scene(stored, model, data and _rows(model, *data), sizes)
+    model = models.function(stored).output(number)
+    return Scene(stored, model, target, data and _rows(model, *data), sizes)
 
 
-def _data(context: Context, session: Session, stored: StoredModel) -> tuple[Floats, Floats] | None:
+def _data(
+    context: Context, session: Session, stored: StoredModel, target: str | None
+) -> tuple[Floats, Floats] | None:
     if not (dataset := stored.dataset_id and session.get(Dataset, stored.dataset_id)):
         return None
-    columns = {"features": stored.features, "target": stored.target, "drop_missing": True}
+    columns = {"features": stored.features, "target": target, "drop_missing": True}
     return Loader(context, session).sample(dataset, columns, "dataset", [])[:2]
 
 
-def _rows(model: Model, x: Floats, y: Floats) -> Rows:
+def _rows(model: PiecewiseLinear, x: Floats, y: Floats) -> Rows:
     total, most = len(y), max(MOST_WORK // (model.terms * x.shape[1]), 1000)
     if total > most:
         chosen = np.random.default_rng(0).choice(total, most, replace=False)

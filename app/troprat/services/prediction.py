@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import nested
+from troprat.ingest.bounds import too_many
 from troprat.ingest.nested import Floats
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Domain, Model
+from troprat_solver import Domain, FactoredModel, Model, Table
 
 Extrapolation = Literal["allow", "clamp", "reject"]
 
@@ -50,8 +51,14 @@ def shaped(served: Served, x: Floats) -> Floats:
 def predict(
     context: Context, served: Served, x: Floats, gradient: bool, extrapolation: Extrapolation
 ) -> Prediction:
-    _, model, features, domain = served
+    model, features, domain = served.model, served.features, served.domain
     _check_work(context, served, len(x))
+    if model.targets > 1:
+        each = model.targets * (1 + gradient * len(features))
+        if len(x) * each > context.bounds.cells:
+            raise too_many(
+                f"The reply would have {len(x) * each:,} numbers", "cells", context.bounds.cells
+            )
     outside, inside = domain.excludes(x), x
     if extrapolation != "allow" and outside.any():
         inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.
@@ -63,15 +70,20 @@ def predict(
             f" training range {domain.min[feature]} to {domain.max[feature]}."
             ' Set `extrapolation` to "allow" or "clamp" to get an answer.'
         )
+    if not gradient:
+        return Prediction(y, outside, None)
+    unmoved = (inside == x)[:, None] if model.targets > 1 else inside == x
     # The clamped function is flat in a direction where x was moved.
-    slopes = np.where(inside == x, model.gradient(inside), 0.0) if gradient else None
-    return Prediction(y, outside, slopes)
+    return Prediction(
+        y, outside, np.ascontiguousarray(np.where(unmoved, model.gradient(inside), 0.0))
+    )
 
 
 def warm_up() -> None:
     """Load the kernels now, so that the first prediction does not wait for them."""
     Model([1], [0], [0]).predict([0.0])
     Domain(np.zeros(1), np.ones(1)).excludes([0.0])
+    FactoredModel([Table.curve([0, 1], [0, 1]), Model([1], [0], [0]).rational]).predict([0.0])
 
 
 def _check_work(context: Context, served: Served, rows: int) -> None:

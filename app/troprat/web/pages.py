@@ -11,10 +11,10 @@ from markupsafe import Markup, escape
 
 from troprat import wording
 from troprat.db.tables import ACTIVE, Dataset, Job, now
-from troprat.formats import FORMATS, location
 from troprat.services import aliases, datasets, exports, health, jobs, lookup, models, plotting
 from troprat.services.context import Context
 from troprat.web import plots
+from troprat_catalog.formats import FORMATS, location
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -109,16 +109,15 @@ def model(context: Context, id: str) -> str:
     scene = plotting.scene(context, id, with_rows=False)
     source = lookup.surviving(context, Dataset, scene.stored.dataset_id)
     (names,) = aliases.of_models(context, [scene.stored.id]).values()
-    offered = exports.available(context, scene.stored, scene.model)
+    offered = exports.available(context, scene.stored, models.function(scene.stored))
     return _render(
         "model",
         context,
         model=scene.stored,
         dataset=source,
-        job=lookup.surviving(context, Job, scene.stored.job_id),
         aliases=names,
         stem=exports.file_stem(names[0] if names else scene.stored.id),
-        plots=plots.telling(scene, source is not None),
+        plots=plots.worth_showing(scene, source is not None),
         formats={name: FORMATS[name] for name in offered},
     )
 

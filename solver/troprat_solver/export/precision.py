@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.export.affine import levelled
 from troprat_solver.export.breakpoints import breakpoints
 from troprat_solver.export.subject import Dtype, Exportable
-from troprat_solver.model import Model
+from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational
 
 MARGIN = 1.5  # For the points between those measured, and for sums taken in another order.
 SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-4, 0.1  # By default, a deviation above both is refused.
@@ -32,7 +31,7 @@ E = TypeVar("E", bound=Evaluator)
 
 def in_dtype(
     subject: Exportable,
-    build: Callable[[Model, Dtype], E],
+    build: Callable[[PiecewiseLinear, Dtype], E],
     dtype: Dtype,
     max_deviation: float | None,
 ) -> tuple[E, float | None]:
@@ -43,10 +42,10 @@ def in_dtype(
         return build(subject.model, dtype), None
 
     x = _points(subject)
-    x = np.concatenate([x, _past_borders(subject.model, x[-len(x) // 16 :])])
+    x = np.concatenate([x, _past_borders(subject.model.output(0), x[-len(x) // 16 :])])
     y = subject.model.predict(x)
-    with np.errstate(over="ignore", invalid="ignore"):
-        forms = subject.model, levelled(subject.model, subject.middle)
+    with np.errstate(all="ignore"):
+        forms = subject.model, _levelled(subject.model, subject.middle)
         built = [build(model, dtype) for model in forms]
         worst = [_worst(subject, evaluator, x, y) for evaluator in built]
     deviation = _rounded_up(MARGIN * min(worst))
@@ -54,6 +53,16 @@ def in_dtype(
     if deviation > limit:
         raise InvalidInput(_refusal(subject, deviation, limit, y))
     return built[int(np.argmin(worst))], deviation
+
+
+def _levelled(model: PiecewiseLinear, center: Floats) -> PiecewiseLinear:
+    """The same function, in terms that are small near the centre."""
+    if isinstance(model, Model):
+        return Model.of(model.about(center).levelled(), center=center)
+    factors = [
+        f.levelled() if isinstance(f, Rational) else f for f in model.centred(center).factors
+    ]
+    return FactoredModel(factors, 1.0, center, model.warps, model.links)
 
 
 def _points(subject: Exportable) -> Floats:
@@ -71,7 +80,7 @@ def _points(subject: Exportable) -> Floats:
     return x
 
 
-def _past_borders(model: Model, starts: Floats) -> Floats:
+def _past_borders(model: PiecewiseLinear, starts: Floats) -> Floats:
     """On the way from each point to the next, points just past the end of its linear region.
 
     A steep region is often too narrow for random points to find.
@@ -99,6 +108,7 @@ def _worst(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> f
 def _misses(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> Floats:
     batches = np.array_split(x.astype(np.float32), 1 + len(x) * subject.model.terms // _CELLS)
     misses = np.abs(np.concatenate([evaluator(rows) for rows in batches if len(rows)]) - y)
+    misses = misses.reshape(len(x), -1).max(axis=1)
     return np.where(np.isnan(misses), np.inf, misses)
 
 
@@ -111,10 +121,11 @@ def _rounded_up(value: float) -> float:
 
 
 def _default_limit(subject: Exportable, y: Floats) -> float:
-    span, size = float(np.ptp(y)), float(np.abs(y).max())
-    is_constant = span <= 1e-12 * size
+    """That of the target with the least range."""
+    span, size = np.ptp(y, axis=0), np.abs(y).max(axis=0)
+    scale = float(np.where(span <= 1e-12 * size, size, span).min())
     error = (subject.max_error or 0) * (float(np.abs(y).min()) if subject.relative else 1)
-    return max(SHARE_OF_RANGE * (size if is_constant else span), SHARE_OF_ERROR * error)
+    return max(SHARE_OF_RANGE * scale, SHARE_OF_ERROR * error)
 
 
 def _refusal(subject: Exportable, deviation: float, limit: float, y: Floats) -> str:

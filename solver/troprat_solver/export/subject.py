@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import Domain, Model
+from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model.factored import through
 
 Dtype = Literal["float64", "float32"]
 
@@ -25,7 +26,7 @@ class Export(NamedTuple):
 class Exportable:
     """A model, with what its exports need to know or should tell."""
 
-    model: Model
+    model: PiecewiseLinear
     domain: Domain | None = None
     features: Sequence[str] | None = None
     target: str | None = None
@@ -35,6 +36,7 @@ class Exportable:
     warnings: Sequence[str] = ()
     name: str = "troprat"  # Starts every identifier in C.
     origin: Floats | None = None  # What callers must subtract from x. `measured_from` sets it.
+    targets: Sequence[str] | None = None  # In place of `target`, for a model of several.
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
@@ -44,19 +46,28 @@ class Exportable:
         sizes = {len(self.names), *map(len, self.domain or ())}
         if sizes != {self.width}:
             raise InvalidInput(f"`features` and `domain` must be for {self.width} features")
+        if self.targets and len(self.targets) != self.model.targets:
+            raise InvalidInput(f"`targets` must have {self.model.targets} names")
 
     @property
     def width(self) -> int:
-        return len(self.model.c)
+        return self.model.features
 
     @property
     def names(self) -> list[str]:
         return list(self.features or (f"x{index}" for index in range(self.width)))
 
     @property
+    def outputs(self) -> list[str]:
+        """The targets' names, as far as they are known."""
+        return list(self.targets or filter(None, [self.target]))
+
+    @property
     def middle(self) -> Floats:
-        """Of the domain, if there is one."""
-        return self.domain.middle if self.domain else self.model.center
+        """Of the domain after any warps, if there is a domain."""
+        if self.domain is None:
+            return self.model.center
+        return through(self.model.warps, self.domain.middle[None]).ravel()
 
     def box(self, purpose: str) -> Domain:
         if self.domain is None:
@@ -73,7 +84,7 @@ class Exportable:
         arrays.finite(np.array([center, *ends]), "x − origin")
         return replace(
             self,
-            model=Model(model.W, model.p, model.q, model.c, center),
+            model=model.measured_from(shift),
             domain=Domain(*ends) if ends else None,
             origin=shift if self.origin is None else shift + self.origin,
         )

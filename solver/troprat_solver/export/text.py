@@ -25,13 +25,16 @@ def wrapped(words: Iterable[str], indent: str) -> str:
     return "\n".join([*lines, line[:-1]])
 
 
-def description(subject: Exportable, input_name: str, deviation: float | None = None) -> list[str]:
-    """Lines for a file's first comment. `input_name` has a place for the feature's number."""
+def description(
+    subject: Exportable, input_name: str, output_name: str, deviation: float | None = None
+) -> list[str]:
+    """Lines for a file's first comment. Each name has a place for a number."""
+    result = output_name if subject.model.targets > 1 else "The result"
     warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
     notes = [" ".join(_errors(subject, deviation)), *warnings]
     return [
         *_inputs(subject, input_name),
-        *([f"The result is {inert(subject.target)}."] if subject.target else []),
+        *(f"{result.format(at)} is {inert(name)}." for at, name in enumerate(subject.outputs)),
         *(line for note in notes for line in textwrap.wrap(note, WIDTH - 4)),
     ]
 
@@ -40,7 +43,8 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
     """The same facts for a binary file. Each value is JSON."""
     facts = {
         "features": subject.names,
-        "target": subject.target,
+        "target": next(iter(subject.outputs), None),
+        "targets": subject.outputs or None,
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
         "origin": None if subject.origin is None else subject.origin.tolist(),
         "max_error": subject.max_error,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.jit import kernel
+from troprat_solver.kernels.jit import inlined, kernel
 from troprat_solver.kernels.scan import aligned_zeros, scan
 from troprat_solver.kernels.simd import LANES
 
@@ -41,3 +41,55 @@ def outside_box(x: Floats, low: Floats, high: Floats) -> Any:
         for feature in range(len(low)):
             outside[row] |= (x[row, feature] < low[feature]) | (x[row, feature] > high[feature])
     return outside
+
+
+@inlined
+def _least_lead(one: Floats, other: Floats, middle: Floats, radius: Floats) -> float:
+    """The least of one term less another on a box. A term is its slopes, then its offset."""
+    lead = one[len(middle)] - other[len(middle)]
+    for j in range(len(middle)):
+        slope = one[j] - other[j]
+        lead += slope * middle[j] - abs(slope) * radius[j]
+    return float(lead)
+
+
+@kernel
+def _contenders(terms: Floats, middle: Floats, radius: Floats, found: Any) -> int:
+    """Lists and counts the terms that may win somewhere in a box. The middle's winner is first."""
+    winner, top = 0, -np.inf
+    for term in range(len(terms)):
+        value = terms[term, len(middle)]
+        for j in range(len(middle)):
+            value += terms[term, j] * middle[j]
+        if value > top:
+            winner, top = term, value
+    found[0], count = winner, 1
+    for term in range(len(terms)):
+        if _least_lead(terms[winner], terms[term], middle, radius) < 0:
+            found[count] = term
+            count += 1
+    return count
+
+
+@kernel
+def difference_bounds(p: Floats, q: Floats, middle: Floats, radius: Floats) -> Floats:
+    """For each box, a lower bound on max(p) − max(q), and one on max(q) − max(p).
+
+    max(p) is at least any one term, so each contender of q is set against the one that leads it
+    most. That stays tight where p and q bend alike. If they are many, only the first is tried.
+    """
+    bounds = np.full((2, len(middle)), np.inf)
+    lists = np.empty(len(p) + 1, np.intp), np.empty(len(q) + 1, np.intp)
+    for box in range(len(middle)):
+        at, reach = middle[box], radius[box]
+        counts = _contenders(p, at, reach, lists[0]), _contenders(q, at, reach, lists[1])
+        few = counts[0] * counts[1] <= 8 * (len(p) + len(q)) + 64
+        for side, (upper, lower) in enumerate(((p, q), (q, p))):
+            for other in lists[1 - side][: counts[1 - side]]:
+                best = -np.inf
+                for one in lists[side][: counts[side] if few else 1]:
+                    best = max(best, _least_lead(upper[one], lower[other], at, reach))
+                    if best >= bounds[side, box]:
+                        break
+                bounds[side, box] = min(bounds[side, box], best)
+    return bounds

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.conftest import DATABASES, launching
-from tests.support import postgres
+from tests.support import factored, postgres
 from tests.support.service import ENDLESS, eventually, running
 
 HERE = Path(__file__).parent
@@ -39,6 +39,7 @@ def fill(launcher):
     api.ok(
         "PUT", "/aliases/live", json={"model_id": api.ok("POST", "/models", json=imported)["id"]}
     )
+    api.ok("POST", "/models", json=factored.random_file(1, targets=2))
     grid = {"dataset_id": plain, "max_iter": 5, "grid": {"degree": [1, 2]}}
     api.ended(api.ok("POST", "/sweeps", json=grid)["id"], "sweeps")
 

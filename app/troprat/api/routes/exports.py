@@ -5,8 +5,8 @@ from fastapi import APIRouter, Query, Request, Response
 from troprat.api.files import BINARY
 from troprat.api.schemas.exports import ExportFormat, Network, NetworkFormat
 from troprat.api.wire import rendered
-from troprat.formats import FORMATS
 from troprat.services import exports
+from troprat_catalog.formats import FORMATS
 
 router = APIRouter(prefix="/models", tags=["exports"])
 

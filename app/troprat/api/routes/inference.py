@@ -69,13 +69,14 @@ def model_metadata(context: AppContext, name: str) -> ModelMetadata:
 @router.get("/models/{name}/versions/{version}")
 def version_metadata(context: AppContext, name: str, version: str) -> ModelMetadata:
     served = _in_version(models.served(context, name), version)
+    several = [served.model.targets] * (served.model.targets > 1)
     return ModelMetadata(
         name=name,
         versions=[served.id],
         platform="troprat",
         inputs=[TensorMetadata(name="x", datatype="FP64", shape=[-1, len(served.features)])],
-        outputs=[TensorMetadata(name="y", datatype="FP64", shape=[-1])],
-        parameters={"features": served.features},
+        outputs=[TensorMetadata(name="y", datatype="FP64", shape=[-1, *several])],
+        parameters={"features": served.features, "targets": served.targets},
     )
 
 

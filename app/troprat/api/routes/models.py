@@ -6,19 +6,23 @@ from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.models import Model, ModelImport, ModelSummary
-from troprat.api.schemas.reports import Evaluation, EvaluationRequest
+from troprat.api.schemas.reports import Evaluation, EvaluationRequest, StoredReport
 from troprat.api.wire import AppContext, Body, array_reply, parse
 from troprat.db.tables import StoredModel
 from troprat.services import evaluation, model_import, models
+from troprat_solver import to_document
 
 router = APIRouter(prefix="/models", tags=["models"])
 
 
 def _whole(row: StoredModel) -> Response:
-    summary = ModelSummary.model_validate(row).model_dump(mode="json")
-    return array_reply(
-        summary | row.arrays | {"history": models.history(row), "report": row.report}
+    reply = dict.fromkeys(Model.model_fields) | ModelSummary.model_validate(row).model_dump(
+        mode="json"
     )
+    reply |= to_document(models.function(row))
+    del reply["version"]
+    report = row.report and dict.fromkeys(StoredReport.model_fields) | row.report
+    return array_reply(reply | {"history": models.history(row), "report": report})
 
 
 @router.post("", status_code=201, response_model=Model, openapi_extra=request_body(ModelImport))
@@ -52,6 +56,12 @@ def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
 
 
 @router.delete("/{id}", status_code=204)
-def delete_model(context: AppContext, id: str) -> None:
+def delete_model(
+    context: AppContext,
+    id: str,
+    with_alias: Annotated[
+        bool, Query(description="If an alias names it here, remove that too.")
+    ] = False,
+) -> None:
     """409 while it has an alias, or a job is to continue from it."""
-    models.delete(context, id)
+    models.delete(context, id, with_alias)

@@ -17,7 +17,9 @@ _INERT = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 @router.get("/{id}/plot", response_class=Response, responses={200: _IMAGES})
 async def plot_model(request: Request, id: str, query: Annotated[Plot, Query()]) -> Response:
     """A picture of the model, of its errors, or of the fit that made it."""
-    picture = await rendered(request, plots.draw, id, query.kind, query.format, query.width)
+    picture = await rendered(
+        request, plots.draw, id, query.kind, query.format, query.width, query.target
+    )
     headers = {
         "Content-Disposition": f'inline; filename="{file_stem(id)}.{query.kind}.{query.format}"',
         "Content-Security-Policy": _INERT,

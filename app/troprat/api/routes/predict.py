@@ -1,4 +1,5 @@
 import io
+import math
 import re
 from collections.abc import Callable
 from dataclasses import asdict
@@ -15,6 +16,7 @@ from troprat.api.schemas.predict import Prediction, PredictOptions, PredictReque
 from troprat.api.serving import QUICK_BYTES, with_model
 from troprat.api.wire import array_reply, parse, validate
 from troprat.ingest import csv_writer, reader
+from troprat.ingest.nested import Floats
 from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
@@ -108,19 +110,23 @@ def _as_json(served: Served, found: prediction.Prediction, notes: dict[str, Any]
 
 
 def _as_csv(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
-    names, columns = ["y"], [found.y]
+    names = targets = served.targets if served.model.targets > 1 else ["y"]
     if found.gradient is not None:
-        names += [f"dy/d({feature})" for feature in served.features]
-        columns += list(found.gradient.T)
-    return _as_file(b"".join(csv_writer.write(names, columns)), CSV, served, found, notes)
+        of = ["y"] if len(targets) == 1 else [f"({target})" for target in targets]
+        names = names + [f"d{y}/d({feature})" for y in of for feature in served.features]
+    text = b"".join(csv_writer.write(names, list(_columns(found).T)))
+    return _as_file(text, CSV, served, found, notes)
 
 
 def _as_npy(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
-    buffer = io.BytesIO()
-    np.save(
-        buffer, found.y if found.gradient is None else np.column_stack([found.y, found.gradient])
-    )
+    np.save(buffer := io.BytesIO(), found.y if found.gradient is None else _columns(found))
     return _as_file(buffer.getvalue(), NPY, served, found, notes)
+
+
+def _columns(found: prediction.Prediction) -> Floats:
+    """One for each target, and then each target's gradient."""
+    parts = [found.y] if found.gradient is None else [found.y, found.gradient]
+    return np.hstack([part.reshape(len(part), math.prod(part.shape[1:])) for part in parts])
 
 
 def _as_file(

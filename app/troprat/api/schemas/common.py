@@ -91,16 +91,22 @@ def expecting(forms: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
+def plain_json(value: T, option: int | None = None) -> T:
+    """Nothing that a reply could not hold."""
+    try:
+        text = orjson.dumps(value, option=option)
+    except orjson.JSONEncodeError:
+        raise ValueError("holds an integer that is too large") from None
+    if b"null" in text and orjson.loads(text) != value:
+        raise ValueError("must hold only finite numbers")
+    return value
+
+
 def strictly(schema: type[Reply]) -> BeforeValidator:
     """For part of a reply that comes back in a body, where it is held to a body's rules."""
 
     def validate(value: Any) -> Reply:
-        try:
-            text = orjson.dumps(value, option=orjson.OPT_STRICT_INTEGER)
-        except orjson.JSONEncodeError:
-            raise ValueError("holds an integer that is too large") from None
-        if b"null" in text and orjson.loads(text) != value:
-            raise ValueError("must hold only finite numbers")
+        text = orjson.dumps(plain_json(value, orjson.OPT_STRICT_INTEGER))
         return schema.model_validate_json(text, strict=True, extra="forbid")
 
     return BeforeValidator(validate)

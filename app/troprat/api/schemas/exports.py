@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import AfterValidator, Field, field_validator
 
 from troprat.api.schemas.common import Parameters, Reply
-from troprat.formats import FORMATS, location
 from troprat.services.exports import Options
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, location
 from troprat_solver import Dtype
 
 
@@ -24,13 +24,17 @@ def _checked_numbers(text: str) -> str:
     return text
 
 
+def _formats(route: str) -> Any:
+    return Literal[tuple(name for own, name in map(location, FORMATS) if own == route)]
+
+
 class _Exporting(Parameters):
     name: str | None = Field(
         None,
         pattern=r"^[A-Za-z][A-Za-z0-9_]{0,49}$",
         description="Of the file. In C it also starts each identifier, in place of `troprat`.",
     )
-    dtype: Dtype = Field("float64", description="For `c`, `onnx` and `safetensors`.")
+    dtype: Dtype = Field("float64", description=f"For {', '.join(WITH_FLOAT32)}.")
     max_deviation: float | None = Field(
         None, ge=0, description="How far from the model a float32 export may be."
     )
@@ -52,11 +56,11 @@ class _Exporting(Parameters):
 
 
 class NetworkFormat(_Exporting):
-    format: Literal["json", "sparse", "onnx", "safetensors"] = "json"
+    format: _formats("relu") = "json"  # type: ignore[valid-type]
 
 
 class ExportFormat(_Exporting):
-    format: Literal["json", "python", "c", "lp", "bounds", "breakpoints"] = "json"
+    format: _formats("export") = "json"  # type: ignore[valid-type]
 
 
 class Sparse(Reply):

@@ -1,12 +1,13 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, NonNegativeInt
+from pydantic import ConfigDict, Field, NonNegativeInt, create_model
 
 from troprat.api.schemas.common import Bulk, Paging, Reply, Request, expecting
 from troprat.api.schemas.models import Step
 from troprat.db.tables import Status
 from troprat.ingest import nested
+from troprat_catalog.options import JOB_OPTIONS, Option
 
 
 class HeldOutFraction(Request):
@@ -29,6 +30,7 @@ Scale = Annotated[
     float | Annotated[list[float], Field(fail_fast=True)] | Literal["auto"],
     expecting('a finite number, or a list with one for each feature, or "auto"'),
 ]
+Exponents = Bulk[list[list[float]] | list[float]]
 Init = Annotated[
     Literal["mean", "random"] | StartModel, expecting('"mean", "random" or {"model_id": ID}')
 ]
@@ -38,9 +40,25 @@ Validation = Annotated[
 ]
 
 
-class JobOptions(Request):
-    """What to fit. An option that is absent or null takes its default."""
+# The JSON for each option that is no plain number or word.
+_FORMS = {
+    "degree": Degree,
+    "exponents": Exponents,
+    "scale": Scale,
+    "init": Init,
+    "validation": Validation,
+}
 
+
+def _field(option: Option) -> tuple[Any, Any]:
+    limits: dict[str, Any] = dict(option.in_jobs or {})
+    if option.least is not None and "gt" not in limits:
+        limits["ge"] = option.least
+    kind = _FORMS[option.name] if option.kind is Any else option.kind
+    return kind | None, Field(None, description=option.help, **limits)
+
+
+class _Columns(Request):
     target: str | None = Field(None, description="Default: the last column.")
     features: list[str] | None = Field(
         None, min_length=1, fail_fast=True, description="Default: all other columns."
@@ -48,49 +66,18 @@ class JobOptions(Request):
     drop_missing: bool | None = Field(
         None, description="Leave out rows with an empty cell. By default they are refused."
     )
-    method: Literal["alternating", "polynomial", "auto"] | None = Field(
-        None,
-        description="Default: `auto`, or `alternating` if `degree` or `exponents` is given."
-        " `polynomial` gives a convex model in one step.",
-    )
-    max_error: float | None = Field(
-        None, gt=0, description="`auto`: the smallest model found that is this close to every row."
-    )
-    max_terms: int | None = Field(
-        None, ge=2, lt=2**31, description="`auto`: the most terms in p and q together."
-    )
-    relative: bool | None = Field(None, description="`auto`: errors are fractions of |y|.")
-    loss: Literal["max", "squared"] | None = Field(
-        None, description="`auto`: `squared` suits noisy data. Default: `max`."
-    )
-    degree: Degree | None = Field(None, description="W is every exponent from 0 up to this.")
-    exponents: Bulk[list[list[float]] | list[float]] | None = Field(
-        None, description="The rows of W, instead of `degree`."
-    )
-    scale: Scale | None = Field(
-        None, description="c, the step between slopes, or `auto` to search for it. Default: 1."
-    )
-    side: Literal["both", "below", "above"] | None = Field(
-        None, description="`below` is never over y on any row, and `above` never under."
-    )
-    validation: Validation | None = Field(None, description="Rows to measure on but not fit.")
-    max_iter: int | None = Field(None, ge=1, le=1_000_000, description="Default: 1000.")
-    tol: float | None = Field(
-        None, ge=0, description="Stop when the update norm is below this. Default: 1e-12."
-    )
-    gap_tol: float | None = Field(
-        None, ge=0, description="Accelerate, and stop when error − lower_bound ≤ gap_tol · error."
-    )
-    init: Init | None = Field(None, description="Default: `mean`. A model continues its fit.")
-    seed: int | None = Field(None, ge=0, lt=2**63, description="Default: 0.")
-    time_limit: float | None = Field(
-        None, gt=0, description="Seconds, after which the best model so far is kept. Default: 600."
-    )
+
+
+_DECLARED: dict[str, Any] = {name: _field(option) for name, option in JOB_OPTIONS.items()}
+
+
+class JobOptions(create_model("Declared", __base__=_Columns, **_DECLARED)):  # type: ignore[misc]
+    """What to fit. An option that is absent or null takes its default."""
 
     def given(self) -> dict[str, Any]:
         """The options that were set, with `exponents` as an array."""
         names = set(JobOptions.model_fields) - {"exponents"}
-        options = self.model_dump(include=names, exclude_none=True)
+        options: dict[str, Any] = self.model_dump(include=names, exclude_none=True)
         if self.exponents is not None:
             options["exponents"] = nested.array(self.exponents, "exponents")
         return options

@@ -1,11 +1,12 @@
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
-from troprat.api.schemas.common import Bulk, Reply, Request, expecting, strictly
-from troprat.api.schemas.reports import Report
-from troprat_solver import StopReason
+from troprat.api.schemas.common import Bulk, Reply, Request, plain_json, strictly
+from troprat.api.schemas.functions import Function, Numbers, PerFeature
+from troprat.api.schemas.reports import StoredReport
+from troprat_solver import Form, StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
 _EXPORTED = "As `format=json` wrote it."
@@ -24,7 +25,7 @@ class Metrics(Reply):
     max_error: float | None = Field(description="On the training rows; no bound between them.")
     rmse: float | None
     lower_bound: float | None = Field(description=_BOUND)
-    terms: int = Field(description="The finite entries of p and q together.")
+    terms: int = Field(description="The finite entries of p and q, and the nodes of any tables.")
     validation_max_error: float | None = Field(description="On held-out rows.")
     validation_rmse: float | None
 
@@ -36,13 +37,34 @@ class Domain(Reply):
     max: list[float]
 
 
+class Range(Reply):
+    """Bounds on the first target over the domain."""
+
+    min: float
+    max: float
+
+
+class ModelSize(Reply):
+    """Null where a measure does not apply, or is too costly to count."""
+
+    terms: int
+    regions: int | None
+    binaries: int | None
+    bytes: int | None
+
+
 class ModelSummary(Reply):
     id: str
     job_id: str | None
     dataset_id: str | None
     features: list[str]
-    target: str | None
+    target: str | None = Field(description="The first of `targets`.")
+    targets: list[str] = Field(description="Empty, if its one target was imported with no name.")
+    form: Form
     domain: Domain | None
+    range: Range | None
+    size: ModelSize
+    options: dict[str, Any] | None = Field(description="Its job's, but for `exponents`.")
     stop_reason: StopReason | None
     metrics: Metrics
     relative: bool = Field(description="Whether the errors in `metrics` are fractions of |y|.")
@@ -51,19 +73,19 @@ class ModelSummary(Reply):
 
 
 class Model(ModelSummary):
-    """f(x) = max_k(W[k]·z + p[k]) − max_k(W[k]·z + q[k]), with z = c ⊙ (x − center)."""
+    """A single model is max_k(W[k]·z + p[k]) − max_k(W[k]·z + q[k]), with z = c ⊙ (x − center).
 
-    W: list[list[float]]
-    p: list[float | None] = Field(description=_ABSENT)
-    q: list[float | None] = Field(description=_ABSENT)
-    c: list[float]
-    center: list[float]
+    For a factored one those five are null, and `function` has it.
+    """
+
+    W: list[list[float]] | None
+    p: list[float | None] | None = Field(description=_ABSENT)
+    q: list[float | None] | None = Field(description=_ABSENT)
+    c: list[float] | None
+    center: list[float] | None
+    function: Function | None
     history: list[Step]
-    report: Report | None = Field(description="For an `auto` fit.")
-
-
-Numbers = Annotated[list[float], Field(fail_fast=True)]
-PerFeature = Annotated[float | Numbers, expecting("a finite number, or one for each feature")]
+    report: StoredReport | None = Field(description="For an `auto` fit.")
 
 
 class Box(Request):
@@ -78,24 +100,29 @@ class ModelImport(Request):
         }
     )
 
-    W: Bulk[list[list[float]] | list[float]]
-    p: Bulk[list[float | None]] = Field(description=_ABSENT)
-    q: Bulk[list[float | None]] = Field(description=_ABSENT)
+    function: Function | None = Field(None, description="A factored model, in place of W, p and q.")
+    W: Bulk[list[list[float]] | list[float]] | None = None
+    p: Bulk[list[float | None]] | None = Field(None, description=_ABSENT)
+    q: Bulk[list[float | None]] | None = Field(None, description=_ABSENT)
     c: PerFeature | None = Field(None, description="Default: 1.")
     center: PerFeature | None = Field(None, description="Default: 0.")
     features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
     target: str | None = None
+    targets: list[str] | None = Field(None, fail_fast=True, description="Of several: y0, y1, …")
     domain: Box | None = Field(None, description="Without one, no row counts as extrapolated.")
 
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
-    version: Literal[1] | None = Field(None, description=_EXPORTED)
+    version: Literal[1, 2] | None = Field(None, description=_EXPORTED)
     checksum: str | None = Field(
         None, description="Of the arrays and `domain`. Unless it matches, what follows is ignored."
     )
     stop_reason: StopReason | None = None
+    options: Annotated[dict[str, Any], AfterValidator(lambda value: plain_json(value))] | None = (
+        None
+    )
     metrics: Annotated[Metrics, strictly(Metrics)] | None = None
     warnings: list[str] | None = Field(None, fail_fast=True)
-    report: Annotated[Report, strictly(Report)] | None = None
+    report: Annotated[StoredReport, strictly(StoredReport)] | None = None
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)
 
     @model_validator(mode="before")
@@ -104,12 +131,23 @@ class ModelImport(Request):
         version = fields.get("version") if isinstance(fields, dict) else None
         if version is not None and type(version) is not int:
             raise ValueError("version: must be an integer")
-        if version is not None and version > 1:
+        if version is not None and version > 2:
             raise ValueError("version: this file is from a newer troprat. Upgrade this service")
         return fields
 
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        single = [n for n in ("W", "p", "q", "c", "center") if getattr(self, n) is not None]
+        if self.function and single:
+            raise ValueError(f"{single[0]}: is for a single model, and `function` a factored one")
+        if self.version not in (None, 2 if self.function else 1):
+            raise ValueError("version: 1 has W, p and q, and 2 has `function`")
+        return self
+
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in self.model_dump().items() if value is not None}
+        fields = self.model_dump(exclude={"function"})
+        fields["function"] = self.function and self.function.model_dump(exclude_none=True)
+        return {name: value for name, value in fields.items() if value is not None}
 
 
 class AliasRequest(Request):

@@ -34,8 +34,10 @@ class PredictOptions(FileOptions):
 
 class Prediction(Reply):
     model_id: str = Field(description="Of the model that answered, also when an alias named it.")
-    y: list[float]
+    y: list[float] | list[list[float]] = Field(description="Rows × targets, if there are several.")
     extrapolated: list[int] = Field(description="The indices of rows outside the model's `domain`.")
-    gradient: list[list[float]] | None = Field(None, description="Only when asked for.")
+    gradient: list[list[float]] | list[list[list[float]]] | None = Field(
+        None, description="Only when asked for. Rows × targets × features, if there are several."
+    )
     reading: Reading | None = Field(None, description="Only for a file.")
     warnings: list[str] | None = Field(None, description="Only for a file.")

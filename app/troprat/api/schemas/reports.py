@@ -1,10 +1,11 @@
 """What is said about a model's errors: by an `auto` fit, and by an evaluation."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, create_model
 
 from troprat.api.schemas.common import Reply, Request
+from troprat_catalog.options import LossName, Side
 from troprat_solver import Kind
 
 _ROW = "In the dataset, counting from 0."
@@ -36,8 +37,8 @@ class Floor(Reply):
 class Findings(Reply):
     rows: int
     relative: bool = Field(description="Whether all errors are fractions of |y|.")
-    loss: Literal["max", "squared"]
-    side: Literal["both", "below", "above"] = Field(description="For `linear` and `floor`.")
+    loss: LossName
+    side: Side = Field(description="For `linear` and `floor`.")
     max_error: float = Field(description="On these rows; no bound between them.")
     max_over: float = Field(description="The most that the model is over y, or 0.")
     max_under: float = Field(description="The most that the model is under y, or 0.")
@@ -93,11 +94,34 @@ class Report(Findings):
     size_bound: SizeBound | None = Field(description="For one input.")
 
 
+# What the first stored reports had. Files and rows keep those, so a later entry may be missing.
+_FIRST_ENTRIES = (
+    "rows relative loss side max_error max_over max_under rmse linear worst_rows outliers floor"
+    " kind chosen_by held_out sizes size_bound"
+)
+
+
+def as_stored(report: type[Report]) -> type[Report]:
+    """In which each later entry is null unless it is given."""
+    later: dict[str, Any] = {
+        name: (field.rebuild_annotation() | None, Field(None, description=field.description))
+        for name, field in report.model_fields.items()
+        if name not in _FIRST_ENTRIES.split()
+    }
+    return create_model(report.__name__, __base__=report, __doc__=report.__doc__, **later)
+
+
+if TYPE_CHECKING:
+    StoredReport = Report
+else:
+    StoredReport = as_stored(Report)
+
+
 class EvaluationRequest(Request):
     model_config = ConfigDict(json_schema_extra={"examples": [{"dataset_id": "DATASET_ID"}]})
 
     dataset_id: str
-    target: str | None = Field(None, description="Default: the model's.")
+    target: str | None = Field(None, description="Default: the model's, or the first of several.")
     features: list[str] | None = Field(
         None,
         fail_fast=True,
@@ -107,9 +131,8 @@ class EvaluationRequest(Request):
         None, description="Leave out rows with an empty cell. By default they are refused."
     )
     relative: bool | None = Field(None, description=_AS_FITTED)
-    loss: Literal["max", "squared"] | None = Field(
-        None, description=f"For the linear fit. {_AS_FITTED}"
-    )
+    loss: LossName | None = Field(None, description=f"For the linear fit. {_AS_FITTED}")
+    side: Side | None = Field(None, description=f"For the linear fit and the floor. {_AS_FITTED}")
 
 
 class Evaluation(Findings):

@@ -18,10 +18,12 @@ class Picture(NamedTuple):
     data: bytes
 
 
-def draw(context: Context, id: str, kind: Kind, format: Format, width: int) -> Picture:
+def draw(
+    context: Context, id: str, kind: Kind, format: Format, width: int, target: str | None
+) -> Picture:
     from troprat.web.plots import canvas, fit, residuals, search
 
-    scene = plotting.scene(context, id, with_rows=kind in ("fit", "residuals"))
+    scene = plotting.scene(context, id, with_rows=kind in ("fit", "residuals"), target=target)
     if reason := _obstacle(scene, kind, scene.rows is not None):
         raise Invalid(f"kind: {reason} Try `kind=fit`.")
     painter = {
@@ -33,7 +35,7 @@ def draw(context: Context, id: str, kind: Kind, format: Format, width: int) -> P
     return Picture(scene.stored.id, canvas.render(lambda page: painter(page, scene), format, width))
 
 
-def telling(scene: Scene, has_rows: bool) -> list[Kind]:
+def worth_showing(scene: Scene, has_rows: bool) -> list[Kind]:
     """The kinds that have something to show."""
     lone = {"convergence": len(scene.stored.history) < 2, "sizes": len(scene.sizes) < 2}
     return [k for k in get_args(Kind) if not (_obstacle(scene, k, has_rows) or lone.get(k))]

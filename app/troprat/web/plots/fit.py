@@ -15,7 +15,7 @@ from troprat.ingest.nested import Floats
 from troprat.services import models
 from troprat.services.plotting import Rows, Scene
 from troprat.web.plots import canvas, residuals
-from troprat_solver import Domain, Exportable, breakpoints, creases
+from troprat_solver import Domain, Exportable, Model, breakpoints, creases
 
 MOST_SLICES = 12
 MOST_TERMS_FOR_CREASES = 20_000  # With more, the regions are smaller than the lines are wide.
@@ -29,7 +29,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     elif width == 2:
         _surface(figure, scene, box)
     elif scene.rows:
-        _predicted(figure, scene.rows, scene.stored)
+        _predicted(figure, scene, scene.rows)
     else:
         _slices(figure, scene, box)
         return
@@ -37,13 +37,17 @@ def draw(figure: Figure, scene: Scene) -> None:
 
 
 def _box(scene: Scene) -> Domain:
-    """The domain, widened where it has no width. Without one, a unit of z either way."""
+    """The domain, widened where it has no width. Without one, a unit of z either way, or the
+    range of a warp."""
     model = scene.model
     if scene.stored.domain:
         low, high = models.domain(scene.stored)
     else:
         reach = 1 / np.where(model.c, np.abs(model.c), 1)
         low, high = model.center - reach, model.center + reach
+        for at, warp in enumerate(model.warps):
+            if warp:
+                low[at], high[at] = warp.knots[0][[0, -1]]
     size = np.maximum(np.abs(low), np.abs(high))
     margin = np.where(high - low > 1e-12 * size, 0, np.where(size, size / 100, 1))
     return Domain(low - margin, high + margin)
@@ -73,7 +77,7 @@ def _curve(figure: Figure, scene: Scene, box: Domain) -> None:
     label = f"model, {wording.count(len(x) - 1, 'segment')}"
     axes.plot(x, f, color=canvas.MODEL, marker=marker, markersize=3, linewidth=1.3, label=label)
     _band(axes, x, f, stored)
-    axes.set_ylabel(canvas.label(stored.target))
+    axes.set_ylabel(canvas.label(scene.target))
     lowest.set_xlabel(canvas.label(stored.features[0]))
     figure.align_ylabels()
     canvas.legend(figure, axes)
@@ -84,7 +88,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     stride = int(np.clip(math.sqrt(_GRID_WORK / model.terms) // 60, 1, 4))
     a, b = np.meshgrid(*np.linspace(*box, 60 * stride + 1).T)
     f = model.predict(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
-    (first, second), target = map(canvas.label, stored.features), canvas.label(stored.target)
+    (first, second), target = map(canvas.label, stored.features), canvas.label(scene.target)
     canvas.heighten(figure, 1.9 if narrow else 0.95)
     left, right = figure.subfigures(*((2, 1) if narrow else (1, 2)), squeeze=False).flat
     # Slopes far below the model's own error would otherwise look like hills.
@@ -114,7 +118,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
         axis.set_major_locator(MaxNLocator(3))
 
     title = "Seen from above"
-    if model.terms <= MOST_TERMS_FOR_CREASES:
+    if isinstance(model, Model) and model.terms <= MOST_TERMS_FOR_CREASES:
         edges, title = list(creases(model, box)), "Its linear regions"
         many = len(edges) > 500
         flat.add_collection(
@@ -129,12 +133,12 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     right.colorbar(image, ax=flat, label=target)
 
 
-def _predicted(figure: Figure, rows: Rows, stored: StoredModel) -> None:
-    axes, target = figure.subplots(), canvas.label(stored.target, 28)
+def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
+    axes, target = figure.subplots(), canvas.label(scene.target, 28)
     canvas.points(axes, rows.prediction, rows.y, label="rows")
     line = np.linspace(rows.prediction.min(), rows.prediction.max(), 200)
     axes.plot(line, line, color=canvas.MODEL, linewidth=1, label="no error")
-    _band(axes, line, line, stored)
+    _band(axes, line, line, scene.stored)
     axes.set(xlabel=f"predicted {target}", ylabel=f"actual {target}")
     canvas.legend(figure, axes)
 
@@ -157,6 +161,6 @@ def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
         _band(axes, x[:, at], f, stored)
         axes.set_xlabel(canvas.label(stored.features[at], 22))
         axes.xaxis.set_major_locator(MaxNLocator(3))
-    figure.supylabel(canvas.label(stored.target), fontsize="medium")
+    figure.supylabel(canvas.label(scene.target), fontsize="medium")
     which = "each input" if shown == len(middle) else f"the first {shown} inputs"
     canvas.caption(figure, f"With no dataset: along {which}, the others midway.")

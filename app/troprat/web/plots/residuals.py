@@ -18,7 +18,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     spread, counts = figure.subplots(1, 2, sharey=True, width_ratios=[5, 1])
     one = rows.x.shape[1] == 1
     against(spread, rows.x[:, 0] if one else rows.prediction, rows, stored)
-    name = canvas.label(stored.features[0]) if one else f"predicted {canvas.label(stored.target)}"
+    name = canvas.label(stored.features[0]) if one else f"predicted {canvas.label(scene.target)}"
     spread.set_xlabel(name)
 
     errors = _errors(rows, stored)

@@ -1,0 +1,34 @@
+"""A job, as replies and errors hold it."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from msgspec import Struct
+
+
+class Step(Struct):
+    iteration: int
+    error: float
+    lower_bound: float | None
+    update_norm: float | None
+    validation_error: float | None
+
+
+class Job(Struct):
+    id: str
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    dataset_id: str
+    sweep_id: str | None
+    options: dict[str, Any]
+    progress: Step | None
+    phase: str | None
+    attempts: int
+    model_id: str | None
+    error: str | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")

@@ -1,0 +1,98 @@
+"""The formats that a model can be exported in."""
+
+from typing import NamedTuple
+
+
+class Format(NamedTuple):
+    suffix: str
+    purpose: str
+    writer: str | None  # "module:function", of an `Exportable`. None for the stored model itself.
+    media_type: str = "application/octet-stream"
+    network: bool = False  # Served by /relu, and not by /export.
+    dense: bool = False  # It writes every weight of the network, zeros included.
+    float32: bool = False  # Its writer also takes `dtype` and `max_deviation`.
+    needs_domain: bool = False
+    one_input: bool = False
+    factored: bool = True  # Whether it takes a factored model.
+
+
+_JSON, _EXPORT = "application/json", "troprat_solver.export"
+
+FORMATS = {
+    "json": Format(".json", "The whole model, to keep or to import elsewhere", None, _JSON),
+    "python": Format(
+        ".py",
+        "A function that needs only NumPy",
+        f"{_EXPORT}.code.python:to_python",
+        "text/x-python",
+    ),
+    "c": Format(
+        ".c", "A C99 function, for firmware", f"{_EXPORT}.code.c:to_c", "text/x-c", float32=True
+    ),
+    "breakpoints": Format(
+        ".csv",
+        "A table to interpolate, for one input",
+        "troprat.services.exports:breakpoint_table",  # The service writes all CSV.
+        "text/csv",
+        needs_domain=True,
+        one_input=True,
+    ),
+    "lp": Format(
+        ".lp",
+        "A mixed-integer program, for an optimiser",
+        f"{_EXPORT}.milp.lp:to_lp",
+        "text/plain",
+        needs_domain=True,
+        factored=False,
+    ),
+    "onnx": Format(
+        ".onnx",
+        "A ReLU network, for ONNX runtimes and OMLT",
+        f"{_EXPORT}.networks.onnx:to_onnx",
+        network=True,
+        dense=True,
+        float32=True,
+    ),
+    "bounds": Format(
+        ".onnx.bounds.json",
+        "The inputs' ranges, for OMLT",
+        f"{_EXPORT}.networks.onnx:to_bounds",
+        _JSON,
+        needs_domain=True,
+    ),
+    "safetensors": Format(
+        ".safetensors",
+        "The network, for PyTorch",
+        f"{_EXPORT}.networks.safetensors:to_safetensors",
+        network=True,
+        dense=True,
+        float32=True,
+    ),
+    "relu": Format(
+        ".relu.json",
+        "The network's weights as JSON",
+        f"{_EXPORT}.networks.layers:to_dense",
+        _JSON,
+        network=True,
+        dense=True,
+    ),
+    "sparse": Format(
+        ".sparse.json",
+        "The same without the zeros",
+        f"{_EXPORT}.networks.layers:to_sparse",
+        _JSON,
+        network=True,
+    ),
+}
+WITH_FLOAT32 = [name for name, format in FORMATS.items() if format.float32]
+
+
+def location(format: str) -> tuple[str, str]:
+    """The last part of its route, and what that route calls it."""
+    return "relu" if FORMATS[format].network else "export", "json" if format == "relu" else format
+
+
+def by_file_name(name: str) -> str | None:
+    """The format whose files end so, if there is one."""
+    fitting = [format for format in FORMATS if name.lower().endswith(FORMATS[format].suffix)]
+    return max(fitting, key=lambda format: len(FORMATS[format].suffix), default=None)

@@ -1,0 +1,112 @@
+"""The options of a fit. Each is a keyword of the library, a field of a job and a flag."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from types import NoneType, UnionType
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+Method = Literal["alternating", "polynomial", "auto"]
+Side = Literal["both", "below", "above"]
+LossName = Literal["max", "squared"]
+
+AUTO, ALTERNATING = ("auto",), ("alternating",)
+GIVEN_SLOPES = ("alternating", "polynomial")
+
+
+class Option(NamedTuple):
+    name: str
+    kind: Any  # bool, int, float or a Literal. Any, if the library, API and command each parse it.
+    default: Any
+    help: str
+    methods: tuple[str, ...] = get_args(Method)
+    least: int | None = None
+    in_jobs: Mapping[str, float] | None = {}  # Its limits in the service, or None if not offered.
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
+
+
+def _option(default: Any, help: str, **facts: Any) -> Any:
+    return field(default=default, metadata={"help": help, **facts})
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method = _option(
+        "auto",
+        "Default: `auto`, or `alternating` if `degree` or `exponents` is given. `polynomial` gives"
+        " a convex model in one step.",
+    )
+    max_error: float | None = _option(
+        None,
+        "Find the smallest model that is this close to every row.",
+        methods=AUTO,
+        least=0,
+        in_jobs={"gt": 0},
+    )
+    max_terms: int | None = _option(
+        None, "The most terms in p and q together.", methods=AUTO, least=2, in_jobs={"lt": 2**31}
+    )
+    relative: bool = _option(False, "Errors are fractions of |y|.", methods=AUTO)
+    loss: LossName = _option("max", "`squared` suits noisy data. Default: `max`.", methods=AUTO)
+    side: Side = _option("both", "`below` is never over y on any row, and `above` never under.")
+    degree: Any = _option(
+        None,
+        "Use the paper's algorithm, with every exponent from 0 up to this: one integer, or one for"
+        " each feature.",
+        methods=GIVEN_SLOPES,
+    )
+    exponents: Any = _option(None, "The rows of W, instead of `degree`.", methods=GIVEN_SLOPES)
+    scale: Any = _option(
+        None,
+        "With `degree`: c, the step between slopes, or `auto` to search for it. Default: 1.",
+        methods=GIVEN_SLOPES,
+    )
+    max_iter: int = _option(
+        1000, "With `degree`. Default: 1000.", methods=ALTERNATING, least=1, in_jobs={"le": 10**6}
+    )
+    tol: float = _option(
+        1e-12,
+        "With `degree`: stop when no coefficient moves this much. Default: 1e-12.",
+        methods=ALTERNATING,
+        least=0,
+    )
+    gap_tol: float | None = _option(
+        None,
+        "With `degree`: accelerate, and stop when error − lower_bound ≤ gap_tol · error.",
+        methods=ALTERNATING,
+        least=0,
+    )
+    init: Any = _option(
+        "mean", "`mean` (default), `random`, or a model to continue from.", methods=ALTERNATING
+    )
+    validation: Any = _option(None, "Rows to measure on but not fit, such as a fraction of them.")
+    seed: int = _option(
+        0, "For held-out rows and random starts. Default: 0.", least=0, in_jobs={"lt": 2**63}
+    )
+    time_limit: float | None = _option(
+        None,
+        "Seconds, after which the best model so far is kept. Default in a job: 600.",
+        least=0,
+        in_jobs={"gt": 0},
+    )
+    threads: int | None = _option(
+        None, "Default: all cores. The result does not depend on it.", least=1, in_jobs=None
+    )
+
+    @property
+    def searches_scale(self) -> bool:
+        return isinstance(self.scale, str) and self.scale == "auto"
+
+
+def _without_none(kind: Any) -> Any:
+    optional = isinstance(kind, UnionType) or NoneType in get_args(kind)
+    return get_args(kind)[0] if optional else kind
+
+
+OPTIONS = {
+    one.name: Option(one.name, _without_none(one.type), one.default, **one.metadata)
+    for one in fields(Options)
+}
+JOB_OPTIONS = {name: option for name, option in OPTIONS.items() if option.in_jobs is not None}

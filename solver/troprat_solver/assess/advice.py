@@ -1,0 +1,146 @@
+"""Warnings: what a user should know about a model, and what to do about it."""
+
+import numpy as np
+
+from troprat_solver.arrays import norm
+from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.samples import Labels, Sample
+from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.task import AutoTask, Problem
+from troprat_solver.report import Findings, Report
+from troprat_solver.result import StopReason
+
+FAR_ABOVE = 3  # Times the training error.
+NARROW_SLOPES = (
+    "This fit is held back by its range of slopes, which is exponents × `scale`: in a short trial a"
+    ' wider one did much better. Set `scale` to "auto", or leave out `degree` and `exponents` to'
+    " use the `auto` method."
+)
+CUT_SHORT = (
+    "The time limit cut the search short, so more time may give a better or smaller model, and the"
+    " same request may give another."
+)
+
+
+def on_iteration(
+    problem: Problem, error: float, bound: float | None, reason: StopReason
+) -> list[str]:
+    warnings = []
+    spread = np.ptp(problem.train.y)
+    unfinished = bound is not None and error - bound > max(0.01 * error, 1e-8 * spread)
+    if spread and unfinished and reason != "optimal":
+        advice = "Lower `tol`" if reason == "converged" else f"Raise `{reason}`"
+        if problem.options.gap_tol is None and reason != "converged":
+            advice += ", or set `gap_tol`, which usually gets there sooner"
+        warnings.append(
+            f"The fit stopped with error {error:.6g}, and the best possible for these exponents"
+            f" and scale may be as low as {bound:.6g}. {advice}."
+        )
+    if spread and problem.rounding > max(1e-4 * error, 1e-9 * spread):
+        warnings.append(
+            f"Rounding limits this model's accuracy to about {problem.rounding:.1g}, because"
+            " exponents × scale × x, or y, is so large. Subtract an offset from the data or"
+            " lower `scale`."
+        )
+    return warnings
+
+
+def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
+    constant = np.flatnonzero(standardised(sample.x)[1] == 0)
+    if not len(constant):
+        return []
+    names = _listed([labels.feature(index) for index in constant.tolist()])
+    verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
+    return [f"The model has no slope for {names}, which {verb} constant, so it ignores {them}."]
+
+
+def on_search(
+    task: AutoTask, report: Report, terms: int, timed_out: bool, obstacle: str
+) -> list[str]:
+    tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
+    warnings = []
+    if tolerance is not None and report.max_error > tolerance:
+        if report.floor and report.floor.error >= tolerance * (1 - 1e-8):
+            floor = _amount(report.floor.error, relative)
+            obstacle = (
+                f"Repeated inputs with different targets put a floor of {floor} under any model."
+            )
+        close = report.max_error < 1.001 * tolerance
+        reached = "just over that" if close else _amount(report.max_error, relative)
+        warnings.append(
+            f"`max_error` {tolerance:g} was not reached: this model, the best that was found, has"
+            f" {reached}. {obstacle}"
+        )
+    elif timed_out:
+        warnings.append(CUT_SHORT)
+    if tolerance is not None and relative and tolerance >= 1:
+        warnings.append(
+            f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
+        )
+    warnings += on_rows(report)
+    # Fewer terms than rows memorise them too, if it shows on other rows.
+    shows = held_out is not None and held_out.max_error > FAR_ABOVE * report.max_error
+    if tolerance is not None and terms > max(report.rows / (4 if shows else 1), 30):
+        warnings.append(
+            f"With {terms:,} terms for {report.rows:,} rows, this model memorises them. If the data"
+            " is noisy, `max_error` is below the noise: raise it, or leave it out."
+        )
+    if held_out is None:
+        cause = "The time ran out" if timed_out else "There are too few rows"
+        return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
+    unseen = on_other_rows(
+        report.max_error,
+        held_out.max_error,
+        task.train,
+        relative,
+        "held-out rows",
+        held_out.worst_row,
+    )
+    if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
+        unseen = [
+            "`max_error` holds on the rows, not between them: on held-out rows the worst error"
+            f" was {_amount(held_out.max_error, relative)}, in row {held_out.worst_row}."
+        ]
+    return warnings + unseen
+
+
+def on_rows(found: Findings) -> list[str]:
+    warnings = []
+    if (floor := found.floor) and floor.error >= 0.5 * found.max_error:
+        warnings.append(
+            f"Rows {floor.rows[0]} and {floor.rows[1]} (counting from 0) have the same inputs but"
+            f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
+            f" below {_amount(floor.error, found.relative)}."
+        )
+    if found.outliers:
+        rows = "row" + "s" * (len(found.outliers) > 1)
+        warnings.append(
+            f"The worst error is dictated by {len(found.outliers)} outlying {rows}, far from what"
+            f" the neighbouring rows suggest: {rows} {_listed(list(map(str, found.outliers)))}"
+            " (counting from 0). A wrong value can spoil the whole fit, so correct or remove it."
+            + LOSSES[found.loss].on_noise
+        )
+    return warnings
+
+
+def on_other_rows(
+    training: float | None, error: float, sample: Sample, relative: bool, which: str, row: int
+) -> list[str]:
+    """`error` is the worst on `which` rows, and `row` is where."""
+    visible = 1e-7 if relative else 1e-7 * np.ptp(sample.y) + 1e-13 * norm(sample.y, np.inf)
+    if training is None or error <= max(FAR_ABOVE * training, visible):
+        return []
+    return [
+        f"The worst error is {_amount(error, relative)} on {which}, far above the"
+        f" {_amount(training, relative)} on the training rows, so expect as much on new data. It is"
+        f" in row {row} (counting from 0): either the data is wrong there, or it needs more rows."
+    ]
+
+
+def _amount(error: float, relative: bool) -> str:
+    value = 100 * error if relative else error
+    return (f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}") + "%" * relative
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")

@@ -1,0 +1,92 @@
+"""An alternating fit in mid-course, from which another process can go on."""
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import Model
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.task import Problem, Task
+from troprat_solver.result import Step
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """Pass it to `fit` as `resume`, with the same data and options."""
+
+    best: Floats  # p and q of the best model so far, in the order of W.
+    latest: Floats  # Likewise of the last iteration, which an accelerated step may have made worse.
+    c: Floats
+    center: Floats
+    history: Floats  # A row for each `Step`, with NaN for None.
+    seconds: float  # Of the time limit, used so far.
+    cut_short: bool  # Whether the time limit ended the search for a scale.
+    fingerprint: str = ""  # Of the problem. Checkpoints that were stored without one still resume.
+
+    def to_bytes(self) -> bytes:
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, format=FORMAT, **vars(self))
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        try:
+            with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as stored:
+                if stored["format"] != FORMAT:
+                    raise InvalidInput("This checkpoint is from a newer troprat")
+                names = [f.name for f in fields(cls) if f.default is MISSING or f.name in stored]
+                arrays: list[Any] = [stored[name] for name in names]
+        except (KeyError, OSError, zipfile.BadZipFile):
+            raise InvalidInput("These bytes are not a whole checkpoint") from None
+        return cls(*(array if array.ndim else array.item() for array in arrays))
+
+
+class Resumable(Step):
+    """A step of an alternating fit. `checkpoint()` works while the callback has the step."""
+
+    checkpoint: Callable[[], Checkpoint]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Step, tuple(self)  # The fit's state stays behind.
+
+
+def fingerprint(problem: Problem) -> str:
+    """Of all that the errors and the certificate in a history depend on."""
+    digest = hashlib.sha256(problem.options.side.encode())
+    held = problem.validation[:2] if problem.validation else ()
+    for array in (*problem.train[:2], *held, problem.W, problem.c, problem.center):
+        digest.update(repr(array.shape).encode())
+        digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)
+    return digest.hexdigest()
+
+
+def resumed(task: Task, checkpoint: Checkpoint) -> Problem:
+    """The problem as it stood at the checkpoint: with its scale, and the time that was left."""
+    shape = checkpoint.best.shape[1], len(checkpoint.c)
+    if isinstance(task, Problem) and (task.options.method, task.W.shape) == ("alternating", shape):
+        if task.options.searches_scale:
+            task = replace(task, c=checkpoint.c, center=checkpoint.center)
+        if _is_of(checkpoint, task):
+            earlier = checkpoint.seconds
+            started, deadline = task.started - earlier, task.deadline - earlier
+            return replace(task, started=started, deadline=deadline, cut_short=checkpoint.cut_short)
+    raise InvalidInput("`resume` needs the data and options of the fit that it was taken from")
+
+
+def _is_of(checkpoint: Checkpoint, problem: Problem) -> bool:
+    if checkpoint.fingerprint:
+        return checkpoint.fingerprint == fingerprint(problem)
+    (p, q), train = checkpoint.best, problem.train
+    errors = Model(problem.W, p, q, problem.c, problem.center).predict(train.x) - train.y
+    error = np.abs(errors).max() * (1 + abs(BANDS[problem.options.side].sign))
+    rounding = problem.rounding + np.spacing(np.abs(q).max())
+    return bool(abs(error - checkpoint.history[-1, 1]) <= 64 * rounding)

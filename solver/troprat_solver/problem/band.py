@@ -1,0 +1,62 @@
+"""The band that a model with error ε must stay in, and the least ε that leaves it any room."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from troprat_catalog.options import Side
+from troprat_solver.arrays import Floats, identical
+
+
+class Band(NamedTuple):
+    """y − under · ε · unit ≤ f ≤ y + over · ε · unit."""
+
+    under: int
+    over: int
+
+    @property
+    def sign(self) -> int:
+        """1 for a model that stays above y, −1 for below, and 0 for both sides."""
+        return self.over - self.under
+
+    def edges(self, y: Floats, unit: Floats, error: float) -> tuple[Floats, Floats]:
+        return y - self.under * error * unit, y + self.over * error * unit
+
+    def move(self, values: Floats, y: Floats, relative: bool) -> tuple[float, float]:
+        """The factor and the shift that put a model with these values just on its side of y."""
+        sign = self.sign
+        if not sign:
+            return 1.0, 0.0
+        shifted = 1.0, sign * float((sign * (y - values)).max())
+        if not relative or np.ptp(np.sign(y)):
+            return shifted
+        # A shift would swamp the rows of small y. Scaling needs the values to have y's sign.
+        way = np.sign(y[0])
+        lift = 0.0 if (least := (way * values).min()) > 0 else way * (np.abs(y).min() - least)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = y / (values + lift)
+            factor = float(ratios.max() if sign * way > 0 else ratios.min())
+            scaled = factor, factor * float(lift)
+            worst = [np.abs((a * values + b) / y - 1).max() for a, b in (scaled, shifted)]
+        return scaled if not lift or worst[0] < worst[1] else shifted
+
+    def floor(self, x: Floats, y: Floats, unit: Floats) -> tuple[float, NDArray[np.intp]]:
+        """The error that repeated inputs force on any function, and the two rows that force it."""
+        group, sizes = identical(x)
+        repeated = np.flatnonzero(sizes[group] > 1)
+        if not len(repeated):
+            return 0.0, repeated
+        group, y, unit = group[repeated], y[repeated], unit[repeated]
+        starts = np.cumsum(sizes[sizes > 1]) - sizes[sizes > 1]
+        error, pair = 0.0, repeated[:0]
+        while True:  # With relative errors, which rows clash most depends on the error.
+            low, high = self.edges(y, unit, error)
+            top, bottom = np.lexsort((-low, group))[starts], np.lexsort((high, group))[starts]
+            errors = (y[top] - y[bottom]) / (self.under * unit[top] + self.over * unit[bottom])
+            if errors[worst := errors.argmax()] <= error:
+                return error, pair
+            error, pair = float(errors[worst]), np.sort(repeated[[top[worst], bottom[worst]]])
+
+
+BANDS: dict[Side, Band] = {"both": Band(1, 1), "below": Band(1, 0), "above": Band(0, 1)}

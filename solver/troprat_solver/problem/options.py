@@ -1,0 +1,83 @@
+"""A fit's options, checked without looking at the data. `troprat_catalog` declares them."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from troprat_catalog.options import AUTO, OPTIONS, Option, Options
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import Model, PiecewiseLinear
+
+
+def parse(keywords: Mapping[str, Any]) -> Options:
+    """Options from keywords, where None means the default."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name, value in given.items():
+        if name not in OPTIONS:
+            raise InvalidInput(f"`{name}` is not an option; they are {', '.join(OPTIONS)}")
+        _check_value(OPTIONS[name], value)
+    _check_init(given.get("init", "mean"))
+    if given.get("max_error") == 0:
+        raise InvalidInput("`max_error` must be above 0, since rounding leaves some error")
+    sized = "degree" in given or "exponents" in given or isinstance(given.get("init"), Model)
+    options = Options(**{"method": "alternating" if sized else "auto"} | given)  # type: ignore[arg-type]
+    _check_together(options, given, sized)
+    return options
+
+
+def defaults(**options: Any) -> dict[str, Any]:
+    """The values that a fit with these options would use for those that they leave open."""
+    parsed = parse(options)
+    names = (name for name, option in OPTIONS.items() if parsed.method in option.methods)
+    used = {name: getattr(parsed, name) for name in names}
+    if parsed.method != "auto" and not isinstance(parsed.init, Model):
+        used["scale"] = 1.0
+    return {n: value for n, value in used.items() if value is not None and options.get(n) is None}
+
+
+def _check_value(option: Option, value: Any) -> None:
+    name, kind = option.name, option.kind
+    if option.choices and not (isinstance(value, str) and value in option.choices):
+        raise InvalidInput(f"`{name}` must be one of {', '.join(map(repr, option.choices))}")
+    if kind is bool and not isinstance(value, bool | np.bool_):
+        raise InvalidInput(f"`{name}` must be true or false")
+    if kind in (int, float):
+        typed = isinstance(value, Integral if kind is int else Real) and not isinstance(value, bool)
+        if not (typed and option.least <= value < math.inf):
+            noun = "an integer" if kind is int else "a finite number"
+            raise InvalidInput(f"`{name}` must be {noun}, at least {option.least}")
+
+
+def _check_init(init: object) -> None:
+    if isinstance(init, PiecewiseLinear):
+        if init.form != "single":
+            raise InvalidInput("`init` must be a single model, since a factored one has no W")
+    elif not (isinstance(init, str) and init in ("mean", "random")):
+        raise InvalidInput("`init` must be 'mean', 'random', or a Model such as `result.model`")
+
+
+def _check_together(options: Options, given: Mapping[str, Any], sized: bool) -> None:
+    misplaced = [o for n, o in OPTIONS.items() if n in given and options.method not in o.methods]
+    if options.method == "auto":
+        for name, *_ in misplaced:
+            if not (name == "scale" and options.searches_scale):
+                raise InvalidInput(
+                    f"`{name}` does not apply to the `auto` method, which chooses its own"
+                    " slopes. Leave it out, or use `alternating` with a `degree`"
+                )
+        return
+    for option in misplaced:
+        if option.methods == AUTO and given[option.name] != option.default:
+            raise InvalidInput(
+                f"`{option.name}` belongs to the `auto` method. Leave out `method`, `degree`,"
+                " `exponents` and `init` to use it"
+            )
+    if not sized:
+        raise InvalidInput("This `method` needs `degree` (for example 3) or `exponents`")
+    if options.degree is not None and options.exponents is not None:
+        raise InvalidInput("Give `degree` or `exponents`, not both")
+    for name, *_ in (option for option in misplaced if option.methods != AUTO):
+        raise InvalidInput(f"`{name}` does not apply to `polynomial`, which takes one step")

@@ -1,0 +1,140 @@
+"""Data and options, checked against each other and ready for a method."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from troprat_catalog.options import Options
+from troprat_solver import arrays
+from troprat_solver.arrays import Exponents, Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import Domain, Model
+from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
+from troprat_solver.problem.terms import Limits, choose_exponents
+
+
+@dataclass(frozen=True)
+class Task:
+    """What every method gets."""
+
+    train: Sample
+    validation: Sample | None
+    options: Options
+    deadline: float  # On `time.monotonic`.
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.train.x.min(axis=0), self.train.x.max(axis=0))
+
+
+@dataclass(frozen=True)
+class AutoTask(Task):
+    most_terms: int  # That the limits allow.
+    # A `max_error` holds on every row, so a `validation` fraction of them is fitted in the end.
+    held_for_now: NDArray[np.bool_] | None
+
+
+@dataclass(frozen=True)
+class Problem(Task):
+    """A task for the paper's methods, which are given their slopes."""
+
+    W: Exponents
+    c: Floats
+    center: Floats
+    divisor: int | None = None  # The row of W that is a polynomial's q, if not the exponent 0.
+    started: float = 0.0  # On `time.monotonic`.
+    cut_short: bool = False  # Whether the time limit ended the search for c.
+
+    def z(self, sample: Sample) -> Floats:
+        return (sample.x - self.center) * self.c
+
+    @cached_property
+    def rounding(self) -> float:
+        return rounding(self, self.train)
+
+
+def rounding(slopes: Problem | Model, sample: Sample) -> float:
+    """A generous estimate of the rounding in an error or a bound."""
+    return (4 + len(slopes.c)) * float(np.finfo(float).eps) * _magnitude(slopes, sample)
+
+
+def _magnitude(slopes: Problem | Model, sample: Sample) -> float:
+    """A bound on |w·z| + |y|."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ends = np.array([sample.x.min(axis=0), sample.x.max(axis=0)])
+        farthest = np.abs((ends - slopes.center) * slopes.c).max(axis=0)
+        return float(np.abs(slopes.W).max(axis=0) @ farthest + np.abs(sample.y).max())
+
+
+def pose(
+    x: ArrayLike, y: ArrayLike, options: Options, limits: Limits, labels: Labels | None
+) -> Problem | AutoTask:
+    started = time.monotonic()
+    deadline = started + (np.inf if options.time_limit is None else options.time_limit)
+    data = checked_sample(x, y, labels=labels, relative=options.relative)
+    train, validation, held = _split(data, options, labels or Labels())
+    samples = list(filter(None, (train, validation)))
+    searches = options.method == "auto" or options.searches_scale
+    if searches and max(part.largest for part in samples) >= LARGEST:
+        raise InvalidInput(f"x or y passes {LARGEST:g} and would overflow; rescale the data")
+    if options.method == "auto":
+        most_terms = max(2, min(limits.terms, limits.pairs // len(data.y)))
+        if options.max_error is not None and held is not None:
+            return AutoTask(data, None, options, deadline, most_terms, held)
+        return AutoTask(train, validation, options, deadline, most_terms, None)
+
+    rows, features = train.x.shape
+    c, center = np.ones(features), np.zeros(features)
+    if isinstance(options.init, Model):
+        c, center = options.init.c, options.init.center
+        if len(c) != features:
+            raise InvalidInput(f"The `init` model has {len(c)} features, and the data {features}")
+    if options.scale is not None and not options.searches_scale:
+        c = arrays.per_feature(options.scale, "scale", features)
+        if not c.all():
+            raise InvalidInput("`scale` must not be 0; leave the feature out instead")
+
+    W = choose_exponents(options, rows, features, limits)
+    problem = Problem(train, validation, options, deadline, W, c, center, started=started)
+    if not all(_magnitude(problem, sample) < LARGEST for sample in samples):
+        raise InvalidInput(
+            f"exponents × scale × x, or y, passes {LARGEST:g} and would overflow;"
+            " rescale the data or lower `scale`"
+        )
+    return problem
+
+
+def _split(
+    data: Sample, options: Options, labels: Labels
+) -> tuple[Sample, Sample | None, NDArray[np.bool_] | None]:
+    """The rows to fit, those to measure on, and where in `data` the latter were, if they were."""
+    validation = options.validation
+    if validation is None:
+        return data, None, None
+    if isinstance(validation, tuple) and len(validation) == 2:
+        given = checked_sample(
+            *validation,
+            prefix="validation ",
+            features=data.x.shape[1],
+            labels=Labels(rows=labels.validation_rows),
+            relative=options.relative,
+        )
+        return data, given, None
+
+    named = isinstance(validation, Mapping) and set(validation) == {"fraction"}
+    fraction = validation["fraction"] if named else validation
+    if not isinstance(fraction, float) or not 0 < fraction < 1:
+        raise InvalidInput("`validation` must be a fraction between 0 and 1, or a tuple (x, y)")
+    rows = len(data.y)
+    count = max(1, round(fraction * rows))
+    if count >= rows:
+        raise InvalidInput(
+            f"A `validation` fraction of {fraction} leaves none of {rows} rows to fit"
+        )
+    held = np.zeros(rows, bool)
+    held[np.random.default_rng(options.seed).permutation(rows)[:count]] = True
+    return data.subset(~held), data.subset(held), held

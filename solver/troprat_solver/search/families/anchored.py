@@ -1,0 +1,108 @@
+"""A model that meets any tolerance that the floor and rounding allow, with two terms an anchor.
+
+An anchor is a row. It takes the terms that a rougher model uses there, moved to hit its target.
+Both get the tangent plane of a bowl added, which cancels in f but lets them win near their anchor.
+A steeper bowl narrows the ramps between neighbouring anchors, so f stays among their planes.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from troprat_solver.arrays import Floats, identical
+from troprat_solver.model import Rational
+from troprat_solver.monitor import Monitor
+from troprat_solver.search.effort import SEARCH_SHARE
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.learning import resize
+from troprat_solver.search.learning.grower import largest
+from troprat_solver.search.polish import polished
+from troprat_solver.search.rows import Rows
+from troprat_solver.search.tolerance import ToleranceSearch
+from troprat_solver.search.trials import Candidate
+
+
+def for_tolerance(search: ToleranceSearch) -> None:
+    rough = search.best.size.kind == "lattice"  # Anchors, or pruning, may do with fewer terms.
+    if search.tolerance is None or search.rows.features == 1 or (search.finished and not rough):
+        return
+    with search.monitor.phase("anchored", SEARCH_SHARE):
+        _try_anchors(search, max(search.tolerance, 1.001 * search.floor, search.goal.negligible))
+    with search.monitor.phase("pruning", SEARCH_SHARE):
+        _try_fewer(search)
+
+
+def _try_anchors(search: ToleranceSearch, tolerance: float) -> None:
+    goal, monitor = search.goal, search.monitor
+    # A model with nearly as many parameters as rows has slopes that are mostly noise.
+    most = max(2, largest(search.rows, goal, len(search.rows) / 3))
+    modest = [trial for trial in search.trials if trial.terms <= most]
+    guide = min(modest, key=lambda trial: trial.error).candidate
+
+    def refit(rows: Rows) -> Rational:
+        return anchored(guide.refit(rows), rows, tolerance, goal, monitor)
+
+    rational = monitor.run(partial(anchored, guide.rational, search.rows, tolerance, goal, monitor))
+    search.add(search.tried(Candidate("anchored", rational, refit)))
+
+
+def _try_fewer(search: ToleranceSearch) -> None:
+    """Drop terms from the best model, and polish the rest, while it still meets the tolerance."""
+    rows, goal, monitor, step = search.rows, search.goal, search.monitor, 0.2
+    while search.met and (drop := int(step * search.best.terms)):
+        best = search.best
+        fewer = monitor.run(
+            partial(resize.pruned, best.candidate.rational, rows, best.terms - drop)
+        )
+        fewer = monitor.run(partial(polished, fewer, rows, goal, monitor))
+        search.add(search.tried(best.candidate._replace(rational=fewer)))
+        step = step if search.best is not best else step / 2 if step > 0.02 else 0
+
+
+def anchored(
+    guide: Rational, rows: Rows, tolerance: float, goal: Goal, monitor: Monitor
+) -> Rational:
+    """Anchors are added where rows miss, until none does or the terms or the digits run out."""
+    low, high = _shared_edges(rows, tolerance, goal)
+    (p, q), tangents = guide.winners(rows), _tangents(rows.z)
+    p[:, -1] += (low + high) / 2 - guide.values(rows)
+    steepest = 1e14 * tolerance * rows.unit.min() / np.abs(tangents).sum(axis=1).max()
+    anchors, curvature = np.array([(rows.z**2).sum(axis=1).argmin()]), min(0.01, steepest)
+    while True:
+        monitor.check()
+        bowl = curvature * tangents[anchors]
+        rational = Rational.of(p[anchors] + bowl, q[anchors] + bowl)
+        values = rational.values(rows)
+        miss = np.maximum(values - high, low - values) / rows.unit
+        if (miss[anchors] > 0).any() and curvature < steepest:
+            curvature *= 2
+            continue
+        missed = np.argsort(-miss, kind="stable")[: (miss > 0).sum()]
+        cells = rational.ranks(rows)[1].winner[missed]
+        worst_of_cells = missed[np.sort(np.unique(cells, return_index=True)[1])]
+        room = min(goal.most_terms // 2 - len(anchors), 1 + len(anchors) // 4)
+        if not room or not len(missed) or (miss[anchors] > 0).any():
+            return rational
+        anchors = np.concatenate([anchors, worst_of_cells[:room]])
+
+
+def _tangents(z: Floats) -> Floats:
+    """To a bowl whose slope is each input's rank, so that it curves most where rows crowd."""
+    slopes, heights = np.empty_like(z), np.zeros(len(z))
+    for feature, column in enumerate(z.T):
+        values, place = np.unique(column, return_inverse=True)
+        ranks = np.linspace(-2, 2, len(values))
+        rises = np.diff(values) * (ranks[1:] + ranks[:-1]) / 2
+        slopes[:, feature] = ranks[place]
+        heights += np.concatenate([[0], np.cumsum(rises)])[place]
+    return np.column_stack([slopes, heights - (slopes * z).sum(axis=1)])
+
+
+def _shared_edges(rows: Rows, tolerance: float, goal: Goal) -> tuple[Floats, Floats]:
+    """Each row's band, narrowed to what every row with the same inputs allows."""
+    low, high = goal.band.edges(rows.y, rows.unit, tolerance)
+    group = identical(rows.z)[0]
+    highest_low, lowest_high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+    np.maximum.at(highest_low, group, low)
+    np.minimum.at(lowest_high, group, high)
+    return highest_low[group], lowest_high[group]

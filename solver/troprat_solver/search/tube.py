@@ -1,0 +1,83 @@
+"""The band around the lines that join the rows of one input, and the curves that fit in it.
+
+Every piecewise-linear curve is a model: its convex kinks go to p and its concave ones to q, so s
+segments make s + 1 terms.
+"""
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.kernels.tube import thread_tube
+from troprat_solver.model import Rational
+from troprat_solver.monitor import Monitor
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.rows import Rows
+
+
+class Tube:
+    def __init__(self, rows: Rows, goal: Goal, monitor: Monitor) -> None:
+        self._rows = rows = rows[np.argsort(rows.z[:, 0], kind="stable")]
+        self._x, self._starts = np.unique(rows.z[:, 0], return_index=True)
+        self._band, self._monitor = goal.band, monitor
+        self._hulls = np.empty((2, len(self._x) + 1, 2))
+        self._links = np.empty((min(len(self._x), goal.most_terms) + 2, 2))
+        repeats = len(self._x) < len(rows)
+        floor = goal.band.floor(rows.z, rows.y, rows.unit)[0] if repeats else 0.0
+        rounding = 1e-14 * float((np.abs(rows.y) / rows.unit).max())
+        self.narrowest = max(floor * (1 + 1e-9) + rounding, 1e-300)
+        # One level line fits in this.
+        self._widest = max(float(np.ptp(rows.y) / rows.unit.min()), self.narrowest) * 2
+        self._seen: dict[tuple[float, bool], int] = {}
+
+    def terms(self, error: float, joined: bool = True) -> int:
+        """The fewest for this error, or more than the goal allows. `joined` is `thread_tube`'s."""
+        if (error, joined) not in self._seen:
+            self._seen[error, joined] = self._thread(self._walls(error), joined) + 1
+        return self._seen[error, joined]
+
+    def bracket(self, terms: int, precision: float, joined: bool = True) -> tuple[float, float]:
+        """An error that needs more terms, or else 0, and one within `precision` that does not."""
+        if self.terms(self.narrowest, joined) <= terms:
+            return 0.0, self.narrowest
+        known = [(error, count) for (error, way), count in self._seen.items() if way == joined]
+        high = min([self._widest] + [error for error, count in known if count <= terms])
+        low = max(error for error, count in known if count > terms and error < high)
+        while high > low * (1 + precision):
+            middle = float(np.sqrt(low) * np.sqrt(high))
+            low, high = (low, middle) if self.terms(middle, joined) <= terms else (middle, high)
+        return low, high
+
+    def best(self, terms: int, precision: float = 1e-7) -> Rational:
+        """The curve of least error with at most this many terms."""
+        walls = self._walls(self.bracket(terms, precision)[1])
+        count = self._thread(walls, joined=True)
+        lines = self._links[:count].copy()
+        lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
+        kinks = np.diff(lines, axis=0)
+        p = np.cumsum(np.vstack([lines[0], kinks[kinks[:, 0] > 0]]), axis=0)
+        q = np.cumsum(np.vstack([np.zeros(2), -kinks[kinks[:, 0] < 0]]), axis=0)
+        return Rational.of(p, q)
+
+    def _last_line(self, links: Floats, middles: Floats) -> Floats:
+        """Of the lines between the last link's two extremes, the closest to the rows it covers."""
+        steep, shallow = links[-2:]
+        covered = np.ones(len(self._x), bool)
+        if len(links) > 2:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                knots = -(links[-2:, 1] - links[-3, 1]) / (links[-2:, 0] - links[-3, 0])
+            covered[:-1] = self._x[:-1] >= knots.max()
+        points = np.column_stack([self._x[covered], np.ones(covered.sum())])
+        room, wanted = points @ (steep - shallow), middles[covered] - points @ shallow
+        share = float(np.clip(room @ wanted / (room @ room or 1), 0, 1))
+        line: Floats = shallow + share * (steep - shallow)
+        return line
+
+    def _walls(self, error: float) -> Floats:
+        low, high = self._band.edges(self._rows.y, self._rows.unit, error)
+        walls = np.stack([high, -low])
+        repeats = len(self._x) < len(high)
+        return np.minimum.reduceat(walls, self._starts, axis=1) if repeats else walls
+
+    def _thread(self, walls: Floats, joined: bool) -> int:
+        self._monitor.check()
+        return thread_tube(self._x, walls, joined, self._links, self._hulls)
