@@ -140,7 +140,7 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
     if ends := model["range"]:
         low, high = (number(round(ends[end], _places(ends))) for end in ("min", "max"))
-        yield "Range", f"{low} to {high}", "of the model, over the inputs' ranges"
+        yield "Range", f"{low} to {high}", "the model stays in this on its domain"
     yield "Size", count(metrics["terms"], "term"), _size(model, report)
 
 

@@ -147,6 +147,9 @@ def test_each_target_is_evaluated_by_its_name(two, service):
         table = {**dict(zip(model.features, x.T, strict=True)), "y0": y[:, 0], "y1": y[:, 1] + 0.5}
         assert model.evaluate(table).max_error < 1e-12
         assert model.evaluate(table, target="y1").max_under == pytest.approx(0.5)
+        assert model.evaluate(x, y[:, 1], output="y1").max_error < 1e-12
+        renamed = model.evaluate(table | {"b": y[:, 1]}, output="y1", target="b")
+        assert renamed.max_error < 1e-12
         dataset = client.upload(table).id
     body = {"dataset_id": dataset, "target": "x0"}
     assert "'y0', 'y1'" in service.refused(422, "POST", f"{two.path}/evaluate", json=body)

@@ -80,6 +80,30 @@ def test_a_table_takes_its_values_at_its_nodes_and_is_continuous_everywhere(axes
     np.testing.assert_array_equal(model.predict(far), model.predict(edge))
 
 
+@pytest.mark.parametrize("knot", [0, 1, 2])
+@pytest.mark.parametrize(("outside", "slope"), [(5, 10), (-5, 1)])
+def test_outside_its_grid_a_tables_gradient_follows_the_edge_even_on_a_knot(knot, outside, slope):
+    fields = {"axes": np.eye(2), "knots": [[0, 1, 2], [0, 1]], "values": [0, 0, 1, 10, 2, 20]}
+    model = FactoredModel([Table.from_fields(fields)])
+    assert model.gradient([[knot, outside]]).tolist() == [[slope, 0]]
+
+
+def test_a_network_is_exact_with_knots_over_many_decades():
+    decades = np.arange(-9.0, 10)
+    model, x = FactoredModel([Table.curve(10**decades, decades)]), np.geomspace(1e-10, 1e10, 999)
+    np.testing.assert_allclose(relu_network(model)(x[:, None]), model.predict(x), atol=1e-13)
+
+
+def test_what_would_overflow_or_never_end_is_refused():
+    steep = Table.curve([0, 1e-100], [0, 1e100])
+    with pytest.raises(InvalidInput, match="gradient overflows"):
+        FactoredModel([steep], links=[steep]).gradient([1e-305])
+    zigzag, link = Table.curve(np.arange(2000), np.arange(2000) % 2), np.linspace(0, 1, 2000)
+    model = FactoredModel([zigzag], links=[Table.curve(link, link**2)])
+    with pytest.raises(InvalidInput, match="too many to list"):
+        breakpoints(Exportable(model, Domain(np.zeros(1), np.full(1, 2000.0))))
+
+
 @SEEDS
 def test_the_range_holds_every_value_and_is_close(seed):
     function, model, domain = made(seed, features=1 + seed % 3, targets=1)

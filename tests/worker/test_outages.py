@@ -14,6 +14,8 @@ from sqlalchemy import text
 from tests.support import postgres
 from tests.support.service import ENDLESS, Launcher, eventually, running
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"worker_timeout": 2, "max_attempts": 1, "threads": 1}
 
 

@@ -46,7 +46,7 @@ def upgrade() -> None:
 
 
 def _converted(row: Any) -> dict[str, Any]:
-    import troprat_solver as solver  # Only its released names, which every later release keeps.
+    import troprat_solver as solver  # Its public names, which later releases keep.
 
     stored = {name: bytes(row[column]) for name, column in _ARRAYS.items()}
     model = solver.Model(**{name: np.load(io.BytesIO(npy)) for name, npy in stored.items()})

@@ -218,6 +218,7 @@ class Client:
         """The model's errors on a `Dataset`, or on other data, which is stored meanwhile."""
         known = model if isinstance(model, ModelSummary) else self.model(model)
         names = {key: options.get(key, getattr(known, key)) for key in ("features", "target")}
+        names["target"] = options.get("target") or options.get("output") or known.target
         dataset = self._dataset(data, y, reading=reading, **names)
         try:
             body = payloads.options(options | {"dataset_id": dataset.id})

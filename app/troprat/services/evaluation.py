@@ -22,9 +22,11 @@ def evaluate(
         fitted = {"relative": False, "loss": "max", "side": "both"}
         for source in (stored.options or {}, stored.report or {}):
             fitted |= {name: source[name] for name in fitted if name in source}
-        columns = {"features": stored.features, "target": stored.target or dataset.names[-1]}
+        output = given.get("output", given.get("target"))
+        number = models.target_number(stored, output, "output")
+        target = stored.targets[number] if stored.targets else dataset.names[-1]
+        columns = {"features": stored.features, "target": target}
         options = {"drop_missing": False, **columns, **fitted, **given}
-        number = models.target_number(stored, options["target"])
         if len(options["features"]) != len(stored.features):
             raise Invalid(f"features: must name a column for each of {listed(stored.features)}")
         if (pairs := dataset.rows * model.terms) > context.limits.pairs:

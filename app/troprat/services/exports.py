@@ -61,7 +61,11 @@ def file_stem(name: str) -> str:
 
 def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear) -> list[str]:
     """The formats that suit this model."""
-    too_big = _weights(model) > context.settings.max_export_weights
+    limit = context.settings.max_export_weights
+    try:  # A network has a layer about as wide as its terms, and a large one is slow to count.
+        too_big = model.terms**2 > 4 * limit or _weights(model) > limit
+    except solver.InvalidInput:
+        too_big = True
 
     def suits(format: Format) -> bool:
         return not (

@@ -68,7 +68,7 @@ def _targets(model: PiecewiseLinear, given: dict[str, Any]) -> list[str]:
         raise Invalid(f"targets must have a name for each of the model's {count} outputs")
     if target is not None and target != targets[0]:
         raise Invalid("target must be the first of `targets`, or be left out")
-    return targets
+    return [name.strip() for name in targets]
 
 
 def _domain(model: PiecewiseLinear, ends: dict[str, list[float]]) -> Domain:

@@ -84,12 +84,14 @@ def domain(row: StoredModel) -> Domain:
     return box(row) or Domain(-far, far)
 
 
-def target_number(row: StoredModel, name: str | None) -> int:
+def target_number(row: StoredModel, name: str | None, field: str) -> int:
     """The place of a target among several, and the first if none is named."""
     if name is None or len(row.targets) < 2:
         return 0
     if name not in row.targets:
-        raise Invalid(f"target: must be one of this model's, which are {listed(row.targets)}")
+        raise Invalid(
+            f"{field}: must be one of this model's targets, which are {listed(row.targets)}"
+        )
     return row.targets.index(name)
 
 

@@ -40,7 +40,7 @@ class Scene(NamedTuple):
 def scene(context: Context, id: str, with_rows: bool, target: str | None = None) -> Scene:
     with context.db.read() as session:
         stored = models.whole(session, id)
-        number = models.target_number(stored, target)
+        number = models.target_number(stored, target, "target")
         target = stored.targets[number] if stored.targets else None
         data = _data(context, session, stored, target) if with_rows else None
         sizes = _sizes(session, stored)

@@ -42,7 +42,8 @@ def add_table(
             near, far = knots[starts[axis] + cell + odd], knots[starts[axis] + cell + 1 - odd]
             share = (place - near) / (far - near)
             rates[axis] = 1 / (far - near) if 0 <= share <= 1 else 0.0
-            shares[axis], steps[axis] = min(max(share, 0.0), 1.0), stride * (1 - 2 * odd)
+            # Unclipped, so that outside the grid the steps follow its edge even from a knot.
+            shares[axis], steps[axis] = share, stride * (1 - 2 * odd)
             node += (cell + odd) * stride
             stride *= starts[axis + 1] - starts[axis]
             at = axis
@@ -55,7 +56,8 @@ def add_table(
             for rank in range(count):
                 axis = order[rank]
                 rise = values[corner + steps[axis], target] - values[corner, target]
-                corner, total = corner + steps[axis], total + shares[axis] * rise
+                corner += steps[axis]
+                total += min(max(shares[axis], 0.0), 1.0) * rise
                 if len(slopes):
                     for feature in range(features):
                         slopes[row, target, feature] += rise * rates[axis] * axes[axis, feature]

@@ -64,11 +64,16 @@ class PiecewiseLinear:
     def gradient(self, x: ArrayLike) -> Floats:
         """∂f/∂x as rows × features, or rows × targets × features. On a kink, that of one side."""
         z, slopes = self.inputs(x), self.c
-        if any(self.warps):
-            slopes = slopes * _slopes(self.warps, arrays.matrix(x, "x", self.features))[:, None]
-        if any(self.links):
-            slopes = slopes * _slopes(self.links, self.sums(z))[..., None]
-        return self._by_target(self.sum_gradients(z) * slopes)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if any(self.warps):
+                slopes = slopes * _slopes(self.warps, arrays.matrix(x, "x", self.features))[:, None]
+            if any(self.links):
+                slopes = slopes * _slopes(self.links, self.sums(z))[..., None]
+            slopes = self.sum_gradients(z) * slopes
+        if not np.isfinite(slopes).all():
+            row = np.argwhere(~np.isfinite(slopes))[0, 0]
+            raise InvalidInput(f"The model is so steep at x[{row}] that its gradient overflows")
+        return self._by_target(slopes)
 
     def output(self, target: int) -> "PiecewiseLinear":
         """The model of one of its targets."""

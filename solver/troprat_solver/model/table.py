@@ -17,11 +17,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
-from troprat_solver.errors import InvalidInput
+from troprat_solver.errors import InvalidInput, TooLarge
 from troprat_solver.kernels.table import add_table, node_ranges
 from troprat_solver.model.factor import Points
 
 MOST_AXES = 4
+MOST_CROSSINGS = 10**6
 _NO_SLOPES = np.empty((0, 0, 0))
 
 
@@ -129,6 +130,8 @@ def crossings(x: Floats, y: Floats, levels: Floats) -> Floats:
     low, high = np.minimum(y[:-1], y[1:]), np.maximum(y[:-1], y[1:])
     first = np.searchsorted(levels, low, side="right")
     counts = np.maximum(np.searchsorted(levels, high) - first, 0)
+    if counts.sum() > MOST_CROSSINGS:
+        raise TooLarge(f"This model has over {MOST_CROSSINGS:,} segments, too many to list")
     line = np.repeat(np.arange(len(counts)), counts)
     level = levels[first[line] + np.arange(len(line)) - (np.cumsum(counts) - counts)[line]]
     found: Floats = x[line] + (level - y[line]) / np.diff(y)[line] * np.diff(x)[line]

@@ -121,7 +121,12 @@ class EvaluationRequest(Request):
     model_config = ConfigDict(json_schema_extra={"examples": [{"dataset_id": "DATASET_ID"}]})
 
     dataset_id: str
-    target: str | None = Field(None, description="Default: the model's, or the first of several.")
+    target: str | None = Field(
+        None, description="The column to compare with. Default: the model's."
+    )
+    output: str | None = Field(
+        None, description="Which of several targets. Default: `target`, or else the first."
+    )
     features: list[str] | None = Field(
         None,
         fail_fast=True,

@@ -24,7 +24,7 @@ INFINITE = 1e20  # What solvers take for no bound at all.
 _LARGEST = 2.0**10  # Of a term, in its unit.
 _DIVISORS = (-45, 28)  # Powers of two that keep a coefficient within what HiGHS takes.
 # Between these sizes, and at a level of up to so many times its size, y itself can be minimised.
-_PLAIN_SIZES, _PLAIN_LEVEL = (1e-3, 1e7), 1e3
+_PLAIN_SIZES, _PLAIN_LEVEL = (1e-4, 1e9), 1e3
 _PAIRS = 2**20  # At a time.
 _SCALED = (
     "y is too far from 1 for a solver's tolerances, so the objective is p - q: y without its level"
@@ -131,8 +131,8 @@ def _unit(size: float) -> float:
 
 def _comments(subject: Exportable, gain: float, plain: bool) -> Iterator[str]:
     notes = [
-        "y = f(x) for a piecewise-linear model, exported by troprat. Any objective will do.",
-        *([] if plain else [_SCALED]),
+        "y = f(x) for a piecewise-linear model, exported by troprat.",
+        "Any objective will do." if plain else _SCALED,
         *text.description(subject, "x{}", "y{}"),
         f"A solver with a tolerance of t, on rows or binaries, can miss y by about {gain:.3g} t.",
     ]

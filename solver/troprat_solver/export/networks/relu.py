@@ -107,8 +107,10 @@ def _hats(knots: Floats) -> Network:
     """From one number to each knot's hat. Those at the ends stay at 1 outside."""
     from scipy import sparse
 
-    count = len(knots)
-    hinges = rectified(affine(np.ones((count, 1)), -knots))
-    steps = sparse.eye_array(count - 1, count) - sparse.eye_array(count - 1, count, k=1)
-    ramps = sparse.diags_array(1 / np.diff(knots)) @ steps  # Each rises from 0 to 1 over its cell.
-    return chain(hinges, affine(-steps.T @ ramps, np.arange(count) == 0))
+    count, widths = len(knots), np.diff(knots)
+    # Each ramp rises from 0 to 1 over its cell, as σ(1 − σ(1 − share)). As a difference of two
+    # hinges it would be one layer shorter, but a narrow cell's would be lost to rounding far away.
+    short = rectified(affine(-1 / widths[:, None], knots[1:] / widths))
+    ramps = rectified(affine(-sparse.eye_array(count - 1), 1.0))
+    steps = sparse.eye_array(count, count - 1, k=-1) - sparse.eye_array(count, count - 1)
+    return chain(short, ramps, affine(steps, np.arange(count) == 0))
