@@ -21,6 +21,7 @@ BENCHMARKS = [
     "chaos",
     "accuracy",
     "curves",
+    "proofs",
 ]
 
 if __name__ == "__main__":

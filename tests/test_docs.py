@@ -44,12 +44,13 @@ def run(service, tmp_path):
 
 
 def check_first_fit(lines, directory):
-    assert lines[0] == "celsius from adc. The tolerance holds on every row."
-    assert float(lines[-3]) == pytest.approx(25, abs=0.5)
-    table = np.loadtxt(ROOT / "examples" / "thermistor.csv", delimiter=",", skiprows=1)
-    function = compiled((directory / "thermistor.c").read_bytes(), directory)
-    assert np.abs(function(table[:, :1]) - table[:, 1]).max() <= 0.5
-    assert (directory / "thermistor.png").read_bytes().startswith(b"\x89PNG")
+    assert lines[0] == "f from x, y. The tolerance is proved on the whole domain."
+    assert "celsius from adc. The tolerance is proved on the whole domain." in lines
+    assert float(lines[lines.index("Wrote wave.c") - 1]) == pytest.approx(1.683, abs=0.05)
+    x = np.random.default_rng(0).uniform([1, 0.05], [4, 3.1], (20_000, 2))
+    function = compiled((directory / "wave.c").read_bytes(), directory)
+    assert np.abs(function(x) - x[:, 0] * np.sin(x[:, 1])).max() <= 0.05
+    assert (directory / "wave.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_readmes_first_fit(run, tmp_path):
@@ -87,6 +88,11 @@ def test_the_command_line_and_client_examples(run, tmp_path):
     assert json.loads((tmp_path / "model.json").read_text())["metrics"]["terms"] == 50
     fit, prediction, error = run("docs/client.md", "python")
     assert (fit.split()[0], prediction[:3], float(error) < 0.1) == ("target_reached", "[7.", True)
+
+
+def test_the_examples_of_proofs(run):
+    assert run("docs/proofs.md", "bash")[0].endswith("The tolerance is proved on the whole domain.")
+    assert [line.split()[0] for line in run("docs/proofs.md", "python")] == ["proved", "searched"]
 
 
 def test_the_library_examples(run):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from troprat.errors import listed
@@ -9,7 +10,7 @@ from troprat.errors import listed
 Fields = Mapping[str, Any]
 
 TITLED = 4  # The most inputs that a title names.
-STOP_REASONS = {
+_STOP_REASONS = {
     "converged": "The fit is finished.",
     "optimal": "The fit is proved optimal for its slopes.",
     "max_iter": "The fit stopped at its limit on iterations.",
@@ -17,7 +18,14 @@ STOP_REASONS = {
     "target_reached": "The tolerance holds on every row.",
     "target_not_reached": "The tolerance was not reached.",
 }
+_TRUTHS = {
+    "formula": "the formula",
+    "linear": "the table's interpolation",
+    "function": "the function",
+}
 _PHASES = {
+    "proof": "Bounding the error on the whole domain",
+    "steadying": "Checking between the rows",
     "scale": "Choosing the scale",
     "teacher": "Smoothing the data",
     "held_out": "Measuring on held-out rows",
@@ -51,6 +59,12 @@ def error(value: float, relative: bool = False) -> str:
     return f"{number(100 * value)}%" if relative else number(value)
 
 
+def bound(value: float, relative: bool = False) -> str:
+    """An error that is never shown as less than it is."""
+    shown = Context(4, ROUND_CEILING).create_decimal(repr(value)) * (100 if relative else 1)
+    return number(float(shown)) + "%" * relative
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
 
@@ -60,8 +74,20 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def formula(dataset: Fields) -> str:
+    texts = dataset["formula"] or ""
+    return texts if isinstance(texts, str) else "; ".join(map(" = ".join, texts.items()))
+
+
 def reading(dataset: Fields) -> str:
     size = f"{count(dataset['rows'], 'row')} and {count(len(dataset['columns']), 'column')}"
+    if dataset["formula"]:
+        ranges = (
+            f"{name} from {low:g} to {high:g}" for name, (low, high) in dataset["domain"].items()
+        )
+        return (
+            f"{formula(dataset)}, for {', '.join(ranges)}. {count(dataset['rows'], 'row')} show it."
+        )
     if not (how := dataset["reading"]):
         return f"{size}."
     source = _FORMATS.get(how["format"], "text")
@@ -94,6 +120,23 @@ def untitled_inputs(model: Fields) -> str:
     return f"The inputs are {listed(features)}." if len(features) > TITLED else ""
 
 
+def ending(model: Fields) -> str:
+    reason, kind = model["stop_reason"], (model["guarantee"] or {}).get("kind", "rows")
+    if reason == "target_reached" and kind == "proved":
+        return "The tolerance is proved on the whole domain."
+    if reason == "target_reached" and kind == "searched":
+        return "The tolerance held wherever a search looked, but is not proved."
+    return _STOP_REASONS.get(reason, "")
+
+
+def guarantee(found: Fields, relative: bool) -> tuple[str, str, str]:
+    """Of a guarantee beyond the rows: a label, a figure, and what that figure is about."""
+    truth = _TRUTHS.get(found["against"], "the rows")
+    if found["kind"] == "proved":
+        return "Proved error", bound(found["max_error"], relative), f"everywhere, against {truth}"
+    return "Searched error", error(found["max_error"], relative), f"against {truth}; not proved"
+
+
 def status(job: Fields) -> str:
     tolerance, last = job["options"].get("max_error"), job["progress"]
     missed = job["status"] == "succeeded" and tolerance and last and last["error"] > tolerance
@@ -109,7 +152,7 @@ def steps(job: Fields) -> tuple[int, int | None]:
 
 def progress(job: Fields) -> str:
     if job["status"] == "queued":
-        return "Waiting for a worker (the first start takes about 30 s)"
+        return "Waiting for a worker (the first start takes about a minute)"
     if not (step := job["progress"]):
         return "Starting"
     phase, relative = job["phase"], job["options"].get("relative", False)
@@ -118,24 +161,30 @@ def progress(job: Fields) -> str:
         if phase
         else f"Iteration {step['iteration']:,}"
     )
-    bound = f", at best {error(step['lower_bound'], relative)}" if step["lower_bound"] else ""
-    return f"{doing}: worst error {error(step['error'], relative)}{bound}"
+    least = f", at best {error(step['lower_bound'], relative)}" if step["lower_bound"] else ""
+    return f"{doing}: worst error {error(step['error'], relative)}{least}"
 
 
 def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     """What to know of a model: a label, a figure, and what that figure is about."""
     metrics, report = model["metrics"], model["report"] or {}
     relative = report.get("relative", False)
+    beyond_rows = (model["guarantee"] or {}).get("kind", "rows") != "rows"
+    if beyond_rows:
+        yield guarantee(model["guarantee"], relative)
     if (worst := metrics["max_error"]) is not None:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
-        yield "Worst error", error(worst, relative), f"on {rows} it was fitted to"
+        label = "On the rows" if beyond_rows else "Worst error"
+        yield label, error(worst, relative), f"on {rows} it was fitted to"
+    if between := report.get("between_rows"):
+        yield "Between rows", *guarantee(between, relative)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
         yield "On new rows", error(unseen, relative), "the worst on held-out rows"
     if metrics["rmse"] is not None:
         yield "Typical error", error(metrics["rmse"], relative), "root mean square"
-    if bound := metrics["lower_bound"]:
+    if least := metrics["lower_bound"]:
         why = "repeated inputs disagree" if report else "proved, for these slopes"
-        yield "Best possible", error(bound, relative), why
+        yield "Best possible", error(least, relative), why
     if report:
         yield "A linear fit", error(report["linear"]["max_error"], relative), "its worst error"
     if ends := model["range"]:
@@ -154,7 +203,8 @@ def _size(model: Fields, report: Fields) -> str:
     if model["form"] == "factored":
         return "each is one linear formula, or one node of a table"
     if report.get("kind") != "curve":
-        return "each is one linear formula"
+        regions = model["size"]["regions"]
+        return f"making {count(regions, 'region')}" if regions else "each is one linear formula"
     about = f"making {count(terms - 1, 'segment')}"
     if too_few := report["size_bound"]:
         within = error(too_few["error"], report["relative"])

@@ -40,7 +40,7 @@ class Options:
     )
     max_error: float | None = _option(
         None,
-        "Find the smallest model that is this close to every row.",
+        "Find the smallest model that is this close to every row, or to a formula everywhere.",
         methods=AUTO,
         least=0,
         in_jobs={"gt": 0},
@@ -50,7 +50,15 @@ class Options:
     )
     relative: bool = _option(False, "Errors are fractions of |y|.", methods=AUTO)
     loss: LossName = _option("max", "`squared` suits noisy data. Default: `max`.", methods=AUTO)
-    side: Side = _option("both", "`below` is never over y on any row, and `above` never under.")
+    between: Literal["rows", "linear"] | None = _option(
+        None,
+        "`linear` proves the error between the rows too, against the lines that join them or a"
+        " full grid's interpolation. Default: `rows`.",
+    )
+    minimise: Literal["terms", "regions"] | None = _option(
+        None, "What is to be smallest under `max_error`. Default: `terms`.", methods=AUTO
+    )
+    side: Side = _option("both", "`below` is never over y, and `above` never under.")
     degree: Any = _option(
         None,
         "Use the paper's algorithm, with every exponent from 0 up to this: one integer, or one for"

@@ -14,7 +14,7 @@ from troprat_solver.export.networks.onnx import to_bounds, to_onnx
 from troprat_solver.export.networks.relu import relu_network, relu_widths
 from troprat_solver.export.networks.safetensors import to_safetensors
 from troprat_solver.export.subject import Dtype, Export, Exportable
-from troprat_solver.fitting import check, fit, warm_up
+from troprat_solver.fitting import approximate, check, fit, warm_up
 from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
 from troprat_solver.model.creases import creases
 from troprat_solver.model.extent import Range, output_range
@@ -28,16 +28,18 @@ from troprat_solver.model.serialisation import (
 )
 from troprat_solver.model.size import ModelSize, model_size
 from troprat_solver.paper.checkpoint import Checkpoint, Resumable
+from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.options import defaults
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
-from troprat_solver.report import Evaluation, Kind, Report
+from troprat_solver.report import Against, Evaluation, Guarantee, GuaranteeKind, Kind, Report
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
 
 __all__ = [
+    "Against",
     "Callback",
     "Cancelled",
     "Checkpoint",
@@ -48,6 +50,9 @@ __all__ = [
     "Exportable",
     "FactoredModel",
     "Form",
+    "Formula",
+    "Guarantee",
+    "GuaranteeKind",
     "InvalidInput",
     "Kind",
     "Labels",
@@ -69,6 +74,7 @@ __all__ = [
     "StopReason",
     "Table",
     "TooLarge",
+    "approximate",
     "breakpoints",
     "check",
     "checksum",

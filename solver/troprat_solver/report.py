@@ -8,6 +8,8 @@ from troprat_catalog.options import LossName, Side
 from troprat_solver.arrays import Floats, norm
 
 Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
+GuaranteeKind = Literal["proved", "searched", "rows"]
+Against = Literal["formula", "linear", "function", "rows"]
 Basis = Literal["held_out_error", "training_error"]
 
 
@@ -98,6 +100,15 @@ class SizeBound:
 
 
 @dataclass(frozen=True)
+class Guarantee:
+    """Where a worst error is known to hold."""
+
+    kind: GuaranteeKind  # At every point of the domain; as far as a search found; on the rows.
+    against: Against
+    max_error: float
+
+
+@dataclass(frozen=True)
 class SearchSummary:
     """How `auto` came to its model."""
 
@@ -111,3 +122,7 @@ class SearchSummary:
 @dataclass(frozen=True)
 class Report(SearchSummary, Findings):
     """The findings on the training rows, and the search."""
+
+    guarantee: Guarantee | None = None
+    # For a tolerance on the rows of a curve or a full grid: the error against their interpolation.
+    between_rows: Guarantee | None = None

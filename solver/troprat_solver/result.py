@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.model import Domain, Model
-from troprat_solver.report import Report
+from troprat_solver.report import Guarantee, Report
 
 StopReason = Literal[
     "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
@@ -76,6 +76,7 @@ class Result:
     stop_reason: StopReason
     warnings: list[str]
     report: Report | None = field(default=None, repr=False)  # For an `auto` fit.
+    guarantee: Guarantee | None = None
 
 
 class Solution(NamedTuple):

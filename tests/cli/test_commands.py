@@ -58,6 +58,16 @@ def test_fit_reports_the_model_that_it_stored(troprat, service):
     assert json.loads(troprat("models", "fitted", "--json").stdout) == model
 
 
+def test_a_formula_is_fitted_and_its_proof_reported(troprat, service):
+    ranges = "--domain", "x=1:4", "--domain", "y = -0.5:3.1"
+    done = troprat("fit", "--formula", "-x*sin(y)", *ranges, "--max-error", 1, "--target", "lift")
+    assert done.stdout.startswith("lift from x, y. The tolerance is proved on the whole domain.")
+    shown, id = re.search(r"Proved error +(\S+).*Model (\S+)", done.stdout, re.DOTALL).groups()
+    error = service.ok("GET", f"/models/{id}")["guarantee"]["max_error"]
+    assert error <= float(shown) < 1.001 * error
+    assert "lift = -x*sin(y)" in troprat("datasets", "--limit", 1).stdout
+
+
 def test_aliases_are_set_moved_listed_and_removed(troprat, service):
     line = {"W": [1], "p": [0], "q": [0]}
     first, second = (service.ok("POST", "/models", json=line)["id"] for _ in range(2))
@@ -125,6 +135,10 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["predict", "cli-pump", "speed=1", "flow=1,2"], 2, "one number"),
         (["plot", "cli-pump", "-o", "a.pdf"], 2, ".png or .svg"),
         (["delete", "nothing"], 1, "There is no model"),
+        (["fit"], 2, "a FILE or a --formula"),
+        (["fit", "--formula", "x"], 2, "needs a --domain"),
+        (["fit", "--formula", "x", "--domain", "x=1..2"], 2, "x=0.5:4"),
+        (["fit", "--formula", "1/x", "--domain", "x=-1:2"], 1, "no value at x = 0"),
         (["alias", "nothing"], 1, "There is no alias"),
         (["alias", "a", "nothing"], 1, "There is no model"),
         (["alias", "--remove"], 2, "takes an alias"),

@@ -130,3 +130,20 @@ def without_new_fields(now, then):
     if isinstance(then, list):
         return [without_new_fields(*pair) for pair in zip(now, then, strict=True)]
     return now
+
+
+def regions_by_lp(model, low, high):
+    """The pairs of terms that win together on a ball inside the box, by a linear program each."""
+    slopes = model.W * model.c
+    p, q = (
+        np.column_stack([slopes, values - slopes @ model.center])[np.isfinite(values)]
+        for values in (model.p, model.q)
+    )
+    walls = np.column_stack([np.vstack([np.eye(len(low)), -np.eye(len(low))]), [*-high, *low]])
+    count = 0
+    for i, j in itertools.product(range(len(p)), range(len(q))):
+        rows = np.vstack([np.delete(p - p[i], i, 0), np.delete(q - q[j], j, 0), walls])
+        with_radius = np.column_stack([rows[:, :-1], np.linalg.norm(rows[:, :-1], axis=1)])
+        found = linprog(-np.eye(len(low) + 1)[-1], with_radius, -rows[:, -1], bounds=(None, None))
+        count += found.success and -found.fun > 1e-9
+    return count

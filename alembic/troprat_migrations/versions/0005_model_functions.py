@@ -1,4 +1,4 @@
-"""A model's function as one document, and its targets, options, form, size and range"""
+"""A model's function as one document, with what is known of it; a dataset's formula"""
 
 import io
 from typing import Any
@@ -18,13 +18,15 @@ _REQUIRED: dict[str, Any] = {
     "targets": sa.JSON(),
     "size": sa.JSON(),
 }
-_OPTIONAL = {"options": sa.JSON(none_as_null=True), "range": sa.JSON(none_as_null=True)}
+_OPTIONAL = {name: sa.JSON(none_as_null=True) for name in ("options", "range", "beyond_rows")}
 
 
 def upgrade() -> None:
     connection = op.get_bind()
     if connection.dialect.name == "postgresql":  # Measuring the first model compiles its kernels.
         op.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+    for name in ("formula", "domain"):
+        op.add_column("datasets", sa.Column(name, sa.JSON(none_as_null=True), nullable=True))
     for name, kind in (_REQUIRED | _OPTIONAL).items():
         op.add_column("models", sa.Column(name, kind, nullable=True))
 

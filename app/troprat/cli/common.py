@@ -134,7 +134,7 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
     if context.params["as_json"]:
         return show_json(model)
     facts = fields(model)
-    ending = wording.STOP_REASONS.get(model.stop_reason or "", "")
+    ending = wording.ending(facts)
     typer.echo(f"{wording.printable(wording.title(facts))}. {ending}".rstrip())
     if inputs := wording.untitled_inputs(facts):
         typer.echo(wording.printable(inputs))

@@ -23,9 +23,15 @@ PATIENCE = 3  # Seconds in the queue before asking whether there is a worker.
 def fit(
     context: typer.Context,
     file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="A table, - for standard input, or a dataset's id."),
-    ],
+        str | None,
+        typer.Argument(metavar="[FILE]", help="A table, - for standard input, or a dataset's id."),
+    ] = None,
+    formula: Annotated[
+        str | None, Option(help="In place of a file, such as x*sin(y). Its error is proved.")
+    ] = None,
+    domain: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The range of each of its inputs.")
+    ] = None,
     target: Annotated[str | None, Option(help="The column to predict. Default: the last.")] = None,
     features: Annotated[
         str | None, Option(help="The inputs, with commas. Default: the rest.")
@@ -49,18 +55,27 @@ def fit(
     as_json: common.Json = False,
     **options: Any,
 ) -> None:
-    """Upload a table, fit a model to it and report on that.
+    """Upload a table or a formula, fit a model to it and report on that.
 
     With no options, the model is the most accurate on unseen rows. Exits with 3 if --max-error is
     not reached; that model is kept, but does not get the --alias.
     """
     options |= {"target": target, "features": common.split(features), "drop_missing": drop_missing}
+    if (file is None) == (formula is None):
+        raise typer.BadParameter("give a FILE or a --formula, but not both")
+    if (formula is None) != (not domain):
+        raise typer.BadParameter("a --formula needs a --domain for each input, and a file none")
+    source = (
+        file
+        if formula is None
+        else ({target: formula} if target else formula, _ranges(domain or []))
+    )
     if alias is not None and not (wait and re.fullmatch(ALIAS, alias)):
         fault = "takes up to 100 letters, digits, . - and _" if wait else "needs --wait"
         raise typer.BadParameter(fault, param_hint="--alias")
 
     with common.connected(context) as client:
-        job = _submit(context, client, file, {k: v for k, v in options.items() if v is not False})
+        job = _submit(context, client, source, {k: v for k, v in options.items() if v is not False})
         if not wait:
             return common.show_json(job) if as_json else typer.echo(job.id)
         try:
@@ -83,20 +98,24 @@ def watch(context: typer.Context, client: "Client", job: "Job") -> "Model":
         if waiting.job.status == "queued" and not client.workers():
             common.note(
                 context,
-                f"{job.id} is queued, and no worker is ready. The first start takes about 30 s. If"
-                " the service runs with `--workers 0`, start one with `troprat worker`.",
+                f"{job.id} is queued, and no worker is ready. The first start takes about a minute."
+                " If the service runs with `--workers 0`, start one with `troprat worker`.",
             )
     return client.wait(job, progress=True)
 
 
-def _submit(context: typer.Context, client: "Client", file: str, options: dict[str, Any]) -> "Job":
+def _submit(
+    context: typer.Context, client: "Client", source: Any, options: dict[str, Any]
+) -> "Job":
     from troprat.client import ClientError, Refused
 
-    stored = re.fullmatch(r"dataset_\w+", file) and not Path(file).exists()
-    if stored:
-        dataset = client.dataset(file)
+    stored = False
+    if isinstance(source, tuple):
+        dataset = client.upload_formula(*source)
+    elif stored := bool(re.fullmatch(r"dataset_\w+", source)) and not Path(source).exists():
+        dataset = client.dataset(source)
     else:
-        dataset = client.upload(common.source(file), reading=common.reading(context))
+        dataset = client.upload(common.source(source), reading=common.reading(context))
     _describe(context, dataset)
     try:
         return client.submit(dataset, **options)
@@ -108,8 +127,21 @@ def _submit(context: typer.Context, client: "Client", file: str, options: dict[s
 
 
 def _describe(context: typer.Context, dataset: "Dataset") -> None:
-    common.note(
-        context, f"{dataset.name or 'The table'}: {wording.reading(common.fields(dataset))}"
-    )
+    name = dataset.name or ("The formula" if dataset.formula else "The table")
+    common.note(context, f"{name}: {wording.reading(common.fields(dataset))}")
     for warning in dataset.warnings:
         common.note(context, warning, "Warning: ")
+
+
+def _ranges(given: list[str]) -> dict[str, list[float]]:
+    ranges = {}
+    for text in given:
+        name, _, ends = (part.strip() for part in text.partition("="))
+        try:
+            low, high = map(float, ends.split(":"))
+        except ValueError:
+            raise typer.BadParameter("must be like x=0.5:4", param_hint="--domain") from None
+        if name in ranges:
+            raise typer.BadParameter(f"has {name!r} twice", param_hint="--domain")
+        ranges[name] = [low, high]
+    return ranges

@@ -152,7 +152,7 @@ def _time(moment: datetime) -> str:
 
 
 def _model_cells(aliases: dict[str, str], model: "ModelSummary") -> list[str]:
-    error = model.metrics.max_error
+    error = model.guarantee.max_error if model.guarantee else None
     worst = "-" if error is None else wording.error(error, model.relative)
     title = wording.title(common.fields(model))
     names = ",".join(name for name, id in aliases.items() if id == model.id) or "-"
@@ -168,4 +168,9 @@ def _job_cells(job: "Job") -> list[str]:
 
 def _dataset_cells(dataset: "Dataset") -> list[str]:
     size = f"{dataset.rows:,}", str(len(dataset.columns))
-    return [dataset.id, _time(dataset.created_at), *size, dataset.name or ""]
+    return [
+        dataset.id,
+        _time(dataset.created_at),
+        *size,
+        dataset.name or wording.formula(common.fields(dataset)),
+    ]

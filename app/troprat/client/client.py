@@ -44,6 +44,8 @@ T = TypeVar("T")
 Reading = Mapping[str, Any] | None  # The options for reading a file, such as `skip_rows`.
 Progress = bool | Callable[[Job], object]
 Extrapolation = Literal["allow", "clamp", "reject"]
+Formulas = str | dict[str, str]
+Ranges = dict[str, Sequence[float]]
 ModelOrId = ModelSummary | str
 
 
@@ -125,6 +127,29 @@ class Client:
         if model.stop_reason == "target_not_reached":
             warnings.warn(" ".join(model.warnings), ModelWarning, stacklevel=2)
         return model
+
+    def approximate(
+        self, formula: Formulas, domain: Ranges, *, name: str | None = None, **options: Any
+    ) -> Model:
+        """Fit a formula on a box, with a proved error. The options are those of `fit`."""
+        dataset = self.upload_formula(formula, domain, name=name)
+        try:
+            return self.fit(dataset, **options)
+        except (BadInput, Refused):
+            self._discard(dataset, None)
+            raise
+
+    def upload_formula(
+        self,
+        formula: Formulas,
+        domain: Ranges,
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> Dataset:
+        """Store a formula, or one for each target's name, and {input: [low, high]}."""
+        body = payloads.options({"formula": formula, "domain": domain, "name": name})
+        return self._connection.create(Dataset, "/datasets", idempotency_key, content=body)
 
     def upload(
         self,

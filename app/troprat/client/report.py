@@ -46,6 +46,8 @@ class Report(Entries):
     held_out: Entries | None
     sizes: list[Entries]
     size_bound: Entries | None
+    guarantee: Entries | None
+    between_rows: Entries | None
 
 
 def decoded(kind: type[Entries], fields: Any) -> Entries:

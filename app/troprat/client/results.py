@@ -32,6 +32,8 @@ class Dataset(Struct):
     reading: dict[str, Any] | None
     warnings: list[str]
     created_at: datetime
+    formula: str | dict[str, str] | None = None
+    domain: dict[str, list[float]] | None = None
 
 
 class Metrics(Struct):
@@ -139,6 +141,12 @@ class Size(Struct):
     bytes: int | None
 
 
+class Guarantee(Struct):
+    kind: str  # "proved", "searched" or "rows".
+    against: str
+    max_error: float
+
+
 class _Keywords(Struct, kw_only=True):
     """Fields of a model that have no place among its positional ones."""
 
@@ -147,6 +155,7 @@ class _Keywords(Struct, kw_only=True):
     options: dict[str, Any] | None = None
     size: Size | None = None
     range: Range | None = None
+    guarantee: Guarantee | None = None
 
 
 class ModelSummary(_Keywords, dict=True):

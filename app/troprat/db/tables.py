@@ -57,6 +57,9 @@ class Dataset(Resource):
     columns: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
     warnings: Mapped[list[str]] = mapped_column(JSON)
     reading: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    # If its rows are a sample of a function: a formula, or one for each target's name.
+    formula: Mapped[str | dict[str, str] | None] = mapped_column(JSON(none_as_null=True))
+    domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
 
     @property
     def names(self) -> list[str]:
@@ -137,6 +140,7 @@ class StoredModel(Resource):
     warnings: Mapped[list[str]] = mapped_column(JSON)
     report: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     options: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    beyond_rows: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     form: Mapped[str]
     size: Mapped[dict[str, Any]] = mapped_column(JSON)
     range: Mapped[dict[str, float] | None] = mapped_column(JSON(none_as_null=True))
@@ -148,6 +152,13 @@ class StoredModel(Resource):
     def relative(self) -> bool:
         """Whether its errors are fractions of |y|."""
         return bool(self.report and self.report["relative"])
+
+    @property
+    def guarantee(self) -> dict[str, Any] | None:
+        """Without one of its own, it has only its worst error on the rows, if that."""
+        error = self.metrics["max_error"]
+        rows = None if error is None else {"kind": "rows", "against": "rows", "max_error": error}
+        return self.beyond_rows or rows
 
     @property
     def target(self) -> str | None:

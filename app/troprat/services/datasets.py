@@ -13,13 +13,20 @@ from troprat.ingest.names import check_name
 from troprat.ingest.table import Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.context import Context
+from troprat.services.formulas import Ranges, Texts
 
 MOST_CELLS_TO_PREVIEW = 5_000_000
 
 
 def create(
-    context: Context, table: Table, name: str | None, key: idempotency.Key | None = None
+    context: Context,
+    table: Table,
+    name: str | None,
+    key: idempotency.Key | None = None,
+    formula: Texts | None = None,
+    domain: Ranges | None = None,
 ) -> Dataset:
+    """`formula` and `domain` are what the table is a sample of, if anything."""
     table.require_dataset()
     context.bounds.check("The table", len(table.columns[0]), len(table.columns))
     if name is not None:
@@ -33,6 +40,7 @@ def create(
     ]
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
+    dataset.formula, dataset.domain = formula, domain
     dataset.reading = asdict(table.reading) if table.reading else None
     with context.db.write() as session:
         idempotency.record(session, key, dataset.id)

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, listed, quoted
-from troprat.services import datasets, lookup, models
+from troprat.services import datasets, formulas, lookup, models
 from troprat.services.context import Context
 from troprat.services.lookup import named_in
 from troprat_catalog.options import OPTIONS
@@ -72,6 +72,7 @@ class Loader:
         keywords |= loaded
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}
+        keywords["formula"] = formulas.of_job(dataset, options)
         return FitInput(x, y, keywords, options, warnings)
 
     def sample(
@@ -115,7 +116,7 @@ def _choose_columns(
 ) -> dict[str, Any]:
     names = dataset.names
     target = given.get("target", start.target if start and start.target in names else names[-1])
-    others = [name for name in names if name != target]
+    others = [name for name in dataset.domain or names if name != target]
     features = given.get("features", start.features if start else others)
     if start and features != start.features:
         raise Invalid(f"features: the `init` model takes {listed(start.features)}, in that order")

@@ -25,6 +25,7 @@ def write(row: StoredModel) -> bytes:
         **dict(function),
         "checksum": solver.checksum(model, models.box(row)),
         **{name: getattr(row, name) for name in _MEASUREMENTS},
+        "guarantee": row.guarantee,
         "history": models.history(row),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
@@ -34,7 +35,7 @@ def restore_measurements(
     row: StoredModel, model: solver.PiecewiseLinear, given: dict[str, Any]
 ) -> None:
     """Unless the function or its domain was edited since, which would make them false."""
-    if given.keys().isdisjoint([*_MEASUREMENTS, "history"]):
+    if given.keys().isdisjoint([*_MEASUREMENTS, "guarantee", "history"]):
         return
     if given.get("checksum") != solver.checksum(model, models.box(row)):
         row.warnings = [
@@ -44,6 +45,7 @@ def restore_measurements(
         return
     for name in _MEASUREMENTS:
         setattr(row, name, given.get(name, getattr(row, name)))
+    row.beyond_rows = models.beyond_rows(given.get("guarantee"))
     row.metrics = row.metrics | {"terms": model.terms}
     steps = [solver.Step(**step) for step in given.get("history", ())]
     row.history = np.array(steps, np.float64).reshape(-1, len(solver.Step._fields))

@@ -48,8 +48,13 @@ def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
     row.stop_reason, row.metrics = result.stop_reason, asdict(result.metrics)
     row.warnings = warnings + result.warnings
     row.report = asdict(result.report) if result.report else None
+    row.beyond_rows = beyond_rows(asdict(result.guarantee) if result.guarantee else None)
     row.history = np.array(result.history, np.float64)
     return row
+
+
+def beyond_rows(guarantee: dict[str, Any] | None) -> dict[str, Any] | None:
+    return guarantee if guarantee and guarantee["kind"] != "rows" else None
 
 
 def get(context: Context, id: str) -> StoredModel:

@@ -40,11 +40,16 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"wording": wording, "fields": vars, "location": location}
+    environment.globals |= {"wording": wording, "fields": _fields, "location": location}
     # In the assets' addresses, so that after an upgrade no browser keeps its old copies.
     environment.globals["edition"] = crc32(b"".join(map(Path.read_bytes, sorted(ASSETS.iterdir()))))
     environment.filters |= {"number": wording.number, "prose": _prose}
     return environment
+
+
+def _fields(row: object) -> dict[str, Any]:
+    """A row as `wording` takes it."""
+    return vars(row) | {"guarantee": getattr(row, "guarantee", None)}
 
 
 def _prose(message: str) -> Markup:
@@ -86,6 +91,8 @@ def dataset(context: Context, id: str, like: str | None) -> str:
         "target": found.names[-1],
         "features": [c["name"] for c in found.columns if c["min"] is not None],
     }
+    if found.domain:
+        start["features"] = list(found.domain)
     if earlier and earlier.dataset_id == id:
         start = earlier.options
     first = datasets.first_rows(context, found)

@@ -58,15 +58,14 @@ def on_search(
     task: AutoTask, report: Report, terms: int, timed_out: bool, obstacle: str
 ) -> list[str]:
     tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
-    warnings = []
-    if tolerance is not None and report.max_error > tolerance:
+    warnings, error = [], (report.guarantee or report).max_error
+    if tolerance is not None and error > tolerance:
         if report.floor and report.floor.error >= tolerance * (1 - 1e-8):
-            floor = _amount(report.floor.error, relative)
+            floor = amount(report.floor.error, relative)
             obstacle = (
                 f"Repeated inputs with different targets put a floor of {floor} under any model."
             )
-        close = report.max_error < 1.001 * tolerance
-        reached = "just over that" if close else _amount(report.max_error, relative)
+        reached = "just over that" if error < 1.001 * tolerance else amount(error, relative)
         warnings.append(
             f"`max_error` {tolerance:g} was not reached: this model, the best that was found, has"
             f" {reached}. {obstacle}"
@@ -77,6 +76,8 @@ def on_search(
         warnings.append(
             f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
         )
+    if task.truth:  # The rest is about what lies between the rows, which is known.
+        return warnings
     warnings += on_rows(report)
     # Fewer terms than rows memorise them too, if it shows on other rows.
     shows = held_out is not None and held_out.max_error > FAR_ABOVE * report.max_error
@@ -99,7 +100,7 @@ def on_search(
     if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
         unseen = [
             "`max_error` holds on the rows, not between them: on held-out rows the worst error"
-            f" was {_amount(held_out.max_error, relative)}, in row {held_out.worst_row}."
+            f" was {amount(held_out.max_error, relative)}, in row {held_out.worst_row}."
         ]
     return warnings + unseen
 
@@ -110,7 +111,7 @@ def on_rows(found: Findings) -> list[str]:
         warnings.append(
             f"Rows {floor.rows[0]} and {floor.rows[1]} (counting from 0) have the same inputs but"
             f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
-            f" below {_amount(floor.error, found.relative)}."
+            f" below {amount(floor.error, found.relative)}."
         )
     if found.outliers:
         rows = "row" + "s" * (len(found.outliers) > 1)
@@ -131,13 +132,13 @@ def on_other_rows(
     if training is None or error <= max(FAR_ABOVE * training, visible):
         return []
     return [
-        f"The worst error is {_amount(error, relative)} on {which}, far above the"
-        f" {_amount(training, relative)} on the training rows, so expect as much on new data. It is"
+        f"The worst error is {amount(error, relative)} on {which}, far above the"
+        f" {amount(training, relative)} on the training rows, so expect as much on new data. It is"
         f" in row {row} (counting from 0): either the data is wrong there, or it needs more rows."
     ]
 
 
-def _amount(error: float, relative: bool) -> str:
+def amount(error: float, relative: bool) -> str:
     value = 100 * error if relative else error
     return (f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}") + "%" * relative
 

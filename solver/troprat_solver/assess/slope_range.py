@@ -37,7 +37,9 @@ def is_too_narrow(problem: Problem, model: Model, residuals: Floats) -> bool:
     usual = np.outer(USUAL_RANGES, height / np.where(reach > 0, reach, np.inf))
     steps = int(np.clip(WORK // (len(train.y) * len(W)), *ITERATIONS))
     options = Options("alternating", max_iter=min(steps, problem.options.max_iter), init=model)
-    same = replace(problem, train=train, validation=None, options=options, deadline=np.inf)
+    same = replace(
+        problem, train=train, validation=None, truth=None, options=options, deadline=np.inf
+    )
     # Twice the model's q is a start that uses the room.
     doubled = Model(model.W, 2 * model.p, 2 * model.q, 2 * model.c, model.center)
     wider = [replace(same, c=doubled.c, options=replace(options, init=doubled))]

@@ -13,6 +13,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, PiecewiseLinear
 from troprat_solver.model.factored import through
+from troprat_solver.report import Guarantee
 
 Dtype = Literal["float64", "float32"]
 
@@ -37,6 +38,7 @@ class Exportable:
     name: str = "troprat"  # Starts every identifier in C.
     origin: Floats | None = None  # What callers must subtract from x. `measured_from` sets it.
     targets: Sequence[str] | None = None  # In place of `target`, for a model of several.
+    guarantee: Guarantee | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):

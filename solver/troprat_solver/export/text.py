@@ -8,6 +8,11 @@ from collections.abc import Iterable, Iterator
 from troprat_solver.export.subject import Exportable
 
 WIDTH = 96
+_TRUTHS = {
+    "formula": "its formula",
+    "linear": "the interpolation of its table",
+    "function": "its function",
+}
 
 
 def inert(name: str) -> str:
@@ -47,6 +52,7 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "targets": subject.outputs or None,
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
         "origin": None if subject.origin is None else subject.origin.tolist(),
+        "guarantee": subject.guarantee and vars(subject.guarantee),
         "max_error": subject.max_error,
         "held_out_error": subject.held_out_error,
         "relative": subject.relative or None,
@@ -67,12 +73,22 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
 
 
 def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
-    unit = " times |y|" * subject.relative
-    for rows, error in (("fitted", subject.max_error), ("held-out", subject.held_out_error)):
-        if error is not None:
-            yield f"The worst error on {rows} rows is {error:.6g}{unit}."
+    unit, guarantee = " times |y|" * subject.relative, subject.guarantee
+    if guarantee and guarantee.kind != "rows":
+        truth, error = _TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
+        yield (
+            f"Proved: at every point of those ranges the model is within {error} of {truth}."
+            " This file computes the model to within the rounding of its own arithmetic."
+            if guarantee.kind == "proved"
+            else f"Searched, not proved: the worst error found against {truth} is {error}."
+        )
+    for rows, worst in (("fitted", subject.max_error), ("held-out", subject.held_out_error)):
+        if worst is not None:
+            yield f"The worst error on {rows} rows is {worst:.6g}{unit}."
+    if guarantee and guarantee.kind == "rows":
+        yield "Nothing is guaranteed between the rows."
     if deviation is not None:
         yield (
             f"Rounding to float32, that of the inputs included, adds up to {deviation:g} in those"
-            " ranges. This figure is measured, with a margin; it is not a proof."
+            " ranges. This part of the error is measured, with a margin; it is not proved."
         )

@@ -34,3 +34,11 @@ def threaded_kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A helper that becomes part of the kernels that call it."""
     return _compile(function, inline="always")
+
+
+def leaf(function: F) -> F:
+    """A helper of other kernels that makes no array, and so need not count references to any.
+
+    In a function that is called for every point, that counting would cost more than the work.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

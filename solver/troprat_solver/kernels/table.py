@@ -13,7 +13,7 @@ from troprat_solver.kernels.jit import inlined, kernel
 
 
 @inlined
-def _cell(knots: Floats, start: int, end: int, place: float) -> int:
+def cell_of(knots: Floats, start: int, end: int, place: float) -> int:
     """The last knot at or below `place`, but for the very last, counted from `start`."""
     low, count = start, end - start - 1
     while count > 1:
@@ -37,7 +37,7 @@ def add_table(
             place = 0.0
             for feature in range(features):
                 place += axes[axis, feature] * z[row, feature]
-            cell = _cell(knots, starts[axis], starts[axis + 1], place)
+            cell = cell_of(knots, starts[axis], starts[axis + 1], place)
             odd = cell & 1  # A cell is measured from its even knot.
             near, far = knots[starts[axis] + cell + odd], knots[starts[axis] + cell + 1 - odd]
             share = (place - near) / (far - near)
@@ -78,8 +78,8 @@ def node_ranges(
         nodes = 1
         for axis in range(count):
             start, end = starts[axis], starts[axis + 1]
-            first[axis] = _cell(knots, start, end, low[box, axis])
-            sizes[axis] = _cell(knots, start, end, high[box, axis]) - first[axis] + 2
+            first[axis] = cell_of(knots, start, end, low[box, axis])
+            sizes[axis] = cell_of(knots, start, end, high[box, axis]) - first[axis] + 2
             nodes *= sizes[axis]
         for number in range(nodes):
             node, stride, rest = 0, 1, number

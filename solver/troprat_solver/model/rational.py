@@ -121,6 +121,9 @@ class Rational:
         terms[: self.split, -1] += shift
         return replace(self, terms=terms)
 
+    def keeping(self, kept: NDArray[np.bool_]) -> Self:
+        return replace(self, terms=self.terms[kept], split=int(kept[: self.split].sum()))
+
     def levelled(self) -> Self:
         """The same function, with q's winning term at 0 taken off every term.
 

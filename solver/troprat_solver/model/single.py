@@ -80,6 +80,11 @@ class Model(PiecewiseLinear):
         """Its one factor, as a function of x − origin."""
         return cast(Rational, self.centred(origin).factors[0])
 
+    def moved(self, factor: float, shift: float) -> "Model":
+        """factor · f + shift, for a positive factor."""
+        W = self.W if factor == 1 else self.W * factor
+        return Model(W, self.p * factor + shift, self.q * factor, self.c, self.center)
+
     def measured_from(self, origin: Floats) -> "Model":
         return replace(self, center=self.center - origin)
 

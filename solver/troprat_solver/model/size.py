@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from troprat_solver.model.domain import Domain
 from troprat_solver.model.factored import PiecewiseLinear
+from troprat_solver.model.regions import regions
 
 
 class ModelSize(NamedTuple):
@@ -16,4 +17,4 @@ class ModelSize(NamedTuple):
 
 
 def model_size(model: PiecewiseLinear, domain: Domain | None) -> ModelSize:
-    return ModelSize(model.terms)
+    return ModelSize(model.terms, regions(model, domain) if domain else None)

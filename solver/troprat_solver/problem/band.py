@@ -23,6 +23,19 @@ class Band(NamedTuple):
     def edges(self, y: Floats, unit: Floats, error: float) -> tuple[Floats, Floats]:
         return y - self.under * error * unit, y + self.over * error * unit
 
+    def two_sided(self, error: float, outwards: float) -> float:
+        """The error that a model on both sides may have, to have this one once it is moved.
+
+        `outwards` is the sign of y for relative errors, and else 0.
+        """
+        if not self.sign:
+            return error
+        return min(error / max(2 + self.sign * outwards * error, 1), 0.99 if outwards else np.inf)
+
+    def one_sided(self, error: float, outwards: float) -> float:
+        """The inverse of `two_sided`."""
+        return 2 * error / max(1 - self.sign * outwards * error, 1e-9) if self.sign else error
+
     def move(self, values: Floats, y: Floats, relative: bool) -> tuple[float, float]:
         """The factor and the shift that put a model with these values just on its side of y."""
         sign = self.sign

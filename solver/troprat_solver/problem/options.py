@@ -25,6 +25,8 @@ def parse(keywords: Mapping[str, Any]) -> Options:
     sized = "degree" in given or "exponents" in given or isinstance(given.get("init"), Model)
     options = Options(**{"method": "alternating" if sized else "auto"} | given)  # type: ignore[arg-type]
     _check_together(options, given, sized)
+    if options.minimise == "regions" and options.max_error is None:
+        raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
     return options
 
 

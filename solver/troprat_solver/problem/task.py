@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +13,12 @@ from troprat_solver import arrays
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, Model
+from troprat_solver.model.regions import MOST_INPUTS
+from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.problem.terms import Limits, choose_exponents
+from troprat_solver.problem.truth import Truth
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,12 @@ class Task:
     validation: Sample | None
     options: Options
     deadline: float  # On `time.monotonic`.
+    truth: Truth | None = field(default=None, kw_only=True)  # If more than the rows is known.
 
     @cached_property
     def domain(self) -> Domain:
+        if self.truth:
+            return self.truth.domain
         return Domain(self.train.x.min(axis=0), self.train.x.max(axis=0))
 
 
@@ -71,11 +78,19 @@ def _magnitude(slopes: Problem | Model, sample: Sample) -> float:
 
 
 def pose(
-    x: ArrayLike, y: ArrayLike, options: Options, limits: Limits, labels: Labels | None
+    x: ArrayLike,
+    y: ArrayLike,
+    options: Options,
+    limits: Limits,
+    labels: Labels | None,
+    truth: Truth | None,
 ) -> Problem | AutoTask:
     started = time.monotonic()
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
     data = checked_sample(x, y, labels=labels, relative=options.relative)
+    truth = _truth(data, options, labels or Labels(), truth)
+    if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
+        raise InvalidInput(f'`minimise: "regions"` takes at most {MOST_INPUTS} `features`')
     train, validation, held = _split(data, options, labels or Labels())
     samples = list(filter(None, (train, validation)))
     searches = options.method == "auto" or options.searches_scale
@@ -85,7 +100,7 @@ def pose(
         most_terms = max(2, min(limits.terms, limits.pairs // len(data.y)))
         if options.max_error is not None and held is not None:
             return AutoTask(data, None, options, deadline, most_terms, held)
-        return AutoTask(train, validation, options, deadline, most_terms, None)
+        return AutoTask(train, validation, options, deadline, most_terms, None, truth=truth)
 
     rows, features = train.x.shape
     c, center = np.ones(features), np.zeros(features)
@@ -99,13 +114,36 @@ def pose(
             raise InvalidInput("`scale` must not be 0; leave the feature out instead")
 
     W = choose_exponents(options, rows, features, limits)
-    problem = Problem(train, validation, options, deadline, W, c, center, started=started)
+    problem = Problem(
+        train, validation, options, deadline, W, c, center, started=started, truth=truth
+    )
     if not all(_magnitude(problem, sample) < LARGEST for sample in samples):
         raise InvalidInput(
             f"exponents × scale × x, or y, passes {LARGEST:g} and would overflow;"
             " rescale the data or lower `scale`"
         )
     return problem
+
+
+def _truth(data: Sample, options: Options, labels: Labels, truth: Truth | None) -> Truth | None:
+    """What the error is to be measured against, beyond the rows."""
+    source = f"a {truth.against}" if truth else '`between: "linear"`'
+    if truth and options.between:
+        raise InvalidInput(f"`between` does not apply to {source}, which is known between its rows")
+    if not truth and options.between != "linear":
+        return None
+    if options.validation is not None:
+        raise InvalidInput(
+            f"`validation` does not apply with {source}, since every point is checked"
+        )
+    if options.max_error is not None and not LOSSES[options.loss].minimax:
+        raise InvalidInput(f'`loss: "{options.loss}"` cannot keep `max_error` with {source}')
+    truth = truth or Grid.through(data, labels)
+    if len(truth.domain.min) != data.x.shape[1] or truth.domain.excludes(data.x).any():
+        raise InvalidInput("x must be rows of the formula's `domain`")
+    if options.relative:
+        truth.require_no_zero()
+    return truth
 
 
 def _split(

@@ -9,7 +9,8 @@ TEACHER_PARAMETERS, FOLD_PARAMETERS, TOLERANCE_PARAMETERS = 500, 1400, 2000
 
 # Terms, unless `max_terms` says otherwise.
 TERMS, TOLERANCE_TERMS = 2000, 20_000
+DOMAIN_TERMS = 50  # On a whole domain there is no noise to say when to stop.
 
-# Shares of the time limit. After learning come quicker ways to meet a tolerance, and after the
-# search a last fit, or the measuring of the model.
-LEARNING_SHARE, SEARCH_SHARE = 0.65, 0.85
+# Shares of the time limit. A function is asked for rows first. After learning come quicker ways to
+# meet a tolerance, or a proof, and after the search a last fit, or the measuring of the model.
+SAMPLING_SHARE, LEARNING_SHARE, SEARCH_SHARE = 0.4, 0.65, 0.85

@@ -19,6 +19,7 @@ class Goal:
     capped: bool  # Whether the user chose `most_terms`.
     negligible: float  # An error that is as good as none.
     seed: int
+    by_regions: bool = False  # Whether "smallest" counts regions, and not terms.
 
     def random(self, *purpose: int) -> np.random.Generator:
         """A stream for each purpose, so that the order in which threads run changes nothing."""

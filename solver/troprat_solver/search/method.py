@@ -8,12 +8,13 @@ from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
 from troprat_solver.search import effort, folds
+from troprat_solver.search.domain.exchange import best_on_the_domain
 from troprat_solver.search.families import FAMILIES
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Outcome
+from troprat_solver.search.trials import Outcome, Search
 from troprat_solver.search.unseen import ModelSelection
 
 
@@ -23,7 +24,9 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solu
     spread = float(np.ptp(rows.y) / rows.usual_unit)
     steps = np.spacing(np.abs(task.train.y)) / task.train.unit(options.relative)
     rounding = 16 * float(steps.max())
-    usual_cap = effort.TERMS if options.max_error is None else effort.TOLERANCE_TERMS
+    on_the_domain = task.truth is not None and LOSSES[options.loss].minimax
+    usual_cap = effort.DOMAIN_TERMS if on_the_domain else effort.TERMS
+    usual_cap = usual_cap if options.max_error is None else effort.TOLERANCE_TERMS
     goal = Goal(
         BANDS[options.side],
         LOSSES[options.loss],
@@ -32,34 +35,32 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solu
         capped=options.max_terms is not None and options.max_terms <= task.most_terms,
         negligible=max(1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300),
         seed=options.seed,
+        by_regions=options.minimise == "regions",
     )
-    plan = folds.plan(task, frame, rows, goal)
 
     with Monitor(callback, threads, task.deadline, spread) as monitor:
-        if options.max_error is not None:
-            # A little less, for the rounding in the way back to raw units.
-            tolerance = max(options.max_error * (1 - 1e-9) - rounding, options.max_error / 2)
-            outcome = best_on_these_rows(rows, tolerance, plan, goal, monitor)
-        elif options.max_terms and rows.features == 1 and goal.loss.minimax:
-            outcome = best_on_these_rows(rows, None, plan, goal, monitor)
+        if on_the_domain:
+            outcome = best_on_the_domain(task, goal, monitor)
         else:
-            outcome = best_on_unseen_rows(rows, plan, goal, monitor)
-    model = frame.model(goal.on_side(outcome.rational, rows))
+            outcome = _searched(
+                task, rows, folds.plan(task, frame, rows, goal), goal, monitor, rounding
+            ).outcome(frame)
     stop_reason: StopReason = "time_limit" if monitor.timed_out else "converged"
-    return Solution(model, monitor.history, stop_reason), outcome
+    return Solution(outcome.model, monitor.history, stop_reason), outcome
 
 
-def best_on_unseen_rows(rows: Rows, plan: folds.Plan, goal: Goal, monitor: Monitor) -> Outcome:
-    search = ModelSelection(rows, plan, goal, monitor)
-    for family in FAMILIES:
-        family.for_unseen_rows(search)
-    return search.outcome()
-
-
-def best_on_these_rows(
-    rows: Rows, tolerance: float | None, plan: folds.Plan, goal: Goal, monitor: Monitor
-) -> Outcome:
+def _searched(
+    task: AutoTask, rows: Rows, plan: folds.Plan, goal: Goal, monitor: Monitor, rounding: float
+) -> Search:
+    wanted = task.options.max_error
+    if wanted is None and not (task.options.max_terms and rows.features == 1 and goal.loss.minimax):
+        selection = ModelSelection(rows, plan, goal, monitor)
+        for family in FAMILIES:
+            family.for_unseen_rows(selection)
+        return selection
+    # A little less, for the rounding in the way back to raw units.
+    tolerance = wanted and max(wanted * (1 - 1e-9) - rounding, wanted / 2)
     search = ToleranceSearch(rows, tolerance, plan, goal, monitor)
     for family in FAMILIES:
         family.for_tolerance(search)
-    return search.outcome()
+    return search

@@ -5,14 +5,19 @@ from functools import cached_property
 import numpy as np
 
 from troprat_solver.arrays import Floats, norm
+from troprat_solver.model import Domain, Model
+from troprat_solver.model.regions import regions
 from troprat_solver.monitor import Monitor
 from troprat_solver.report import HeldOut, SearchSummary, SizeBound
 from troprat_solver.search.folds import Fold, Plan, plane_errors
+from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
+from troprat_solver.search.swings import Swings, clamped
 from troprat_solver.search.trials import Candidate, Outcome, Search, Trial
 
 AS_GOOD = 0.02  # A smaller model may have this much more error.
+RIVALS = 8  # Larger models that are looked at when the smallest swings.
 
 
 class ToleranceSearch(Search):
@@ -24,6 +29,7 @@ class ToleranceSearch(Search):
         super().__init__(rows, [Fold(rows, None)], plan, goal, monitor)
         self.tolerance = tolerance
         self.size_bound: SizeBound | None = None
+        self._regions: dict[int, float] = {}  # By the trial's id, where they are what counts.
 
     @property
     def best(self) -> Trial:
@@ -32,7 +38,7 @@ class ToleranceSearch(Search):
             least = max(min(trial.error for trial in self.trials), self.goal.negligible)
             slack = 1e-6 if self.trials[-1].size.kind == "curve" else AS_GOOD
             good = [trial for trial in self.trials if trial.error <= least * (1 + slack)]
-        return min(good, key=lambda trial: (trial.terms, trial.error))
+        return min(good, key=self._rank)
 
     @property
     def finished(self) -> bool:
@@ -58,14 +64,45 @@ class ToleranceSearch(Search):
     def tried(self, candidate: Candidate) -> Trial:
         return self.trial([self.measured(candidate, self.folds[0])])
 
-    def outcome(self) -> Outcome:
+    def outcome(self, frame: Frame) -> Outcome:
         best, obstacle, held_out = self.best.candidate, self._obstacle(), None
+        if self.met and self.rows.features > 1 and best.kind != "linear":
+            with self.monitor.phase("steadying", None):
+                best = self.monitor.run(self._steadiest).candidate
         quick = best.kind == "linear" or not self.plan.refitted
         with self.monitor.phase("held_out", None if quick else 1.0):
             held_out = self._held_out(best)
         sizes = self.sizes(by_kind=False)
         summary = SearchSummary(best.kind, "training_error", held_out, sizes, self.size_bound)
-        return Outcome(best.rational, summary, obstacle)
+        return Outcome(frame.model(self.goal.on_side(best.rational, self.rows)), summary, obstacle)
+
+    def _rank(self, trial: Trial) -> tuple[float, int, float]:
+        if self.goal.by_regions and self.meets(trial) and id(trial) not in self._regions:
+            box = Domain(self.rows.z.min(axis=0), self.rows.z.max(axis=0))
+            self._regions[id(trial)] = regions(Model.of(trial.candidate.rational), box) or np.inf
+        return self._regions.get(id(trial), 0), trial.terms, trial.error
+
+    def _steadiest(self) -> Trial:
+        """The best, unless it swings between the rows and one of up to twice its size does not."""
+        assert self.tolerance
+        best, swings = self.best, Swings(self.rows, self.tolerance, self.goal.random(14))
+        if not (worst := swings.of(best.candidate.rational)):
+            return best
+        made = best.candidate
+        held = clamped(made.rational, self.rows)
+        self.trials.append(
+            self.tried(Candidate(made.kind, held, lambda rows: clamped(made.refit(rows), rows)))
+        )
+        most = min(2 * best.terms, self.goal.most_terms)
+        others = sorted(
+            (t for t in self.trials if self.meets(t) and t.terms <= most), key=self._rank
+        )
+        for trial in others[1:][:RIVALS] + [
+            t for t in others[RIVALS + 1 :] if t is self.trials[-1]
+        ]:
+            if (swing := swings.of(trial.candidate.rational)) < 0.7 * worst:
+                best, worst = trial, swing
+        return best
 
     def _held_out(self, candidate: Candidate) -> HeldOut | None:
         goal, plan = self.goal, self.plan

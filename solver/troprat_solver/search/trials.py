@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.model import Rational
+from troprat_solver.model import Model, Rational
 from troprat_solver.monitor import Monitor
+from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Kind, SearchSummary, Size
 from troprat_solver.search.folds import Fold, Plan
+from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.learning.smooth import Smooth
 from troprat_solver.search.rows import Rows
@@ -53,9 +55,10 @@ class Trial(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    rational: Rational
+    model: Model
     summary: SearchSummary
     obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.
+    verdict: Verdict | None = None  # If the search was on a whole domain.
 
 
 class Search(ABC):
@@ -77,7 +80,7 @@ class Search(ABC):
         """Whether further families have nothing to add."""
 
     @abstractmethod
-    def outcome(self) -> Outcome: ...
+    def outcome(self, frame: Frame) -> Outcome: ...
 
     @abstractmethod
     def compared_by(self, errors: Floats) -> float: ...

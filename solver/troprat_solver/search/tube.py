@@ -54,9 +54,17 @@ class Tube:
         lines = self._links[:count].copy()
         lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
         kinks = np.diff(lines, axis=0)
-        p = np.cumsum(np.vstack([lines[0], kinks[kinks[:, 0] > 0]]), axis=0)
-        q = np.cumsum(np.vstack([np.zeros(2), -kinks[kinks[:, 0] < 0]]), axis=0)
-        return Rational.of(p, q)
+        flattest = int(np.abs(lines[:, 0]).argmin())
+
+        def summed(start: Floats, bends: Floats) -> Floats:
+            """Outwards from the flattest line, whose digits a steep one's would swamp."""
+            left, right = (
+                bends[part][bends[part][:, 0] > 0] for part in np.s_[:flattest, flattest:]
+            )
+            before = np.cumsum(np.vstack([start, -left[::-1]]), axis=0)[:0:-1]
+            return np.vstack([before, np.cumsum(np.vstack([start, right]), axis=0)])
+
+        return Rational.of(summed(lines[flattest], kinks), summed(np.zeros(2), -kinks))
 
     def _last_line(self, links: Floats, middles: Floats) -> Floats:
         """Of the lines between the last link's two extremes, the closest to the rows it covers."""

@@ -12,6 +12,7 @@ from troprat_solver.monitor import Monitor
 from troprat_solver.report import Basis, Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan, plane_errors
+from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.trials import Candidate, Measured, Outcome, Search, Series, Trial
@@ -66,7 +67,7 @@ class ModelSelection(Search):
         if leader is not None:
             self._sharpen(leader)
 
-    def outcome(self) -> Outcome:
+    def outcome(self, frame: Frame) -> Outcome:
         best, plan, monitor = self.best, self.plan, self.monitor
         rational = best.candidate.rational
         if len(self.train) < len(self.rows):
@@ -79,7 +80,8 @@ class ModelSelection(Search):
         held_out = plan.held_out(best.held_out, plane, chose_model=True)
         chosen_by: Basis = "held_out_error" if held_out else "training_error"
         sizes = self.sizes(by_kind=True)
-        return Outcome(rational, SearchSummary(best.size.kind, chosen_by, held_out, sizes, None))
+        model = frame.model(self.goal.on_side(rational, self.rows))
+        return Outcome(model, SearchSummary(best.size.kind, chosen_by, held_out, sizes, None))
 
     def _score(self, trial: Trial) -> float:
         """Lower is better."""

@@ -11,7 +11,7 @@ from troprat.api.schemas.datasets import Dataset, DatasetRequest, Upload
 from troprat.api.wire import AppContext, parse
 from troprat.db import tables
 from troprat.ingest import csv_writer, nested, reader
-from troprat.services import datasets, idempotency
+from troprat.services import datasets, formulas, idempotency
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
@@ -24,15 +24,21 @@ def create_dataset(
 ) -> Dataset:
     """Store a table: CSV or other text, xlsx, Parquet, `.npy` or JSON, plain or gzipped.
 
-    The bytes decide which, not the content type.
+    The bytes decide which, not the content type. Or store a `formula` and its `domain`.
     """
 
     def create(key: idempotency.Key | None) -> tables.Dataset:
         source, name = reader.identify(file.data, options := query.for_reader()), file.name
         if source.format == "request":
             body = parse(context, DatasetRequest, source.data)
-            table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
             name = name if body.name is None else body.name
+            if body.x is None or body.y is None:
+                assert body.formula is not None and body.domain is not None  # noqa: PT018
+                table = formulas.sampled(body.formula, body.domain)
+                return datasets.create(
+                    context, table, query.name or name, key, body.formula, body.domain
+                )
+            table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
         else:
             file.noted_in(table := reader.read(source, options, context.bounds))
         return datasets.create(context, table, query.name or name, key)

@@ -1,9 +1,18 @@
 from datetime import datetime
+from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
-from troprat.api.schemas.common import Bulk, Cell, Reply, Request
+from troprat.api.schemas.common import Bulk, Cell, Reply, Request, expecting
 from troprat.api.schemas.files import FileOptions, Reading
+
+Formulas = Annotated[
+    str | Annotated[dict[str, str], Field(min_length=1, max_length=20, fail_fast=True)],
+    expecting("text, or an object with the text for each of up to 20 targets"),
+]
+Interval = Annotated[
+    list[float], Field(min_length=2, max_length=2, fail_fast=True), expecting("[low, high]")
+]
 
 
 class DatasetRequest(Request):
@@ -21,13 +30,29 @@ class DatasetRequest(Request):
         }
     )
 
-    x: Bulk[list[list[Cell | None]] | list[Cell | None]] = Field(
-        description="A list of rows, or a flat list for one input. `null` is a missing value."
+    x: Bulk[list[list[Cell | None]] | list[Cell | None]] | None = Field(
+        None, description="A list of rows, or a flat list for one input. `null` is a missing value."
     )
-    y: Bulk[list[Cell | None]]
+    y: Bulk[list[Cell | None]] | None = None
+    formula: Formulas | None = Field(
+        None, description="In place of x and y: such as `x*sin(y)`, or one for each target's name."
+    )
+    domain: dict[str, Interval] | None = Field(
+        None, max_length=50, fail_fast=True, description="For a formula: each input's [low, high]."
+    )
     name: str | None = None
     features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
     target: str | None = Field(None, description="Default: y.")
+
+    @model_validator(mode="after")
+    def _rows_or_formula(self) -> Self:
+        given = {name for name, value in self if value is not None} - {"name"}
+        needed = {"formula", "domain"} if given & {"formula", "domain"} else {"x", "y"}
+        if missing := sorted(needed - given):
+            raise ValueError("; ".join(f"{name}: is required" for name in missing))
+        if "formula" in needed and (extra := sorted(given - needed)):
+            raise ValueError(f"{extra[0]}: does not go with `formula`, whose `domain` names it all")
+        return self
 
 
 class Upload(FileOptions):
@@ -47,5 +72,7 @@ class Dataset(Reply):
     rows: int
     columns: list[Column]
     reading: Reading | None = Field(description="How its file was read. Null for JSON `x` and `y`.")
+    formula: str | dict[str, str] | None = Field(description="If the rows are a sample of one.")
+    domain: dict[str, list[float]] | None
     warnings: list[str]
     created_at: datetime

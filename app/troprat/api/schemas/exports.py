@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import AfterValidator, Field, field_validator
 
 from troprat.api.schemas.common import Parameters, Reply
+from troprat.api.schemas.reports import Guarantee
 from troprat.services.exports import Options
 from troprat_catalog.formats import FORMATS, WITH_FLOAT32, location
 from troprat_solver import Dtype
@@ -81,3 +82,4 @@ class Layer(Reply):
 class Network(Reply):
     widths: list[int] = Field(description="From the input to the output.")
     layers: list[Layer]
+    guarantee: Guarantee | None = Field(None, description="The model's, if it has one.")

@@ -5,7 +5,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from troprat.api.schemas.common import Bulk, Reply, Request, plain_json, strictly
 from troprat.api.schemas.functions import Function, Numbers, PerFeature
-from troprat.api.schemas.reports import StoredReport
+from troprat.api.schemas.reports import Guarantee, StoredReport
 from troprat_solver import Form, StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
@@ -67,6 +67,7 @@ class ModelSummary(Reply):
     options: dict[str, Any] | None = Field(description="Its job's, but for `exponents`.")
     stop_reason: StopReason | None
     metrics: Metrics
+    guarantee: Guarantee | None = Field(description="Null for a model imported without errors.")
     relative: bool = Field(description="Whether the errors in `metrics` are fractions of |y|.")
     warnings: list[str]
     created_at: datetime
@@ -121,6 +122,7 @@ class ModelImport(Request):
         None
     )
     metrics: Annotated[Metrics, strictly(Metrics)] | None = None
+    guarantee: Annotated[Guarantee, strictly(Guarantee)] | None = None
     warnings: list[str] | None = Field(None, fail_fast=True)
     report: Annotated[StoredReport, strictly(StoredReport)] | None = None
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)

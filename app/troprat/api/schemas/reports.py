@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, create_model
 
 from troprat.api.schemas.common import Reply, Request
 from troprat_catalog.options import LossName, Side
-from troprat_solver import Kind
+from troprat_solver import Against, GuaranteeKind, Kind
 
 _ROW = "In the dataset, counting from 0."
 _AS_FITTED = "Default: as the model was fitted."
@@ -84,6 +84,16 @@ class SizeBound(Reply):
     error: float
 
 
+class Guarantee(Reply):
+    """Where a worst error is known to hold."""
+
+    kind: GuaranteeKind = Field(
+        description="`proved` at every point of the domain, `searched` for, or only on the `rows`."
+    )
+    against: Against
+    max_error: float
+
+
 class Report(Findings):
     """The findings on the training rows, and how the model was chosen."""
 
@@ -92,6 +102,10 @@ class Report(Findings):
     held_out: HeldOut | None
     sizes: list[Size] = Field(description="Error against size, smallest first.")
     size_bound: SizeBound | None = Field(description="For one input.")
+    guarantee: Guarantee
+    between_rows: Guarantee | None = Field(
+        description="For a tolerance on the rows of a curve or a full grid: against interpolation."
+    )
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.

@@ -77,11 +77,21 @@ def caption(figure: Figure, text: str) -> None:
     figure.supxlabel(text, fontsize="small", color=DATA)
 
 
-def say_what_is_missing(figure: Figure, scene: Scene) -> None:
-    if scene.rows and scene.rows.total > len(scene.rows.y):
-        caption(figure, f"A random {len(scene.rows.y):,} of the {scene.rows.total:,} rows.")
-    elif not scene.rows and scene.stored.dataset_id:
-        caption(figure, "The dataset has been deleted.")
+def annotate(figure: Figure, scene: Scene, note: str = "") -> None:
+    """Say where the model's error holds, and what the picture lacks."""
+    stored, rows, lines = scene.stored, scene.rows, []
+    if stored.beyond_rows:
+        lines.append("{}: {}, {}.".format(*wording.guarantee(stored.beyond_rows, stored.relative)))
+    elif stored.guarantee:
+        lines.append("The worst error is known only on the rows.")
+    if note:
+        lines.append(note)
+    elif rows and rows.total > len(rows.y):
+        lines.append(f"A random {len(rows.y):,} of the {rows.total:,} rows.")
+    elif not rows and stored.dataset_id:
+        lines.append("The dataset has been deleted.")
+    if lines:
+        caption(figure, "\n".join(lines))
 
 
 def points(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
@@ -102,7 +112,10 @@ def _cell(values: Floats, cells: int) -> Any:
 
 
 def error_range(stored: StoredModel) -> tuple[float, float] | None:
-    """Of prediction − y on the rows that it was fitted to, as a fraction of |y| if relative."""
+    """Of prediction − y wherever its guarantee holds, as a fraction of |y| if relative."""
+    if stored.beyond_rows:
+        error, side = stored.beyond_rows["max_error"], (stored.options or {}).get("side")
+        return -error * (side != "above"), error * (side != "below")
     if stored.report:
         return -stored.report["max_under"], stored.report["max_over"]
     worst = stored.metrics["max_error"]

@@ -33,7 +33,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     else:
         _slices(figure, scene, box)
         return
-    canvas.say_what_is_missing(figure, scene)
+    canvas.annotate(figure, scene)
 
 
 def _box(scene: Scene) -> Domain:
@@ -163,4 +163,4 @@ def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(3))
     figure.supylabel(canvas.label(scene.target), fontsize="medium")
     which = "each input" if shown == len(middle) else f"the first {shown} inputs"
-    canvas.caption(figure, f"With no dataset: along {which}, the others midway.")
+    canvas.annotate(figure, scene, f"With no dataset: along {which}, the others midway.")

@@ -32,7 +32,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     )
     counts.set(xlabel="rows", xticks=[], ylim=(low, high))
     canvas.legend(figure, spread)
-    canvas.say_what_is_missing(figure, scene)
+    canvas.annotate(figure, scene)
 
 
 def against(axes: Axes, x: Floats, rows: Rows, stored: StoredModel) -> None:

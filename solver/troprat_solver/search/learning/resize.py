@@ -100,4 +100,4 @@ def pruned(rational: Rational, rows: Rows, size: int, worth: float = 0.0) -> Rat
             if worths[term] < np.inf and not waiting[term]:
                 keep[term] = False
                 waiting[second[winner == term]] = waiting[winner[second == term]] = True
-        rational = Rational(rational.terms[keep], int(keep[: rational.split].sum()))
+        rational = rational.keeping(keep)

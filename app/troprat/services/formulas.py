@@ -1,0 +1,48 @@
+"""Datasets that stand for a function: a formula for each target, on a box."""
+
+from typing import Any
+
+from troprat.db.tables import Dataset
+from troprat.errors import Invalid, listed, quoted
+from troprat.ingest.table import Table
+from troprat_solver import Formula, InvalidInput
+
+Texts = str | dict[str, str]
+Ranges = dict[str, list[float]]
+
+TARGET = "f"  # The name of a lone formula's.
+
+
+def by_target(formula: Texts) -> dict[str, str]:
+    return {TARGET: formula} if isinstance(formula, str) else formula
+
+
+def sampled(formula: Texts, domain: Ranges) -> Table:
+    columns = []
+    for target, text in by_target(formula).items():
+        if target in domain:
+            raise Invalid(
+                f"domain: {quoted(target)} is the name of the target. Rename the input, or name the"
+                ' target, as in "formula": {"gain": ...}'
+            )
+        try:
+            x, y = Formula(text, domain).sample()
+        except InvalidInput as error:
+            raise Invalid(str(error) if formula is text else f"{quoted(target)}: {error}") from None
+        columns.append(y)
+    return Table([*domain, *by_target(formula)], [*x.T, *columns])
+
+
+def of_job(dataset: Dataset, options: dict[str, Any]) -> Formula | None:
+    """That of the job's target, with the inputs in the order of its features."""
+    if not (dataset.formula and dataset.domain):
+        return None
+    texts, features = by_target(dataset.formula), options["features"]
+    if options["target"] not in texts:
+        raise Invalid(f"target: this dataset has a formula only for {listed(texts)}")
+    if foreign := [name for name in features if name not in dataset.domain]:
+        raise Invalid(f"features: {quoted(foreign[0])} is no input of this dataset's `domain`")
+    try:
+        return Formula(texts[options["target"]], {name: dataset.domain[name] for name in features})
+    except InvalidInput:
+        raise Invalid("features: must have every input that the formula uses") from None

@@ -1,0 +1,78 @@
+"""Where a model's worst error holds, and what a user should know if that is not everywhere."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.assess.advice import amount
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import Model
+from troprat_solver.model.extent import ranges
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.task import Task
+from troprat_solver.proof.verify import Verdict, Verifier
+
+UNASKED_WORK = 10**9  # For a proof that only the report needs.
+FAR_OUTSIDE = 1.0  # Times the range of the targets.
+
+
+def verified(model: Model, task: Task, monitor: Monitor) -> tuple[Model, Verdict]:
+    """For a model that was fitted to the rows of a known function."""
+    assert task.truth
+    with monitor:
+        verifier = Verifier(task.truth, task.options.relative, None, monitor)
+        return verifier.onto_side(model, task.train.x, BANDS[task.options.side])
+
+
+def between_rows(model: Model, task: Task, labels: Labels, monitor: Monitor) -> Verdict | None:
+    """Against the interpolation of the rows, if they are a curve or a full grid."""
+    options = task.options
+    with suppress(InvalidInput), monitor:
+        grid = Grid.through(task.train, labels)
+        if options.relative:
+            grid.require_no_zero()
+        verifier = Verifier(grid, options.relative, options.max_error, monitor, UNASKED_WORK)
+        return verifier.verdict(model, task.train.x)
+    return None
+
+
+def on_verdict(verdict: Verdict, task: Task) -> list[str]:
+    if not verdict.obstacle:
+        return []
+    error = amount(verdict.error, task.options.relative)
+    return [
+        f"The error is not proved on the whole domain: the proof stopped because"
+        f" {verdict.obstacle}. {error} is the worst that a search found, and a narrow peak"
+        " could pass it."
+    ]
+
+
+def on_between_rows(verdict: Verdict | None, task: Task, labels: Labels) -> list[str]:
+    if not verdict or verdict.seen <= (task.options.max_error or 0) * (1 + 1e-6):
+        return []
+    lines = "the lines that join them" if len(verdict.place) == 1 else "their interpolation"
+    return [
+        f"Between the rows this model is up to {amount(verdict.error, task.options.relative)} from"
+        f" {lines}, at {place(verdict.place, labels)}, which is over `max_error`. Set"
+        ' `between: "linear"` for a tolerance that holds there too.'
+    ]
+
+
+def on_range(model: Model, task: Task) -> list[str]:
+    (low, high), y = ranges(model, task.domain)[0], task.train.y
+    allowed = FAR_OUTSIDE * np.ptp(y) + 1e-9 * np.abs(y).max()
+    if max(y.min() - low, high - y.max()) <= allowed:
+        return []
+    return [
+        f"Within the inputs' ranges this model runs from {low:.4g} to {high:.4g}, far outside the"
+        f" data's {y.min():.4g} to {y.max():.4g}. It swings between rows, or extrapolates to a"
+        " corner that has none, and an optimiser would find that. Add rows, or fit fewer terms."
+    ]
+
+
+def place(x: Floats, labels: Labels) -> str:
+    return ", ".join(f"{labels.feature(at)} = {value:.6g}" for at, value in enumerate(x[:10]))

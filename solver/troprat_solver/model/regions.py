@@ -1,0 +1,83 @@
+"""The linear regions of a model on its domain."""
+
+from collections import defaultdict
+from itertools import combinations
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import TooLarge
+from troprat_solver.kernels.cells import Cells, cells_of
+from troprat_solver.model.domain import Domain
+from troprat_solver.model.factored import PiecewiseLinear
+from troprat_solver.model.segments import knots
+from troprat_solver.model.single import Model
+
+MOST_INPUTS, MOST_TERMS = 3, 5000
+SAME = 1e-10  # Of the terms' size: planes or points that are this close are one.
+
+
+def regions(model: PiecewiseLinear, domain: Domain) -> int | None:
+    """How many pieces have an interior. Cells that share a face and a plane are one piece.
+
+    None for over three inputs, for a very large model, and for a factored one of several inputs.
+    """
+    if model.features == 1:
+        return _segments(model, domain)
+    if not np.ptp(domain, axis=0).any():
+        return 1
+    if not isinstance(model, Model) or not (found := _cells(model, domain)):
+        return None
+    terms, cells = found
+    planes = terms[cells.winners[:, 0]] - terms[cells.winners[:, 1]]
+    alike = defaultdict[bytes, list[int]](list)
+    for cell, plane in enumerate(np.round(planes / (SAME * np.abs(terms).max() or 1)) + 0.0):
+        alike[plane.tobytes()].append(cell)
+    return sum(_pieces(cells, group) if len(group) > 1 else 1 for group in alike.values())
+
+
+def vertices(model: Model, domain: Domain) -> Floats:
+    """The corners of its regions, where it is highest and lowest. Empty if they are not counted."""
+    if not (found := _cells(model, domain)):
+        return np.empty((0, model.features))
+    z, radius = np.unique(found[1].vertices.round(12), axis=0), domain.max - domain.middle
+    x = np.tile(domain.middle, (len(z), 1))
+    x[:, radius > 0] += z * radius[radius > 0]
+    return x
+
+
+def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:
+    """With the terms as functions on [−1, 1] of the inputs that vary."""
+    radius = domain.max - domain.middle
+    if not 0 < np.count_nonzero(radius) <= MOST_INPUTS or model.terms > MOST_TERMS:
+        return None
+    rational = model.about(domain.middle).composed(radius, np.zeros(len(radius)))
+    p, q = (part[:, np.append(radius > 0, True)] for part in rational.polynomials)
+    terms = np.ascontiguousarray(np.vstack([part - part[part[:, -1].argmax()] for part in (p, q)]))
+    cells = cells_of(terms, len(p))
+    return (terms, cells) if len(cells.winners) else None
+
+
+def _pieces(cells: Cells, group: list[int]) -> int:
+    from scipy.sparse import coo_array, csgraph
+
+    owners = defaultdict[bytes, set[int]](set)
+    for at, cell in enumerate(group):
+        for corner in cells.vertices[cells.starts[cell] : cells.starts[cell + 1]].round(8) + 0.0:
+            owners[corner.tobytes()].add(at)
+    pairs = [pair for sharing in owners.values() for pair in combinations(sorted(sharing), 2)]
+    ends = np.array(pairs, np.intp).reshape(-1, 2).T
+    shared = coo_array((np.ones(len(pairs)), tuple(ends)), (len(group), len(group))).tocsr()
+    return int(csgraph.connected_components(shared >= cells.vertices.shape[1], directed=False)[0])
+
+
+def _segments(model: PiecewiseLinear, domain: Domain) -> int | None:
+    try:
+        x = knots(model, domain)
+    except TooLarge:
+        return None
+    if isinstance(model, Model) or len(x) < 3:
+        return max(len(x) - 1, 1)
+    y, share = model.predict(x).reshape(len(x), -1), (np.diff(x[:-1]) / (x[2:] - x[:-2]))[:, None]
+    bends = np.abs(y[:-2] * (1 - share) + y[2:] * share - y[1:-1]) > 1e-13 * np.abs(y).max(axis=0)
+    return 1 + int(bends.any(axis=1).sum())

@@ -1,0 +1,84 @@
+"""The straight lines through a table of one input, or the multilinear interpolation of a grid."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.kernels import tape
+from troprat_solver.kernels.enclose import enclose_grid
+from troprat_solver.model import Domain
+from troprat_solver.problem.samples import Labels, Sample
+from troprat_solver.problem.truth import Truth
+
+MOST_INPUTS = 10
+_NEEDS = '`between: "linear"` needs'
+
+
+class Grid(Truth):
+    against = "linear"
+
+    def __init__(self, knots: Sequence[Floats], nodes: Floats) -> None:
+        """`nodes` has a value for each combination of knots, with the last varying fastest."""
+        self.knots, self._largest = knots, float(np.abs(nodes).max())
+        self.domain = Domain(*np.array([one[[0, -1]] for one in knots]).T.copy())
+        starts = np.cumsum([0, *map(len, knots)])
+        self.source = tape.Source(knots=np.concatenate(knots), starts=starts, nodes=nodes)
+        self.cost = (10 + 2 * len(knots)) * 4 ** len(knots)
+
+    @classmethod
+    def through(cls, sample: Sample, labels: Labels) -> "Grid":
+        """The rows may be in any order. Raises, with what is missing, unless they are a grid."""
+        if sample.x.shape[1] > MOST_INPUTS:
+            raise InvalidInput(f"{_NEEDS} a table of at most {MOST_INPUTS} inputs")
+        knots, places = zip(*(np.unique(x, return_inverse=True) for x in sample.x.T), strict=True)
+        sizes, rows = [len(one) for one in knots], len(sample.y)
+        if (count := math.prod(sizes)) > 4 * rows:
+            levels = " × ".join(f"{size:,}" for size in sizes[:8]) + " × …" * (len(sizes) > 8)
+            raise InvalidInput(
+                f"{_NEEDS} a row for every combination of the inputs' values. Those are {levels},"
+                f" and there are only {rows:,} rows. Leave it out to fit scattered rows."
+            )
+        node, nodes = np.zeros(rows, np.intp), np.full(count, np.nan)
+        for place, size in zip(places, sizes, strict=True):
+            node = node * size + place
+        nodes[node] = sample.y
+        if (clash := nodes[node] != sample.y).any():
+            first, last = sample.rows[clash.argmax()], sample.rows[node == node[clash.argmax()]][-1]
+            raise InvalidInput(
+                f"{_NEEDS} one value at each point, but rows {first} and {last} (counting from 0)"
+                " have the same inputs and different targets."
+            )
+        if len(missing := np.flatnonzero(np.isnan(nodes))):
+            strides = count // np.cumprod(sizes)
+            at = (k[missing[0] // step % len(k)] for k, step in zip(knots, strides, strict=True))
+            place = ", ".join(f"{labels.feature(j)} = {x:.15g}" for j, x in enumerate(at))
+            raise InvalidInput(
+                f"{_NEEDS} a full grid, and {len(missing):,} of its {count:,} rows are missing. The"
+                f" first is at {place}."
+            )
+        return cls(knots, nodes)
+
+    def require_no_zero(self) -> None:
+        if self.source.nodes.min() < 0 < self.source.nodes.max():
+            raise InvalidInput(
+                '`relative` errors are fractions of |y|, but with `between: "linear"` y passes 0'
+                " between the rows. Use absolute errors."
+            )
+
+    def boxes(self) -> tuple[Floats, Floats]:
+        lows = [one[: max(len(one) - 1, 1)] for one in self.knots]
+        return combinations(lows), combinations([one[len(one) > 1 :] for one in self.knots])
+
+    def enclose(self, low: Floats, high: Floats) -> Floats:
+        return enclose_grid(self.source, self._largest, low, high)
+
+
+def combinations(levels: Sequence[Floats]) -> Floats:
+    """A row for each, with the last column varying fastest."""
+    count = math.prod(map(len, levels))
+    strides, each = count // np.cumprod([len(one) for one in levels]), np.arange(count)
+    pairs = zip(levels, strides, strict=True)
+    return np.column_stack([one[each // stride % len(one)] for one, stride in pairs])

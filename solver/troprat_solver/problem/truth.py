@@ -1,0 +1,57 @@
+"""A function that is known at every point of a box, and not only on some rows."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from troprat_solver import arrays
+from troprat_solver.arrays import Floats
+from troprat_solver.kernels import tape
+from troprat_solver.model import Domain
+from troprat_solver.report import Against
+
+
+class Truth:
+    against: ClassVar[Against]
+    provable: ClassVar[bool] = True  # Whether it has `enclose`.
+    domain: Domain
+    cost = 0  # Of enclosing it on one box, in about nanoseconds.
+    source: tape.Source  # As the kernels evaluate it.
+
+    def __call__(self, x: Floats) -> Floats:
+        return tape.values(self.source, arrays.floats(x, "x"))
+
+    def boxes(self) -> tuple[Floats, Floats]:
+        """The low and high corners of boxes that cover the domain, for a proof to start from."""
+        return self.domain.min[None].copy(), self.domain.max[None].copy()
+
+    def enclose(self, low: Floats, high: Floats) -> Floats:
+        """Its form on each part of those boxes, as `kernels.enclose` lays it out, or NaN."""
+        raise NotImplementedError
+
+    def require_no_zero(self) -> None:
+        """Raise if it is 0 somewhere, which leaves a relative error no meaning."""
+
+
+def halves(low: Floats, high: Floats, across: arrays.Numbers) -> tuple[Floats, Floats]:
+    """Each box cut in two across an input."""
+    each = np.arange(len(low))
+    middle, lows, highs = low[each, across] / 2 + high[each, across] / 2, low.copy(), high.copy()
+    lows[each, across] = highs[each, across] = middle
+    return np.concatenate([low, lows]), np.concatenate([highs, high])
+
+
+def spread_over(domain: Domain, count: int, random: np.random.Generator) -> Floats:
+    """Even points of the box. Errors tend to peak on its faces, so some are moved onto those."""
+    features = len(domain.min)
+    root = 2.0
+    for _ in range(30):  # The steps of Roberts's sequence are powers of this root.
+        root = (1 + root) ** (1 / (features + 1))
+    steps = root ** -np.arange(1, features + 1)
+    shares = (random.random(features) + np.arange(count)[:, None] * steps) % 1
+    margin = min(0.5 * count ** (-1 / features), 0.15)
+    shares = np.clip(shares * (1 + 2 * margin) - margin, 0, 1)
+    if 2**features <= count // 4:
+        shares[: 2**features] = np.indices([2] * features).reshape(features, -1).T
+    x: Floats = domain.min * (1 - shares) + domain.max * shares
+    return x.clip(*domain)

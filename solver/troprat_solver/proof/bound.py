@@ -1,0 +1,108 @@
+"""A bound on a model's error at every point of the domain, by branch and bound.
+
+The level to prove stays just above the worst error seen so far. A box is done when its enclosure
+is under the level, and is halved if not. The level only ever rises, so a box that is done stays so.
+"""
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.kernels.enclose import CENTRE, ROUNDING
+from troprat_solver.kernels.excess import excess
+from troprat_solver.model import Model
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.truth import halves
+from troprat_solver.proof.hunt import Comparison
+
+GAP = 2e-5  # Of the error: how far the level starts above the worst seen.
+PATIENCE = 10**8  # Work, for each tenfold widening of that gap.
+MOST_WORK = 10**10  # Boxes × the cost of one, in about a nanosecond each.
+BATCH_WORK = 10**7
+KEPT = 64  # Points over the limit, from each batch.
+
+
+class Bound:
+    """How far the model gets over the truth or, with a `sign` of −1, under it.
+
+    Args:
+        starts: Points to take the first level from.
+        limit: The level passes it only once an error does.
+    """
+
+    def __init__(self, comparison: Comparison, sign: int, starts: Floats, limit: float) -> None:
+        self._comparison, self._sign, self._limit = comparison, sign, limit
+        self.seen, self.place = -np.inf, starts[0]  # The worst error so far, and where.
+        self.faults = [starts[:0]]  # Points that are over the limit.
+        self.level = -np.inf
+        self.obstacle = "the time limit struck"  # Empty once `level` holds everywhere.
+        self._work, self._size = 0.0, float(np.abs(comparison.errors(starts)).max())
+        self._look_at(starts)
+
+    @property
+    def proved(self) -> bool:
+        return not self.obstacle
+
+    def prove(self, monitor: Monitor, most_work: float) -> None:
+        model, truth, _ = self._comparison
+        each = 3 * model.terms * model.features + truth.cost + 500
+        waiting, batch = [truth.boxes()], 1 + BATCH_WORK // each
+        while waiting:
+            monitor.check()
+            low, high = waiting.pop()
+            if len(low) > batch:
+                waiting += [(low[batch:], high[batch:])]
+                low, high = low[:batch], high[:batch]
+            self._work += each * len(low) + 10**5
+            if self._work > most_work:
+                self.obstacle = "it needs too many boxes, as it can with many inputs"
+                return
+            if (left := self._undecided(low, high)) is None:
+                self.obstacle = "rounding hides the function's value near a pole or a zero"
+                return
+            waiting += [left] if len(left[0]) else []
+        self.obstacle = ""
+
+    def _undecided(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+        """The halves of the boxes that are not yet done. None, if one can never be."""
+        model, truth, relative = self._comparison
+        assert isinstance(model, Model)
+        forms, level = truth.enclose(low, high), self.level
+        times = self._sign + level * relative * np.sign(forms[:, CENTRE])
+        upper, lower = model.rational.polynomials[:: self._sign]
+        frame, plain = (model.center, model.c), 0.0 if relative else level
+        bounds, corners, across = excess(upper, lower, frame, (low, high), forms, times, plain)
+
+        left = ~(bounds <= 0)
+        low, high, bounds, across, forms = (a[left] for a in (low, high, bounds, across, forms))
+        middle, each = low / 2 + high / 2, np.arange(len(low))
+        self._look_at(np.concatenate([corners[left], middle]))
+        room = (
+            (high - low)
+            / (np.ptp(truth.domain, axis=0) + 1e-300)
+            * (low < middle)
+            * (middle < high)
+        )
+        unknown = ~np.isfinite(bounds) | ((across >= 0) & (room[each, across] == 0))
+        across = np.where(unknown, room.argmax(axis=1), across)
+        if (stuck := (across < 0) | (room.max(axis=1) == 0)).any():  # Only rounding is left there.
+            least = (
+                np.abs(forms[stuck, CENTRE]) - np.abs(forms[stuck, ROUNDING:]).sum(axis=1) * 1.01
+            )
+            if not (np.isfinite(bounds[stuck]) & ((least > 0) | (not relative))).all():
+                return None
+            rise = float((bounds[stuck] / (least if relative else 1)).max())
+            self.level = max(self.level, float(np.nextafter(level + rise * (1 + 1e-9), np.inf)))
+        return halves(low[~stuck], high[~stuck], across[~stuck])
+
+    def _look_at(self, x: Floats) -> None:
+        if len(x):
+            errors = np.nan_to_num(self._sign * self._comparison.errors(x), nan=-np.inf)
+            if errors[at := errors.argmax()] > self.seen:
+                self.seen, self.place = float(errors[at]), x[at]
+            over = x[errors > self._limit]
+            self.faults += [over[:: 1 + len(over) // KEPT]] if len(over) else []
+        # A proof that takes long settles for less: the limit, or else twice the error.
+        within = self.seen <= self._limit < np.inf
+        size = max(self._size, self.seen, 1e-3 * self._limit if within else 0)
+        gap = size * min(GAP * 10 ** min(self._work / PATIENCE, 20), np.inf if within else 1)
+        self.level = max(self.level, min(self.seen + gap, self._limit if within else np.inf))

@@ -1,0 +1,76 @@
+"""A model's error over a whole domain: proved if that can be done, and else searched for."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.model import Model
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS, Band
+from troprat_solver.problem.truth import Truth
+from troprat_solver.proof.bound import GAP, MOST_WORK, Bound
+from troprat_solver.proof.hunt import Comparison, hunt
+from troprat_solver.report import Guarantee, GuaranteeKind
+
+MARGIN = 3 * GAP  # Of the error: how far inside its band a model must be for a proof to end soon.
+
+
+class Verdict(NamedTuple):
+    guarantee: Guarantee
+    extremes: tuple[float, float]  # The least and the greatest error, as the guarantee has them.
+    seen: float  # The worst error that a point really has,
+    place: Floats  # which is this.
+    faults: Floats  # That point, and others that are outside the band.
+    obstacle: str  # Why it is not proved, if a proof was tried.
+
+    @property
+    def error(self) -> float:
+        return self.guarantee.max_error
+
+
+@dataclass(frozen=True)
+class Verifier:
+    truth: Truth
+    relative: bool
+    tolerance: float | None
+    monitor: Monitor
+    most_work: float = MOST_WORK
+
+    def verdict(self, model: Model, starts: Floats, band: Band = BANDS["both"]) -> Verdict:
+        """`starts` are points to look at first. A proof aims to stay within the band."""
+        comparison, monitor = Comparison(model, self.truth, self.relative), self.monitor
+        with monitor.phase("proof", None):
+            found = monitor.run(lambda: hunt(comparison, starts))
+        limits = (side and (self.tolerance or np.inf) for side in band)
+        under, over = (Bound(comparison, s, found, x) for s, x in zip((-1, 1), limits, strict=True))
+        if self.truth.provable:
+            with monitor.phase("proof", 1.0):
+                monitor.map(lambda bound: bound.prove(monitor, self.most_work), (under, over))
+
+        proved, worst = under.proved and over.proved, max(under, over, key=lambda one: one.seen)
+        low, high = (bound.level if proved else bound.seen for bound in (under, over))
+        kind: GuaranteeKind = "proved" if proved else "searched"
+        guarantee = Guarantee(kind, self.truth.against, float(max(low, high, 0)))
+        faults = np.concatenate([worst.place[None], *under.faults, *over.faults])
+        obstacle = "" if proved or not self.truth.provable else under.obstacle or over.obstacle
+        return Verdict(guarantee, (-low, high), worst.seen, worst.place, faults, obstacle)
+
+    def onto_side(self, model: Model, starts: Floats, band: Band) -> tuple[Model, Verdict]:
+        """The model, moved to stay on its side of the truth everywhere, and the verdict on that."""
+        if not band.sign:
+            return model, self.verdict(model, starts)
+        verdict = replace(self, tolerance=None).verdict(model, starts)
+        for attempt in range(3):  # The move itself is rounded.
+            scales = self.relative and verdict.error < 1
+            if self.relative and not scales:
+                verdict = Verifier(self.truth, False, None, self.monitor).verdict(model, starts)
+            y = np.full(2, np.sign(self.truth(starts[:1])[0]) if scales else 0.0)
+            spare = (GAP * verdict.error + 1e-15 * abs(y[0])) * 4**attempt
+            errors = np.add(verdict.extremes, [-spare, spare])
+            moved = model.moved(*band.move(y + errors, y, scales))
+            model, verdict = moved, self.verdict(moved, verdict.faults, band)
+            if band.sign * verdict.extremes[band.sign < 0] >= 0:
+                break
+        return model, verdict

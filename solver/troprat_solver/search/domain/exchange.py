@@ -1,0 +1,105 @@
+"""Fitting a whole domain: fit, verify, and learn from the points at which the model failed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from troprat_solver.model import Model
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.task import AutoTask
+from troprat_solver.proof.hunt import Comparison, hunt
+from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
+from troprat_solver.report import SearchSummary, SizeBound
+from troprat_solver.search import effort
+from troprat_solver.search.domain.curve import CurveFitter
+from troprat_solver.search.domain.fitter import Fitter
+from troprat_solver.search.domain.scatter import ScatterFitter
+from troprat_solver.search.domain.simulator import Simulator
+from troprat_solver.search.domain.surface import SurfaceFitter
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.trials import Outcome
+
+ROUNDS = 12
+AS_EXPECTED = 1.01  # Times the error that the fitter saw. More means that it missed something.
+FITTERS: dict[int, type[Fitter]] = {
+    0: CurveFitter,
+    1: CurveFitter,
+    2: SurfaceFitter,
+    3: SurfaceFitter,
+}
+
+
+def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
+    truth, band, tolerance = task.truth, goal.band, task.options.max_error
+    assert truth
+    if isinstance(truth, Simulator):
+        with monitor.phase("sampling", effort.SAMPLING_SHARE):
+            truth.explore(tolerance, monitor)
+        truth.tabulate()
+    sample = truth.sample if isinstance(truth, Simulator) else task.train
+    outwards = goal.relative * np.sign(sample.y[0])
+    even = tolerance and band.two_sided(tolerance, outwards)
+    make = FITTERS.get(int(np.count_nonzero(np.ptp(truth.domain, axis=0))), ScatterFitter)
+    fitter = make(truth, sample, replace(goal, band=BANDS["both"]), even, monitor)
+    fitter.aim *= 1 - MARGIN * (1 + abs(band.sign))
+    if isinstance(truth, Simulator) and even:
+        fitter.aim *= 1 - truth.doubt(even)
+    verifier = Verifier(truth, goal.relative, tolerance, monitor)
+
+    def rank(verdict: Verdict) -> tuple[bool, bool, float]:
+        return verdict.error > (tolerance or 0), bool(verdict.obstacle), verdict.error
+
+    best: tuple[Model, Verdict, SearchSummary] | None = None
+    for attempt in range(ROUNDS):
+        share = 1 - (1 - effort.LEARNING_SHARE) * 0.7**attempt
+        with monitor.phase("curve" if make is CurveFitter else "learned", share):
+            fitter.improve()
+        if isinstance(truth, Simulator):
+            _check(truth, fitter)
+        starts = truth.sample.x if isinstance(truth, Simulator) else fitter.sample.x
+        model, verdict = verifier.onto_side(fitter.model, starts, band)
+        if not best or rank(verdict) < rank(best[1]):
+            best = model, verdict, _summary(fitter, goal, tolerance, outwards)
+        expected = tolerance if fitter.met else band.one_sided(fitter.error, outwards) * AS_EXPECTED
+        if verdict.error <= max(expected or 0, goal.negligible) or verdict.obstacle:
+            break
+        fitter.learn(verdict.faults, 1 - min(MARGIN * 3**attempt, 0.05))
+    assert best
+    model, verdict, summary = best
+    return Outcome(model, summary, _obstacle(fitter), verdict)
+
+
+def _check(simulator: Simulator, fitter: Fitter) -> None:
+    comparison = Comparison(fitter.model, simulator, fitter.goal.relative)
+    found = hunt(comparison, fitter.sample.x)
+    simulator.check(
+        found[np.argsort(-np.abs(comparison.errors(found)), kind="stable")],
+        fitter.tolerance or fitter.error,
+    )
+    simulator.tabulate()
+
+
+def _summary(fitter: Fitter, goal: Goal, tolerance: float | None, outwards: float) -> SearchSummary:
+    """With its errors as they are on the goal's side."""
+
+    def sided(error: float) -> float:
+        return tolerance or 0 if error == fitter.tolerance else goal.band.one_sided(error, outwards)
+
+    sizes = [replace(size, max_error=sided(size.max_error)) for size in fitter.sizes]
+    found = fitter.size_bound if fitter.truth.provable else None
+    bound = found and SizeBound(found.terms, sided(found.error))
+    return SearchSummary(fitter.kind, "training_error", None, sizes, bound)
+
+
+def _obstacle(fitter: Fitter) -> str:
+    largest, goal = max(size.terms for size in fitter.sizes), fitter.goal
+    if fitter.monitor.timed_out:
+        return "The time limit struck first. Raise `time_limit`."
+    if fitter.met:
+        return (
+            "Each model failed at points that the last had not shown, or by rounding. The function"
+            " may be too rough, or the tolerance too fine for these numbers."
+        )
+    remedy = "Raise `max_terms`" if goal.capped else "Raise `max_error`, or narrow the domain"
+    return f"No model of up to {largest:,} terms was found that does. {remedy}."

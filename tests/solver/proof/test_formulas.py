@@ -1,0 +1,140 @@
+import math
+import re
+
+import numpy as np
+import pytest
+from flint import arb, ctx
+
+from tests.support.formulas import by_arb, by_numpy, random_formula
+from troprat_solver import Formula, InvalidInput
+from troprat_solver.kernels.enclose import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
+
+BOX = {"x": [-2, 3], "y": [0.5, 4]}
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_enclosures_hold_arbs_exact_values_at_every_scale(seed):
+    text, random = random_formula(seed, "xy"), np.random.default_rng(seed)
+    formula = Formula(text, BOX)
+    middle = random.uniform(*formula.domain, (24, 2))
+    reach = np.geomspace(2, 1e-15, 24)[:, None] * random.random((24, 2))
+    low, high = (np.clip(middle + way * reach, *formula.domain) for way in (-1, 1))
+    np.testing.assert_allclose(formula(middle), by_numpy(text, "xy", middle), 1e-9, 1e-9)
+
+    with ctx.workprec(200):
+        for start, end, form in zip(low, high, formula.enclose(low, high), strict=True):
+            if np.isnan(form).any():  # It may give up on a wide box, but never on a small one.
+                assert (end - start).max() > 0.01
+                continue
+            centre = start / 2 + end / 2
+            radius = np.maximum(end - centre, centre - start) * (1 + SLACK)
+            for point in (start, end, *random.uniform(start, end, (3, 2)).clip(start, end)):
+                exact, plane = by_arb(text, "xy", point), arb(form[CENTRE])
+                for j in np.flatnonzero(radius):
+                    plane += form[SLOPES + j] * ((arb(point[j]) - centre[j]) / radius[j])
+                assert form[LOW] <= exact <= form[HIGH]
+                assert abs(exact - plane) <= form[ROUNDING] + form[SLOPES + 2 :].sum()
+
+
+def test_enclosures_tighten_with_the_square_of_the_box():
+    formula, middle = Formula("x*exp(-x^2-y^2)/sin(y/2)", BOX), np.array([[0.7, 1.1]])
+    wide, narrow = (formula.enclose(middle - r, middle + r)[0, -2:].sum() for r in (1e-2, 1e-3))
+    assert 90 < wide / narrow < 120
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("-x^2", -4),
+        ("x^-1 + 2^x^2", 16.5),
+        ("1/x/4 - -x", 2.125),
+        ("  e^x\n× π − 007 + .5e1", math.e**2 * math.pi - 2),
+        ("(-x)^(6/3) + x^0 + x^1", 7),
+        ("min(x, 3, 1.5) + max(x, -1) + abs(-x)", 5.5),
+        ("ln(x) + log2(x) + log10(50*x)", math.log(2) + 3),
+        ("sec(x) + csc(x)*cot(x)", 1 / math.cos(2) + math.cos(2) / math.sin(2) ** 2),
+        ("arctan(x) + coth(x)", math.atan(2) + 1 / math.tanh(2)),
+        ("3", 3),
+    ],
+)
+def test_a_formula_means_what_it_does_on_paper(text, expected):
+    assert Formula(text, {"x": [1.9, 2.1]})(np.array([[2.0]])) == pytest.approx([expected])
+
+
+@pytest.mark.parametrize("name", ["lambda", "e", "T_1", "θ", "if", "t0"])
+def test_any_name_can_be_an_input(name):
+    assert Formula(f"2*{name}+1e1", {name: [0, 1]})(np.array([[0.25]])) == 10.5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x + z", "unknown name 'z' at character 5"),
+        ("sine(x)", "Did you mean 'sin"),
+        ("__import__('os')", "unknown name '__import__'"),
+        ("x.real", "has '.' at character 2"),
+        ("x[0]", r"has '\['"),
+        ("x = 1", "has '='"),
+        ("2x", r"with a \*"),
+        ("2(x+1)", r"Write a \*"),
+        ("x(y)", "no function"),
+        ("(x)(y)", r"\*"),
+        ("(x+1", "brackets"),
+        ("x +* y", "cannot be read near"),
+        ("x // y", "cannot be read"),
+        ("0,5*x", "one expression"),
+        ("max(*x)", "one expression"),
+        ("", "cannot be read"),
+        ("sin", "no argument"),
+        ("sin(x, y)", "takes one argument"),
+        ("min(x)", "two arguments or more"),
+        ("1e999*x", "too large"),
+        ("x^(1/0)", "exponent"),
+        ("x+" * 1000 + "x", "limit is 2,000"),
+        ("-" * 1500 + "x", "nests"),
+        ("(" * 900 + "x" + ")" * 900, "nests|brackets"),
+    ],
+)
+def test_what_is_no_formula_is_refused_with_its_place(text, message):
+    with pytest.raises(InvalidInput, match=message):
+        Formula(text, BOX)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "x"),
+    [
+        ("1/x", "division by 0", 0),
+        ("sin(x)/x + y", "division by 0", 0),
+        ("1/(x-0.3)^2", "division by 0", 0.3),
+        ("atan(1/(x-1/3))", "division by 0", 1 / 3),
+        ("1/((x-1.1)^2 + (y-2.3)^2)", "division by 0", 1.1),
+        ("log(x+2)", "logarithm", -2),
+        ("log(abs(x-pi/4))", "logarithm", math.pi / 4),
+        ("tan((x+1.5)/2)", "pole of tan", math.pi - 1.5),
+        ("sqrt(abs(x-0.777) - 1e-9)", "negative number", 0.777),
+        ("asin(x/2.99999999)", "asin", 3),
+        ("exp(800*exp(-1e12*(x-1.234)^2))", "overflows", 1.234),
+    ],
+)
+def test_a_point_with_no_value_is_named(text, cause, x):
+    with pytest.raises(InvalidInput, match=cause) as refusal:
+        Formula(text, BOX)
+    assert float(re.search(r"at x = ([^,]+)", str(refusal.value))[1]) == pytest.approx(x, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("domain", "message"),
+    [
+        ({}, "1 to 20 inputs"),
+        ({"x": [1, 1]}, "must rise"),
+        ({"x": [2, 1]}, "must rise"),
+        ({"x": [0, np.inf]}, "finite"),
+        ({"x": [0, 1, 2]}, r"\[low, high\]"),
+        ({"x": [0, 1e200]}, "passes"),
+        ({"x": [0, 1], "a b": [0, 1]}, "'a b' cannot be an input"),
+        ({"x": [0, 1], "sin": [0, 1]}, "'sin' cannot be an input"),
+    ],
+)
+def test_a_faulty_domain_is_refused(domain, message):
+    with pytest.raises(InvalidInput, match=message):
+        Formula("x", domain)
