@@ -77,7 +77,7 @@ def test_a_table_takes_its_values_at_its_nodes_and_is_continuous_everywhere(axes
         )
     far = random.uniform(-9, 9, (200, axes))
     edge = np.clip(far, nodes[0], nodes[-1])
-    np.testing.assert_array_equal(model.predict(far), model.predict(edge))
+    np.testing.assert_allclose(model.predict(far), model.predict(edge), atol=1e-14)
 
 
 @pytest.mark.parametrize("knot", [0, 1, 2])

@@ -28,7 +28,7 @@ _JSON_START = re.compile(
 
 
 class Source(NamedTuple):
-    """A "request" is one JSON object with `x`, which the caller parses."""
+    """A "request" is one JSON object with `x` or a `formula`, which the caller parses."""
 
     format: Format | Literal["request"]
     data: bytes
@@ -83,7 +83,7 @@ def _is_flat(line: bytes) -> bool:
     if re.search(rb'"\s*:\s*[\[{]', line):
         return False
     try:
-        return bool(json_text.parse(line))
+        return bool(json_text.parse(line).keys() - {"formula", "domain", "name"})
     except Invalid:
         return False
 

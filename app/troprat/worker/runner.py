@@ -52,7 +52,7 @@ class Runner:
                 self._renew_fitter()
             if time.monotonic() > tell_at:
                 log.info(
-                    "Jobs wait for the solver to load. A first start compiles it, in 30 s or so."
+                    "Jobs wait for the solver to load. A first start compiles it for a minute."
                 )
                 tell_at = float("inf")
 

@@ -32,9 +32,7 @@ def between_rows(model: Model, task: Task, labels: Labels, monitor: Monitor) -> 
     """Against the interpolation of the rows, if they are a curve or a full grid."""
     options = task.options
     with suppress(InvalidInput), monitor:
-        grid = Grid.through(task.train, labels)
-        if options.relative:
-            grid.require_no_zero()
+        grid = Grid.through(task.train, labels, options.relative)
         verifier = Verifier(grid, options.relative, options.max_error, monitor, UNASKED_WORK)
         return verifier.verdict(model, task.train.x)
     return None
@@ -42,7 +40,7 @@ def between_rows(model: Model, task: Task, labels: Labels, monitor: Monitor) -> 
 
 def on_verdict(verdict: Verdict, task: Task) -> list[str]:
     if not verdict.obstacle:
-        return []
+        return task.truth.warnings(task.options.max_error) if task.truth else []
     error = amount(verdict.error, task.options.relative)
     return [
         f"The error is not proved on the whole domain: the proof stopped because"

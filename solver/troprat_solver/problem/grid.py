@@ -29,7 +29,7 @@ class Grid(Truth):
         self.cost = (10 + 2 * len(knots)) * 4 ** len(knots)
 
     @classmethod
-    def through(cls, sample: Sample, labels: Labels) -> "Grid":
+    def through(cls, sample: Sample, labels: Labels, relative: bool) -> "Grid":
         """The rows may be in any order. Raises, with what is missing, unless they are a grid."""
         if sample.x.shape[1] > MOST_INPUTS:
             raise InvalidInput(f"{_NEEDS} a table of at most {MOST_INPUTS} inputs")
@@ -59,14 +59,12 @@ class Grid(Truth):
                 f"{_NEEDS} a full grid, and {len(missing):,} of its {count:,} rows are missing. The"
                 f" first is at {place}."
             )
-        return cls(knots, nodes)
-
-    def require_no_zero(self) -> None:
-        if self.source.nodes.min() < 0 < self.source.nodes.max():
+        if relative and nodes.min() < 0 < nodes.max():
             raise InvalidInput(
                 '`relative` errors are fractions of |y|, but with `between: "linear"` y passes 0'
                 " between the rows. Use absolute errors."
             )
+        return cls(knots, nodes)
 
     def boxes(self) -> tuple[Floats, Floats]:
         lows = [one[: max(len(one) - 1, 1)] for one in self.knots]

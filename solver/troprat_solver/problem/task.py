@@ -87,6 +87,8 @@ def pose(
 ) -> Problem | AutoTask:
     started = time.monotonic()
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
+    if truth and options.relative:
+        truth.require_no_zero()
     data = checked_sample(x, y, labels=labels, relative=options.relative)
     truth = _truth(data, options, labels or Labels(), truth)
     if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
@@ -138,11 +140,10 @@ def _truth(data: Sample, options: Options, labels: Labels, truth: Truth | None) 
         )
     if options.max_error is not None and not LOSSES[options.loss].minimax:
         raise InvalidInput(f'`loss: "{options.loss}"` cannot keep `max_error` with {source}')
-    truth = truth or Grid.through(data, labels)
+    if not truth:
+        return Grid.through(data, labels, options.relative)
     if len(truth.domain.min) != data.x.shape[1] or truth.domain.excludes(data.x).any():
         raise InvalidInput("x must be rows of the formula's `domain`")
-    if options.relative:
-        truth.require_no_zero()
     return truth
 
 

@@ -8,6 +8,7 @@ from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels import tape
 from troprat_solver.model import Domain
+from troprat_solver.problem.samples import Sample
 from troprat_solver.report import Against
 
 
@@ -31,6 +32,13 @@ class Truth:
 
     def require_no_zero(self) -> None:
         """Raise if it is 0 somewhere, which leaves a relative error no meaning."""
+
+    def rows(self, given: Sample) -> Sample:
+        """Those of its rows that are known, which were `given` unless it has been asked since."""
+        return given
+
+    def warnings(self, tolerance: float | None) -> list[str]:
+        return []
 
 
 def halves(low: Floats, high: Floats, across: arrays.Numbers) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
         with monitor.phase("sampling", effort.SAMPLING_SHARE):
             truth.explore(tolerance, monitor)
         truth.tabulate()
-    sample = truth.sample if isinstance(truth, Simulator) else task.train
+    sample = truth.rows(task.train)
     outwards = goal.relative * np.sign(sample.y[0])
     even = tolerance and band.two_sided(tolerance, outwards)
     make = FITTERS.get(int(np.count_nonzero(np.ptp(truth.domain, axis=0))), ScatterFitter)
@@ -57,7 +57,7 @@ def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
             fitter.improve()
         if isinstance(truth, Simulator):
             _check(truth, fitter)
-        starts = truth.sample.x if isinstance(truth, Simulator) else fitter.sample.x
+        starts = truth.rows(fitter.sample).x
         model, verdict = verifier.onto_side(fitter.model, starts, band)
         if not best or rank(verdict) < rank(best[1]):
             best = model, verdict, _summary(fitter, goal, tolerance, outwards)

@@ -52,6 +52,9 @@ class Simulator(Truth):
         """Every row that it was asked for."""
         return Sample(self._x, self._y, np.arange(len(self._y)))
 
+    def rows(self, given: Sample) -> Sample:
+        return self.sample
+
     def __call__(self, x: Floats) -> Floats:
         found = self._interpolation(self._shares(x))
         return np.sign(self._y[0]) * np.exp(found) if self._relative else found  # type: ignore[no-any-return]

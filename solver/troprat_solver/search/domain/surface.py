@@ -19,8 +19,9 @@ from troprat_solver.search.learning.grower import Grower, sizes
 from troprat_solver.search.rows import Rows
 
 CHAINS = 2  # Independent searches, side by side.
-ROUND = 10**5  # Work, after which they compare what they have.
-PATIENCE = 1.5e5, 5e4, 3e6  # Work without a gain: at least, for each region, and at most.
+ROUND = 6 * 10**4  # Work, after which they compare what they have.
+# Work without a gain. There are many more ways to arrange a larger model.
+PATIENCE, MOST_PATIENCE = np.polynomial.Polynomial([6e4, 1e4, 3.5e3]), 3e6  # Of its regions.
 MOST_WORK = 1e7  # Of one chain, in all.
 STALLS, TENT_AFTER = 12, 3  # Growths in a row that may fail to lower the error, or before a tent.
 RESTART_TERMS, RESTART_REGIONS = 100, 800  # The second sets its number of rows.
@@ -169,8 +170,8 @@ class SurfaceFitter(Fitter):
             )
             return made, minimax.work
 
-        states, idle, (least, each, most) = [self._best] * CHAINS, 0.0, PATIENCE
-        while idle < self._patience * min(least + each * self._best.regions, most):
+        states, idle = [self._best] * CHAINS, 0.0
+        while idle < self._patience * min(PATIENCE(self._best.regions), MOST_PATIENCE):
             best = self._best
             # Only a plane is smaller, and the best plane is known.
             if self._work > MOST_WORK or self._most == 2 or (self.met and len(best.rational) <= 3):
