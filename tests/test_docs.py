@@ -53,6 +53,7 @@ def check_first_fit(lines, directory):
     assert (directory / "wave.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_readmes_first_fit(run, tmp_path):
     if not Path(sys.prefix, "bin", "activate").exists():
         pytest.skip("needs a virtual environment")
@@ -82,6 +83,7 @@ def test_the_api_example(run, tmp_path):
     np.testing.assert_allclose(y, json.loads(prediction)["y"])
 
 
+@pytest.mark.slow
 def test_the_command_line_and_client_examples(run, tmp_path):
     assert any(line.startswith("7.") for line in run("docs/cli.md", "bash"))
     assert len(np.loadtxt(tmp_path / "heads.txt")) == 117
@@ -90,6 +92,7 @@ def test_the_command_line_and_client_examples(run, tmp_path):
     assert (fit.split()[0], prediction[:3], float(error) < 0.1) == ("target_reached", "[7.", True)
 
 
+@pytest.mark.slow
 def test_the_examples_of_proofs(run):
     assert run("docs/proofs.md", "bash")[0].endswith("The tolerance is proved on the whole domain.")
     assert [line.split()[0] for line in run("docs/proofs.md", "python")] == ["proved", "searched"]
@@ -122,6 +125,7 @@ def test_the_pyomo_recipe_is_within_its_tolerance_of_the_true_optimum(run):
     assert fuel(rpm_a, power_a) + fuel(rpm_b, power_b) < least + 4 * 0.2
 
 
+@pytest.mark.slow
 def test_the_pytorch_recipe_improves_on_its_start(run):
     pytest.importorskip("torch", reason="needs PyTorch")
     first, last = map(float, run("docs/recipes.md", "python", 1))

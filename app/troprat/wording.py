@@ -129,9 +129,10 @@ def ending(model: Fields) -> str:
     return _STOP_REASONS.get(reason, "")
 
 
-def guarantee(found: Fields, relative: bool) -> tuple[str, str, str]:
+def guarantee(found: Fields, relative: bool, formula: str | None = None) -> tuple[str, str, str]:
     """Of a guarantee beyond the rows: a label, a figure, and what that figure is about."""
     truth = _TRUTHS.get(found["against"], "the rows")
+    truth = " ".join(formula.split()) if formula and len(formula) <= 60 else truth
     if found["kind"] == "proved":
         return "Proved error", bound(found["max_error"], relative), f"everywhere, against {truth}"
     return "Searched error", error(found["max_error"], relative), f"against {truth}; not proved"
@@ -171,7 +172,9 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     relative = report.get("relative", False)
     beyond_rows = (model["guarantee"] or {}).get("kind", "rows") != "rows"
     if beyond_rows:
-        yield guarantee(model["guarantee"], relative)
+        label, figure, about = guarantee(model["guarantee"], relative, model["formula"])
+        side = (report or model["options"] or {}).get("side")
+        yield label, figure, about + f", and always {side} it" * (side in ("below", "above"))
     if (worst := metrics["max_error"]) is not None:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
         label = "On the rows" if beyond_rows else "Worst error"
@@ -208,5 +211,10 @@ def _size(model: Fields, report: Fields) -> str:
     about = f"making {count(terms - 1, 'segment')}"
     if too_few := report["size_bound"]:
         within = error(too_few["error"], report["relative"])
-        about += f"; {too_few['terms'] - 1:,} cannot keep within {within}"
+        fewer = too_few["terms"] - 1
+        about += (
+            f"; {fewer:,} cannot keep within {within}"
+            if fewer < terms - 1
+            else f"; none of that size gets under {within}"
+        )
     return about

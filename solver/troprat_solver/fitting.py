@@ -1,6 +1,8 @@
 """The library's entry point: pose the problem, run a method, and measure what it found."""
 
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,7 @@ from troprat_solver.problem.truth import Truth
 from troprat_solver.result import Callback, Result, Solution
 from troprat_solver.search import method as auto
 from troprat_solver.search.domain.simulator import Simulator
+from troprat_solver.search.effort import LEARNING_SHARE
 from troprat_solver.search.scale import with_best_scale
 
 
@@ -74,7 +77,7 @@ def approximate(
         f: A formula such as "x*sin(y)", whose error is proved. Or a function from an array of rows
             to a number for each, whose error is searched for.
         domain: {name: [low, high]} for each input, in order, or a list of such pairs.
-        budget: The most rows that a function is asked for. Default: 2,000.
+        budget: The most rows that a function is asked for. Default: 1,000.
     """
     parsed, (names, box) = parse(options), named_box(domain)
     truth: Truth
@@ -119,10 +122,13 @@ def warm_up(threads: int | None = None) -> None:
 def _solve(
     task: Problem | AutoTask, callback: Callback | None, labels: Labels, resume: Checkpoint | None
 ) -> Result:
+    deadline, now = task.deadline, time.monotonic()
+    if task.truth and not (isinstance(task, AutoTask) and task.on_the_domain):
+        task = replace(task, deadline=now + LEARNING_SHARE * (deadline - now))  # Then the proof.
     with borrow_threads(task.options.threads) as threads:
 
         def after(solution: Solution) -> Monitor:
-            return Monitor(callback, threads, task.deadline, solution.history[-1].error)
+            return Monitor(callback, threads, deadline, solution.history[-1].error)
 
         if isinstance(task, AutoTask):
             solution, outcome = auto.solve(task, threads, callback)

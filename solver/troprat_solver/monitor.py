@@ -66,6 +66,10 @@ class Monitor:
         except _Stop:
             self.timed_out = True
 
+    @property
+    def expired(self) -> bool:
+        return time.monotonic() >= self._deadline
+
     def check(self) -> None:
         if self._abandoned or time.monotonic() >= self._until:
             raise _Stop

@@ -102,7 +102,17 @@ def test_a_copy_keeps_the_guarantee_unless_it_was_edited(service, proved):
     file = service.ok("GET", f"/models/{proved['id']}/export")
     assert service.ok("POST", "/models", json=file)["guarantee"] == proved["guarantee"]
     wider = file | {"domain": {"min": [0, 0], "max": [9, 9]}}
-    assert service.ok("POST", "/models", json=wider)["guarantee"] is None
+    tighter = file | {"guarantee": proved["guarantee"] | {"max_error": 1e-3}}
+    for edited in (wider, tighter, file | {"formula": "x"}):
+        assert service.ok("POST", "/models", json=edited)["guarantee"] is None
+
+
+def test_an_input_that_is_left_out_does_not_become_a_constant(service):
+    dataset = service.ok(
+        "POST", "/datasets", json={"formula": "x+e", "domain": {"x": [0, 1], "e": [0, 1]}}
+    )
+    job = {"dataset_id": dataset["id"], "features": ["x"]}
+    assert "uses, as 'e'" in service.refused(422, "POST", "/jobs", json=job)
 
 
 def test_a_map_is_proved_or_else_reported_and_a_sweep_can_vary_that(service):
@@ -127,6 +137,8 @@ def test_the_client_fits_a_formula_and_keeps_nothing_after_a_refusal(service):
     with Client(str(service.base_url)) as client:
         model = client.approximate("sqrt(x)", {"x": (0, 1)}, max_error=0.01, side="below")
         assert (model.guarantee.kind, model.target) == ("proved", "f")
+        header = " ".join(model.export("python").text.replace("#", "").split())
+        assert 'of its formula "sqrt(x)", and never above it' in header
         assert 0.49 <= model.predict([0.25])[0] <= 0.5
         with pytest.raises(Refused, match="is 0 at x = 0"):
             client.approximate("sqrt(x)", {"x": (0, 1)}, relative=True)

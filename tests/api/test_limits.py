@@ -80,6 +80,7 @@ def test_an_oversized_upload_is_refused_in_little_memory(capped, status, setting
     assert len(capped.all("datasets")) == 1
 
 
+@pytest.mark.slow
 def test_oversized_work_is_refused_in_little_memory(capped):
     def refusal(path, **body):
         return capped.refused(422, "POST", path, json=body)

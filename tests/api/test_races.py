@@ -42,6 +42,7 @@ def test_a_model_serves_everywhere_until_it_is_deleted_anywhere(pair):
     assert eventually(lambda: second.post("/predict", json=body).status_code == 404)
 
 
+@pytest.mark.slow
 def test_an_alias_moves_everywhere_and_never_outlives_its_model(pair):
     first, second = pair
 

@@ -9,6 +9,7 @@ def start(api, dataset, grid, **options):
     return api.ok("POST", "/sweeps", json={"dataset_id": dataset, "grid": grid, **options})
 
 
+@pytest.mark.slow
 def test_each_point_is_fitted_and_validation_picks_the_best(api):
     random = np.random.default_rng(0)
     x = np.linspace(-1, 1, 15)

@@ -68,6 +68,7 @@ def test_a_formula_is_fitted_and_its_proof_reported(troprat, service):
     assert "lift = -x*sin(y)" in troprat("datasets", "--limit", 1).stdout
 
 
+@pytest.mark.slow
 def test_aliases_are_set_moved_listed_and_removed(troprat, service):
     line = {"W": [1], "p": [0], "q": [0]}
     first, second = (service.ok("POST", "/models", json=line)["id"] for _ in range(2))
@@ -146,6 +147,7 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["jobs", "--cancel"], 2, "a job's id"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_has_a_message_and_a_code(troprat, service, pump, arguments, code, message):
     before = service.all("datasets")
     done = troprat(*arguments, code=code)

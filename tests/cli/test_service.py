@@ -33,6 +33,7 @@ def failure(directory, *arguments, **settings):
         ({"api_keys": " , "}, "TROPRAT_API_KEYS: holds no key"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_setting_is_named(tmp_path, settings, message):
     stderr = failure(tmp_path, "migrate", **settings)
     assert message in stderr

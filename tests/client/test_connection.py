@@ -16,6 +16,7 @@ def pauses(monkeypatch):
     return taken
 
 
+@pytest.mark.slow
 def test_lost_replies_make_nothing_twice(api, pauses):
     before = {kind: len(api.all(kind)) for kind in ("datasets", "jobs", "models")}
 

@@ -78,6 +78,7 @@ def test_without_a_domain_only_what_needs_one_is_refused(service, tmp_path):
 
 
 @pytest.mark.parametrize("features", [1, 2])
+@pytest.mark.slow
 def test_timestamps_in_float32_are_refused_with_an_origin_that_works(service, features, tmp_path):
     x = np.random.default_rng(0).random((300, features))
     y = np.sin(6 * x.sum(axis=1))

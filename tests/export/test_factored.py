@@ -104,6 +104,10 @@ def test_python_and_c(case, tmp_path):
     case.check_exact(module["predict"])
     source = case.get("export", "c").content
     case.check_exact(compiled(source, tmp_path, targets=case.targets))
+
+
+@pytest.mark.slow
+def test_c_in_float_keeps_to_its_stated_deviation(case, tmp_path):
     reply = case.get("export", "c", dtype="float32", max_deviation=1)
     case.check_stated(compiled(reply.content, tmp_path, np.float32, targets=case.targets), reply)
 

@@ -7,6 +7,7 @@ import pytest
 from troprat_solver import fit
 
 
+@pytest.mark.slow
 def test_a_fitted_start_begins_at_the_fits_loss_and_stays_ahead_on_the_sine():
     pytest.importorskip("torch", reason="needs PyTorch")
     from benchmarks.paper.initialisation import SINE, starts, train

@@ -21,6 +21,7 @@ def test_fixing_x_fixes_y(case, tmp_path):
         assert [found for found, _ in program.extremes(row)] == pytest.approx([y, y], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_its_optima_are_the_models(case, tmp_path):
     found = Program(case.get("export", "lp").content, tmp_path).extremes()
     (least, greatest), places = map(np.array, zip(*found, strict=True))
@@ -101,6 +102,7 @@ def test_numbers_that_solvers_take_for_infinity_are_refused():
         to_lp(Exportable(Model([1], [0], [0]), Domain(np.zeros(1), np.full(1, 1e21))))
 
 
+@pytest.mark.slow
 def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
     x, y = public("b777_thrust")
     result = fit(x, y, max_terms=40)

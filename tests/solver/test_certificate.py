@@ -29,11 +29,13 @@ def test_bound_and_error_meet_at_the_optimum_of_a_mixed_integer_program(seed):
         ("peaks.csv", 31, 0.4987051538),
     ],
 )
+@pytest.mark.slow
 def test_known_optima(data, degree, optimum):
     metrics = fit(*reference_data(data), degree=degree, gap_tol=1e-10).metrics
     assert (metrics.lower_bound, metrics.max_error) == pytest.approx((optimum, optimum), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_gap_closes_on_the_ten_variable_function_where_the_plain_iteration_cycles():
     x = np.random.default_rng(0).random((10_000, 10))
     a, b, c, d, e, f = x[:, :6].T

@@ -42,6 +42,7 @@ def fitted(api, features, names=None, **options):
         (3, "actual y", "With no dataset: along each input, the others midway."),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_is_drawn_with_the_dataset_and_without(api, features, before, after):
     model = fitted(api, features, max_error=0.02)
     assert before in words(api, model)

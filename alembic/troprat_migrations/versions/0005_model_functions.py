@@ -18,7 +18,10 @@ _REQUIRED: dict[str, Any] = {
     "targets": sa.JSON(),
     "size": sa.JSON(),
 }
-_OPTIONAL = {name: sa.JSON(none_as_null=True) for name in ("options", "range", "beyond_rows")}
+_OPTIONAL: dict[str, Any] = {
+    name: sa.JSON(none_as_null=True) for name in ("options", "range", "beyond_rows")
+}
+_OPTIONAL["formula"] = sa.Text()
 
 
 def upgrade() -> None:

@@ -103,6 +103,7 @@ def note(context: typer.Context, message: str, prefix: str = "") -> None:
     message = re.sub(r'`(\w+)(?:(?:: |=)"?(\w+)"?)?`|^(\w+)(?=: )', flag, message)
     message = re.sub(r"GET /(model|job|dataset)s", r"`troprat \1s`", message)
     message = message.replace("GET /aliases", "`troprat alias`")
+    message = re.sub(r"DELETE /aliases/(\S+)", r"`troprat alias \1 --remove`", message)
     text = prefix + wording.printable(message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)

@@ -132,6 +132,12 @@ class Client:
         self, formula: Formulas, domain: Ranges, *, name: str | None = None, **options: Any
     ) -> Model:
         """Fit a formula on a box, with a proved error. The options are those of `fit`."""
+        if callable(formula):
+            raise BadInput(
+                "A service takes only a formula. `troprat_solver.approximate` takes a function."
+            )
+        if isinstance(formula, str) and options.get("target"):
+            formula = {options["target"]: formula}
         dataset = self.upload_formula(formula, domain, name=name)
         try:
             return self.fit(dataset, **options)

@@ -156,6 +156,7 @@ class _Keywords(Struct, kw_only=True):
     size: Size | None = None
     range: Range | None = None
     guarantee: Guarantee | None = None
+    formula: str | None = None
 
 
 class ModelSummary(_Keywords, dict=True):

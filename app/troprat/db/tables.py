@@ -12,6 +12,7 @@ from sqlalchemy import JSON, BigInteger, Double, ForeignKey, MetaData, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from troprat.db.types import Array, Npy, UtcTime
+from troprat_catalog.options import Side
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
@@ -141,6 +142,7 @@ class StoredModel(Resource):
     report: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     options: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     beyond_rows: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    formula: Mapped[str | None]  # That it was fitted to.
     form: Mapped[str]
     size: Mapped[dict[str, Any]] = mapped_column(JSON)
     range: Mapped[dict[str, float] | None] = mapped_column(JSON(none_as_null=True))
@@ -152,6 +154,11 @@ class StoredModel(Resource):
     def relative(self) -> bool:
         """Whether its errors are fractions of |y|."""
         return bool(self.report and self.report["relative"])
+
+    @property
+    def side(self) -> Side:
+        side = (self.report or self.options or {}).get("side")
+        return side if side in ("below", "above") else "both"
 
     @property
     def guarantee(self) -> dict[str, Any] | None:

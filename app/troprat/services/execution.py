@@ -50,6 +50,7 @@ def execute(
 
     def store() -> None:
         model = models.from_result(result, job, fit.warnings)
+        model.formula = formula.text if (formula := keywords["formula"]) else None
         if runs.succeed(context, run, model, result.history[-1]):
             log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
 

@@ -116,6 +116,8 @@ def _subject(
         held_out_error=row.metrics["validation_max_error"],
         relative=row.relative,
         warnings=row.warnings,
+        side=row.side,
+        formula=row.formula,
         guarantee=solver.Guarantee(**row.guarantee) if row.guarantee else None,
         name=options.name or solver.Exportable.name,
     )

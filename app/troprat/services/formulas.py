@@ -22,8 +22,8 @@ def sampled(formula: Texts, domain: Ranges) -> Table:
     for target, text in by_target(formula).items():
         if target in domain:
             raise Invalid(
-                f"domain: {quoted(target)} is the name of the target. Rename the input, or name the"
-                ' target, as in "formula": {"gain": ...}'
+                f"domain: {quoted(target)} is the name of the target. Rename the input, or give the"
+                ' `target` another name. In JSON that is {"formula": {"gain": ...}}'
             )
         try:
             x, y = Formula(text, domain).sample()
@@ -42,7 +42,11 @@ def of_job(dataset: Dataset, options: dict[str, Any]) -> Formula | None:
         raise Invalid(f"target: this dataset has a formula only for {listed(texts)}")
     if foreign := [name for name in features if name not in dataset.domain]:
         raise Invalid(f"features: {quoted(foreign[0])} is no input of this dataset's `domain`")
-    try:
-        return Formula(texts[options["target"]], {name: dataset.domain[name] for name in features})
-    except InvalidInput:
-        raise Invalid("features: must have every input that the formula uses") from None
+    whole = Formula(texts[options["target"]], dataset.domain)
+    if features == whole.names:
+        return whole
+    if missing := [name for name in whole.used if name not in features]:
+        raise Invalid(
+            f"features: must have every input that the formula uses, as {listed(missing)}"
+        )
+    return Formula(whole.text, {name: dataset.domain[name] for name in features})

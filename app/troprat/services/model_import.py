@@ -27,7 +27,7 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
     row = models.new_row(model, domain, features, targets)
     row.metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
     row.warnings, row.history = [], np.empty((0, len(Step._fields)))
-    row.report = row.options = row.beyond_rows = None
+    row.report = row.options = row.beyond_rows = row.formula = None
     model_file.restore_measurements(row, model, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)

@@ -143,8 +143,8 @@ def delete(context: Context, id: str, with_alias: bool = False) -> None:
             session.execute(remove(Alias).filter_by(name=id, model_id=row.id))
         if names := session.scalars(select(Alias.name).filter_by(model_id=row.id)).all():
             raise Conflict(
-                f"This model has the alias {listed(names)}. Point that at another model, or delete"
-                " it, first."
+                f"This model has the alias {listed(names)}. Point that at another model first, or"
+                f" remove it with DELETE /aliases/{names[0]}"
             )
         lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
     context.cache.evict([row.id, id])

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from troprat_catalog.options import Side
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
@@ -39,6 +40,8 @@ class Exportable:
     origin: Floats | None = None  # What callers must subtract from x. `measured_from` sets it.
     targets: Sequence[str] | None = None  # In place of `target`, for a model of several.
     guarantee: Guarantee | None = None
+    side: Side = "both"  # Where the guarantee holds.
+    formula: str | None = None  # What it is against.
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):

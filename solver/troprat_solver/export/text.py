@@ -53,6 +53,8 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
         "origin": None if subject.origin is None else subject.origin.tolist(),
         "guarantee": subject.guarantee and vars(subject.guarantee),
+        "formula": subject.formula,
+        "side": None if subject.side == "both" else subject.side,
         "max_error": subject.max_error,
         "held_out_error": subject.held_out_error,
         "relative": subject.relative or None,
@@ -76,11 +78,15 @@ def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
     unit, guarantee = " times |y|" * subject.relative, subject.guarantee
     if guarantee and guarantee.kind != "rows":
         truth, error = _TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
+        truth += f" {inert(subject.formula)}" if subject.formula else ""
+        truth += {"both": "", "below": ", and never above it", "above": ", and never below it"}[
+            subject.side
+        ]
         yield (
             f"Proved: at every point of those ranges the model is within {error} of {truth}."
             " This file computes the model to within the rounding of its own arithmetic."
             if guarantee.kind == "proved"
-            else f"Searched, not proved: the worst error found against {truth} is {error}."
+            else f"Searched, not proved: the model was found to be within {error} of {truth}."
         )
     for rows, worst in (("fitted", subject.max_error), ("held-out", subject.held_out_error)):
         if worst is not None:

@@ -26,7 +26,7 @@ class Cells(NamedTuple):
 
 @leaf
 def _cut(terms: Floats, own: int, rival: int, cell: Any, count: int, leads: Floats) -> int:
-    """Keep the part of a cell where `own` beats `rival`. Returns its count of vertices."""
+    """Keep the part of a cell where `own` beats `rival`. Returns its vertices' count, or −1."""
     (points, tight), d = cell, terms.shape[1] - 1
     least, most, size = np.inf, -np.inf, 0.0
     for j in range(d + 1):
@@ -44,7 +44,9 @@ def _cut(terms: Floats, own: int, rival: int, cell: Any, count: int, leads: Floa
     end = count
     for out in range(count):
         for kept in range(count if leads[out] > tie else 0):
-            if leads[kept] > tie or end == ROOM:
+            if end == ROOM:
+                return -1
+            if leads[kept] > tie:
                 continue
             shared = 0
             for a in range(d):
@@ -110,15 +112,19 @@ def _fill(terms: Floats, split: int, found: Cells) -> int:
             for j in range(d):
                 outer[0][v, j], outer[1][v, j] = 2 * (v >> j & 1) - 1, -1 - 2 * j - (v >> j & 1)
         for rival in range(split):
-            if count and rival != in_p:
+            if count > 0 and rival != in_p:
                 count = _cut(terms, in_p, rival, outer, count, leads)
+        if count < 0:
+            return -1
         number = _rivals(terms, split, len(terms), outer[0], count, rivals) if count else 0
         for a in range(number):
             _copy(outer, count, inner, int(np.intp(0)))
             left = count
             for b in range(number):
-                if left and b != a:
+                if left > 0 and b != a:
                     left = _cut(terms, rivals[a], rivals[b], inner, left, leads)
+            if left < 0:
+                return -1
             if left > d:
                 start = found.starts[cells]
                 if cells == len(found.winners) or start + left > len(found.vertices):

@@ -22,8 +22,7 @@ from troprat_solver.kernels.jit import kernel, leaf
 LOW, HIGH, CENTRE, ROUNDING, SLOPES = range(5)
 SLACK, TINY = 2.0**-48, 1e-300
 MORE = 1 + 1e-11  # For the rounding in remainders and derivatives, where it costs nothing.
-# What a box may hold: only values; perhaps an argument out of reach; perhaps a pole; no value.
-DEFINED, DOUBTFUL, SINGULAR, UNDEFINED = range(4)
+DEFINED, SINGULAR, UNDEFINED = range(3)  # What a box may hold: values; perhaps a pole; no value.
 
 
 @leaf
@@ -184,7 +183,6 @@ def _apply(forms: Floats, out: int, operation: int, a: int, exponent: float) -> 
     low, high = max(forms[a, LOW], start), min(forms[a, HIGH], end)
     if low > high:
         return -np.inf, np.inf, UNDEFINED
-    state = DOUBTFUL if forms[a, LOW] < start or forms[a, HIGH] > end else DEFINED
     least, most, flattest, steepest = _ranges(operation, low, high, exponent)
     if operation == tape.POWER and exponent < 0 and low <= 0 <= high:
         return -np.inf, np.inf, SINGULAR
@@ -199,12 +197,15 @@ def _apply(forms: Floats, out: int, operation: int, a: int, exponent: float) -> 
         _add_remainder(forms, out, remainder, a, a)
     else:
         _flat(forms, out, least, most, a, a)
-    return least, most, state
+    return least, most, DEFINED
 
 
 @kernel
-def enclose(code: Any, numbers: Floats, low: Floats, high: Floats) -> tuple[Floats, Any, Any]:
-    """For each box: the formula's form, what the box may hold, and the step that says so.
+def enclose(
+    code: Any, numbers: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Any, Any, Floats]:
+    """For each box: the formula's form, what the box may hold, the step most to blame, and the
+    most that an argument may pass the end of its function's reach, rounding aside.
 
     The form holds at every point of the box where the formula has a value.
     """
@@ -212,6 +213,7 @@ def enclose(code: Any, numbers: Floats, low: Floats, high: Floats) -> tuple[Floa
     forms = np.zeros((len(code), SLOPES + 2 * inputs))
     found = np.empty((boxes, forms.shape[1]))
     states, culprits = np.zeros(boxes, np.intp), np.zeros(boxes, np.intp)
+    doubts = np.zeros(boxes)
     for box in range(boxes):
         for at in range(len(code)):
             operation, a, b, state = code[at, 0], code[at, 1], code[at, 2], DEFINED
@@ -227,6 +229,10 @@ def enclose(code: Any, numbers: Floats, low: Floats, high: Floats) -> tuple[Floa
                 least, most = _arithmetic(forms, at, operation, a, b)
             else:
                 least, most, state = _apply(forms, at, operation, a, numbers[at])
+                start, end = tape.reach(operation, numbers[at])
+                beyond = max(start - forms[a, LOW], forms[a, HIGH] - end) - 4 * forms[a, ROUNDING]
+                if beyond > doubts[box] and states[box] == DEFINED:
+                    doubts[box], culprits[box] = beyond, at
             if state < SINGULAR and not math.isfinite(_swing(forms, at) + forms[at, CENTRE]):
                 _flat(forms, at, least, most, a, b)
             if state < SINGULAR:
@@ -239,7 +245,7 @@ def enclose(code: Any, numbers: Floats, low: Floats, high: Floats) -> tuple[Floa
                 break
         for column in range(forms.shape[1]):
             found[box, column] = forms[-1, column] if states[box] < SINGULAR else np.nan
-    return found, states, culprits
+    return found, states, culprits, doubts
 
 
 @leaf

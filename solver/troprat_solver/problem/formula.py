@@ -22,7 +22,8 @@ Ranges = Mapping[str, ArrayLike] | Domain | ArrayLike
 
 MOST_INPUTS = 20
 ROWS = 1700  # About so many are sampled.
-CHECK_WORK, BATCH = 3 * 10**6, 512  # Boxes × steps in the search for a point with no value.
+# The search for a point with no value: its rounds, the boxes halved in each, and boxes × steps.
+ROUNDS, BATCH, CHECK_WORK = 1500, 16, 5 * 10**6
 FINEST = 2.0**-52  # Of the domain's width: a box this small is taken for a point.
 
 _FAULTS = {
@@ -71,10 +72,31 @@ class Formula(Truth):
                 )
         self.source = parsed(text, self.names)
         self.cost = (30 + 15 * len(self.names)) * len(self.source.code)
-        self._require_values(self.source, "")
+        self._doubt = self._require_values(self.source, "")
+
+    def __call__(self, x: Floats) -> Floats:
+        y = super().__call__(x)
+        if not (fine := np.abs(y) < LARGEST).all():
+            place = _place(self.names, x[fine.argmin()], x[fine.argmin()])
+            raise InvalidInput(f"formula has no value, or passes {LARGEST:g}, at {place}")
+        return y
+
+    @property
+    def used(self) -> list[str]:
+        """The inputs that its text has."""
+        code = self.source.code
+        return [self.names[at] for at in sorted(code[code[:, 0] == tape.INPUT, 1])]
 
     def enclose(self, low: Floats, high: Floats) -> Floats:
-        return enclose.enclose(*self.source[:2], low, high)[0]
+        forms, states, culprits, _ = enclose.enclose(*self.source[:2], low, high)
+        self._refuse(self.source, states == enclose.UNDEFINED, (low, high, states, culprits), "")
+        return forms
+
+    def warnings(self, tolerance: float | None) -> list[str]:
+        return [
+            f"It could not be shown that the formula has a value everywhere, as near {self._doubt}."
+            " The error holds wherever it has one."
+        ] * bool(self._doubt)
 
     def sample(self) -> tuple[Floats, Floats]:
         """Rows x and y that show it: an even grid, or even points if it has many inputs."""
@@ -84,11 +106,7 @@ class Formula(Truth):
         else:
             side = round(ROWS ** (1 / features)) if features > 1 else 1001
             x = combinations([np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)])
-        y = self(x)
-        if not (fine := np.abs(y) < LARGEST).all():
-            place = _place(self.names, x[fine.argmin()], x[fine.argmin()])
-            raise InvalidInput(f"formula has no value, or passes {LARGEST:g}, at {place}")
-        return x, y
+        return x, self(x)
 
     def require_no_zero(self) -> None:
         last = len(self.source.code) - 1
@@ -99,42 +117,59 @@ class Formula(Truth):
             " or use absolute errors.",
         )
 
-    def _require_values(self, source: tape.Source, message: str) -> None:
+    def _require_values(self, source: tape.Source, message: str) -> str:
         """Halve the boxes that may hold a point with no value, and raise on finding one.
 
-        An argument may touch the end of its function's reach, as under sqrt(1 - x^2). Rounding
-        leaves such boxes in doubt however small they are, so doubt alone is no fault.
+        Possible poles come first, newest first, and then the arguments that may be farthest out of
+        reach. Returns a place that is still in doubt when the rounds are used up, if there is one.
         """
-        width, waiting = self.domain.max - self.domain.min, [self.boxes()]
-        used = np.isin(np.arange(len(width)), source.code[source.code[:, 0] == tape.INPUT, 1])
-        work = 0
-        while waiting and work < CHECK_WORK:
-            low, high = waiting.pop()
-            work += (len(low) + 100) * len(source.code)
+        width, used = self.domain.max - self.domain.min, np.isin(self.names, self.used)
+        low, high = self.boxes()
+        waiting, ranks = np.empty((0, 3, len(width))), np.empty(0)
+        reads = _inputs_of_steps(source, len(width))
+        for number in range(min(ROUNDS, CHECK_WORK // (BATCH * len(source.code)))):
             middle = low / 2 + high / 2
-            _, states, culprits = enclose.enclose(*source[:2], low, high)
-            _, at_middle, middle_culprits = enclose.enclose(*source[:2], middle, middle)
-            room = (high - low) / width * (used & (low < middle) & (middle < high))
+            _, states, culprits, _ = enclose.enclose(*source[:2], middle, middle)
+            self._refuse(source, states > 0, (middle, middle, states, culprits), message)
+            _, states, culprits, doubts = enclose.enclose(*source[:2], low, high)
+            room = _room(low, high, width, used)
             tiny = room.max(axis=1) <= FINEST
-            for faulty, ends, steps, kinds in (
-                (at_middle >= enclose.SINGULAR, (middle, middle), middle_culprits, at_middle),
-                (tiny & (states >= enclose.SINGULAR), (low, high), culprits, states),
-            ):
-                if faulty.any():
-                    at = int(faulty.argmax())
-                    place = _place(self.names, ends[0][at], ends[1][at], width)
-                    fault = _fault(source, steps[at], kinds[at])
-                    raise InvalidInput(
-                        (message or "formula has no value at {}: " + fault).format(place)
-                    )
-            for state in (
-                enclose.DOUBTFUL,
-                enclose.SINGULAR,
-                enclose.UNDEFINED,
-            ):  # The worst first.
-                chosen = np.flatnonzero((states == state) & ~tiny)
-                for part in np.array_split(chosen, 1 + len(chosen) // BATCH) if len(chosen) else ():
-                    waiting.append(halves(low[part], high[part], room[part].argmax(axis=1)))
+            self._refuse(source, tiny & (states > 0), (low, high, states, culprits), message)
+
+            doubts = np.where(states > 0, LARGEST * (number + 1), doubts) * ~tiny
+            urge = room + reads[culprits] * (room > FINEST)  # First halve what is to blame.
+            waiting = np.concatenate([waiting, np.stack([low, high, urge], axis=1)[doubts > 0]])
+            if not len(ranks := np.append(ranks, doubts[doubts > 0])):
+                return ""
+            order = np.argsort(-ranks, kind="stable")
+            (low, high, urge), rest = waiting[order[:BATCH]].swapaxes(0, 1), order[BATCH:]
+            waiting, ranks = waiting[rest], ranks[rest]
+            low, high = halves(low, high, urge.argmax(axis=1))
+        return _place(self.names, low[0], high[0], width)
+
+    def _refuse(self, source: tape.Source, faulty: Any, boxes: Any, message: str) -> None:
+        if faulty.any():
+            low, high, state, step = (array[faulty.argmax()] for array in boxes)
+            place = _place(self.names, low, high, self.domain.max - self.domain.min)
+            message = message or "formula has no value at {}: " + _fault(source, step, state)
+            raise InvalidInput(message.format(place))
+
+
+def _inputs_of_steps(source: tape.Source, inputs: int) -> Any:
+    """For each step, whether it depends on each input."""
+    reads = np.zeros((len(source.code), inputs), bool)
+    for at, (operation, a, b) in enumerate(source.code):
+        if operation == tape.INPUT:
+            reads[at, a] = True
+        elif operation != tape.CONSTANT:
+            reads[at] = reads[a] | reads[b]
+    return reads
+
+
+def _room(low: Floats, high: Floats, width: Floats, used: Any) -> Floats:
+    """Each box's sides as shares of the domain's, and 0 where halving is of no use."""
+    middle = low / 2 + high / 2
+    return np.where(used & (low < middle) & (middle < high), (high - low) / width, 0.0)
 
 
 def _fault(source: tape.Source, step: int, state: int) -> str:
@@ -143,7 +178,9 @@ def _fault(source: tape.Source, step: int, state: int) -> str:
         return "a root, or a fractional power, of a negative number"
     if operation == tape.POWER and exponent < 0:
         return "a division by 0"
-    return _FAULTS.get(operation, "it overflows")
+    return _FAULTS.get(
+        operation, "a step of it passes 1e308. A steep logistic curve can be written with tanh"
+    )
 
 
 def _place(names: Sequence[str], low: Floats, high: Floats, width: Floats | float = 0.0) -> str:

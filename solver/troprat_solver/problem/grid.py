@@ -37,9 +37,11 @@ class Grid(Truth):
         sizes, rows = [len(one) for one in knots], len(sample.y)
         if (count := math.prod(sizes)) > 4 * rows:
             levels = " × ".join(f"{size:,}" for size in sizes[:8]) + " × …" * (len(sizes) > 8)
+            most = labels.feature(sizes.index(max(sizes)))
             raise InvalidInput(
                 f"{_NEEDS} a row for every combination of the inputs' values. Those are {levels},"
-                f" and there are only {rows:,} rows. Leave it out to fit scattered rows."
+                f" and there are only {rows:,} rows. If {most} is meant to have fewer, round it."
+                " Otherwise leave the option out."
             )
         node, nodes = np.zeros(rows, np.intp), np.full(count, np.nan)
         for place, size in zip(places, sizes, strict=True):

@@ -11,6 +11,7 @@ import numpy as np
 
 from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels import tape
+from troprat_solver.kernels.enclose import HIGH, LOW, enclose
 
 LONGEST, DEEPEST = 2000, 150
 NAME = r"[^\W\d]\w*"
@@ -33,7 +34,9 @@ def parsed(text: str, names: Sequence[str]) -> tape.Source:
         raise InvalidInput(f"formula has {len(text):,} characters; the limit is {LONGEST:,}")
     tokens = list(_TOKEN.finditer(text))
     # Python's parser sees only the whitelist's marks, and a name of our own for each other token.
-    words = [_word(at, token, names) for at, token in enumerate(tokens)]
+    for token in sorted(tokens, key=lambda token: token[0] != "="):
+        _check(token, names)
+    words = [_SPELLINGS.get(token[0], f"t{at}") for at, token in enumerate(tokens)]
     try:
         tree = ast.parse(" ".join(words), mode="eval").body
     except SyntaxError as error:
@@ -49,19 +52,24 @@ def parsed(text: str, names: Sequence[str]) -> tape.Source:
     return builder.source(builder.step(tree, 0))
 
 
-def _word(at: int, token: re.Match[str], names: Sequence[str]) -> str:
+def _check(token: re.Match[str], names: Sequence[str]) -> None:
     (number, name, mark), where = token.groups(), f"at character {token.start() + 1}"
     if mark and mark not in _SPELLINGS:
         raise InvalidInput(f"formula has {mark!r} {where}. It may have only + - * / ** ^ ( ) and ,")
     if number and math.isinf(float(number)):
         raise InvalidInput(f"formula has a number that is too large {where}")
     if name and name not in (known := [*names, *_CONSTANTS, *FUNCTIONS]):
+        if re.search("[²³]", name):
+            raise InvalidInput(f"formula has a superscript {where}. Write a power as x^2")
+        if re.match(r"\s*[(.]", token.string[token.end() :]):
+            near = get_close_matches(name[:60], FUNCTIONS, 1)
+            advice = f"Did you mean {near[0]!r}?" if near else f"It may have {', '.join(FUNCTIONS)}"
+            raise InvalidInput(f"formula has the unknown function {name[:60]!r} {where}. {advice}")
         near = get_close_matches(name[:60], known, 1)
         advice = f"Did you mean {near[0]!r}? If not, give" if near else "Give"
         raise InvalidInput(
             f"formula has the unknown name {name[:60]!r} {where}. {advice} it a range in `domain`"
         )
-    return _SPELLINGS[mark] if mark else f"t{at}"
 
 
 class _Builder:
@@ -92,6 +100,10 @@ class _Builder:
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 steps = [self.step(argument, depth + 1) for argument in arguments]
                 return self._called(self._tokens[int(name[1:])], steps)
+            case ast.Tuple():
+                raise InvalidInput(
+                    "formula has a stray comma or empty brackets. A decimal is as in 0.5"
+                )
         raise InvalidInput(
             "formula must be one expression, with a * in every product, as in 2*(x+1)"
         )
@@ -120,12 +132,19 @@ class _Builder:
             return self._add(_OPERATORS[operator], a, b)
         if self._varies[b]:
             return self._add(tape.EXP, self._add(tape.MULTIPLY, b, self._add(tape.LOG, a)))
-        exponent = float(tape.values(self.source(b), np.zeros((1, len(self._names))))[0])
-        if not math.isfinite(exponent):
-            raise InvalidInput("formula has an exponent that is not a finite number")
+        source, nowhere = self.source(b), np.zeros((1, len(self._names)))
+        source.code[self._varies[: b + 1]] = tape.CONSTANT, 0, 0  # No part of it, and may fail.
+        exponent, (form,) = (
+            tape.values(source, nowhere)[0],
+            enclose(*source[:2], nowhere, nowhere)[0],
+        )
+        if not (abs(exponent) < 1e9 and form[HIGH] - form[LOW] < 1e-12 * max(abs(exponent), 1)):
+            raise InvalidInput(
+                "formula has an exponent with no value, or none that doubles can hold"
+            )
         # A division rounds twice here, which must not keep 6/3 from being whole.
         whole = math.isclose(exponent, round(exponent), rel_tol=5e-16)
-        return self._power(a, round(exponent) if whole else exponent)
+        return self._power(a, float(round(exponent) if whole else exponent))
 
     def _power(self, a: int, exponent: float) -> int:
         if not exponent:

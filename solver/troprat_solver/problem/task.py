@@ -44,6 +44,11 @@ class AutoTask(Task):
     # A `max_error` holds on every row, so a `validation` fraction of them is fitted in the end.
     held_for_now: NDArray[np.bool_] | None
 
+    @property
+    def on_the_domain(self) -> bool:
+        """Whether the search itself looks between the rows."""
+        return self.truth is not None and LOSSES[self.options.loss].minimax
+
 
 @dataclass(frozen=True)
 class Problem(Task):

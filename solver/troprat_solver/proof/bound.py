@@ -67,7 +67,8 @@ class Bound:
         model, truth, relative = self._comparison
         assert isinstance(model, Model)
         forms, level = truth.enclose(low, high), self.level
-        times = self._sign + level * relative * np.sign(forms[:, CENTRE])
+        outwards = np.sign(truth(self.place[None])[0]) if relative else 0  # It is nowhere 0.
+        times = np.full(len(low), self._sign + level * outwards)
         upper, lower = model.rational.polynomials[:: self._sign]
         frame, plain = (model.center, model.c), 0.0 if relative else level
         bounds, corners, across = excess(upper, lower, frame, (low, high), forms, times, plain)

@@ -62,15 +62,21 @@ class Verifier:
         if not band.sign:
             return model, self.verdict(model, starts)
         verdict = replace(self, tolerance=None).verdict(model, starts)
-        for attempt in range(3):  # The move itself is rounded.
-            scales = self.relative and verdict.error < 1
+        near = int(band.sign < 0)  # Which of the extremes is at the truth.
+        for attempt in range(4):  # The move itself is rounded.
+            y = np.sign(self.truth(starts[:1])) * self.relative
+            scales = bool((1 + y * verdict.extremes[near] > 0).all()) and self.relative
             if self.relative and not scales:
-                verdict = Verifier(self.truth, False, None, self.monitor).verdict(model, starts)
-            y = np.full(2, np.sign(self.truth(starts[:1])[0]) if scales else 0.0)
-            spare = (GAP * verdict.error + 1e-15 * abs(y[0])) * 4**attempt
-            errors = np.add(verdict.extremes, [-spare, spare])
-            moved = model.moved(*band.move(y + errors, y, scales))
-            model, verdict = moved, self.verdict(moved, verdict.faults, band)
-            if band.sign * verdict.extremes[band.sign < 0] >= 0:
-                break
-        return model, verdict
+                y, verdict = (
+                    0 * y,
+                    Verifier(self.truth, False, None, self.monitor).verdict(model, starts),
+                )
+            crossing = verdict.extremes[near]
+            spare = GAP * min(verdict.error, abs(y + crossing)[0] if scales else np.inf)
+            spare += 1e-15 * scales + attempt * abs(crossing)
+            model = model.moved(*band.move(y + crossing - band.sign * spare, y, scales))
+            verdict = self.verdict(model, verdict.faults, band)
+            if band.sign * verdict.extremes[near] >= 0:
+                return model, verdict
+        unproved = replace(verdict.guarantee, kind="searched")
+        return model, verdict._replace(guarantee=unproved, obstacle="rounding blurs its `side`")

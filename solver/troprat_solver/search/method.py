@@ -24,8 +24,7 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solu
     spread = float(np.ptp(rows.y) / rows.usual_unit)
     steps = np.spacing(np.abs(task.train.y)) / task.train.unit(options.relative)
     rounding = 16 * float(steps.max())
-    on_the_domain = task.truth is not None and LOSSES[options.loss].minimax
-    usual_cap = effort.DOMAIN_TERMS if on_the_domain else effort.TERMS
+    usual_cap = effort.DOMAIN_TERMS if task.on_the_domain else effort.TERMS
     usual_cap = usual_cap if options.max_error is None else effort.TOLERANCE_TERMS
     goal = Goal(
         BANDS[options.side],
@@ -39,7 +38,7 @@ def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solu
     )
 
     with Monitor(callback, threads, task.deadline, spread) as monitor:
-        if on_the_domain:
+        if task.on_the_domain:
             outcome = best_on_the_domain(task, goal, monitor)
         else:
             outcome = _searched(

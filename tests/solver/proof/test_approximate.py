@@ -41,6 +41,7 @@ def check_proved(result, found, tolerance=np.inf):
         ("min(x, y)", {"x": [0, 1], "y": [0, 2]}, 1e-6, 3),
         ("x*y*z", dict.fromkeys("xyz", (1, 2)), 0.2, 6),
         ("a*b + c - d**2", dict.fromkeys("abcd", (0, 1)), 0.1, 9),
+        ("a + b + c - d", dict.fromkeys("abcd", (0, 1)), 0.1, 2),
     ],
 )
 def test_a_tolerance_is_proved_on_the_whole_domain(text, domain, tolerance, terms):
@@ -105,6 +106,29 @@ def test_a_spike_that_no_row_shows_is_fitted():
     check_proved(result, true_errors(result, text, UNIT, extra=[near]), 0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "text", ["x + exp(-((x-0.31416)**2+(y-0.7182)**2)/1e-8)", "tanh(300*(x-y))"]
+)
+def test_a_spike_or_a_step_of_two_inputs_is_fitted(text):
+    square, near = {"x": [0, 1], "y": [0, 1]}, dense({"x": [0.313, 0.315], "y": [0.717, 0.719]})
+    result = approximate(text, square, max_error=0.2)
+    check_proved(result, true_errors(result, text, square, extra=[near]), 0.2)
+
+
+@pytest.mark.parametrize("side", ["above", "below"])
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [("x + 1e12", {"max_error": 0.1}), ("exp(40*x)", {"relative": True, "max_terms": 3})],
+)
+def test_a_side_holds_where_rounding_or_the_error_is_large(text, options, side):
+    result = approximate(text, UNIT, side=side, **options)
+    found = true_errors(result, text, UNIT, "relative" in options)
+    assert result.guarantee.kind == "proved"
+    assert (found * (1 if side == "above" else -1)).min() >= 0
+    assert result.guarantee.max_error < 1.1 or side == "above"
+
+
 def test_regions_can_be_what_is_minimised():
     """A saddle's fewest terms cross each other, and so make many regions."""
     saddle = "x*y", {"x": [2, 8], "y": [2, 4]}
@@ -116,6 +140,7 @@ def test_regions_can_be_what_is_minimised():
     ) * 2
 
 
+@pytest.mark.slow
 def test_the_same_request_gives_the_same_model_on_any_number_of_threads():
     first, second = (approximate(*SADDLE, max_error=0.3, threads=count) for count in (1, 2))
     assert (first.model.W.tolist(), first.guarantee) == (second.model.W.tolist(), second.guarantee)

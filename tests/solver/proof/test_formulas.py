@@ -71,7 +71,7 @@ def test_any_name_can_be_an_input(name):
     [
         ("x + z", "unknown name 'z' at character 5"),
         ("sine(x)", "Did you mean 'sin"),
-        ("__import__('os')", "unknown name '__import__'"),
+        ("__import__('os')", "unknown function '__import__'"),
         ("x.real", "has '.' at character 2"),
         ("x[0]", r"has '\['"),
         ("x = 1", "has '='"),
@@ -82,7 +82,7 @@ def test_any_name_can_be_an_input(name):
         ("(x+1", "brackets"),
         ("x +* y", "cannot be read near"),
         ("x // y", "cannot be read"),
-        ("0,5*x", "one expression"),
+        ("0,5*x", "decimal"),
         ("max(*x)", "one expression"),
         ("", "cannot be read"),
         ("sin", "no argument"),
@@ -90,6 +90,12 @@ def test_any_name_can_be_an_input(name):
         ("min(x)", "two arguments or more"),
         ("1e999*x", "too large"),
         ("x^(1/0)", "exponent"),
+        ("y^((1e16+1)-1e16)", "exponent"),
+        ("y^(1+sqrt(-1))", "exponent"),
+        ("y^1e20", "exponent"),
+        ("pow(x, 2)", "unknown function 'pow'"),
+        ("z = x", "has '='"),
+        ("x²", r"x\^2"),
         ("x+" * 1000 + "x", "limit is 2,000"),
         ("-" * 1500 + "x", "nests"),
         ("(" * 900 + "x" + ")" * 900, "nests|brackets"),
@@ -113,13 +119,29 @@ def test_what_is_no_formula_is_refused_with_its_place(text, message):
         ("tan((x+1.5)/2)", "pole of tan", math.pi - 1.5),
         ("sqrt(abs(x-0.777) - 1e-9)", "negative number", 0.777),
         ("asin(x/2.99999999)", "asin", 3),
-        ("exp(800*exp(-1e12*(x-1.234)^2))", "overflows", 1.234),
+        ("exp(800*exp(-1e12*(x-1.234)^2))", "passes 1e308", 1.234),
+        ("sqrt(16-y^2) + 0.01*sqrt(abs(x-0.7123)-1e-7)", "negative number", 0.7123),
     ],
 )
 def test_a_point_with_no_value_is_named(text, cause, x):
     with pytest.raises(InvalidInput, match=cause) as refusal:
         Formula(text, BOX)
     assert float(re.search(r"at x = ([^,]+)", str(refusal.value))[1]) == pytest.approx(x, abs=1e-4)
+
+
+@pytest.mark.parametrize(("form", "count"), [("1/({} - 2.321)", 6), ("log({} - 0.5)", 10)])
+def test_a_pole_is_found_among_many_inputs(form, count):
+    names = [f"x{at}" for at in range(count)]
+    with pytest.raises(InvalidInput, match="no value at x0"):
+        Formula(form.format("+".join(names)), dict.fromkeys(names, (0, 1)))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubted"),
+    [("sqrt(1-x^2) + acos(y)", False), ("sqrt(x-x*x)", False), ("sqrt(x*x-2*x*y+y*y)", True)],
+)
+def test_an_argument_may_touch_the_end_of_its_reach(text, doubted):
+    assert bool(Formula(text, {"x": [0, 1], "y": [0, 1]}).warnings(None)) == doubted
 
 
 @pytest.mark.parametrize(

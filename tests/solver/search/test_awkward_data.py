@@ -25,6 +25,7 @@ def usual_error():
         pytest.param(lambda x: np.column_stack([x, x @ [2, -1], 3 * x[:, 0]]), id="collinear"),
     ],
 )
+@pytest.mark.slow
 def test_inputs_in_any_units_fit_as_well_as_standardised_ones(disguise, usual_error):
     model = fit(disguise(X), surface(X), max_terms=10).model
     assert worst(model, disguise(UNSEEN), surface(UNSEEN)) < 1.4 * usual_error < 0.1

@@ -118,6 +118,7 @@ def test_the_limits_cap_the_size_too():
 @pytest.mark.parametrize("features", [1, 3])
 @pytest.mark.parametrize("relative", [False, True])
 @pytest.mark.parametrize(("side", "sign"), [("below", -1), ("above", 1)])
+@pytest.mark.slow
 def test_a_side_is_never_crossed(features, relative, side, sign):
     x, y = (X, Y) if features == 3 else (X[:, 0], np.exp(2 * X[:, 0]))
     for goal in ({"max_error": 0.4}, {"max_terms": 4, "loss": "squared"}):

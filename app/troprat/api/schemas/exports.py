@@ -7,6 +7,7 @@ from troprat.api.schemas.common import Parameters, Reply
 from troprat.api.schemas.reports import Guarantee
 from troprat.services.exports import Options
 from troprat_catalog.formats import FORMATS, WITH_FLOAT32, location
+from troprat_catalog.options import Side
 from troprat_solver import Dtype
 
 
@@ -83,3 +84,5 @@ class Network(Reply):
     widths: list[int] = Field(description="From the input to the output.")
     layers: list[Layer]
     guarantee: Guarantee | None = Field(None, description="The model's, if it has one.")
+    relative: bool | None = Field(None, description="Whether that is a fraction of |y|.")
+    side: Side | None = None

@@ -61,6 +61,7 @@ class ModelSummary(Reply):
     target: str | None = Field(description="The first of `targets`.")
     targets: list[str] = Field(description="Empty, if its one target was imported with no name.")
     form: Form
+    formula: str | None = Field(description="That it was fitted to, if any.")
     domain: Domain | None
     range: Range | None
     size: ModelSize
@@ -115,7 +116,8 @@ class ModelImport(Request):
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
     version: Literal[1, 2] | None = Field(None, description=_EXPORTED)
     checksum: str | None = Field(
-        None, description="Of the arrays and `domain`. Unless it matches, what follows is ignored."
+        None,
+        description="Of the function, `domain` and any proof. What follows counts if it matches.",
     )
     stop_reason: StopReason | None = None
     options: Annotated[dict[str, Any], AfterValidator(lambda value: plain_json(value))] | None = (
@@ -123,6 +125,7 @@ class ModelImport(Request):
     )
     metrics: Annotated[Metrics, strictly(Metrics)] | None = None
     guarantee: Annotated[Guarantee, strictly(Guarantee)] | None = None
+    formula: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
     warnings: list[str] | None = Field(None, fail_fast=True)
     report: Annotated[StoredReport, strictly(StoredReport)] | None = None
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)

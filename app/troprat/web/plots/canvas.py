@@ -114,7 +114,7 @@ def _cell(values: Floats, cells: int) -> Any:
 def error_range(stored: StoredModel) -> tuple[float, float] | None:
     """Of prediction − y wherever its guarantee holds, as a fraction of |y| if relative."""
     if stored.beyond_rows:
-        error, side = stored.beyond_rows["max_error"], (stored.options or {}).get("side")
+        error, side = stored.beyond_rows["max_error"], stored.side
         return -error * (side != "above"), error * (side != "below")
     if stored.report:
         return -stored.report["max_under"], stored.report["max_over"]
@@ -124,7 +124,8 @@ def error_range(stored: StoredModel) -> tuple[float, float] | None:
 
 def band_label(stored: StoredModel) -> str:
     worst = max(map(abs, error_range(stored) or [0]))
-    return f"worst error, {wording.error(worst, stored.relative)}"
+    shown = wording.bound if stored.beyond_rows else wording.error
+    return f"worst error, {shown(worst, stored.relative)}"
 
 
 def as_errors(axis: Axis, stored: StoredModel) -> None:

@@ -30,7 +30,8 @@ def _network(subject: Exportable, write: Callable[["csr_array"], object]) -> Exp
         {"weight": write(layer.weight), "bias": layer.bias, "activation": layer.activation}
         for layer in network.layers
     ]
-    known = {"guarantee": vars(subject.guarantee)} if subject.guarantee else {}
+    known = {"guarantee": subject.guarantee, "relative": subject.relative, "side": subject.side}
+    known = known if subject.guarantee else {}
     return Export(_json({"widths": network.widths, "layers": layers, **known}))
 
 

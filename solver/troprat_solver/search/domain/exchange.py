@@ -56,13 +56,18 @@ def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
         with monitor.phase("curve" if make is CurveFitter else "learned", share):
             fitter.improve()
         if isinstance(truth, Simulator):
-            _check(truth, fitter)
+            with monitor.phase("sampling", 1.0):
+                _check(truth, fitter)
         starts = truth.rows(fitter.sample).x
         model, verdict = verifier.onto_side(fitter.model, starts, band)
         if not best or rank(verdict) < rank(best[1]):
             best = model, verdict, _summary(fitter, goal, tolerance, outwards)
         expected = tolerance if fitter.met else band.one_sided(fitter.error, outwards) * AS_EXPECTED
-        if verdict.error <= max(expected or 0, goal.negligible) or verdict.obstacle:
+        if (
+            verdict.error <= max(expected or 0, goal.negligible)
+            or verdict.obstacle
+            or monitor.expired
+        ):
             break
         fitter.learn(verdict.faults, 1 - min(MARGIN * 3**attempt, 0.05))
     assert best
@@ -71,11 +76,13 @@ def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
 
 
 def _check(simulator: Simulator, fitter: Fitter) -> None:
+    fitter.monitor.check()
     comparison = Comparison(fitter.model, simulator, fitter.goal.relative)
     found = hunt(comparison, fitter.sample.x)
     simulator.check(
         found[np.argsort(-np.abs(comparison.errors(found)), kind="stable")],
         fitter.tolerance or fitter.error,
+        fitter.monitor,
     )
     simulator.tabulate()
 

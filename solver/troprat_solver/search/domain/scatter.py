@@ -32,7 +32,7 @@ class ScatterFitter(Fitter):
         self._most = largest(rows, self.goal, effort.TOLERANCE_PARAMETERS)
         self._smooth: Smooth | None = None
         self._size = 2
-        self._tried(self.goal.best_plane(rows))
+        self.monitor.record(self._tried(self.goal.best_plane(rows)))
 
     def improve(self) -> None:
         if self._smooth:

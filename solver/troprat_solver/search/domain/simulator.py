@@ -15,7 +15,7 @@ from troprat_solver.problem.grid import Grid, combinations
 from troprat_solver.problem.samples import LARGEST, Sample
 from troprat_solver.problem.truth import Truth, spread_over
 
-BUDGET, MOST_ROWS = 2000, 3000  # The interpolation is dense, which bounds the rows.
+BUDGET, MOST_ROWS = 1000, 3000  # The interpolation is dense, which bounds the rows.
 EXPLORING = 0.7  # Of the budget. The rest is for where a model looks worst.
 SETTLED = 0.03  # Of the tolerance: exploring ends when new rows are foreseen this well.
 NODES = 60_000  # Of the table from which the kernels read the interpolation.
@@ -43,6 +43,7 @@ class Simulator(Truth):
             raise InvalidInput(f"`budget` must be an integer, and at least {least} for this domain")
         self._budget = min(budget, MOST_ROWS)
         self._x, self._y = np.empty((0, features)), np.empty(0)
+        self._tabulated = 0  # Rows.
         self.surprise = np.inf  # The worst that the latest rows were foreseen by.
         first = min(max(least, self._budget // 3), 40 * features**2)
         self._ask(spread_over(domain, first, np.random.default_rng(0)), first)
@@ -70,9 +71,10 @@ class Simulator(Truth):
             calm = calm + 1 if tolerance and self.surprise < SETTLED * tolerance else 0
             monitor.record(self.surprise)
 
-    def check(self, worst: Floats, tolerance: float) -> None:
+    def check(self, worst: Floats, tolerance: float, monitor: Monitor) -> None:
         """Ask where a model looks worst, and between the rows, until nothing surprises."""
         while left := self._budget - len(self._y):
+            monitor.check()
             count = min(left, max(left // 4, 8), 100 * self._features)
             asked = self._ask(worst, count // 2)
             surprise = self.surprise if asked else 0
@@ -96,9 +98,16 @@ class Simulator(Truth):
 
     def tabulate(self) -> None:
         """For the kernels, which take two or three inputs."""
-        if self._features in (2, 3):
-            side = round(NODES ** (1 / self._features))
-            knots = [np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)]
+        if self._features in (2, 3) and self._tabulated < len(self._y):
+            shares, self._tabulated = (
+                np.linspace(0, 1, int(NODES ** (1 / self._features) / 2)),
+                len(self._y),
+            )
+            ends = np.transpose(self.domain)  # Half the knots are even, and half follow the rows.
+            knots = [
+                np.union1d(np.quantile(x, shares), np.quantile(e, shares))
+                for x, e in zip(self._x.T, ends, strict=True)
+            ]
             self.source = Grid(knots, self(combinations(knots))).source
 
     def _shares(self, x: Floats) -> Floats:
