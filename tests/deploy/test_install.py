@@ -18,7 +18,7 @@ def wheel(checkout):
     (built,) = (checkout.parent / "dist").glob("*.whl")
     with zipfile.ZipFile(built) as archive:
         tops = {name.split("/")[0] for name in archive.namelist() if ".dist-info" not in name}
-    assert tops == {"troprat", "troprat_solver", "troprat_migrations"}
+    assert tops == {"troprat", "troprat_catalog", "troprat_solver", "troprat_migrations"}
     return built
 
 
