@@ -132,7 +132,7 @@ class Formula(Truth):
             _, states, culprits, _ = enclose.enclose(*source[:2], middle, middle)
             self._refuse(source, states > 0, (middle, middle, states, culprits), message)
             _, states, culprits, doubts = enclose.enclose(*source[:2], low, high)
-            room = _room(low, high, width, used)
+            room = self.room(low, high) * used
             tiny = room.max(axis=1) <= FINEST
             self._refuse(source, tiny & (states > 0), (low, high, states, culprits), message)
 
@@ -164,12 +164,6 @@ def _inputs_of_steps(source: tape.Source, inputs: int) -> Any:
         elif operation != tape.CONSTANT:
             reads[at] = reads[a] | reads[b]
     return reads
-
-
-def _room(low: Floats, high: Floats, width: Floats, used: Any) -> Floats:
-    """Each box's sides as shares of the domain's, and 0 where halving is of no use."""
-    middle = low / 2 + high / 2
-    return np.where(used & (low < middle) & (middle < high), (high - low) / width, 0.0)
 
 
 def _fault(source: tape.Source, step: int, state: int) -> str:

@@ -43,9 +43,7 @@ class Grid(Truth):
                 f" and there are only {rows:,} rows. If {most} is meant to have fewer, round it."
                 " Otherwise leave the option out."
             )
-        node, nodes = np.zeros(rows, np.intp), np.full(count, np.nan)
-        for place, size in zip(places, sizes, strict=True):
-            node = node * size + place
+        node, nodes = np.asarray(np.ravel_multi_index(places, sizes)), np.full(count, np.nan)
         nodes[node] = sample.y
         if (clash := nodes[node] != sample.y).any():
             first, last = sample.rows[clash.argmax()], sample.rows[node == node[clash.argmax()]][-1]
@@ -54,8 +52,7 @@ class Grid(Truth):
                 " have the same inputs and different targets."
             )
         if len(missing := np.flatnonzero(np.isnan(nodes))):
-            strides = count // np.cumprod(sizes)
-            at = (k[missing[0] // step % len(k)] for k, step in zip(knots, strides, strict=True))
+            at = (k[i] for k, i in zip(knots, np.unravel_index(missing[0], sizes), strict=True))
             place = ", ".join(f"{labels.feature(j)} = {x:.15g}" for j, x in enumerate(at))
             raise InvalidInput(
                 f"{_NEEDS} a full grid, and {len(missing):,} of its {count:,} rows are missing. The"

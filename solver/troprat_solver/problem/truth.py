@@ -26,6 +26,11 @@ class Truth:
         """The low and high corners of boxes that cover the domain, for a proof to start from."""
         return self.domain.min[None].copy(), self.domain.max[None].copy()
 
+    def room(self, low: Floats, high: Floats) -> Floats:
+        """Each box's sides as shares of the domain's, and 0 where one cannot be halved."""
+        middle, width = low / 2 + high / 2, self.domain.max - self.domain.min
+        return np.where((low < middle) & (middle < high), (high - low) / (width + 1e-300), 0.0)
+
     def enclose(self, low: Floats, high: Floats) -> Floats:
         """Its form on each part of those boxes, as `kernels.enclose` lays it out, or NaN."""
         raise NotImplementedError

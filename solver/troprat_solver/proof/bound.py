@@ -74,15 +74,11 @@ class Bound:
         bounds, corners, across = excess(upper, lower, frame, (low, high), forms, times, plain)
 
         left = ~(bounds <= 0)
-        low, high, bounds, across, forms = (a[left] for a in (low, high, bounds, across, forms))
+        low, high, bounds, forms = (a[left] for a in (low, high, bounds, forms))
+        across = across[left]
         middle, each = low / 2 + high / 2, np.arange(len(low))
         self._look_at(np.concatenate([corners[left], middle]))
-        room = (
-            (high - low)
-            / (np.ptp(truth.domain, axis=0) + 1e-300)
-            * (low < middle)
-            * (middle < high)
-        )
+        room = truth.room(low, high)
         unknown = ~np.isfinite(bounds) | ((across >= 0) & (room[each, across] == 0))
         across = np.where(unknown, room.argmax(axis=1), across)
         if (stuck := (across < 0) | (room.max(axis=1) == 0)).any():  # Only rounding is left there.
