@@ -7,9 +7,10 @@ import numpy as np
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
-def real(name):
+def real(name, inputs=-1):
+    """Its first columns, and its last."""
     table = np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
-    return table[:, :-1], table[:, -1]
+    return table[:, :inputs], table[:, -1]
 
 
 def g6(x):

@@ -35,6 +35,20 @@ def both_parts(
 
 
 @kernel
+def scaled(x: Floats, center: Floats, c: Floats, magnitude: Floats, limit: float) -> Any:
+    """z for each row, and the first row at which `magnitude` is not below the limit, or −1."""
+    z, unsafe = np.empty(x.shape), -1
+    for row in range(len(x)):
+        size = magnitude[-1]
+        for feature in range(x.shape[1]):
+            z[row, feature] = (x[row, feature] - center[feature]) * c[feature]
+            size += abs(z[row, feature]) * magnitude[feature]
+        if not size < limit and unsafe < 0:
+            unsafe = row
+    return z, unsafe
+
+
+@kernel
 def outside_box(x: Floats, low: Floats, high: Floats) -> Any:
     outside = np.zeros(len(x), np.bool_)
     for row in range(len(x)):

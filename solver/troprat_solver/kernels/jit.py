@@ -26,6 +26,11 @@ def kernel(function: F) -> F:
     return _compile(function, cache=True)
 
 
+def summing_kernel(function: F) -> F:
+    """A kernel whose sums may be reordered, which lets them vectorise. For finite numbers only."""
+    return _compile(function, cache=True, fastmath={"reassoc", "contract", "nsz"})
+
+
 def threaded_kernel(function: F) -> F:
     """A kernel whose `prange` loop runs on numba's thread pool."""
     return _compile(function, cache=True, parallel=True)

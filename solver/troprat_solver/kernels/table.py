@@ -1,15 +1,37 @@
-"""A table's values, slopes and bounds.
+"""Where rows lie in a table, and its values there.
 
-`knots` holds every axis's knots end to end, and axis a has knots[starts[a] : starts[a + 1]].
 `values` has a row for each node, with the last axis varying fastest, and a column for each target.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
-from troprat_solver.kernels.jit import inlined, kernel
+from troprat_solver.arrays import Floats, Numbers
+from troprat_solver.kernels.jit import inlined, kernel, leaf
+from troprat_solver.kernels.simd import get
+
+BATCH = 256  # Rows that are located together, while they are in the cache.
+BUCKETS = 1024  # Even ones along an axis. Most hold no knot, and so name their cell.
+
+
+class Grid(NamedTuple):
+    knots: Floats  # Every axis's, end to end.
+    starts: Numbers  # Axis a has knots[starts[a] : starts[a + 1]].
+    strides: Any  # Of each axis among the nodes.
+    scales: Floats  # Buckets in a unit of each axis.
+    firsts: Any  # Axes × buckets: the first cell that each reaches.
+
+
+class Simplices(NamedTuple):
+    """Where rows lie. A value is the origin's, plus each share of the rise of its axis's step."""
+
+    origins: Numbers  # For each row, the node whose knots are all even. The rest are axes × rows.
+    nears: Numbers  # That even knot.
+    shares: Floats  # Of the way from it to the cell's other knot.
+    steps: Numbers  # What that way adds to a node's number.
+    corners: Numbers  # The node from which the step is taken.
 
 
 @inlined
@@ -23,75 +45,104 @@ def cell_of(knots: Floats, start: int, end: int, place: float) -> int:
     return low - start
 
 
-@kernel
-def add_table(
-    z: Floats, axes: Floats, knots: Floats, starts: Any, values: Floats, sums: Floats, slopes: Any
-) -> None:
-    """Add the table to `sums` at each row, and its gradient to `slopes` unless that is empty."""
-    count, features = axes.shape
-    shares, rates = np.empty(count), np.empty(count)
-    steps, order = np.empty(count, np.intp), np.empty(count, np.intp)
+def grid_of(knots: Sequence[Floats]) -> Grid:
+    sizes = np.array([len(one) for one in knots])
+    scales = np.array([BUCKETS / max(one[-1] - one[0], 1e-300) for one in knots])
+    firsts = np.zeros((len(knots), BUCKETS + 2), np.int32)
+    for one, scale, counts in zip(knots, scales, firsts, strict=True):
+        buckets = np.minimum((one[1:-1] - one[0]) * scale, BUCKETS).astype(np.intp)  # As below.
+        counts[1:] = np.bincount(buckets, minlength=BUCKETS + 1).cumsum()
+    strides = (sizes.prod() // sizes.cumprod()).astype(np.int32)
+    return Grid(np.concatenate(knots), np.cumsum([0, *sizes]), strides, scales, firsts)
+
+
+@leaf
+def _along(z: Floats, axes: Floats, axis: int, grid: Grid, found: Simplices, widths: Any) -> None:
+    """Write each row's even knot, share and step along one axis."""
+    places, nears, steps = found.shares[axis], found.nears[axis], found.steps[axis]
+    knots, firsts = grid.knots[grid.starts[axis] : grid.starts[axis + 1]], grid.firsts[axis]
+    low, scale, stride, started = knots[0], grid.scales[axis], grid.strides[axis], False
+    for feature in range(axes.shape[1]):
+        weight = axes[axis, feature]
+        if weight or not (started or feature + 1 < axes.shape[1]):
+            for row in range(len(z)):
+                term = weight * get(z, row * axes.shape[1] + feature)
+                places[row] = places[row] + term if started else term
+            started = True
     for row in range(len(z)):
-        node, stride = 0, 1
-        for axis in range(count - 1, -1, -1):
-            place = 0.0
-            for feature in range(features):
-                place += axes[axis, feature] * z[row, feature]
-            cell = cell_of(knots, starts[axis], starts[axis + 1], place)
-            odd = cell & 1  # A cell is measured from its even knot.
-            near, far = knots[starts[axis] + cell + odd], knots[starts[axis] + cell + 1 - odd]
-            share = (place - near) / (far - near)
-            rates[axis] = 1 / (far - near) if 0 <= share <= 1 else 0.0
-            # Unclipped, so that outside the grid the steps follow its edge even from a knot.
-            shares[axis], steps[axis] = share, stride * (1 - 2 * odd)
-            node += (cell + odd) * stride
-            stride *= starts[axis + 1] - starts[axis]
-            at = axis
-            while at + 1 < count and shares[order[at + 1]] > shares[axis]:
-                order[at] = order[at + 1]
-                at += 1
-            order[at] = axis
-        for target in range(values.shape[1]):
-            corner, total = node, values[node, target]
-            for rank in range(count):
-                axis = order[rank]
-                rise = values[corner + steps[axis], target] - values[corner, target]
-                corner += steps[axis]
-                total += min(max(shares[axis], 0.0), 1.0) * rise
-                if len(slopes):
-                    for feature in range(features):
-                        slopes[row, target, feature] += rise * rates[axis] * axes[axis, feature]
-            sums[row, target] += total
+        bucket = (places[row] - low) * scale
+        bucket = bucket if bucket > 0 else 0.0
+        nears[row] = np.int32(bucket if bucket < BUCKETS else float(BUCKETS))
+    for row in range(len(z)):
+        cell, last = get(firsts, nears[row]), get(firsts, nears[row] + 1)
+        if last > cell:
+            cell += cell_of(knots, cell, last + 2, places[row])
+        odd = cell & 1
+        near = get(knots, cell + odd)
+        places[row], widths[row] = places[row] - near, get(knots, cell + 1 - odd) - near
+        nears[row] = cell + odd
+    for row in range(len(z)):
+        # Unclipped, so that outside the grid the steps follow its edge even from a knot.
+        places[row] /= widths[row]
+        steps[row] = stride if widths[row] > 0 else -stride
+
+
+@leaf
+def _locate(z: Floats, axes: Floats, grid: Grid, found: Simplices, spare: Floats) -> None:
+    """An axis at a time, in loops that vectorise and do not branch on the rows."""
+    origins = found.origins
+    origins[:] = 0
+    for axis in range(len(axes)):
+        _along(z, axes, axis, grid, found, spare)
+        nears, stride = found.nears[axis], grid.strides[axis]
+        for row in range(len(z)):
+            origins[row] += nears[row] * stride
+    for axis in range(len(axes)):
+        mine, step, corner = found.shares[axis], found.steps[axis], found.corners[axis]
+        for row in range(len(z)):
+            corner[row] = origins[row]
+        for other in range(axis):
+            theirs, other_step, later = (
+                found.shares[other],
+                found.steps[other],
+                found.corners[other],
+            )
+            for row in range(len(z)):
+                first = np.int32(theirs[row] >= mine[row])
+                corner[row] += other_step[row] & -first
+                later[row] += step[row] & (first - 1)
+
+
+@inlined
+def _room(axes: int, rows: int) -> Simplices:
+    numbers: Any = np.empty((4, axes, rows), np.int32)
+    return Simplices(numbers[0, 0], numbers[1], np.empty((axes, rows)), numbers[2], numbers[3])
 
 
 @kernel
-def node_ranges(
-    low: Floats, high: Floats, knots: Floats, starts: Any, values: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """For boxes in the axes' own coordinates, and one target's values, over the cells touched:
-    the least node, the greatest, and the steepest slope along each axis."""
-    boxes, count = low.shape
-    least, most = np.full(boxes, np.inf), np.full(boxes, -np.inf)
-    steepest = np.zeros((boxes, count))
-    first, sizes = np.empty(count, np.intp), np.empty(count, np.intp)
-    for box in range(boxes):
-        nodes = 1
-        for axis in range(count):
-            start, end = starts[axis], starts[axis + 1]
-            first[axis] = cell_of(knots, start, end, low[box, axis])
-            sizes[axis] = cell_of(knots, start, end, high[box, axis]) - first[axis] + 2
-            nodes *= sizes[axis]
-        for number in range(nodes):
-            node, stride, rest = 0, 1, number
-            for axis in range(count - 1, -1, -1):
-                node += (first[axis] + rest % sizes[axis]) * stride
-                stride, rest = stride * (starts[axis + 1] - starts[axis]), rest // sizes[axis]
-            least[box], most[box] = min(least[box], values[node]), max(most[box], values[node])
-            stride, rest = 1, number
-            for axis in range(count - 1, -1, -1):
-                at = starts[axis] + first[axis] + rest % sizes[axis]
-                if at > starts[axis] + first[axis]:
-                    slope = abs(values[node] - values[node - stride]) / (knots[at] - knots[at - 1])
-                    steepest[box, axis] = max(steepest[box, axis], slope)
-                stride, rest = stride * (starts[axis + 1] - starts[axis]), rest // sizes[axis]
-    return least, most, steepest
+def simplices(z: Floats, axes: Floats, grid: Grid) -> Simplices:
+    found = _room(len(axes), len(z))
+    _locate(z, axes, grid, found, np.empty(len(z)))
+    return found
+
+
+@kernel
+def add_table(z: Floats, axes: Floats, grid: Grid, values: Floats, sums: Floats) -> None:
+    """Add the table to `sums` at each row."""
+    targets, room = values.shape[1], min(len(z), BATCH)
+    found, totals = _room(len(axes), room), np.empty(room)
+    for first in range(0, len(z), BATCH):
+        batch, out = z[first : first + BATCH], sums[first : first + BATCH]
+        _locate(batch, axes, grid, found, totals)
+        for target in range(targets):
+            for row in range(len(batch)):
+                totals[row] = get(values, found.origins[row] * targets + target)
+            for axis in range(len(axes)):
+                corners, steps, shares = found.corners[axis], found.steps[axis], found.shares[axis]
+                for row in range(len(batch)):
+                    node, share = corners[row] * targets + target, shares[row]
+                    rise = get(values, node + steps[row] * targets) - get(values, node)
+                    share = share if share > 0 else 0.0
+                    totals[row] += (share if share < 1 else 1.0) * rise
+            for row in range(len(batch)):
+                out[row, target] += totals[row]

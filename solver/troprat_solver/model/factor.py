@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.scan import padded, tiled
@@ -55,11 +56,26 @@ class Factor(Protocol):
     def bounds(self, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """Below and above its first target on each box, rounding aside."""
 
+    def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
+        """Above sign · its first target − tilt · (z − middle) on each box, rounding included."""
+
     def kinks(self) -> Floats:
         """For one feature, every z at which it may bend."""
 
     def output(self, target: int) -> Self:
         """With that target alone."""
+
+    def placed(self, target: int, targets: int) -> Self:
+        """With its one target as that one of so many, and 0 for the rest."""
+
+    def plus(self, other: object) -> Self | None:
+        """The sum as one factor that is no larger, if there is such a one."""
+
+    def moved(self, factor: float, shift: float) -> Self:
+        """factor · its one target + shift, for a positive factor."""
+
+    def widened(self, kept: NDArray[np.bool_]) -> Self:
+        """Of more features, among which it takes only those that are `kept`."""
 
     def composed(self, scale: Floats, shift: Floats) -> Self:
         """The function v ↦ self(scale ⊙ v + shift)."""

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
+from troprat_solver.kernels.evaluate import scaled
 from troprat_solver.model.factor import Factor, Points
 from troprat_solver.model.table import Table
 
@@ -84,13 +85,13 @@ class PiecewiseLinear:
 
     def inputs(self, x: ArrayLike) -> Floats:
         """z for each row of x."""
-        rows = arrays.rows(x, "x", self.features)
-        with np.errstate(over="ignore", invalid="ignore"):
-            z = (through(self.warps, rows) - self.center) * self.c
-            safe = np.abs(z) @ self.magnitude[:-1] + self.magnitude[-1] < arrays.LARGEST
-        if not safe.all():
-            raise InvalidInput(f"x[{safe.argmin()}] is so large that the model overflows there")
-        return z
+        read = arrays.rows if any(self.warps) else arrays.matrix  # A warp would hide an ∞.
+        warped = through(self.warps, read(x, "x", self.features))
+        z, unsafe = scaled(warped, self.center, self.c, self.magnitude, arrays.LARGEST)
+        if unsafe >= 0:
+            arrays.finite(x, "x")
+            raise InvalidInput(f"x[{unsafe}] is so large that the model overflows there")
+        return z  # type: ignore[no-any-return]
 
     def sums(self, z: Floats) -> Floats:
         """s for each row of z."""
@@ -120,6 +121,15 @@ class PiecewiseLinear:
             if not all(np.isfinite(2 * factor.magnitude).all() for factor in factors):
                 raise InvalidInput("This model's slopes overflow once its scale is folded in")
         return FactoredModel(factors, 1.0, center, self.warps, self.links)
+
+    def moved(self, factor: float, shift: float) -> "PiecewiseLinear":
+        """factor · f + shift, for one target and a positive factor."""
+        factors, (link,) = self.factors, self.links
+        if link:
+            link = link.moved(factor, shift)
+        else:
+            factors = [one.moved(factor, shift * (not at)) for at, one in enumerate(factors)]
+        return FactoredModel(factors, self.c, self.center, self.warps, [link])
 
     def measured_from(self, origin: Floats) -> "PiecewiseLinear":
         """The same function, but of x − origin."""

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
+from troprat_solver.kernels.enclose import SLACK, SLOPES
 from troprat_solver.kernels.evaluate import difference_bounds
+from troprat_solver.kernels.excess import excess
 from troprat_solver.kernels.scan import max_plus, padded
 from troprat_solver.kernels.soft import two_best
 from troprat_solver.model.envelope import envelope
@@ -105,6 +107,28 @@ class Rational:
         low, high = self.weights[0] * least, -self.weights[0] * minus_most
         return np.minimum(low, high), np.maximum(low, high)
 
+    def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
+        weight, features = sign * self.weights[0], self.shape[1]
+        upper, lower = (abs(weight) * part for part in self.polynomials[:: 1 if weight > 0 else -1])
+        blur = SLACK * (np.abs(middle) + radius)
+        low, high = middle - radius - blur, middle + radius + blur
+        forms = np.zeros((len(middle), SLOPES + 2 * features))
+        forms[:, SLOPES : SLOPES + features] = tilt * (radius + blur)
+        frame, times = (np.zeros(features), np.ones(features)), np.ones(len(middle))
+        found = excess(upper, lower, frame, (low, high), forms, times, 0.0)[0]
+        return found + 4 * (np.abs(tilt) * blur).sum(axis=1)  # type: ignore[no-any-return]
+
+    def placed(self, target: int, targets: int) -> Self:
+        return replace(self, weights=self.weights * (np.arange(targets) == target))
+
+    def plus(self, other: object) -> Self | None:
+        return None
+
+    def widened(self, kept: NDArray[np.bool_]) -> Self:
+        terms = np.zeros((len(self), len(kept) + 1))
+        terms[:, np.append(kept, True)] = self.terms[:, [*range(kept.sum()), -1]]
+        return replace(self, terms=terms)
+
     def kinks(self) -> Floats:
         return np.concatenate([envelope(terms).knots for terms in self.polynomials])
 
@@ -116,9 +140,8 @@ class Rational:
         return replace(self, terms=np.column_stack([slopes * scale, offsets + slopes @ shift]))
 
     def moved(self, factor: float, shift: float) -> Self:
-        """factor · (p − q) + shift, for a positive factor."""
         terms = self.terms * factor
-        terms[: self.split, -1] += shift
+        terms[: self.split, -1] += shift / self.weights[0]
         return replace(self, terms=terms)
 
     def keeping(self, kept: NDArray[np.bool_]) -> Self:

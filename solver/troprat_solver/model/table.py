@@ -18,12 +18,13 @@ from numpy.typing import ArrayLike, NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput, TooLarge
-from troprat_solver.kernels.table import add_table, node_ranges
+from troprat_solver.kernels.enclose import SLACK
+from troprat_solver.kernels.table import Grid, Simplices, add_table, grid_of, simplices
+from troprat_solver.kernels.table_bounds import node_ranges, tilted_peaks
 from troprat_solver.model.factor import Points
 
 MOST_AXES = 4
 MOST_CROSSINGS = 10**6
-_NO_SLOPES = np.empty((0, 0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,10 @@ class Table:
         return self.values.shape[1], self.axes.shape[1]
 
     @cached_property
-    def grid(self) -> tuple[Floats, NDArray[np.intp]]:
-        """All the knots end to end, and where each axis's begin and end."""
-        return np.concatenate(self.knots), np.cumsum([0, *map(len, self.knots)])
+    def grid(self) -> Grid:
+        return grid_of(self.knots)
 
-    @property
+    @cached_property
     def magnitude(self) -> Floats:
         nodes = self.values.reshape(*map(len, self.knots), -1)
         slopes = np.array(
@@ -72,18 +72,61 @@ class Table:
         return sums
 
     def add_to(self, points: Points, sums: Floats) -> None:
-        add_table(points.z, self.axes, *self.grid, self.values, sums, _NO_SLOPES)
+        add_table(points.z, self.axes, self.grid, self.values, sums)
 
     def add_gradient_to(self, z: Floats, slopes: Floats) -> None:
-        add_table(z, self.axes, *self.grid, self.values, np.zeros(slopes.shape[:2]), slopes)
+        slopes += np.tensordot(self.rates(self.located(z)), self.axes, (0, 0))
+
+    def located(self, z: Floats) -> Simplices:
+        return simplices(z, self.axes, self.grid)
+
+    def rates(self, at: Simplices) -> Floats:
+        """Its slopes along its own axes, as axes × rows × targets."""
+        knots, nears = self.grid.knots, self.grid.starts[:-1, None] + at.nears
+        widths = knots[nears + np.sign(at.steps)] - knots[nears]
+        rises = self.values[at.corners + at.steps] - self.values[at.corners]
+        inside = (at.shares >= 0) & (at.shares <= 1)
+        return rises * np.where(inside, 1 / widths, 0.0)[..., None]  # type: ignore[no-any-return]
 
     def bounds(self, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
         """It stays among the nodes around the box, and moves no faster than between those."""
         places, reach = middle @ self.axes.T, radius @ np.abs(self.axes.T)
         ends = places - reach, places + reach
-        least, most, steepest = node_ranges(*ends, *self.grid, self.values[:, 0].copy())
+        least, most, steepest = node_ranges(*ends, *self.grid[:2], self.values[:, 0].copy())
         level, swing = self(middle)[:, 0], (steepest * reach).sum(axis=1)
         return np.maximum(least, level - swing), np.minimum(most, level + swing)
+
+    def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
+        """The part of the tilt that lies along its axes is met cell by cell."""
+        sizes, along = np.abs(self.axes), tilt @ self._across
+        slack = SLACK * (1 + self.shape[1] / 8)
+        places, blur = middle @ self.axes.T, slack * (np.abs(middle) + radius) @ sizes.T
+        reach = radius @ sizes.T + blur
+        ends, values = (places - reach, places + reach), sign * self.values[:, 0]
+        rest = np.abs(tilt - along @ self.axes) + slack * (np.abs(tilt) + np.abs(along) @ sizes)
+        spare = (rest * radius).sum(axis=1) + (np.abs(along) * blur).sum(axis=1)
+        return tilted_peaks(*ends, places, along, self.grid, values) + spare  # type: ignore[no-any-return]
+
+    @cached_property
+    def _across(self) -> Floats:
+        return np.asarray(np.linalg.pinv(self.axes), float)
+
+    def moved(self, factor: float, shift: float) -> Self:
+        return replace(self, values=self.values * factor + shift)
+
+    def placed(self, target: int, targets: int) -> Self:
+        return replace(self, values=self.values * (np.arange(targets) == target))
+
+    def plus(self, other: object) -> Self | None:
+        if not isinstance(other, Table) or not np.array_equal(self.axes, other.axes):
+            return None
+        same = all(map(np.array_equal, self.knots, other.knots))
+        return replace(self, values=self.values + other.values) if same else None
+
+    def widened(self, kept: NDArray[np.bool_]) -> Self:
+        axes = np.zeros((len(self.axes), len(kept)))
+        axes[:, kept] = self.axes[:, : kept.sum()]
+        return replace(self, axes=axes)
 
     def kinks(self) -> Floats:
         """At a knot of any axis, and wherever the shares of two axes cross."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.enclose import CENTRE, ROUNDING
-from troprat_solver.kernels.excess import excess
-from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.truth import halves
+from troprat_solver.proof.excess import cost, excess
 from troprat_solver.proof.hunt import Comparison
 
 GAP = 2e-5  # Of the error: how far the level starts above the worst seen.
@@ -44,7 +43,7 @@ class Bound:
 
     def prove(self, monitor: Monitor, most_work: float) -> None:
         model, truth, _ = self._comparison
-        each = 3 * model.terms * model.features + truth.cost + 500
+        each = cost(model) + truth.cost + 500
         waiting, batch = [truth.boxes()], 1 + BATCH_WORK // each
         while waiting:
             monitor.check()
@@ -65,13 +64,11 @@ class Bound:
     def _undecided(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
         """The halves of the boxes that are not yet done. None, if one can never be."""
         model, truth, relative = self._comparison
-        assert isinstance(model, Model)
         forms, level = truth.enclose(low, high), self.level
         outwards = np.sign(truth(self.place[None])[0]) if relative else 0  # It is nowhere 0.
         times = np.full(len(low), self._sign + level * outwards)
-        upper, lower = model.rational.polynomials[:: self._sign]
-        frame, plain = (model.center, model.c), 0.0 if relative else level
-        bounds, corners, across = excess(upper, lower, frame, (low, high), forms, times, plain)
+        plain = 0.0 if relative else level
+        bounds, corners, across = excess(model, self._sign, (low, high), forms, times, plain)
 
         left = ~(bounds <= 0)
         low, high, bounds, forms = (a[left] for a in (low, high, bounds, forms))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Model
+from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.truth import Truth
@@ -38,7 +38,9 @@ class Verifier:
     monitor: Monitor
     most_work: float = MOST_WORK
 
-    def verdict(self, model: Model, starts: Floats, band: Band = BANDS["both"]) -> Verdict:
+    def verdict(
+        self, model: PiecewiseLinear, starts: Floats, band: Band = BANDS["both"]
+    ) -> Verdict:
         """`starts` are points to look at first. A proof aims to stay within the band."""
         comparison, monitor = Comparison(model, self.truth, self.relative), self.monitor
         with monitor.phase("proof", None):
@@ -57,7 +59,9 @@ class Verifier:
         obstacle = "" if proved or not self.truth.provable else under.obstacle or over.obstacle
         return Verdict(guarantee, (-low, high), worst.seen, worst.place, faults, obstacle)
 
-    def onto_side(self, model: Model, starts: Floats, band: Band) -> tuple[Model, Verdict]:
+    def onto_side(
+        self, model: PiecewiseLinear, starts: Floats, band: Band
+    ) -> tuple[PiecewiseLinear, Verdict]:
         """The model, moved to stay on its side of the truth everywhere, and the verdict on that."""
         if not band.sign:
             return model, self.verdict(model, starts)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
+from tests.support import factored
 from tests.support.formulas import by_numpy, dense, random_formula
 from tests.support.oracles import evaluate
-from troprat_solver import Formula, Model, approximate
+from troprat_solver import Formula, Model, approximate, from_document
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import Grid
 from troprat_solver.proof.verify import Verifier
@@ -43,6 +44,38 @@ def test_a_bound_holds_on_dense_samples_and_a_point_all_but_reaches_it(seed):
     assert found.guarantee.kind == "proved"
     assert found.extremes[0] <= errors.min() <= errors.max() <= found.extremes[1]
     assert abs(errors[-1]) == pytest.approx(found.error, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_bound_on_a_factored_model_holds_and_a_point_all_but_reaches_it(seed):
+    names, relative = "xyz"[: 1 + seed % 3], seed % 4 == 0
+    file = factored.random_file(seed, len(names), 1)
+    ends = np.array(list(file["domain"].values()))
+    domain = dict(zip(names, ends.T, strict=True))
+    text = "2.5 + " + " * ".join(f"sin({name})" for name in names)
+    found = verdict(from_document(file), Formula(text, domain), relative=relative)
+    x = np.vstack([dense(domain), found.place])
+    y = by_numpy(text, names, x)
+    errors = (factored.evaluate(file["function"], x) - y) / (np.abs(y) if relative else 1)
+    assert found.guarantee.kind == "proved"
+    assert found.extremes[0] <= errors.min() <= errors.max() <= found.extremes[1]
+    assert abs(errors[-1]) == pytest.approx(found.error, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_factors_tilted_peak_is_never_below_a_point_of_the_box(seed):
+    random, file = np.random.default_rng(seed), factored.random_file(seed, targets=1)
+    model = from_document(file)
+    middle, tilt = random.normal(size=(2, 60, model.features))
+    radius = 10 ** random.uniform(-3, 0.3, middle.shape)
+    steps = np.clip(random.normal(size=(300, *middle.shape)), -1, 1) * radius
+    z = (middle + steps).reshape(-1, model.features)
+    for factor, fields in zip(model.factors, file["function"]["factors"], strict=True):
+        alone = {"factors": [fields], "warps": [None] * model.features, "links": [None]}
+        heights = factored.evaluate(alone | {"c": 1, "center": 0}, z).reshape(300, 60)
+        for sign in (-1, 1):
+            highest = (sign * heights - (steps * tilt).sum(axis=2)).max(axis=0)
+            assert (factor.peaks(middle, radius, tilt, sign) >= highest).all()
 
 
 @pytest.mark.parametrize("features", [1, 2, 3, 4])
