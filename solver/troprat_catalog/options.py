@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 Method = Literal["alternating", "polynomial", "auto"]
 Side = Literal["both", "below", "above"]
+FormName = Literal["single", "factored", "any"]
 LossName = Literal["max", "squared"]
 
 AUTO, ALTERNATING = ("auto",), ("alternating",)
@@ -38,15 +39,31 @@ class Options:
         "Default: `auto`, or `alternating` if `degree` or `exponents` is given. `polynomial` gives"
         " a convex model in one step.",
     )
-    max_error: float | None = _option(
+    form: FormName | None = _option(
         None,
-        "Find the smallest model that is this close to every row, or to a formula everywhere.",
+        "`any` also tries sums of tables and curves, which are far more accurate on smooth data."
+        " `single` has W, p and q. Default: `any` with a formula, `between`, `minimise`, `targets`"
+        " or `log`, and else `single`.",
+    )
+    targets: Any = _option(None, "Several outputs, for one model.", methods=AUTO)
+    log: Any = _option(
+        None,
+        "Features or targets that vary by ratios. Default: tried where it may help.",
+        methods=AUTO,
+    )
+    max_error: Any = _option(
+        None,
+        "Find the smallest model that is this close to every row, or to a formula everywhere. With"
+        " `targets`, one number or one for each.",
         methods=AUTO,
         least=0,
-        in_jobs={"gt": 0},
     )
     max_terms: int | None = _option(
-        None, "The most terms in p and q together.", methods=AUTO, least=2, in_jobs={"lt": 2**31}
+        None,
+        "The most terms in all. A table counts its nodes.",
+        methods=AUTO,
+        least=2,
+        in_jobs={"lt": 2**31},
     )
     relative: bool = _option(False, "Errors are fractions of |y|.", methods=AUTO)
     loss: LossName = _option("max", "`squared` suits noisy data. Default: `max`.", methods=AUTO)
@@ -102,6 +119,12 @@ class Options:
     threads: int | None = _option(
         None, "Default: all cores. The result does not depend on it.", least=1, in_jobs=None
     )
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it has an option that came with factored models. Programs that predate those
+        read W, p and q, so without one the form is `single`."""
+        return any(one is not None for one in (self.between, self.minimise, self.targets, self.log))
 
     @property
     def searches_scale(self) -> bool:

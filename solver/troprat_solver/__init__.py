@@ -13,7 +13,7 @@ from troprat_solver.export.networks.network import Layer, Network
 from troprat_solver.export.networks.onnx import to_bounds, to_onnx
 from troprat_solver.export.networks.relu import relu_network, relu_widths
 from troprat_solver.export.networks.safetensors import to_safetensors
-from troprat_solver.export.subject import Dtype, Export, Exportable
+from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable
 from troprat_solver.fitting import approximate, check, fit, warm_up
 from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
 from troprat_solver.model.creases import creases
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
 
 __all__ = [
+    "Accuracy",
     "Against",
     "Callback",
     "Cancelled",

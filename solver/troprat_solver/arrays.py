@@ -13,6 +13,7 @@ Numbers = NDArray[np.intp]
 Exponents = NDArray[np.int64] | NDArray[np.float64]
 
 LARGEST = 1e307  # Two numbers below this can be added or subtracted without overflow.
+MANY_ROWS = 10**5  # Comparing more is slow, so their sums are looked at first.
 
 
 def floats(values: ArrayLike, name: str) -> Floats:
@@ -86,7 +87,10 @@ def norm(values: Floats, power: float) -> float:
 
 def identical(table: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """A number for each row, which equal rows share, and how many rows have each number."""
-    whole_rows = np.ascontiguousarray(table + 0.0).view(f"V{table.itemsize * table.shape[1]}")
+    table = np.ascontiguousarray(table + 0.0)
+    if len(table) > MANY_ROWS and np.diff(np.sort(table.sum(axis=1))).all():
+        return np.arange(len(table)), np.ones(len(table), np.intp)
+    whole_rows = table.view(f"V{table.itemsize * table.shape[1]}")
     _, group, sizes = np.unique(whole_rows.ravel(), return_inverse=True, return_counts=True)
     return group, sizes
 

@@ -1,9 +1,9 @@
 """The library's entry point: pose the problem, run a method, and measure what it found."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,8 @@ from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.samples import Labels
-from troprat_solver.problem.task import AutoTask, Problem, pose
+from troprat_solver.problem.targets import pose_each
+from troprat_solver.problem.task import AutoTask, Problem
 from troprat_solver.problem.terms import Limits
 from troprat_solver.problem.truth import Truth
 from troprat_solver.result import Callback, Result, Solution
@@ -39,31 +40,34 @@ def fit(
     limits: Limits | None = None,
     labels: Labels | None = None,
     resume: Checkpoint | None = None,
-    formula: Formula | None = None,
+    formula: Formula | Sequence[Formula] | None = None,
     **options: Any,
 ) -> Result:
     """Fit a model with a small worst error. With no options, the best on unseen rows.
 
     Args:
         x: One row per point, or a flat list for one feature.
-        y: One target per row.
+        y: One target per row, or a column for each of several.
         callback: Gets each `Step`. Returning True raises `Cancelled`.
         limits: The largest fit to accept.
         labels: What warnings and the report call the features and rows.
-        resume: Where to go on from: the `checkpoint()` of a step of the same alternating fit.
-        formula: What the rows are a `sample()` of. The error then holds on its whole domain.
+        resume: Where to go on from: the `checkpoint()` of a `Resumable` step of the same fit.
+        formula: What the rows are a `sample()` of, or one for each column of y. The error then
+            holds on its whole domain.
         options: Such as `max_error` or `degree`. `troprat_catalog.options` lists them all. Here
             `init` may be a `Model`, and `validation` a fraction of the rows or a tuple (x, y).
+            `targets` has positions among y's columns, and `log` among x's and then y's.
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
-    task = pose(x, y, parse(options), limits or Limits(), labels, formula)
-    return _solve(resumed(task, resume) if resume else task, callback, labels or Labels(), resume)
+    return _solve(
+        _posed(x, y, options, limits, labels, formula), callback, labels or Labels(), resume
+    )
 
 
 def approximate(
-    f: str | Callable[[Floats], ArrayLike],
+    f: str | Mapping[str, str] | Sequence[str] | Callable[[Floats], ArrayLike],
     domain: Ranges,
     *,
     budget: int | None = None,
@@ -74,25 +78,34 @@ def approximate(
     """Fit a function on a whole box. The options and the result are those of `fit`.
 
     Args:
-        f: A formula such as "x*sin(y)", whose error is proved. Or a function from an array of rows
-            to a number for each, whose error is searched for.
+        f: A formula such as "x*sin(y)", whose error is proved, or several by their targets'
+            names. Or a function from an array of rows to a number for each, whose error is
+            searched for.
         domain: {name: [low, high]} for each input, in order, or a list of such pairs.
         budget: The most rows that a function is asked for. Default: 1,000.
     """
     parsed, (names, box) = parse(options), named_box(domain)
-    truth: Truth
-    if isinstance(f, str):
+    texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
+    truths: Sequence[Truth]
+    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         if budget is not None:
             raise InvalidInput("`budget` is for a function. A formula can be asked without limit")
-        x, y = (truth := Formula(f, domain)).sample()
+        truths = formulas = [Formula(text, domain) for text in texts]
+        x = formulas[0].sample()[0]
+        y = np.column_stack([formula(x) for formula in formulas])
     elif not callable(f):
         raise InvalidInput("f must be a formula, as text, or a function of an array of rows")
     elif parsed.method != "auto" or not LOSSES[parsed.loss].minimax:
         raise InvalidInput("A function takes the default `method` and `loss`. `fit` takes any rows")
     else:
-        x, y, _ = (truth := Simulator(f, box, budget, bool(parsed.relative))).sample
-    labels = Labels([str(name) for name in names])
-    return _solve(pose(x, y, parsed, limits or Limits(), labels, truth), callback, labels, None)
+        truths = [simulator := Simulator(f, box, budget, bool(parsed.relative))]
+        x, y, _ = simulator.sample
+    labels = Labels(
+        list(map(str, names)), targets=list(map(str, f)) if isinstance(f, Mapping) else None
+    )
+    return _solve(
+        pose_each(x, y, parsed, limits or Limits(), labels, truths), callback, labels, None
+    )
 
 
 def check(
@@ -101,11 +114,11 @@ def check(
     *,
     limits: Limits | None = None,
     labels: Labels | None = None,
-    formula: Formula | None = None,
+    formula: Formula | Sequence[Formula] | None = None,
     **options: Any,
 ) -> None:
     """Raise what `fit` would raise for these arguments, without fitting."""
-    pose(x, y, parse(options), limits or Limits(), labels, formula)
+    _posed(x, y, options, limits, labels, formula)
 
 
 def warm_up(threads: int | None = None) -> None:
@@ -117,22 +130,51 @@ def warm_up(threads: int | None = None) -> None:
         fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
     result = approximate("abs(x0) + x1", [[-1, 1], [0, 1]], max_error=0.3, threads=1)
     model_size(result.model, result.domain)
+    result = fit(x[:12], x[:12].prod(axis=1), form="any", threads=1)
+    output_range(result.model, result.domain)
+
+
+def _posed(
+    x: ArrayLike,
+    y: ArrayLike,
+    options: Mapping[str, Any],
+    limits: Limits | None,
+    labels: Labels | None,
+    formula: Formula | Sequence[Formula] | None,
+) -> list[Problem | AutoTask]:
+    truths = [formula] if isinstance(formula, Formula) else formula or []
+    return pose_each(x, y, parse(options), limits or Limits(), labels or Labels(), truths)
 
 
 def _solve(
-    task: Problem | AutoTask, callback: Callback | None, labels: Labels, resume: Checkpoint | None
+    tasks: Sequence[Problem | AutoTask],
+    callback: Callback | None,
+    labels: Labels,
+    resume: Checkpoint | None,
 ) -> Result:
-    deadline, now = task.deadline, time.monotonic()
-    if task.truth and not (isinstance(task, AutoTask) and task.on_the_domain):
-        task = replace(task, deadline=now + LEARNING_SHARE * (deadline - now))  # Then the proof.
-    with borrow_threads(task.options.threads) as threads:
+    first, now = tasks[0], time.monotonic()
+    if resume and isinstance(first, Problem):
+        tasks = [first := resumed(first, resume)]
+    deadline = first.deadline - (resume.seconds if resume and isinstance(first, AutoTask) else 0)
+    if first.truth and not (isinstance(first, AutoTask) and first.on_the_domain):
+        sooner = now + LEARNING_SHARE * (first.deadline - now)  # Then comes the proof.
+        tasks = [replace(task, deadline=sooner) for task in tasks]
+    with borrow_threads(first.options.threads) as threads:
 
-        def after(solution: Solution) -> Monitor:
+        def after(solution: Solution[Any]) -> Monitor:
             return Monitor(callback, threads, deadline, solution.history[-1].error)
 
-        if isinstance(task, AutoTask):
-            solution, outcome = auto.solve(task, threads, callback)
-            return results.of_search(task, solution, outcome[1:], labels, after(solution))
+        if isinstance(task := tasks[0], AutoTask):
+            searched = cast(Sequence[AutoTask], tasks)
+            found = auto.solve(searched, threads, callback, resume)
+            each = [
+                results.of_search(
+                    one, solution, (o.summary, o.obstacle, o.verdict), labels, after(solution)
+                )
+                for one, (solution, o) in zip(searched, found, strict=True)
+            ]
+            names = [labels.target(at) for at in task.options.targets] if each[1:] else []
+            return results.of_targets(each, names) if names else each[0]
         if task.options.searches_scale and not resume:
             task = with_best_scale(task, threads, callback)
         if task.options.method == "polynomial":

@@ -39,7 +39,7 @@ class Monitor:
         self.timed_out = False  # Whether the time limit has cut a phase short.
         self._callback, self._latest = callback, Step(0, first_error, None, None, None)
         self._started, self._deadline, self._until = time.monotonic(), deadline, deadline
-        self._phase, self._abandoned = "", False
+        self._phase, self._abandoned, self._aside = "", False, False
 
     def __enter__(self) -> Self:
         self._pool = ThreadPoolExecutor(self.threads)
@@ -58,6 +58,9 @@ class Monitor:
     @contextmanager
     def phase(self, name: str, share: float | None) -> Iterator[None]:
         """A block that is left once `share` of the time limit has passed; never, for None."""
+        if self._aside:
+            yield
+            return
         allowed = self._deadline - self._started
         self._phase = name
         self._until = math.inf if share is None else self._started + share * allowed
@@ -65,6 +68,30 @@ class Monitor:
             yield
         except _Stop:
             self.timed_out = True
+
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """A block with a time limit of its own: that share of what is left."""
+        started, deadline, timed_out = self._started, self._deadline, self.timed_out
+        self._started, self.timed_out = time.monotonic(), False
+        self._deadline = min(deadline, self._started + share * (deadline - self._started))
+        try:
+            yield
+        finally:
+            self._started, self._deadline = started, deadline
+            self.timed_out |= timed_out
+
+    @contextmanager
+    def aside(self, name: str, share: float) -> Iterator[None]:
+        """A phase that leaves no trace: no steps, no inner phases, and no `timed_out`."""
+        timed_out = self.timed_out
+        with self.phase(name, share):
+            self._aside = True
+            try:
+                yield
+            finally:
+                self._aside = False
+        self.timed_out = timed_out
 
     @property
     def expired(self) -> bool:
@@ -100,6 +127,8 @@ class Monitor:
         shown_as: Callable[[Step], Step] | None = None,
     ) -> None:
         """Add a step for the best model so far. The callback may be shown more than is kept."""
+        if self._aside:
+            return
         step = Step(len(self.history) + 1, error, lower_bound, update_norm, validation_error)
         self.history.append(step)
         self._latest = step

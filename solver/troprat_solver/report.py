@@ -1,13 +1,24 @@
 """What is said about a model beyond its metrics. Rows are counted from 0."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 from troprat_catalog.options import LossName, Side
 from troprat_solver.arrays import Floats, norm
 
-Kind = Literal["linear", "curve", "learned", "distilled", "lattice", "anchored"]
+Kind = Literal[
+    "linear",
+    "curve",
+    "learned",
+    "distilled",
+    "lattice",
+    "anchored",
+    "table",
+    "table_sum",
+    "ridges",
+    "average",
+]
 GuaranteeKind = Literal["proved", "searched", "rows"]
 Against = Literal["formula", "linear", "function", "rows"]
 Basis = Literal["held_out_error", "training_error"]
@@ -109,6 +120,15 @@ class Guarantee:
 
 
 @dataclass(frozen=True)
+class Hint:
+    """What `form: "any"` gave in a quick trial, when that is clearly better than this model."""
+
+    terms: int
+    max_error: float
+    on: Literal["held_out", "rows"]  # Some held-out rows or, for a tolerance, all the fitted ones.
+
+
+@dataclass(frozen=True)
 class SearchSummary:
     """How `auto` came to its model."""
 
@@ -117,6 +137,7 @@ class SearchSummary:
     held_out: HeldOut | None
     sizes: list[Size]
     size_bound: SizeBound | None
+    hint: Hint | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

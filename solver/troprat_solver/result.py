@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.model import Domain, Model
+from troprat_solver.model import Domain, PiecewiseLinear
 from troprat_solver.report import Guarantee, Report
+
+M = TypeVar("M", bound=PiecewiseLinear)
 
 StopReason = Literal[
     "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
@@ -31,7 +33,11 @@ class Step(NamedTuple):
         return [cls(int(iteration), *rest) for iteration, *rest in cells]
 
 
-class Progress(Step):
+class DetailedStep(Step):
+    """One with attributes beside its fields."""
+
+
+class Progress(DetailedStep):
     """A search's best step so far, and what the search is doing now."""
 
     phase: str
@@ -69,7 +75,7 @@ class Metrics:
 
 @dataclass(frozen=True)
 class Result:
-    model: Model = field(repr=False)
+    model: PiecewiseLinear = field(repr=False)
     domain: Domain = field(repr=False)
     metrics: Metrics
     history: list[Step] = field(repr=False)
@@ -77,11 +83,13 @@ class Result:
     warnings: list[str]
     report: Report | None = field(default=None, repr=False)  # For an `auto` fit.
     guarantee: Guarantee | None = None
+    # With several targets, each one's own result. The figures above are the first's.
+    by_target: list["Result"] | None = field(default=None, repr=False)
 
 
-class Solution(NamedTuple):
+class Solution(NamedTuple, Generic[M]):
     """What a method finds, before it is shifted to one side and measured."""
 
-    model: Model
+    model: M
     history: list[Step]
     stop_reason: StopReason

@@ -1,37 +1,45 @@
 """From what a method found to a fit's result: on its side, measured, and with its warnings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.assess import advice, guarantee, slope_range
 from troprat_solver.assess.findings import findings
-from troprat_solver.model import Model
+from troprat_solver.kernels.design import Design
+from troprat_solver.model import Model, PiecewiseLinear
+from troprat_solver.model.joining import joined
 from troprat_solver.monitor import Monitor
+from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Guarantee, Report, SearchSummary
-from troprat_solver.result import Metrics, Result, Solution, Step
+from troprat_solver.result import M, Metrics, Result, Solution, Step
+
+LARGE = 10**9  # Rows × exponents.
+EXTREMES = 500
 
 
-def of_iteration(problem: Problem, solution: Solution, monitor: Monitor) -> Result:
+def of_iteration(problem: Problem, solution: Solution[Model], monitor: Monitor) -> Result:
     model, history, stop_reason = solution
     model, verdict = _settled(model, problem, monitor)
-    residuals = _residuals(model, problem.train)
+    residuals = _residuals(model, problem.train, monitor.threads)
     max_error, rmse = _errors(residuals)
     bound = history[-1].lower_bound
     bound = None if bound is None else min(bound, max_error)
     warnings = advice.on_iteration(problem, max_error, bound, stop_reason)
     if problem.options.searches_scale:
         warnings += [advice.CUT_SHORT] * problem.cut_short
-    elif slope_range.is_too_narrow(problem, model, residuals):
+    elif not monitor.expired and slope_range.is_too_narrow(problem, model, residuals):
         warnings.append(advice.NARROW_SLOPES)
     metrics = Metrics(max_error, rmse, bound, model.terms, None, None)
     if held := problem.validation:
-        misses = _residuals(model, held)
+        misses = _residuals(model, held, monitor.threads)
         (worst, spread), row = _errors(misses), held.rows[np.abs(misses).argmax()]
         metrics = replace(metrics, validation_max_error=worst, validation_rmse=spread)
         warnings += advice.on_other_rows(max_error, worst, held, False, "held-out rows", row)
@@ -43,7 +51,7 @@ def of_iteration(problem: Problem, solution: Solution, monitor: Monitor) -> Resu
 
 def of_search(
     task: AutoTask,
-    solution: Solution,
+    solution: Solution[PiecewiseLinear],
     outcome: tuple[SearchSummary, str, Verdict | None],
     labels: Labels,
     monitor: Monitor,
@@ -80,25 +88,59 @@ def of_search(
     return Result(model, task.domain, metrics, history, stop_reason, warnings, report, promise)
 
 
-def _residuals(model: Model, sample: Sample) -> Floats:
-    return model.predict(sample.x) - sample.y
+def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
+    """One model for several targets, from the results of `aligned` ones."""
+    model = joined([result.model for result in each])
+    each = [replace(one, metrics=replace(one.metrics, terms=model.terms)) for one in each]
+    common = [text for text in each[0].warnings if all(text in one.warnings for one in each)]
+    warnings = common + [
+        f"{name}: {text}"
+        for name, one in zip(names, each, strict=True)
+        for text in one.warnings
+        if text not in common
+    ]
+    reason = max((one.stop_reason for one in each), key=lambda why: why == "target_not_reached")
+    return replace(each[0], model=model, stop_reason=reason, warnings=warnings, by_target=each)
+
+
+def _residuals(model: Model, sample: Sample, threads: int) -> Floats:
+    """Of a large model through its design, which is far quicker. The extremes are its own."""
+    if len(sample.y) * len(model.W) < LARGE:
+        return model.predict(sample.x) - sample.y
+    design, residuals = Design(model.inputs(sample.x), model.W, threads), np.empty(len(sample.y))
+    polynomial = Polynomial(design)
+    polynomial.set(model.p[design.terms])
+    p = polynomial.values.copy()
+    polynomial.set(model.q[design.terms])
+    residuals[design.rows] = p - polynomial.values - sample.y[design.rows]
+    order = np.argsort(residuals)
+    ends = np.concatenate([order[:EXTREMES], order[-EXTREMES:]])
+    residuals[ends] = model.predict(sample.x[ends]) - sample.y[ends]
+    return residuals
 
 
 def _errors(residuals: Floats) -> tuple[float, float]:
     return float(np.abs(residuals).max()), float(np.sqrt(np.mean(residuals**2)))
 
 
-def _settled(model: Model, task: Task, monitor: Monitor) -> tuple[Model, Verdict | None]:
+def _settled(model: M, task: Task, monitor: Monitor) -> tuple[M, Verdict | None]:
     """On its side of the rows or, with a verdict, of all that is known."""
-    return guarantee.verified(model, task, monitor) if task.truth else (_on_side(model, task), None)
+    if task.truth:
+        moved, verdict = guarantee.verified(model, task, monitor)
+        return cast(M, moved), verdict
+    return cast(M, _on_side(model, task, monitor.threads)), None
 
 
-def _on_side(model: Model, task: Task) -> Model:
+def _on_side(model: PiecewiseLinear, task: Task, threads: int) -> PiecewiseLinear:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
     band, train = BANDS[task.options.side], task.train
     if not band.sign:
         return model
-    _, shift = band.move(model.predict(train.x), train.y, relative=False)
-    largest = np.abs(model.p[np.isfinite(model.p)]).max()
-    margin = rounding(model, train) + 4 * np.spacing(largest)
-    return model.moved(1, shift + band.sign * margin)
+    if isinstance(model, Model):
+        shift = band.sign * (-band.sign * _residuals(model, train, threads)).max()
+        largest = np.abs(model.p[np.isfinite(model.p)]).max()
+        margin = rounding(model, train) + 4 * np.spacing(largest)
+        return model.moved(1, shift + band.sign * margin)
+    values = model.predict(train.x)
+    spare = 1e-12 * (np.abs(train.y) if any(model.links) else np.abs(train.y).max())
+    return model.moved(*band.move(values, train.y + band.sign * spare, task.options.relative))

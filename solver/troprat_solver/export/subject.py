@@ -24,6 +24,15 @@ class Export(NamedTuple):
     deviation: float | None = None  # Of a float32 export from the model, on the domain.
 
 
+class Accuracy(NamedTuple):
+    """What is known of one target's error. `Exportable` has the first's under the same names."""
+
+    max_error: float | None = None
+    held_out_error: float | None = None
+    guarantee: Guarantee | None = None
+    formula: str | None = None
+
+
 @dataclass(frozen=True)
 class Exportable:
     """A model, with what its exports need to know or should tell."""
@@ -42,6 +51,7 @@ class Exportable:
     guarantee: Guarantee | None = None
     side: Side = "both"  # Where the guarantee holds.
     formula: str | None = None  # What it is against.
+    by_target: Sequence[Accuracy] = ()  # For a model of several.
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
@@ -51,6 +61,8 @@ class Exportable:
         sizes = {len(self.names), *map(len, self.domain or ())}
         if sizes != {self.width}:
             raise InvalidInput(f"`features` and `domain` must be for {self.width} features")
+        if len(self.by_target) not in (0, self.model.targets):
+            raise InvalidInput(f"`by_target` must have {self.model.targets} entries")
         if self.targets and len(self.targets) != self.model.targets:
             raise InvalidInput(f"`targets` must have {self.model.targets} names")
 

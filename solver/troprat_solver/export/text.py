@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from troprat_solver.export.subject import Exportable
+from troprat_solver.export.subject import Accuracy, Exportable
 
 WIDTH = 96
 _TRUTHS = {
@@ -36,7 +36,16 @@ def description(
     """Lines for a file's first comment. Each name has a place for a number."""
     result = output_name if subject.model.targets > 1 else "The result"
     warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
-    notes = [" ".join(_errors(subject, deviation)), *warnings]
+    own = Accuracy(subject.max_error, subject.held_out_error, subject.guarantee, subject.formula)
+    errors = [" ".join(_errors(subject, one)) for one in subject.by_target or [own]]
+    if subject.by_target:
+        errors = [text and f"{result.format(at)}: {text}" for at, text in enumerate(errors)] + [""]
+    if deviation is not None:
+        errors[-1] += (
+            f" Rounding to float32, that of the inputs included, adds up to {deviation:g} in those"
+            " ranges. This part of the error is measured, with a margin; it is not proved."
+        )
+    notes = [*(text.strip() for text in errors), *warnings]
     return [
         *_inputs(subject, input_name),
         *(f"{result.format(at)} is {inert(name)}." for at, name in enumerate(subject.outputs)),
@@ -57,6 +66,11 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "side": None if subject.side == "both" else subject.side,
         "max_error": subject.max_error,
         "held_out_error": subject.held_out_error,
+        "by_target": [
+            one._asdict() | {"guarantee": one.guarantee and vars(one.guarantee)}
+            for one in subject.by_target
+        ]
+        or None,
         "relative": subject.relative or None,
         "warnings": list(subject.warnings) or None,
         "deviation": deviation,
@@ -74,11 +88,11 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
         yield f"{line}."
 
 
-def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
-    unit, guarantee = " times |y|" * subject.relative, subject.guarantee
+def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
+    unit, guarantee = " times |y|" * subject.relative, own.guarantee
     if guarantee and guarantee.kind != "rows":
         truth, error = _TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
-        truth += f" {inert(subject.formula)}" if subject.formula else ""
+        truth += f" {inert(own.formula)}" if own.formula else ""
         truth += {"both": "", "below": ", and never above it", "above": ", and never below it"}[
             subject.side
         ]
@@ -88,13 +102,8 @@ def _errors(subject: Exportable, deviation: float | None) -> Iterator[str]:
             if guarantee.kind == "proved"
             else f"Searched, not proved: the model was found to be within {error} of {truth}."
         )
-    for rows, worst in (("fitted", subject.max_error), ("held-out", subject.held_out_error)):
+    for rows, worst in (("fitted", own.max_error), ("held-out", own.held_out_error)):
         if worst is not None:
             yield f"The worst error on {rows} rows is {worst:.6g}{unit}."
     if guarantee and guarantee.kind == "rows":
         yield "Nothing is guaranteed between the rows."
-    if deviation is not None:
-        yield (
-            f"Rounding to float32, that of the inputs included, adds up to {deviation:g} in those"
-            " ranges. This part of the error is measured, with a margin; it is not proved."
-        )

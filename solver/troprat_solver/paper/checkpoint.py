@@ -1,22 +1,25 @@
-"""An alternating fit in mid-course, from which another process can go on."""
+"""A fit in mid-course, from which another process can go on."""
 
 import hashlib
 import io
 import zipfile
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.task import Problem, Task
-from troprat_solver.result import Step
+from troprat_solver.problem.task import Problem
+from troprat_solver.result import DetailedStep, Step
 
 FORMAT = 1
+LATER = ("fingerprint", "journal")  # Fields that a stored checkpoint may lack.
+NOT_ITS_OWN = "`resume` needs the data and options of the fit that it was taken from"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Checkpoint:
     seconds: float  # Of the time limit, used so far.
     cut_short: bool  # Whether the time limit ended the search for a scale.
     fingerprint: str = ""  # Of the problem. Checkpoints that were stored without one still resume.
+    # A search has this in place of the first four: the trials of the families that it has finished.
+    journal: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
 
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
@@ -43,15 +48,15 @@ class Checkpoint:
             with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as stored:
                 if stored["format"] != FORMAT:
                     raise InvalidInput("This checkpoint is from a newer troprat")
-                names = [f.name for f in fields(cls) if f.default is MISSING or f.name in stored]
+                names = [f.name for f in fields(cls) if f.name in stored or f.name not in LATER]
                 arrays: list[Any] = [stored[name] for name in names]
         except (KeyError, OSError, zipfile.BadZipFile):
             raise InvalidInput("These bytes are not a whole checkpoint") from None
         return cls(*(array if array.ndim else array.item() for array in arrays))
 
 
-class Resumable(Step):
-    """A step of an alternating fit. `checkpoint()` works while the callback has the step."""
+class Resumable(DetailedStep):
+    """A step that a fit can go on from. `checkpoint()` works while the callback has the step."""
 
     checkpoint: Callable[[], Checkpoint]
 
@@ -69,17 +74,17 @@ def fingerprint(problem: Problem) -> str:
     return digest.hexdigest()
 
 
-def resumed(task: Task, checkpoint: Checkpoint) -> Problem:
+def resumed(task: Problem, checkpoint: Checkpoint) -> Problem:
     """The problem as it stood at the checkpoint: with its scale, and the time that was left."""
     shape = checkpoint.best.shape[1], len(checkpoint.c)
-    if isinstance(task, Problem) and (task.options.method, task.W.shape) == ("alternating", shape):
+    if (task.options.method, task.W.shape) == ("alternating", shape):
         if task.options.searches_scale:
             task = replace(task, c=checkpoint.c, center=checkpoint.center)
         if _is_of(checkpoint, task):
             earlier = checkpoint.seconds
             started, deadline = task.started - earlier, task.deadline - earlier
             return replace(task, started=started, deadline=deadline, cut_short=checkpoint.cut_short)
-    raise InvalidInput("`resume` needs the data and options of the fit that it was taken from")
+    raise InvalidInput(NOT_ITS_OWN)
 
 
 def _is_of(checkpoint: Checkpoint, problem: Problem) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
@@ -84,13 +84,28 @@ class Formula(Truth):
     @property
     def used(self) -> list[str]:
         """The inputs that its text has."""
-        code = self.source.code
-        return [self.names[at] for at in sorted(code[code[:, 0] == tape.INPUT, 1])]
+        return [
+            name for name, sums in zip(self.names, self.summands().T, strict=True) if sums.any()
+        ]
 
     def enclose(self, low: Floats, high: Floats) -> Floats:
         forms, states, culprits, _ = enclose.enclose(*self.source[:2], low, high)
         self._refuse(self.source, states == enclose.UNDEFINED, (low, high, states, culprits), "")
         return forms
+
+    def summands(self) -> NDArray[np.bool_]:
+        code, reads = self.source.code, _inputs_of_steps(self.source, len(self.names))
+        opened, found = {len(code) - 1}, []
+        for step in reversed(range(len(code))):
+            operation, a, b = code[step]
+            if step not in opened:
+                continue
+            scaled = operation == tape.MULTIPLY and not (reads[a].any() and reads[b].any())
+            if scaled or operation in (tape.ADD, tape.SUBTRACT, tape.NEGATE):
+                opened |= {a, b}
+            else:
+                found.append(reads[step])
+        return np.array(found)
 
     def warnings(self, tolerance: float | None) -> list[str]:
         return [

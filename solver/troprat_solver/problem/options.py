@@ -20,14 +20,24 @@ def parse(keywords: Mapping[str, Any]) -> Options:
             raise InvalidInput(f"`{name}` is not an option; they are {', '.join(OPTIONS)}")
         _check_value(OPTIONS[name], value)
     _check_init(given.get("init", "mean"))
-    if given.get("max_error") == 0:
-        raise InvalidInput("`max_error` must be above 0, since rounding leaves some error")
+    _check_tolerances(given.get("max_error", ()))
     sized = "degree" in given or "exponents" in given or isinstance(given.get("init"), Model)
     options = Options(**{"method": "alternating" if sized else "auto"} | given)  # type: ignore[arg-type]
     _check_together(options, given, sized)
     if options.minimise == "regions" and options.max_error is None:
         raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
+    if options.form == "factored" and options.method != "auto":
+        named = next(name for name in ("degree", "exponents", "init", "method") if name in given)
+        raise InvalidInput(f'`form: "factored"` needs the `auto` method, so leave out `{named}`')
     return options
+
+
+def _check_tolerances(given: Any) -> None:
+    listed = list(given.values()) if isinstance(given, Mapping) else given
+    for tolerance in listed if isinstance(listed, list | tuple | np.ndarray) else [listed]:
+        _check_value(OPTIONS["max_error"]._replace(kind=float), tolerance)
+        if tolerance == 0:
+            raise InvalidInput("`max_error` must be above 0, since rounding leaves some error")
 
 
 def defaults(**options: Any) -> dict[str, Any]:
@@ -72,7 +82,7 @@ def _check_together(options: Options, given: Mapping[str, Any], sized: bool) -> 
                 )
         return
     for option in misplaced:
-        if option.methods == AUTO and given[option.name] != option.default:
+        if option.methods == AUTO and not np.array_equal(given[option.name], option.default):
             raise InvalidInput(
                 f"`{option.name}` belongs to the `auto` method. Leave out `method`, `degree`,"
                 " `exponents` and `init` to use it"

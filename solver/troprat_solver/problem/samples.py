@@ -22,6 +22,10 @@ class Labels:
     features: Sequence[str] | None = None
     rows: ArrayLike | None = None
     validation_rows: ArrayLike | None = None
+    targets: Sequence[str] | None = None  # The columns of y.
+
+    def target(self, index: int) -> str:
+        return f"target {index}" if self.targets is None else repr(self.targets[index][:60])
 
     def feature(self, index: int) -> str:
         return f"feature {index}" if self.features is None else repr(self.features[index][:60])

@@ -1,6 +1,5 @@
 """Data and options, checked against each other and ready for a method."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from troprat_catalog.options import Options
+from troprat_catalog.options import FormName, Options
 from troprat_solver import arrays
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
@@ -17,6 +16,7 @@ from troprat_solver.model.regions import MOST_INPUTS
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
+from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.terms import Limits, choose_exponents
 from troprat_solver.problem.truth import Truth
 
@@ -30,6 +30,7 @@ class Task:
     options: Options
     deadline: float  # On `time.monotonic`.
     truth: Truth | None = field(default=None, kw_only=True)  # If more than the rows is known.
+    started: float = field(default=0.0, kw_only=True)  # Likewise on `time.monotonic`.
 
     @cached_property
     def domain(self) -> Domain:
@@ -43,6 +44,18 @@ class AutoTask(Task):
     most_terms: int  # That the limits allow.
     # A `max_error` holds on every row, so a `validation` fraction of them is fitted in the end.
     held_for_now: NDArray[np.bool_] | None
+    form: FormName
+
+    @property
+    def sized_by_rows(self) -> bool:
+        """Whether the fitted rows decide the size, and not held-out ones."""
+        options = self.options
+        curve = options.max_terms is not None and LOSSES[options.loss].minimax
+        return options.max_error is not None or (curve and self.varying <= 1)
+
+    @cached_property
+    def varying(self) -> int:
+        return int(np.count_nonzero(standardised(np.array(self.domain))[1]))
 
     @property
     def on_the_domain(self) -> bool:
@@ -58,7 +71,6 @@ class Problem(Task):
     c: Floats
     center: Floats
     divisor: int | None = None  # The row of W that is a polynomial's q, if not the exponent 0.
-    started: float = 0.0  # On `time.monotonic`.
     cut_short: bool = False  # Whether the time limit ended the search for c.
 
     def z(self, sample: Sample) -> Floats:
@@ -89,8 +101,9 @@ def pose(
     limits: Limits,
     labels: Labels | None,
     truth: Truth | None,
+    started: float,
 ) -> Problem | AutoTask:
-    started = time.monotonic()
+    """For one target."""
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
     if truth and options.relative:
         truth.require_no_zero()
@@ -105,9 +118,11 @@ def pose(
         raise InvalidInput(f"x or y passes {LARGEST:g} and would overflow; rescale the data")
     if options.method == "auto":
         most_terms = max(2, min(limits.terms, limits.pairs // len(data.y)))
+        form = options.form or ("any" if truth or options.is_new else "single")
         if options.max_error is not None and held is not None:
-            return AutoTask(data, None, options, deadline, most_terms, held)
-        return AutoTask(train, validation, options, deadline, most_terms, None, truth=truth)
+            return AutoTask(data, None, options, deadline, most_terms, held, form, started=started)
+        rest = most_terms, None, form
+        return AutoTask(train, validation, options, deadline, *rest, truth=truth, started=started)
 
     rows, features = train.x.shape
     c, center = np.ones(features), np.zeros(features)

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
@@ -34,6 +35,10 @@ class Truth:
     def enclose(self, low: Floats, high: Floats) -> Floats:
         """Its form on each part of those boxes, as `kernels.enclose` lays it out, or NaN."""
         raise NotImplementedError
+
+    def summands(self) -> NDArray[np.bool_]:
+        """It is a sum of functions, with a row here for each: the inputs that it takes."""
+        return np.ones((1, len(self.domain.min)), bool)
 
     def require_no_zero(self) -> None:
         """Raise if it is 0 somewhere, which leaves a relative error no meaning."""

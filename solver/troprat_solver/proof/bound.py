@@ -19,6 +19,8 @@ MOST_WORK = 10**10  # Boxes × the cost of one, in about a nanosecond each.
 BATCH_WORK = 10**7
 KEPT = 64  # Points over the limit, from each batch.
 
+Boxes = tuple[Floats, Floats]  # Their low corners, and their high ones.
+
 
 class Bound:
     """How far the model gets over the truth or, with a `sign` of −1, under it.
@@ -41,10 +43,11 @@ class Bound:
     def proved(self) -> bool:
         return not self.obstacle
 
-    def prove(self, monitor: Monitor, most_work: float) -> None:
+    def prove(self, monitor: Monitor, most_work: float, boxes: Boxes | None = None) -> None:
+        """On the whole domain, or on some boxes of it."""
         model, truth, _ = self._comparison
         each = cost(model) + truth.cost + 500
-        waiting, batch = [truth.boxes()], 1 + BATCH_WORK // each
+        waiting, batch = [boxes or truth.boxes()], 1 + BATCH_WORK // each
         while waiting:
             monitor.check()
             low, high = waiting.pop()
@@ -61,7 +64,7 @@ class Bound:
             waiting += [left] if len(left[0]) else []
         self.obstacle = ""
 
-    def _undecided(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+    def _undecided(self, low: Floats, high: Floats) -> Boxes | None:
         """The halves of the boxes that are not yet done. None, if one can never be."""
         model, truth, relative = self._comparison
         forms, level = truth.enclose(low, high), self.level

@@ -10,7 +10,8 @@ from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.truth import Truth
-from troprat_solver.proof.bound import GAP, MOST_WORK, Bound
+from troprat_solver.proof.blocks import BlockBound
+from troprat_solver.proof.bound import GAP, MOST_WORK, PATIENCE
 from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.report import Guarantee, GuaranteeKind
 
@@ -46,7 +47,9 @@ class Verifier:
         with monitor.phase("proof", None):
             found = monitor.run(lambda: hunt(comparison, starts))
         limits = (side and (self.tolerance or np.inf) for side in band)
-        under, over = (Bound(comparison, s, found, x) for s, x in zip((-1, 1), limits, strict=True))
+        under, over = (
+            BlockBound(comparison, s, found, x) for s, x in zip((-1, 1), limits, strict=True)
+        )
         if self.truth.provable:
             with monitor.phase("proof", 1.0):
                 monitor.map(lambda bound: bound.prove(monitor, self.most_work), (under, over))
@@ -65,7 +68,8 @@ class Verifier:
         """The model, moved to stay on its side of the truth everywhere, and the verdict on that."""
         if not band.sign:
             return model, self.verdict(model, starts)
-        verdict = replace(self, tolerance=None).verdict(model, starts)
+        # This only measures the move. A long proof would settle for a loose bound.
+        verdict = replace(self, tolerance=None, most_work=2 * PATIENCE).verdict(model, starts)
         near = int(band.sign < 0)  # Which of the extremes is at the truth.
         for attempt in range(4):  # The move itself is rounded.
             y = np.sign(self.truth(starts[:1])) * self.relative
@@ -77,6 +81,9 @@ class Verifier:
                 )
             crossing = verdict.extremes[near]
             spare = GAP * min(verdict.error, abs(y + crossing)[0] if scales else np.inf)
+            if verdict.obstacle:  # The proof to come needs room, on both sides.
+                span = float(np.ptp(verdict.extremes))
+                spare += max((self.tolerance or 1.03 * span) - span, 0) / 3
             spare += 1e-15 * scales + attempt * abs(crossing)
             model = model.moved(*band.move(y + crossing - band.sign * spare, y, scales))
             verdict = self.verdict(model, verdict.faults, band)

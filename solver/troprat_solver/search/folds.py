@@ -1,7 +1,8 @@
 """Which rows are held out, and how errors on them are summed up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,8 @@ FEWEST_ROWS = 8  # With fewer, nothing is held out.
 FEW_ROWS = 400
 MOST_HELD = 20_000
 
+Source = Literal["given", "split", "cross_validation"]
+
 
 class Fold(NamedTuple):
     train: Rows
@@ -27,7 +30,7 @@ class Fold(NamedTuple):
 class Plan:
     folds: list[Fold]
     numbers: NDArray[np.intp]  # What the held-out rows go by, fold after fold.
-    source: Literal["given", "split", "cross_validation"] | None
+    source: Source | None
     refitted: bool  # Whether the final model is fitted to more rows than a fold's.
 
     def held_out(self, errors: Floats, linear: Floats, chose_model: bool) -> HeldOut | None:
@@ -45,28 +48,40 @@ class Plan:
         )
 
 
-def plan(task: AutoTask, frame: Frame, rows: Rows, goal: Goal) -> Plan:
-    """Each quarter of a few rows is held out in turn. Of more rows, four sixths are, or two."""
-    numbers = task.train.rows
-    if task.validation is not None:
-        return Plan([Fold(rows, frame.rows(task.validation))], task.validation.rows, "given", False)
-    if (held := task.held_for_now) is not None:
-        return Plan([Fold(rows[~held], rows[held])], numbers[held], "given", True)
+@dataclass(frozen=True)
+class Split:
+    """Which rows each fold holds out. It is the same for every target and frame."""
 
-    # Copies of a row stay together, or a model could win by memorising them.
-    group, sizes = identical(np.column_stack([rows.z, rows.y]))
-    order = goal.random(0).permutation(len(sizes))
-    if rows.features == 1:  # The ends stay, or the error would be one of extrapolation.
-        order = order[~np.isin(order, group[[rows.z.argmin(), rows.z.argmax()]])]
-    if len(sizes) < FEWEST_ROWS:
-        return Plan([Fold(rows, None)], numbers[:0], None, False)
+    held: list[NDArray[np.bool_]]
+    source: Source | None
 
-    few = len(sizes) < FEW_ROWS
-    count, parts = (4, 4) if few else (4, 6) if len(sizes) < 2 * FEW_ROWS else (2, 6)
-    chosen = [np.isin(group, order[start::parts][:MOST_HELD]) for start in range(count)]
-    folds = [Fold(rows[~part], rows[part]) for part in chosen]
-    numbers = np.concatenate([numbers[part] for part in chosen])
-    return Plan(folds, numbers, "cross_validation" if few else "split", True)
+    @classmethod
+    def of(cls, tasks: Sequence[AutoTask], goal: Goal) -> Self:
+        """Each quarter of a few rows is held out in turn. Of more rows, four sixths are, or two."""
+        task = tasks[0]
+        if task.validation is not None or task.held_for_now is not None:
+            return cls([] if task.held_for_now is None else [task.held_for_now], "given")
+
+        # Copies of a row stay together, or a model could win by memorising them.
+        z = Frame(task.train, False).z(task.train.x)
+        group, sizes = identical(np.column_stack([z, *(one.train.y for one in tasks)]))
+        order = goal.random(0).permutation(len(sizes))
+        if z.shape[1] == 1:  # The ends stay, or the error would be one of extrapolation.
+            order = order[~np.isin(order, group[[z.argmin(), z.argmax()]])]
+        if len(sizes) < FEWEST_ROWS:
+            return cls([], None)
+        few = len(sizes) < FEW_ROWS
+        count, parts = (4, 4) if few else (4, 6) if len(sizes) < 2 * FEW_ROWS else (2, 6)
+        held = [np.isin(group, order[start::parts][:MOST_HELD]) for start in range(count)]
+        return cls(held, "cross_validation" if few else "split")
+
+    def plan(self, task: AutoTask, frame: Frame, rows: Rows) -> Plan:
+        numbers, given = task.train.rows, task.validation
+        if not self.held:
+            fold = Fold(rows, given and frame.rows(given))
+            return Plan([fold], given.rows if given else numbers[:0], self.source, False)
+        folds = [Fold(rows[~part], rows[part]) for part in self.held]
+        return Plan(folds, np.concatenate([numbers[part] for part in self.held]), self.source, True)
 
 
 def plane_errors(folds: list[Fold], goal: Goal) -> Floats:

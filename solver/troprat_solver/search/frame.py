@@ -1,16 +1,20 @@
-"""From raw rows to standardised ones, and from a standardised model back to a raw one."""
+"""From raw rows to standardised ones, and from a standardised function back to a raw model."""
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Model, Rational
+from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.scaling import standardised
+from troprat_solver.search.function import Function
+from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 
 
 class Frame:
     """Constant features are left out, so that they get no slope."""
+
+    share = 1.0  # Of a tolerance, that the function may use.
 
     def __init__(
         self, sample: Sample, relative: bool, scale: tuple[Floats, Floats] | None = None
@@ -24,14 +28,31 @@ class Frame:
         self.level = 0.0 if relative and height else float(level)
         self.height, self._relative = float(height) or float(abs(level)) or 1.0, relative
 
-    def rows(self, sample: Sample) -> Rows:
-        z = ((sample.x - self.center) * self._c)[:, self.varies]
-        z = np.ascontiguousarray(z) if z.size else np.zeros((len(z), 1))
-        y = (sample.y - self.level) / self.height
-        return Rows(z, y, sample.unit(self._relative) / self.height)
+    def inner(self, goal: Goal) -> Goal:
+        """The goal of the function, given the model's."""
+        return goal
 
-    def model(self, rational: Rational) -> Model:
-        raw = rational.moved(self.height, self.level).terms
-        terms = np.zeros((len(raw), len(self._c) + 1))
-        terms[:, np.append(self.varies, True)] = raw[:, [*range(self.varies.sum()), -1]]
-        return Model.of(Rational(terms, rational.split), self._c, self.center)
+    def z(self, x: Floats) -> Floats:
+        z = (x - self.center) * self._c
+        z = z if self.varies.all() else z[:, self.varies]
+        return np.ascontiguousarray(z) if z.size else np.zeros((len(z), 1))
+
+    def x(self, z: Floats) -> Floats:
+        x = np.tile(self.center, (len(z), 1))
+        x[:, self.varies] += z[:, : self.varies.sum()] / self._c[self.varies]
+        return x
+
+    def rows(self, sample: Sample) -> Rows:
+        y = (sample.y - self.level) / self.height
+        return Rows(self.z(sample.x), y, sample.unit(self._relative) / self.height)
+
+    def model(self, function: Function, slack: float | None = None) -> PiecewiseLinear:
+        """`slack` is the error that a frame may add, if it cannot be exact."""
+        raw = function.moved(self.height, self.level)
+        if isinstance(raw, Rational):
+            return Model.of(raw.widened(self.varies), self._c, self.center)
+        return FactoredModel([f.widened(self.varies) for f in raw.factors], self._c, self.center)
+
+    def errors(self, function: Function, rows: Rows) -> Floats:
+        """Those of its model."""
+        return rows.errors(function)

@@ -1,65 +1,113 @@
-"""The `auto` method: it chooses the slopes, the scale and the size itself."""
+"""The `auto` method: it chooses the form, the slopes, the scale and the size itself."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
+from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model.joining import aligned
 from troprat_solver.monitor import Monitor
-from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.loss import LOSSES
+from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
-from troprat_solver.search import effort, folds
-from troprat_solver.search.domain.exchange import best_on_the_domain
-from troprat_solver.search.families import FAMILIES
+from troprat_solver.search import effort, folds, hint, sharing
+from troprat_solver.search.domain.method import on_the_domain
+from troprat_solver.search.families import FAMILIES, Family
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
-from troprat_solver.search.rows import Rows
+from troprat_solver.search.journal import Journal, packed, unpacked
+from troprat_solver.search.logarithms import frames
 from troprat_solver.search.tolerance import ToleranceSearch
 from troprat_solver.search.trials import Outcome, Search
 from troprat_solver.search.unseen import ModelSelection
 
+FAR_WORSE = 2
 
-def solve(task: AutoTask, threads: int, callback: Callback | None) -> tuple[Solution, Outcome]:
-    options, frame = task.options, Frame(task.train, task.options.relative)
-    rows = frame.rows(task.train)
-    spread = float(np.ptp(rows.y) / rows.usual_unit)
-    steps = np.spacing(np.abs(task.train.y)) / task.train.unit(options.relative)
-    rounding = 16 * float(steps.max())
-    usual_cap = effort.DOMAIN_TERMS if task.on_the_domain else effort.TERMS
-    usual_cap = usual_cap if options.max_error is None else effort.TOLERANCE_TERMS
-    goal = Goal(
-        BANDS[options.side],
-        LOSSES[options.loss],
-        options.relative,
-        most_terms=min(options.max_terms or usual_cap, task.most_terms),
-        capped=options.max_terms is not None and options.max_terms <= task.most_terms,
-        negligible=max(1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300),
-        seed=options.seed,
-        by_regions=options.minimise == "regions",
-    )
 
-    with Monitor(callback, threads, task.deadline, spread) as monitor:
-        if task.on_the_domain:
-            outcome = best_on_the_domain(task, goal, monitor)
+def solve(
+    tasks: Sequence[AutoTask], threads: int, callback: Callback | None, resume: Checkpoint | None
+) -> list[tuple[Solution[PiecewiseLinear], Outcome]]:
+    """For each target."""
+    first, journal = tasks[0], Journal(tasks, resume)
+    goals = [Goal.of(task, len(tasks)) for task in tasks]
+    spread = float(np.ptp(first.train.y) / np.median(first.train.unit(first.options.relative)))
+    split = None if first.on_the_domain else folds.Split.of(tasks, goals[0])
+    # Measuring the model takes a few times as long as getting this far.
+    deadline = first.deadline - journal.used - 2 * (time.monotonic() - first.started)
+    with Monitor(journal.offered_to(callback), threads, deadline, spread) as monitor:
+        journal.restore(monitor)
+        if split is None:
+            outcomes = on_the_domain(tasks, goals, monitor, journal)
         else:
-            outcome = _searched(
-                task, rows, folds.plan(task, frame, rows, goal), goal, monitor, rounding
-            ).outcome(frame)
-    stop_reason: StopReason = "time_limit" if monitor.timed_out else "converged"
-    return Solution(outcome.model, monitor.history, stop_reason), outcome
+            outcomes = _on_the_rows(tasks, goals, split, monitor, journal)
+    if len(tasks) > 1 or (first.form == "factored" and outcomes[0].model.form == "single"):
+        pairs = zip(outcomes, aligned([outcome.model for outcome in outcomes]), strict=True)
+        outcomes = [outcome._replace(model=model, verdict=None) for outcome, model in pairs]
+    reason: StopReason = "time_limit" if monitor.timed_out else "converged"
+    return [(Solution(one.model, list(monitor.history), reason), one) for one in outcomes]
 
 
-def _searched(
-    task: AutoTask, rows: Rows, plan: folds.Plan, goal: Goal, monitor: Monitor, rounding: float
+def _on_the_rows(
+    tasks: Sequence[AutoTask],
+    goals: Sequence[Goal],
+    split: folds.Split,
+    monitor: Monitor,
+    journal: Journal,
+) -> list[Outcome]:
+    """Each target is searched in each of its frames, and then all together on shared knots."""
+    winners: list[tuple[Search, Outcome]] = []
+    for target, (task, goal) in enumerate(zip(tasks, goals, strict=True)):
+        with monitor.part(1 / (len(tasks) - target + (len(tasks) > 1))):
+            rivals = [
+                _search(task, f, split, goal, monitor) for f in frames(task, goal, len(tasks) > 1)
+            ]
+            for search in (rivals := _worthwhile(rivals)):
+                search.rivals = [other for other in rivals if other is not search]
+            for family, search in product(FAMILIES, rivals):
+                _run(
+                    family, search, journal, f"{target}/{family.name}/{type(search.frame).__name__}"
+                )
+            found = [(search, search.outcome()) for search in rivals]
+            winners.append(min(found, key=lambda pair: pair[1].rank))
+    searches, outcomes = map(list, zip(*winners, strict=True))
+    if len(tasks) > 1:
+        return sharing.on_shared_knots(searches, outcomes, goals[0].most_terms * len(tasks))
+    if tasks[0].options.form is None and not goals[0].factored:
+        summary = replace(outcomes[0].summary, hint=hint.of_any_form(searches[0], outcomes[0]))
+        return [outcomes[0]._replace(summary=summary)]
+    return outcomes
+
+
+def _search(
+    task: AutoTask, frame: Frame, split: folds.Split, goal: Goal, monitor: Monitor
 ) -> Search:
-    wanted = task.options.max_error
-    if wanted is None and not (task.options.max_terms and rows.features == 1 and goal.loss.minimax):
-        selection = ModelSelection(rows, plan, goal, monitor)
-        for family in FAMILIES:
-            family.for_unseen_rows(selection)
-        return selection
+    rows, wanted, goal = frame.rows(task.train), task.options.max_error, frame.inner(goal)
+    plan = split.plan(task, frame, rows)
+    if not task.sized_by_rows:
+        return ModelSelection(frame, rows, plan, goal, monitor)
     # A little less, for the rounding in the way back to raw units.
-    tolerance = wanted and max(wanted * (1 - 1e-9) - rounding, wanted / 2)
-    search = ToleranceSearch(rows, tolerance, plan, goal, monitor)
-    for family in FAMILIES:
-        family.for_tolerance(search)
-    return search
+    tolerance = wanted and frame.share * max(wanted * (1 - 1e-9) - goal.rounding, wanted / 2)
+    return ToleranceSearch(frame, rows, plan, goal, monitor, tolerance, wanted)
+
+
+def _worthwhile(searches: list[Search]) -> list[Search]:
+    """Without the one in logarithms, if a quick teacher does far worse there."""
+    if len(searches) > 1 and searches[0].teachable:
+        with (monitor := searches[0].monitor).phase("teacher", effort.FACTORED_SHARE):
+            logs, plain = monitor.map(lambda one: one.error_of(one.teachers(quick=True)), searches)
+            return searches[1:] if logs > FAR_WORSE * max(plain, searches[1].aim) else searches
+    return searches
+
+
+def _run(family: Family, search: Search, journal: Journal, name: str) -> None:
+    def run(start: int) -> bytes:
+        family.run(search)
+        search.conclude(start)
+        return packed(search.trials[start:])
+
+    if stored := journal.entry(name, partial(run, len(search.trials)), search.monitor):
+        search.trials += unpacked(stored)

@@ -9,11 +9,11 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.design import neighbours_together
 from troprat_solver.kernels.scan import padded, tiled
-from troprat_solver.model import Points
+from troprat_solver.model import Domain, Points
 from troprat_solver.problem.planes import Planes
 
 
-class Function(Protocol):
+class Evaluable(Protocol):
     def values(self, rows: "Rows", /) -> Floats: ...
 
 
@@ -31,10 +31,10 @@ class Rows(Points):
         pairs = (self.z, other.z), (self.y, other.y), (self.unit, other.unit)
         return type(self)(*map(np.concatenate, pairs))
 
-    def errors(self, function: Function) -> Floats:
+    def errors(self, function: Evaluable) -> Floats:
         return (function.values(self) - self.y) / self.unit
 
-    def worst(self, function: Function) -> float:
+    def worst(self, function: Evaluable) -> float:
         return float(np.abs(self.errors(function)).max())
 
     @cached_property
@@ -55,6 +55,13 @@ class Rows(Points):
     def weight(self) -> Floats:
         """What turns a difference in y into an error of the order of the standardised y."""
         return self.usual_unit / self.unit
+
+    @cached_property
+    def box(self) -> Domain:
+        return Domain(self.z.min(axis=0), self.z.max(axis=0))
+
+    def in_units_of(self, error: float) -> Self:
+        return type(self)(self.z, self.y, self.unit * error)
 
     def clustered(self) -> Self:
         """With neighbours together, so that the rows of a tile involve the same few terms."""

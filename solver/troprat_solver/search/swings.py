@@ -8,8 +8,9 @@ Leaving the range of all the targets counts twice.
 import numpy as np
 
 from troprat_solver.arrays import Floats, Numbers
-from troprat_solver.model import Domain, Model, Points, Rational
+from troprat_solver.model import Model, Points, Rational
 from troprat_solver.model.regions import vertices
+from troprat_solver.search.function import Function
 from troprat_solver.search.rows import Rows
 
 ALLOWANCE = 0.2  # Of the targets' whole range.
@@ -20,7 +21,6 @@ MOST_WORK = 10**8  # Points × rows. The worst points are looked at first.
 class Swings:
     def __init__(self, rows: Rows, tolerance: float, random: np.random.Generator) -> None:
         self._rows, self._count = rows, min(2 * rows.features + 4, len(rows) - 1)
-        self._box = Domain(rows.z.min(axis=0), rows.z.max(axis=0))
         self._slack = tolerance * rows.unit
         self._allowance = ALLOWANCE * float(np.ptp(rows.y))
         starts = (
@@ -30,9 +30,11 @@ class Swings:
         shares = random.dirichlet(np.full(self._count + 1, 0.3), BLENDS)
         self._blends: Floats = np.einsum("nk,nkj->nj", shares, near)
 
-    def of(self, rational: Rational) -> float:
-        z = np.concatenate([self._blends, vertices(Model.of(rational), self._box)])
-        values, y = rational.values(Points(z)), self._rows.y
+    def of(self, function: Function) -> float:
+        z = self._blends
+        if isinstance(function, Rational):
+            z = np.concatenate([z, vertices(Model.of(function), self._rows.box)])
+        values, y = function.values(Points(z)), self._rows.y
         beyond = np.maximum(values - y.max(), y.min() - values)
         order = np.argsort(-beyond * (beyond > 0), kind="stable")[: max(MOST_WORK // len(y), 50)]
         nearest, distances = self._nearest(z[order])

@@ -2,26 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.model import Model, Rational
+from troprat_solver.model import Domain, PiecewiseLinear, Rational
+from troprat_solver.model.joining import aligned, joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.verify import Verdict
-from troprat_solver.report import Kind, SearchSummary, Size
+from troprat_solver.report import Kind, SearchSummary, Size, SizeBound
+from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan
 from troprat_solver.search.frame import Frame
+from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.learning.smooth import Smooth
-from troprat_solver.search.rows import Rows
+from troprat_solver.search.rows import Evaluable, Rows
+from troprat_solver.search.tabulation.groups import Groups
+from troprat_solver.search.teaching import teachers as teaching
+from troprat_solver.search.teaching.teachers import Teachers
 
 
 class Candidate(NamedTuple):
     kind: Kind
-    rational: Rational
-    refit: Callable[[Rows], Rational]  # Makes a model the same way from other rows.
+    function: Function
+    # Makes one the same way from other rows. A candidate from a checkpoint has lost that.
+    refit: Callable[[Rows], Function] | None = None
     # Itself and versions with a smaller worst error, which take as long again to make.
     sharpened: Callable[[], list["Candidate"]] | None = None
     smooth: Smooth | None = None  # What a learned one can be resized from.
@@ -44,10 +52,21 @@ class Trial(NamedTuple):
     size: Size
     error: float  # What the search compares it by.
     held_out: Floats  # Its errors there, fold after fold.
+    final: Function | None = None  # Fitted to all the rows, where those are more than a fold's.
+    size_bound: SizeBound | None = None  # What making it has proved.
 
     @property
     def candidate(self) -> Candidate:
         return self.candidates[0]
+
+    @property
+    def function(self) -> Function:
+        return self.final or self.candidate.function
+
+    @property
+    def rational(self) -> Rational | None:
+        """Its function, if that is a single one."""
+        return self.function if isinstance(self.function, Rational) else None
 
     @property
     def terms(self) -> int:
@@ -55,20 +74,31 @@ class Trial(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    model: Model
+    model: PiecewiseLinear
     summary: SearchSummary
+    error: float  # What it was chosen by.
+    rank: tuple[float, ...]  # Lower is better. With a tolerance, whether it is missed comes first.
     obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.
     verdict: Verdict | None = None  # If the search was on a whole domain.
+
+
+def total_terms(outcomes: Sequence[Outcome]) -> int:
+    return joined(aligned([outcome.model for outcome in outcomes])).terms
 
 
 class Search(ABC):
     """Families add trials to it. A subclass says which is best, and makes the final model."""
 
+    aim = 0.0  # The error that is enough, if one is.
+
     def __init__(
-        self, rows: Rows, folds: list[Fold], plan: Plan, goal: Goal, monitor: Monitor
+        self, frame: Frame, rows: Rows, folds: list[Fold], plan: Plan, goal: Goal, monitor: Monitor
     ) -> None:
-        self.rows, self.folds, self.plan, self.goal, self.monitor = rows, folds, plan, goal, monitor
+        self.frame, self.rows, self.folds, self.plan = frame, rows, folds, plan
+        self.goal, self.monitor = goal, monitor
         self.trials: list[Trial] = []
+        self.rivals: Sequence[Search] = ()  # The same search in other frames.
+        self._teachers: dict[tuple[Groups, bool], Teachers] = {}
 
     @property
     @abstractmethod
@@ -80,23 +110,49 @@ class Search(ABC):
         """Whether further families have nothing to add."""
 
     @abstractmethod
-    def outcome(self, frame: Frame) -> Outcome: ...
+    def conclude(self, start: int) -> None:
+        """Finish with the recipes of a family, whose trials are those from `start` on."""
+
+    @abstractmethod
+    def outcome(self, best: Trial | None = None) -> Outcome: ...
 
     @abstractmethod
     def compared_by(self, errors: Floats) -> float: ...
 
+    @property
+    def box(self) -> Domain:
+        """What a table must cover."""
+        return self.rows.box
+
+    @property
+    def teachable(self) -> bool:
+        return self.plan.source is not None and self.rows.features <= teaching.MOST_INPUTS
+
+    def teachers(self, groups: Groups | None = None, *, quick: bool = False) -> Teachers:
+        """Of a sum over these groups of inputs, or over one group of all."""
+        key = groups or (tuple(range(self.rows.features)),), quick or self.goal.quick
+        if key not in self._teachers:
+            care = teaching.QUICK if key[1] else teaching.THOROUGH
+            self._teachers[key] = Teachers(self.rows, key[0], care, self.goal, self.monitor)
+        return self._teachers[key]
+
+    def error_of(self, guides: Callable[[Rows], Evaluable]) -> float:
+        """Their RMS on the first fold's held-out rows."""
+        train, held = self.plan.folds[0]
+        return norm((held or train)[: effort.PROBES].errors(guides(train)), 2)
+
     def measured(self, candidate: Candidate, fold: Fold) -> Measured:
-        rational = self.goal.on_side(candidate.rational, fold.train)
-        fitted = fold.train.errors(rational)
-        errors = fitted if fold.held is None else fold.held.errors(rational)
-        return Measured(candidate._replace(rational=rational), norm(fitted, np.inf), errors)
+        function = self.goal.on_side(candidate.function, fold.train)
+        fitted = fold.train.errors(function)
+        errors = fitted if fold.held is None else fold.held.errors(function)
+        return Measured(candidate._replace(function=function), norm(fitted, np.inf), errors)
 
     def trial(self, across_folds: Sequence[Measured]) -> Trial:
         candidates, worst, each = zip(*across_folds, strict=True)
         errors, first = np.concatenate(each), candidates[0]
         held_out = np.zeros(0) if self.folds[0].held is None else errors
         unseen = norm(held_out, np.inf) if len(held_out) else None
-        size = Size(len(first.rational), first.kind, worst[0], unseen)
+        size = Size(len(first.function), first.kind, worst[0], unseen)
         return Trial(candidates, size, self.compared_by(errors), held_out)
 
     def add(self, *trials: Trial) -> None:
@@ -107,7 +163,8 @@ class Search(ABC):
         size = self.best.size
         self.monitor.record(size.max_error, validation_error=size.validation_max_error)
 
-    def sizes(self, by_kind: bool) -> list[Size]:
-        """The best trial of each size, or of each size and kind."""
+    def sizes(self, curves: int, by_kind: bool) -> list[Size]:
+        """The best trial of each size, or size and kind, counting the frame's `curves` too."""
         ranked = sorted(self.trials, key=lambda trial: (trial.terms, -trial.error))
-        return list({(t.terms, by_kind and t.size.kind): t.size for t in ranked}.values())
+        found = {(t.terms, by_kind and t.size.kind): t.size for t in ranked}.values()
+        return [replace(size, terms=size.terms + curves) for size in found]

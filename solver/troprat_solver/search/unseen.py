@@ -1,35 +1,41 @@
 """The search for the model that does best on unseen rows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Rational
+from troprat_solver.model import Domain
 from troprat_solver.monitor import Monitor
 from troprat_solver.report import Basis, Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan, plane_errors
 from troprat_solver.search.frame import Frame
+from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.trials import Candidate, Measured, Outcome, Search, Series, Trial
 
-THRIFT = 0.05  # Twice the terms must lower the error by 2^THRIFT, which is 3.5%,
+# Twice the terms must lower the error by 2 to this power: by 3.5%, or by 1% if any form will do,
+THRIFT, FACTORED_THRIFT = 0.05, 0.015
 FEW_TERMS = 8  # or by less while the model is about this small anyway.
 PATIENCE = 2  # Sizes in a row that may fail to improve on their family.
 SETTLED_FROM = 12  # Terms. Smaller models can all be equally poor on wavy data.
 NEAR = 2  # Times the worst held-out error.
+CONTENDING = 1.5  # Times the best error, for a model to be of use in an average.
+BEHIND = 4  # Times the best error: more than a teacher or a related family could make up.
+WORTH_TEACHING = 1.1  # The best model's error over the teacher's, for it to have much to teach.
+TAUGHT_ROWS = 4 * effort.FOLD_PARAMETERS  # More of them leave few gaps to fill.
 
 
 class ModelSelection(Search):
-    def __init__(self, rows: Rows, plan: Plan, goal: Goal, monitor: Monitor) -> None:
+    def __init__(self, frame: Frame, rows: Rows, plan: Plan, goal: Goal, monitor: Monitor) -> None:
         folds = [Fold(t.thinned(effort.FOLD_ROWS, goal.random(1)), held) for t, held in plan.folds]
-        super().__init__(rows, folds, plan, goal, monitor)
         self.train = folds[0].train
-        self.before_refit: dict[Kind, Callable[[], None]] = {}
+        plan = replace(plan, folds=folds, refitted=len(self.train) < len(rows))
+        super().__init__(frame, rows, folds, plan, goal, monitor)
 
     @property
     def best(self) -> Trial:
@@ -37,21 +43,57 @@ class ModelSelection(Search):
 
     @property
     def finished(self) -> bool:
-        solved = self.best.error <= self.goal.negligible
-        return solved or self.monitor.timed_out or not np.ptp(self.train.z)
+        return self._least <= self.goal.negligible or self.monitor.timed_out or self._constant
+
+    @cached_property
+    def box(self) -> Domain:
+        """A little beyond scattered rows, as far as the next few might fall."""
+        ends = np.sort(self.train.z, axis=0)[
+            np.clip([4, len(self.train) - 5], 0, len(self.train) - 1)
+        ]
+        margins = np.minimum(np.abs(ends - self.rows.box), 0.1 * np.ptp(self.rows.box, axis=0))
+        return Domain(self.rows.box.min - margins[0], self.rows.box.max + margins[1])
 
     def compared_by(self, errors: Floats) -> float:
         return self.goal.loss.score(errors)
 
+    def score(self, error: float, terms: int) -> float:
+        """Lower is better."""
+        thrift = FACTORED_THRIFT if self.goal.factored else THRIFT
+        return float(max(error, self.goal.negligible) * (terms + FEW_TERMS) ** thrift)
+
+    def behind(self, kind: Kind) -> bool:
+        """Whether factored models have left that family too far behind."""
+        errors = [trial.error for trial in self.trials if trial.size.kind == kind]
+        return self.goal.factored and min(errors, default=0) > BEHIND * self._least
+
+    def worth_teaching(self, kind: Kind) -> bool:
+        if not self.teachable or len(self.train) >= TAUGHT_ROWS or self.behind(kind):
+            return False
+        return self.teachers_score() * WORTH_TEACHING < self._least
+
+    def teachers_score(self) -> float:
+        def errors(fold: Fold) -> Floats:
+            return (fold.held or fold.train).errors(teachers(fold.train))
+
+        teachers = self.teachers()
+        return self.compared_by(np.concatenate(self.monitor.map(errors, self.folds)))
+
     def compare(
-        self, family: Callable[[int, Rows], Series], *, patient: bool = False, enough: float = 0.0
+        self,
+        family: Callable[[int, Rows], Series],
+        *,
+        patient: bool = False,
+        sizes: Sequence[int] = (),
+        enough: float = 0.0,
     ) -> None:
         """Grow a family on all folds together, until it stops improving or its error is `enough`.
 
-        `family` gets a fold's number and its training rows.
+        `family` gets a fold's number and its training rows. With its `sizes`, in any unit, it is
+        also stopped when it can no longer catch up with a factored model.
         """
-        series = [family(number, fold.train) for number, fold in enumerate(self.folds)]
-        leader, stalled = None, 0
+        series = self.monitor.map(lambda n: family(n, self.folds[n].train), range(len(self.folds)))
+        leader, stalled, left = None, 0, list(sizes)
         while patient or stalled < PATIENCE:
             if (trial := self._best_of(lambda number: next(series[number], []))) is None:
                 break
@@ -64,28 +106,58 @@ class ModelSelection(Search):
                 stalled += 1
             if trial.error <= max(enough, self.goal.negligible):
                 break
-        if leader is not None:
+            reach = CONTENDING * self._least if self.goal.factored else np.inf
+            if left and effort.hopeless(trial.error, left.pop(0), sizes[-1], reach):
+                break
+        if leader is not None and not (
+            self.goal.factored and self.trials[leader].error > BEHIND * self._least
+        ):
             self._sharpen(leader)
 
-    def outcome(self, frame: Frame) -> Outcome:
-        best, plan, monitor = self.best, self.plan, self.monitor
-        rational = best.candidate.rational
-        if len(self.train) < len(self.rows):
-            plan = replace(plan, refitted=True)
-            with monitor.phase("refit", None if best.size.kind == "linear" else 1.0):
-                self.before_refit.get(best.size.kind, list)()
-                rational = monitor.run(partial(self._refitted, best))
+    def conclude(self, start: int) -> None:
+        """Its best is fitted to all the rows if it may be of use. The rest keep only their size."""
+        own = range(start, len(self.trials))
+        place = min(own, key=lambda place: self._score(self.trials[place]), default=None)
+        for other in own:
+            if other != place:
+                self.trials[other] = self.trials[other]._replace(
+                    candidates=(), held_out=np.zeros(0)
+                )
+        if place is None or (trial := self.trials[place]).final:
+            return
+        if trial is self.best or (self.goal.factored and trial.error <= CONTENDING * self._least):
+            self.trials[place] = trial._replace(final=trial.function)
+            if self.plan.refitted:
+                with self.monitor.phase("refit", None if trial.size.kind == "linear" else 1.0):
+                    final = self.monitor.run(partial(self._refitted, trial))
+                    self.trials[place] = trial._replace(final=final)
+
+    def outcome(self, best: Trial | None = None) -> Outcome:
+        best, frame, monitor = best or self.best, self.frame, self.monitor
         with monitor.phase("held_out", None):
             plane = monitor.run(partial(plane_errors, self.folds, self.goal))
-        held_out = plan.held_out(best.held_out, plane, chose_model=True)
+        pairs = zip(best.candidates, self.folds, strict=True)
+        errors = np.concatenate([frame.errors(c.function, f.held or f.train) for c, f in pairs])
+        held_out = self.plan.held_out(errors, plane, chose_model=True)
         chosen_by: Basis = "held_out_error" if held_out else "training_error"
-        sizes = self.sizes(by_kind=True)
-        model = frame.model(self.goal.on_side(rational, self.rows))
-        return Outcome(model, SearchSummary(best.size.kind, chosen_by, held_out, sizes, None))
+        model, error = (
+            frame.model(self.goal.on_side(best.function, self.rows)),
+            self.compared_by(errors),
+        )
+        sizes = self.sizes(model.terms - len(best.function), by_kind=True)
+        summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
+        return Outcome(model, summary, error, (self.score(error, model.terms),))
+
+    @property
+    def _least(self) -> float:
+        return min(search.best.error for search in (self, *self.rivals) if search.trials)
+
+    @cached_property
+    def _constant(self) -> bool:
+        return not np.ptp(self.train.z)
 
     def _score(self, trial: Trial) -> float:
-        """Lower is better."""
-        return float(max(trial.error, self.goal.negligible) * (trial.terms + FEW_TERMS) ** THRIFT)
+        return self.score(trial.error, trial.terms)
 
     def _sharpen(self, place: int) -> Trial:
         later = [candidate.sharpened for candidate in self.trials[place].candidates]
@@ -105,13 +177,14 @@ class ModelSelection(Search):
         recipes = zip(*self.monitor.map(measured, range(len(self.folds))), strict=False)
         return min(map(self.trial, recipes), key=self._score, default=None)
 
-    def _refitted(self, best: Trial) -> Rational:
+    def _refitted(self, best: Trial) -> Function:
         """Made again from all the rows, unless a fold's model is the safer choice."""
-        rows, goal, first = self.rows, self.goal, best.candidate
-        again = goal.on_side(first.refit(rows), rows)
-        moved = np.abs(rows.errors(again) - rows.errors(first.rational)).max()
+        goal, first = self.goal, best.candidate
+        assert first.refit
+        again, rows = goal.on_side(first.refit(self.rows), self.rows), self.rows
+        moved = np.abs(rows.errors(again) - rows.errors(first.function)).max()
         # No held-out row vouches for it, so it must stay near a model that they do vouch for.
         vouched = best.size.validation_max_error or best.size.max_error
         near = first.kind in ("linear", "curve") or moved <= NEAR * vouched
-        made = [again] * bool(near) + [candidate.rational for candidate in best.candidates]
+        made = [again] * bool(near) + [candidate.function for candidate in best.candidates]
         return min(made, key=lambda one: goal.loss.misfit(rows.errors(goal.on_side(one, rows))))

@@ -48,8 +48,8 @@ def to_lp(subject: Exportable) -> Export:
     """Its variables are x0, x1, … and y, and its objective is least where y is."""
     if not isinstance(subject.model, Model):
         raise InvalidInput(
-            "`lp` takes only a single model, and this one is factored. `onnx` with `bounds` gives"
-            " it to OMLT."
+            "`lp` takes only a single model, and this one is factored. Fit it with"
+            ' `form: "single"`, or give it to OMLT as `onnx` with `bounds`.'
         )
     low, high = subject.box("to bound its terms")
     middle = subject.middle

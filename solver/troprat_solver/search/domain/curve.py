@@ -17,6 +17,8 @@ MOST_ROWS = 2 * 10**6
 
 
 class CurveFitter(Fitter):
+    phase = "curve"
+
     def start(self) -> None:
         self._frame = Frame(self.sample, self.goal.relative)
         self._keep(self.goal.best_plane(self._frame.rows(self.sample)))

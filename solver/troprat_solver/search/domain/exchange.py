@@ -1,10 +1,12 @@
 """Fitting a whole domain: fit, verify, and learn from the points at which the model failed."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from troprat_solver.model import Model
+from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.task import AutoTask
@@ -12,48 +14,48 @@ from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
 from troprat_solver.report import SearchSummary, SizeBound
 from troprat_solver.search import effort
-from troprat_solver.search.domain.curve import CurveFitter
 from troprat_solver.search.domain.fitter import Fitter
-from troprat_solver.search.domain.scatter import ScatterFitter
 from troprat_solver.search.domain.simulator import Simulator
-from troprat_solver.search.domain.surface import SurfaceFitter
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.trials import Outcome
 
 ROUNDS = 12
 AS_EXPECTED = 1.01  # Times the error that the fitter saw. More means that it missed something.
-FITTERS: dict[int, type[Fitter]] = {
-    0: CurveFitter,
-    1: CurveFitter,
-    2: SurfaceFitter,
-    3: SurfaceFitter,
-}
+
+F = TypeVar("F", bound=Fitter)
 
 
-def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
+def fitter_for(
+    make: Callable[..., F], task: AutoTask, goal: Goal, monitor: Monitor, *more: Any
+) -> F:
+    """It aims at both sides, a little inside what the goal's side leaves of the tolerance."""
     truth, band, tolerance = task.truth, goal.band, task.options.max_error
     assert truth
-    if isinstance(truth, Simulator):
-        with monitor.phase("sampling", effort.SAMPLING_SHARE):
-            truth.explore(tolerance, monitor)
-        truth.tabulate()
     sample = truth.rows(task.train)
-    outwards = goal.relative * np.sign(sample.y[0])
-    even = tolerance and band.two_sided(tolerance, outwards)
-    make = FITTERS.get(int(np.count_nonzero(np.ptp(truth.domain, axis=0))), ScatterFitter)
-    fitter = make(truth, sample, replace(goal, band=BANDS["both"]), even, monitor)
-    fitter.aim *= 1 - MARGIN * (1 + abs(band.sign))
+    even = tolerance and band.two_sided(tolerance, goal.relative * np.sign(sample.y[0]))
+    share = 1 - MARGIN * (1 + abs(band.sign))
     if isinstance(truth, Simulator) and even:
-        fitter.aim *= 1 - truth.doubt(even)
+        share *= 1 - truth.doubt(even)
+    return make(truth, sample, replace(goal, band=BANDS["both"]), even, share, monitor, *more)
+
+
+def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
+    truth, band, tolerance, monitor = (
+        fitter.truth,
+        goal.band,
+        task.options.max_error,
+        fitter.monitor,
+    )
+    outwards = goal.relative * np.sign(fitter.sample.y[0])
     verifier = Verifier(truth, goal.relative, tolerance, monitor)
 
     def rank(verdict: Verdict) -> tuple[bool, bool, float]:
         return verdict.error > (tolerance or 0), bool(verdict.obstacle), verdict.error
 
-    best: tuple[Model, Verdict, SearchSummary] | None = None
+    best: tuple[PiecewiseLinear, Verdict, SearchSummary] | None = None
     for attempt in range(ROUNDS):
         share = 1 - (1 - effort.LEARNING_SHARE) * 0.7**attempt
-        with monitor.phase("curve" if make is CurveFitter else "learned", share):
+        with monitor.phase(fitter.phase, share):
             fitter.improve()
         if isinstance(truth, Simulator):
             with monitor.phase("sampling", 1.0):
@@ -72,7 +74,11 @@ def best_on_the_domain(task: AutoTask, goal: Goal, monitor: Monitor) -> Outcome:
         fitter.learn(verdict.faults, 1 - min(MARGIN * 3**attempt, 0.05))
     assert best
     model, verdict, summary = best
-    return Outcome(model, summary, _obstacle(fitter), verdict)
+    missed = verdict.error > (tolerance or 0)
+    order = (True, verdict.error) if missed else (False, bool(verdict.obstacle), model.terms)
+    return Outcome(
+        model, summary, verdict.error, tuple(map(float, order)), _obstacle(fitter), verdict
+    )
 
 
 def _check(simulator: Simulator, fitter: Fitter) -> None:

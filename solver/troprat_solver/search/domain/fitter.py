@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Model
+from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.truth import Truth
@@ -18,19 +19,22 @@ from troprat_solver.search.goal import Goal
 class Fitter(ABC):
     """It fits both sides of the truth, and learns from the points at which a model failed."""
 
+    phase: ClassVar[str] = "learned"
+
     truth: Truth
     sample: Sample  # Of the truth.
     goal: Goal
     tolerance: float | None  # None asks for the least error at the goal's size.
+    share: float  # Of that, to aim at.
     monitor: Monitor
 
     def __post_init__(self) -> None:
-        self.model: Model  # The best so far, with
+        self.model: PiecewiseLinear  # The best so far, with
         self.error = np.inf  # its worst error, as far as the fitter can see.
         self.kind: Kind = "linear"
         self.sizes: list[Size] = []
         self.size_bound: SizeBound | None = None
-        self.aim = self.tolerance or 0.0  # It falls a little with each failure.
+        self.aim = self.share * (self.tolerance or 0)  # It falls a little with each failure.
         self.start()
 
     @abstractmethod

@@ -3,23 +3,50 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from troprat_solver.search.families import anchored, curve, distilled, lattice, learned, linear
+from troprat_solver.report import Kind
+from troprat_solver.search.families import (
+    anchored,
+    average,
+    curve,
+    distilled,
+    lattice,
+    learned,
+    linear,
+    ridges,
+    table,
+    table_sum,
+)
 from troprat_solver.search.tolerance import ToleranceSearch
+from troprat_solver.search.trials import Search
 from troprat_solver.search.unseen import ModelSelection
 
 
 class Family(NamedTuple):
     """Each function adds trials to its search, or returns at once if the family does not apply."""
 
+    name: Kind
     for_unseen_rows: Callable[[ModelSelection], None] = lambda _: None
     for_tolerance: Callable[[ToleranceSearch], None] = lambda _: None
+    factored: bool = False
+
+    def run(self, search: Search) -> None:
+        if self.factored and not search.goal.factored:
+            return
+        if isinstance(search, ModelSelection):
+            self.for_unseen_rows(search)
+        elif isinstance(search, ToleranceSearch):
+            self.for_tolerance(search)
 
 
 FAMILIES = [
-    Family(linear.for_unseen_rows, linear.for_tolerance),
-    Family(curve.for_unseen_rows, curve.for_tolerance),
-    Family(learned.for_unseen_rows, learned.for_tolerance),
-    Family(lattice.for_unseen_rows, lattice.for_tolerance),
-    Family(for_unseen_rows=distilled.for_unseen_rows),
-    Family(for_tolerance=anchored.for_tolerance),
+    Family("linear", linear.for_unseen_rows, linear.for_tolerance),
+    Family("curve", curve.for_unseen_rows, curve.for_tolerance),
+    Family("table", table.for_unseen_rows, table.for_tolerance, factored=True),
+    Family("table_sum", table_sum.for_unseen_rows, table_sum.for_tolerance, factored=True),
+    Family("ridges", ridges.for_unseen_rows, ridges.for_tolerance, factored=True),
+    Family("learned", learned.for_unseen_rows, learned.for_tolerance),
+    Family("lattice", lattice.for_unseen_rows, lattice.for_tolerance),
+    Family("distilled", distilled.for_unseen_rows),
+    Family("average", average.for_unseen_rows, factored=True),
+    Family("anchored", for_tolerance=anchored.for_tolerance),
 ]

@@ -6,6 +6,7 @@ A steeper bowl narrows the ramps between neighbouring anchors, so f stays among 
 """
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from troprat_solver.search.trials import Candidate
 
 def for_tolerance(search: ToleranceSearch) -> None:
     rough = search.best.size.kind == "lattice"  # Anchors, or pruning, may do with fewer terms.
-    if search.tolerance is None or search.rows.features == 1 or (search.finished and not rough):
+    done = search.beaten or (search.finished and not rough)
+    if search.tolerance is None or search.rows.features == 1 or done:
         return
     with search.monitor.phase("anchored", SEARCH_SHARE):
         _try_anchors(search, max(search.tolerance, 1.001 * search.floor, search.goal.negligible))
@@ -36,11 +38,13 @@ def _try_anchors(search: ToleranceSearch, tolerance: float) -> None:
     goal, monitor = search.goal, search.monitor
     # A model with nearly as many parameters as rows has slopes that are mostly noise.
     most = max(2, largest(search.rows, goal, len(search.rows) / 3))
-    modest = [trial for trial in search.trials if trial.terms <= most]
-    guide = min(modest, key=lambda trial: trial.error).candidate
+    modest = [trial for trial in search.trials if trial.rational and trial.terms <= most]
+    guide = min(modest, key=lambda trial: trial.error)
+    assert guide.rational
 
     def refit(rows: Rows) -> Rational:
-        return anchored(guide.refit(rows), rows, tolerance, goal, monitor)
+        again = (guide.candidate.refit or goal.best_plane)(rows)
+        return anchored(cast(Rational, again), rows, tolerance, goal, monitor)
 
     rational = monitor.run(partial(anchored, guide.rational, search.rows, tolerance, goal, monitor))
     search.add(search.tried(Candidate("anchored", rational, refit)))
@@ -49,13 +53,10 @@ def _try_anchors(search: ToleranceSearch, tolerance: float) -> None:
 def _try_fewer(search: ToleranceSearch) -> None:
     """Drop terms from the best model, and polish the rest, while it still meets the tolerance."""
     rows, goal, monitor, step = search.rows, search.goal, search.monitor, 0.2
-    while search.met and (drop := int(step * search.best.terms)):
-        best = search.best
-        fewer = monitor.run(
-            partial(resize.pruned, best.candidate.rational, rows, best.terms - drop)
-        )
+    while search.met and (best := search.best).rational and (drop := int(step * best.terms)):
+        fewer = monitor.run(partial(resize.pruned, best.rational, rows, best.terms - drop))
         fewer = monitor.run(partial(polished, fewer, rows, goal, monitor))
-        search.add(search.tried(best.candidate._replace(rational=fewer)))
+        search.add(search.tried(best.candidate._replace(function=fewer)))
         step = step if search.best is not best else step / 2 if step > 0.02 else 0
 
 

@@ -58,11 +58,13 @@ def _try_curves(search: ToleranceSearch) -> None:
     if not search.met and terms < goal.most_terms and wanted == tolerance:
         search.add(run(partial(tried, terms + 1, 1e-7)))  # Rounding tipped it over.
 
+    bound = None
     if search.met and tolerance is not None:
         fewest = run(partial(bare.terms, wanted, joined=False))
-        search.size_bound = SizeBound(fewest - 1, tolerance) if fewest > 2 else None
+        bound = SizeBound(fewest - 1, tolerance) if fewest > 2 else None
     elif least := run(partial(bare.bracket, terms, 1e-4, joined=False))[0]:
-        search.size_bound = SizeBound(terms, least)
+        bound = SizeBound(terms, least)
+    search.trials[-1] = search.trials[-1]._replace(size_bound=bound)
     for smaller in sizes(terms)[:-1]:
         search.add(run(partial(tried, smaller, 1e-3)))
 

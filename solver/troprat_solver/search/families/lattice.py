@@ -28,14 +28,14 @@ TRIAL_ITERATIONS = 60
 
 def for_unseen_rows(search: ModelSelection) -> None:
     steps = _degrees(search.train, search.goal, len(search.train))
-    if search.rows.features > 1 and not search.finished:
+    if search.rows.features > 1 and not search.finished and not search.behind("learned"):
         with search.monitor.phase("lattice", effort.SEARCH_SHARE):
             search.compare(lambda _, rows: _lattices(rows, steps, search.goal, search.monitor))
 
 
 def for_tolerance(search: ToleranceSearch) -> None:
     rows, goal, monitor = search.rows, search.goal, search.monitor
-    if search.finished or search.tolerance is None or rows.features == 1:
+    if search.finished or search.beaten or search.tolerance is None or rows.features == 1:
         return
     series = _lattices(rows, _degrees(rows, goal, 4 * len(rows)), goal, monitor)
     with monitor.phase("lattice", effort.LEARNING_SHARE):

@@ -27,20 +27,22 @@ TRIES = 3  # Rounds of failure to drop even one term, before the size is settled
 
 
 def for_unseen_rows(search: ModelSelection) -> None:
+    own = steps(search, 1.0, 3)
+
     def for_fold(number: int, rows: Rows) -> Series:
         grower = Grower(rows, search.goal, search.monitor, search.goal.random(6, number))
-        return series(grower, "learned", steps(search, 1.0, 3), lambda: real_rows)
+        return series(grower, "learned", own, lambda _: real_rows)
 
     if not search.finished:
         with search.monitor.phase("learned", effort.SEARCH_SHARE):
-            search.compare(for_fold)
+            search.compare(for_fold, sizes=own)
 
 
 def series(
-    grower: Grower, kind: Kind, steps: list[int], source_for_refit: Callable[[], Source]
+    grower: Grower, kind: Kind, steps: list[int], source_of: Callable[[Rows], Source]
 ) -> Series:
     def refit(model: Smooth, stage: int, rows: Rows) -> Rational:
-        again, size = replace(grower, rows=rows, source=source_for_refit()), len(model.rational)
+        again, size = replace(grower, rows=rows, source=source_of(rows)), len(model.rational)
         learner = again.learner(size, model.rational if stage else None)
         stages = again.sharpened(
             learner, again.resized(learner, model, size), POWERS_FOR_UNSEEN_ROWS
@@ -65,7 +67,8 @@ def steps(search: ModelSelection, parameters_a_row: float, first: int) -> list[i
 
 
 def for_tolerance(search: ToleranceSearch) -> None:
-    if not search.finished and search.rows.features > 1:
+    beatable = search.room and not search.best.rational  # A factored model may be larger.
+    if search.rows.features > 1 and (beatable or not search.finished):
         grow_and_prune(search)
 
 
@@ -74,7 +77,7 @@ def grow_and_prune(search: ToleranceSearch) -> None:
     learning = _Learning(search)
     with search.monitor.phase("learned", effort.LEARNING_SHARE):
         learning.grow()
-    if search.met:
+    if search.meets(learning.best):
         with search.monitor.phase("pruning", effort.SEARCH_SHARE):
             learning.shrink()
 
@@ -89,6 +92,15 @@ class _Learning:
             for number in range(GROWERS)
         ]
         self._top = min(largest(rows, goal, effort.TOLERANCE_PARAMETERS), 2 * len(rows))
+        self._rivalled = goal.factored and bool(search.tolerance) and search.room < goal.most_terms
+        if self._rivalled and search.floor <= search.aim:
+            self._top = min(self._top, int(effort.PRUNABLE * search.room))
+        self._start = len(search.trials)
+
+    @property
+    def best(self) -> Trial:
+        """Of its own, once it has any."""
+        return self._search.best_of(self._search.trials[self._start :] or self._search.trials)
 
     def grow(self) -> None:
         capped = self._top == self._search.goal.most_terms
@@ -103,16 +115,18 @@ class _Learning:
             least = min(least, error)
             if error <= self._enough or stalled == PATIENCE:
                 return
+            if self._rivalled and effort.hopeless(least, size, self._top, self._enough):
+                return
 
     def shrink(self) -> None:
         share, failures, work = 0.15, 0, 0
-        while failures < TRIES and (best := self._search.best).candidate.smooth and best.terms > 3:
-            if (work := work + best.candidate.rational.terms.size**2) > PRUNING_WORK:
+        while failures < TRIES and (best := self.best).candidate.smooth and best.terms > 3:
+            if (work := work + best.candidate.smooth.rational.terms.size**2) > PRUNING_WORK:
                 return
             drop = max(1, int(share * best.terms))
             smaller = partial(self._smaller, best.candidate.smooth, best.terms - drop, failures)
             self._search.add(*self._monitor.map(smaller, self._growers))
-            if self._search.best.terms >= best.terms:
+            if self.best.terms >= best.terms:
                 # Past a few dozen terms, one more or less is not worth the time.
                 share, failures = share / 2, failures + (drop <= max(1, best.terms // 40))
 

@@ -1,0 +1,135 @@
+"""A request as a task for each of its targets."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from troprat_catalog.options import Options
+from troprat_solver import arrays
+from troprat_solver.errors import InvalidInput
+from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.task import AutoTask, Problem, Task, pose
+from troprat_solver.problem.terms import Limits
+from troprat_solver.problem.truth import Truth
+
+MOST_TARGETS = 32
+
+
+def pose_each(
+    x: ArrayLike,
+    y: ArrayLike,
+    options: Options,
+    limits: Limits,
+    labels: Labels,
+    truths: Sequence[Truth],
+) -> list[Problem | AutoTask]:
+    """Each one's options have its own `max_error`, and a `log` that ends with its own target."""
+    started, table = time.monotonic(), arrays.floats(y, "y")
+    width = table.shape[1] if table.ndim == 2 and len(table) == len(arrays.rows(x, "x")) else 1
+    targets = (
+        _positions("targets", options.targets, width, "y's columns")
+        if options.targets is not None
+        else [*range(width)]
+    )
+    _check(targets, width, options, labels, truths)
+    if len(targets) > 1:
+        options = replace(options, targets=targets)
+    tasks = []
+    for target, tolerance in zip(
+        targets, _tolerances(options.max_error, targets, labels), strict=True
+    ):
+        own = replace(options, max_error=tolerance)
+        if width > 1 and isinstance(held := options.validation, tuple) and len(held) == 2:
+            own = replace(
+                own, validation=(held[0], arrays.rows(held[1], "validation y", width)[:, target])
+            )
+        try:
+            column, truth = table[:, target] if width > 1 else y, truths[target] if truths else None
+            task = pose(x, column, own, limits, labels, truth, started)
+        except InvalidInput as error:
+            raise type(error)(
+                f"{labels.target(target)}: " * (len(targets) > 1) + str(error)
+            ) from None
+        tasks.append(replace(task, options=replace(own, log=_logs(task, target, width, labels))))
+    return tasks
+
+
+def _check(
+    targets: list[int], width: int, options: Options, labels: Labels, truths: Sequence[Truth]
+) -> None:
+    if not 0 < len(targets) <= MOST_TARGETS:
+        raise InvalidInput(f"`targets` must have 1 to {MOST_TARGETS} entries")
+    if (truths and len(truths) != width) or (labels.targets and len(labels.targets) != width):
+        raise InvalidInput(
+            f"`formula` and `labels` must have an entry for each of y's {width} columns"
+        )
+    if len(targets) == 1:
+        return
+    if options.method != "auto":
+        raise InvalidInput(
+            f"y must have one number for each row, but has {width}. Several `targets` need `auto`"
+        )
+    if options.form == "single":
+        raise InvalidInput('Several `targets` need a factored model, so leave out `form: "single"`')
+    if (options.max_terms or np.inf) < 2 * len(targets):
+        raise InvalidInput(
+            "`max_terms` is for all the `targets` together, and each needs 2 or more"
+        )
+
+
+def _positions(name: str, given: Any, count: int, what: str) -> list[int]:
+    """Negative ones count from the end."""
+    listed = isinstance(given, list | tuple | range | np.ndarray)
+    if not listed or not all(
+        isinstance(at, Integral) and -count <= int(at) < count for at in given
+    ):
+        raise InvalidInput(
+            f"`{name}` must be a list of positions among {what}, from 0 to {count - 1}"
+        )
+    found = [int(at) % count for at in given]
+    if len(set(found)) < len(found):
+        raise InvalidInput(f"`{name}` has a position more than once")
+    return found
+
+
+def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
+    if given is None or isinstance(given, Real):
+        return [given] * len(targets)
+    if isinstance(given, Mapping):
+        names = {name: at for at, name in enumerate(labels.targets or ())}
+        by_position = {names.get(key, key): value for key, value in given.items()}
+        given = [by_position[at] for at in targets] if set(by_position) == set(targets) else []
+    if len(given) != len(targets):
+        named = ", ".join(map(labels.target, targets))
+        raise InvalidInput(f"`max_error` must be one number, or one for each of {named}")
+    return list(given)
+
+
+def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:
+    options, features = task.options, task.train.x.shape[1]
+    if options.log is None:
+        return None
+    asked = _positions("log", options.log, features + width, "the features and then y's columns")
+    curves = sum(at < features for at in asked) + 1
+    if asked and options.form == "single":
+        raise InvalidInput('`log` needs a factored model, so leave out `form: "single"`')
+    if asked and options.minimise == "regions":
+        raise InvalidInput('`log` needs a factored model, and `minimise: "regions"` a single one')
+    if asked and (options.max_terms or np.inf) < 2 * (curves + 1) * len(options.targets or [0]):
+        raise InvalidInput("`max_terms` leaves too few for the curves that `log` needs")
+    own = [min(at, features) for at in asked if at < features or at == features + target]
+    for sample in filter(None, (task.train, task.validation)):
+        for at in own:
+            column = sample.x[:, at] if at < features else sample.y
+            if column.min() <= 0:
+                name = labels.feature(at) if at < features else labels.target(target)
+                raise InvalidInput(
+                    f"`log` needs values above 0, but {name} is {column.min():g} in row"
+                    f" {sample.rows[column.argmin()]} (counting from 0)"
+                )
+    return own

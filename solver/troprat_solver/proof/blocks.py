@@ -1,0 +1,58 @@
+"""Proving a sum one block of inputs at a time.
+
+If model and truth are both sums over the same separate blocks, so is the error e. With any point a,
+e(x) = Σ e(x in one block, a elsewhere) − (blocks − 1) · e(a). That takes boxes in a block's few
+inputs, where the whole domain would take their product.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from troprat_solver.arrays import Floats
+from troprat_solver.kernels.enclose import SLACK
+from troprat_solver.monitor import Monitor
+from troprat_solver.proof.bound import Bound, Boxes
+from troprat_solver.proof.excess import excess
+from troprat_solver.proof.hunt import Comparison
+
+
+def blocks_of(comparison: Comparison) -> list[NDArray[np.bool_]]:
+    """For each, which inputs it has."""
+    from scipy.sparse.csgraph import connected_components
+
+    model, truth, relative = comparison
+    if relative or any(model.links) or len(model.factors) == 1:
+        return [np.ones(model.features, bool)]
+    uses = np.vstack([truth.summands(), *(factor.magnitude[:-1] > 0 for factor in model.factors)])
+    count, labels = connected_components(uses.T @ uses, directed=False)
+    return [labels == label for label in range(count)]
+
+
+class BlockBound(Bound):
+    def prove(self, monitor: Monitor, most_work: float, boxes: Boxes | None = None) -> None:
+        truth, blocks = self._comparison.truth, blocks_of(self._comparison)
+        if len(blocks) == 1 or boxes:
+            return super().prove(monitor, most_work, boxes)
+        anchor, seen = self.place[None], self.seen
+        limit = seen + max(self._limit - seen, 0) / (len(blocks) + 0.01)
+        parts = [Bound(self._comparison, self._sign, anchor, limit) for _ in blocks]
+        for part, block in zip(parts, blocks, strict=True):
+            low, high = (np.where(block, end, anchor) for end in truth.domain)
+            part.prove(monitor, most_work / len(blocks), (low, high))
+            if part.obstacle:
+                self.obstacle = part.obstacle
+                return None
+        worst = np.select(blocks, [part.place for part in parts])
+        self._look_at(np.concatenate([worst[None], *(f for part in parts for f in part.faults)]))
+        self.level = sum(part.level for part in parts) + (len(blocks) - 1) * self._below(anchor)
+        self.obstacle = "" if np.isfinite(self.level) else "rounding hides the function's value"
+        return None
+
+    def _below(self, anchor: Floats) -> float:
+        """A bound on −e(a), and on the rounding by which the model is not exactly a sum."""
+        (model, truth, _), times = self._comparison, np.array([-float(self._sign)])
+        forms = truth.enclose(anchor, anchor)
+        (bound,) = excess(model, -self._sign, (anchor, anchor), forms, times, 0.0).bounds
+        ends = np.abs(model.inputs(np.array(truth.domain))).max(axis=0)
+        size = float(np.append(ends, 1) @ model.magnitude) + abs(self.seen)
+        return float(bound) + (len(model.factors) + model.features) * SLACK * size

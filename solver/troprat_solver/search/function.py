@@ -1,0 +1,46 @@
+"""What a search makes: one difference of maxima, or a sum of factors."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.model import Factor, Points, Rational, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """Of factors with one target. It answers as a `Rational` does."""
+
+    factors: Sequence[Factor]
+
+    @classmethod
+    def mean(cls, shares: Iterable[tuple[float, "Function"]]) -> Self:
+        return cls([f.moved(share, 0) for share, one in shares for f in factors_of(one)])
+
+    def __len__(self) -> int:
+        return sum(map(len, self.factors))
+
+    @property
+    def tables(self) -> list[Table]:
+        return [factor for factor in self.factors if isinstance(factor, Table)]
+
+    def values(self, points: Points) -> Floats:
+        sums = np.zeros((len(points), 1))
+        for factor in self.factors:
+            factor.add_to(points, sums)
+        return sums[:, 0]
+
+    def moved(self, factor: float, shift: float) -> Self:
+        """factor · f + shift, for a positive factor."""
+        first, *rest = self.factors
+        return type(self)([first.moved(factor, shift), *(one.moved(factor, 0) for one in rest)])
+
+
+Function = Rational | Sum
+
+
+def factors_of(function: Function) -> Sequence[Factor]:
+    return function.factors if isinstance(function, Sum) else [function]
