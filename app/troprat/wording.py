@@ -30,6 +30,12 @@ _PHASES = {
     "teacher": "Smoothing the data",
     "held_out": "Measuring on held-out rows",
     "pruning": "Removing terms",
+    "table": "Trying tables",
+    "table_sum": "Trying sums of tables",
+    "ridges": "Trying sums of curves",
+    "average": "Averaging the best models",
+    "sharing": "Trying shared knots",
+    "hint": "Seeing what another form would give",
     "refit": "Fitting all rows",
 }
 _FORMATS = {
@@ -39,6 +45,7 @@ _FORMATS = {
     "json": "JSON",
     "jsonl": "JSON Lines",
 }
+_DETAILS = ("Typical error", "A linear fit")  # Left out when there are several targets.
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
@@ -140,6 +147,7 @@ def guarantee(found: Fields, relative: bool, formula: str | None = None) -> tupl
 
 def status(job: Fields) -> str:
     tolerance, last = job["options"].get("max_error"), job["progress"]
+    tolerance = min(tolerance.values()) if isinstance(tolerance, dict) else tolerance
     missed = job["status"] == "succeeded" and tolerance and last and last["error"] > tolerance
     return "missed tolerance" if missed else str(job["status"])
 
@@ -168,6 +176,25 @@ def progress(job: Fields) -> str:
 
 def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     """What to know of a model: a label, a figure, and what that figure is about."""
+    for name, own in (model["by_target"] or {"": {}}).items():
+        for label, *rest in _measurements({**model, **own}):
+            if not name or label not in _DETAILS:
+                yield (f"{name}: {label.lower()}" if name else label), rest[0], rest[1]
+    yield "Size", count(model["metrics"]["terms"], "term"), _size(model, model["report"] or {})
+
+
+def hint(model: Fields) -> str:
+    if not (found := (model["report"] or {}).get("hint")):
+        return ""
+    if found["on"] == "rows":
+        gain = f"met this tolerance with {count(found['terms'], 'term')}"
+    else:
+        worst = error(found["max_error"], model["report"]["relative"])
+        gain = f"had a worst held-out error of {worst}, with {count(found['terms'], 'term')}"
+    return f'Try `form: "any"`. In a quick trial it {gain}.'
+
+
+def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     metrics, report = model["metrics"], model["report"] or {}
     relative = report.get("relative", False)
     beyond_rows = (model["guarantee"] or {}).get("kind", "rows") != "rows"
@@ -193,7 +220,6 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     if ends := model["range"]:
         low, high = (number(round(ends[end], _places(ends))) for end in ("min", "max"))
         yield "Range", f"{low} to {high}", "the model stays in this on its domain"
-    yield "Size", count(metrics["terms"], "term"), _size(model, report)
 
 
 def _places(ends: Fields) -> int:

@@ -143,6 +143,8 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
     typer.echo(f"Model {model.id}\nSee it at {client.url}/ui/models/{model.id}")
     for warning in model.warnings:
         note(context, warning, "Warning: ")
+    if hint := wording.hint(facts):
+        note(context, hint, "Hint: ")
     return None
 
 

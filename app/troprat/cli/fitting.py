@@ -27,7 +27,8 @@ def fit(
         typer.Argument(metavar="[FILE]", help="A table, - for standard input, or a dataset's id."),
     ] = None,
     formula: Annotated[
-        str | None, Option(help="In place of a file, such as x*sin(y). Its error is proved.")
+        list[str] | None,
+        Option(help="In place of a file, such as x*sin(y). Its error is proved. Several: NAME=…"),
     ] = None,
     domain: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The range of each of its inputs.")
@@ -57,19 +58,19 @@ def fit(
 ) -> None:
     """Upload a table or a formula, fit a model to it and report on that.
 
-    With no options, the model is the most accurate on unseen rows. Exits with 3 if --max-error is
-    not reached; that model is kept, but does not get the --alias.
+    With --form any alone, the model is the most accurate on unseen rows. Exits with 3 if
+    --max-error is not reached; that model is kept, but does not get the --alias.
     """
     options |= {"target": target, "features": common.split(features), "drop_missing": drop_missing}
-    if (file is None) == (formula is None):
+    if (file is None) == (not formula):
         raise typer.BadParameter("give a FILE or a --formula, but not both")
-    if (formula is None) != (not domain):
+    if bool(formula) != bool(domain):
         raise typer.BadParameter("a --formula needs a --domain for each input, and a file none")
-    source = (
-        file
-        if formula is None
-        else ({target: formula} if target else formula, _ranges(domain or []))
-    )
+    source: Any = file
+    if formula:
+        source = (texts := _formulas(formula, target)), _ranges(domain or [])
+        if len(formula) > 1 and not target:
+            options["targets"] = options["targets"] or list(texts)
     if alias is not None and not (wait and re.fullmatch(ALIAS, alias)):
         fault = "takes up to 100 letters, digits, . - and _" if wait else "needs --wait"
         raise typer.BadParameter(fault, param_hint="--alias")
@@ -131,6 +132,15 @@ def _describe(context: typer.Context, dataset: "Dataset") -> None:
     common.note(context, f"{name}: {wording.reading(common.fields(dataset))}")
     for warning in dataset.warnings:
         common.note(context, warning, "Warning: ")
+
+
+def _formulas(given: list[str], target: str | None) -> str | dict[str, str]:
+    if len(given) == 1:
+        return {target: given[0]} if target else given[0]
+    named = {name.strip(): text for name, _, text in (one.partition("=") for one in given) if text}
+    if len(named) < len(given):
+        raise typer.BadParameter("several need a name each, as in flow=x*y", param_hint="--formula")
+    return named
 
 
 def _ranges(given: list[str]) -> dict[str, list[float]]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from troprat.cli import common
 from troprat_catalog.options import JOB_OPTIONS, Option
 
 F = TypeVar("F", bound=Callable[..., None])
@@ -21,8 +22,21 @@ def _numbers(kind: Callable[[str], float], text: str) -> Any:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
+def _tolerances(text: str) -> float | dict[str, float]:
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = (part.rpartition("=") for part in text.split(","))
+        return {name.strip(): float(number) for name, _, number in pairs}
+    except ValueError:
+        raise typer.BadParameter("must be a number, or like flow=0.5,power=2") from None
+
+
 # For each option that is no plain number or word: the flag's type and what reads it, or no flag.
 _FORMS: dict[str, tuple[type, Callable[[Any], Any]] | None] = {
+    "targets": (str, common.split),
+    "log": (str, lambda text: common.split(text) or []),
+    "max_error": (str, _tolerances),
     "degree": (str, partial(_numbers, int)),
     "scale": (str, lambda text: text if text == "auto" else _numbers(float, text)),
     "validation": (float, float),

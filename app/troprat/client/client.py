@@ -104,14 +104,17 @@ class Client:
 
         Args:
             data: A `Dataset`, or what `upload` takes.
-            y: The targets, unless they are a column of `data`.
+            y: The target, or a column for each of several, unless they are columns of `data`.
             progress: True for a bar on the terminal, or a function that gets each `Job` state.
             timeout: Seconds after which to raise `StillRunning`.
             options: Those of a job, such as `target`, `max_error` or `degree`.
         """
         if misplaced := [key for key in READING if key in options]:
             raise BadInput(f"Pass `{misplaced[0]}` as reading={{{misplaced[0]!r}: ...}}.")
-        names = {key: options.get(key) for key in ("features", "target")}
+        if not options.get("target") and (targets := payloads.target_names(y)):
+            options["targets"] = options.get("targets") or targets
+        names = {"features": options.get("features")}
+        names["target"] = options.get("targets") or options.get("target")
         dataset = self._dataset(data, y, name=name, reading=reading, **names)
         try:
             job = self.submit(dataset, **options)
@@ -138,6 +141,8 @@ class Client:
             )
         if isinstance(formula, str) and options.get("target"):
             formula = {options["target"]: formula}
+        elif isinstance(formula, dict) and len(formula) > 1 and not options.get("target"):
+            options["targets"] = options.get("targets") or list(formula)
         dataset = self.upload_formula(formula, domain, name=name)
         try:
             return self.fit(dataset, **options)
@@ -164,7 +169,7 @@ class Client:
         *,
         name: str | None = None,
         features: Sequence[str] | None = None,
-        target: str | None = None,
+        target: str | Sequence[str] | None = None,
         reading: Reading = None,
         idempotency_key: str | None = None,
     ) -> Dataset:
@@ -249,7 +254,8 @@ class Client:
         """The model's errors on a `Dataset`, or on other data, which is stored meanwhile."""
         known = model if isinstance(model, ModelSummary) else self.model(model)
         names = {key: options.get(key, getattr(known, key)) for key in ("features", "target")}
-        names["target"] = options.get("target") or options.get("output") or known.target
+        names["target"] = options.get("target") or options.get("output")
+        names["target"] = names["target"] or (known.targets[1:] and known.targets) or known.target
         dataset = self._dataset(data, y, reading=reading, **names)
         try:
             body = payloads.options(options | {"dataset_id": dataset.id})

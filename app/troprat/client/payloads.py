@@ -20,8 +20,10 @@ class File(NamedTuple):
     name: str | None = None
 
 
-def table(data: Any, y: Any, features: Sequence[str] | None, target: str | None) -> File:
-    """A dataset. With `y`, that is its last column, and the names are given to the columns."""
+def table(
+    data: Any, y: Any, features: Sequence[str] | None, target: str | Sequence[str] | None
+) -> File:
+    """A dataset. With `y`, that comes last, and the names are given to the columns."""
     if file := _file(data):
         if y is not None:
             raise BadInput("With a file, name the target's column in `target`, and leave out `y`.")
@@ -43,13 +45,32 @@ def table(data: Any, y: Any, features: Sequence[str] | None, target: str | None)
                 f"`features` must have a different name for each of {len(inputs)} columns"
             )
         columns = dict(zip(names, inputs, strict=True))
-    name = target or _own_name(y) or "y"
-    if name in columns:
-        raise BadInput(f"x has a column {name!r} too. Drop it, or name y with `target`.")
+    outputs = _outputs(y, target)
+    if both := [name for name in outputs if name in columns]:
+        raise BadInput(f"x has a column {both[0]!r} too. Drop it, or name y with `target`.")
+    return File(_parquet(columns | outputs))
+
+
+def target_names(y: Any) -> list[str] | None:
+    """If y has several columns: their own names, or y0, y1, …"""
+    if y is None:
+        return None
+    if len(named := _named_columns(y) or ()) > 1:
+        return list(named)
+    width = 1 if named else np.atleast_2d(_numbers(y, "y").T).shape[0]
+    return [f"y{at}" for at in range(width)] if width > 1 else None
+
+
+def _outputs(y: Any, target: str | Sequence[str] | None) -> Columns:
+    names = [target or _own_name(y) or "y"] if isinstance(target, str | None) else list(target)
+    named = _named_columns(y) or {}
+    if len(names) > 1 and set(names) <= set(named):
+        return {name: named[name] for name in names}
     values = _numbers(y, "y")
-    if values.shape[1:] not in ((), (1,)):
-        raise BadInput(f"y must have one number for each row, but has the shape {values.shape}")
-    return File(_parquet(columns | {name: values.ravel()}))
+    if len(columns := np.atleast_2d(values.T)) != len(names) or len(set(names)) < len(names):
+        each = "one number" if len(names) == 1 else "a number for each of the `targets`"
+        raise BadInput(f"y must have {each} for each row, but has the shape {values.shape}")
+    return dict(zip(names, columns, strict=True))
 
 
 def rows(x: Any, features: Sequence[str] | None) -> bytes:

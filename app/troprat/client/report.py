@@ -48,6 +48,7 @@ class Report(Entries):
     size_bound: Entries | None
     guarantee: Entries | None
     between_rows: Entries | None
+    hint: Entries | None
 
 
 def decoded(kind: type[Entries], fields: Any) -> Entries:

@@ -87,6 +87,7 @@ class Evaluation(Struct):
     floor: Floor | None = None
     loss: str = "max"
     side: str = "both"
+    by_target: "dict[str, Evaluation] | None" = None
 
 
 class Prediction(Struct):
@@ -145,6 +146,16 @@ class Guarantee(Struct):
     kind: str  # "proved", "searched" or "rows".
     against: str
     max_error: float
+
+
+class Target(Struct):
+    """What is known of one of several targets."""
+
+    metrics: Metrics
+    guarantee: Guarantee | None
+    range: Range | None
+    report: Report | None
+    formula: str | None
 
 
 class _Keywords(Struct, kw_only=True):
@@ -213,6 +224,7 @@ class Model(ModelSummary):
     history: list[Step]
     report: Report | None
     function: dict[str, Any] | None = None
+    by_target: dict[str, Target] | None = None
 
     def __repr__(self) -> str:
         return f"Model({self.id!r}, {self.target!r} from {self.features}, {self.metrics})"

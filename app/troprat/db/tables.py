@@ -143,6 +143,8 @@ class StoredModel(Resource):
     options: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     beyond_rows: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     formula: Mapped[str | None]  # That it was fitted to.
+    # Of several targets, by name: each one's metrics, guarantee, range, report and formula.
+    by_target: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     form: Mapped[str]
     size: Mapped[dict[str, Any]] = mapped_column(JSON)
     range: Mapped[dict[str, float] | None] = mapped_column(JSON(none_as_null=True))

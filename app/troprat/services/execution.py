@@ -16,7 +16,7 @@ from troprat.errors import Invalid
 from troprat.services import health, lookup, models, runs
 from troprat.services.context import Context
 from troprat.services.fit_input import FitInput, Loader
-from troprat_solver import Cancelled, Checkpoint, InvalidInput, Resumable, Step
+from troprat_solver import Cancelled, Checkpoint, InvalidInput, Result, Resumable, Step
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -49,12 +49,18 @@ def execute(
     result = troprat_solver.fit(fit.x, fit.y, callback=callback, resume=resume, **keywords)
 
     def store() -> None:
-        model = models.from_result(result, job, fit.warnings)
-        model.formula = formula.text if (formula := keywords["formula"]) else None
-        if runs.succeed(context, run, model, result.history[-1]):
+        model = models.from_result(result, job, fit.warnings, keywords["formula"])
+        if runs.succeed(context, run, model, _last_step(result)):
             log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
 
     _patiently(context, stop, store)
+
+
+def _last_step(result: Result) -> Step:
+    """Of several targets, one's that shows whether every tolerance was met."""
+    each = result.by_target or [result]
+    missed = [one for one in each if one.stop_reason == "target_not_reached"]
+    return min((one.history[-1] for one in missed or each), key=lambda step: step.error)
 
 
 def _load(context: Context, run: runs.Run) -> tuple[Job, FitInput, Checkpoint | None]:

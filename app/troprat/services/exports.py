@@ -104,21 +104,26 @@ def _check(format: Format, options: Options) -> None:
         raise Invalid("origin: the `json` format holds the model as it is stored")
 
 
+def _accuracy(row: StoredModel) -> solver.Accuracy:
+    errors = row.metrics["max_error"], row.metrics["validation_max_error"]
+    guarantee = solver.Guarantee(**row.guarantee) if row.guarantee else None
+    return solver.Accuracy(*errors, guarantee, row.formula)
+
+
 def _subject(
     row: StoredModel, model: solver.PiecewiseLinear, options: Options
 ) -> solver.Exportable:
+    each = [_accuracy(models.of_target(row, at)) for at in range(len(row.by_target or ()))]
     subject = solver.Exportable(
         model,
         domain=models.box(row),
         features=row.features,
         targets=row.targets,
-        max_error=row.metrics["max_error"],
-        held_out_error=row.metrics["validation_max_error"],
+        by_target=each,
+        **_accuracy(row)._asdict(),
         relative=row.relative,
         warnings=row.warnings,
         side=row.side,
-        formula=row.formula,
-        guarantee=solver.Guarantee(**row.guarantee) if row.guarantee else None,
         name=options.name or solver.Exportable.name,
     )
     if options.origin is None:

@@ -69,20 +69,21 @@ class Loader:
                     " other rows."
                 )
         keywords = {key: value for key, value in options.items() if key in OPTIONS}
-        keywords |= loaded
+        keywords |= loaded | _as_positions(options)
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}
-        keywords["formula"] = formulas.of_job(dataset, options)
+        keywords["formula"] = formulas.of_job(dataset, _targets(options), options["features"])
         return FitInput(x, y, keywords, options, warnings)
 
     def sample(
         self, dataset: Dataset, options: dict[str, Any], what: str, warnings: list[str]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], Labels]:
-        """The `features` and the `target` that the options name, in the rows that have them all."""
-        used, names = [*options["features"], options["target"]], dataset.names
+        """The `features` and the targets that the options name, in the rows that have them all."""
+        features, targets, names = options["features"], _targets(options), dataset.names
+        used = [*features, *targets]
         for name in used:
             if name not in names:
-                field = "target" if name == options["target"] else "features"
+                field = "target" + "s" * ("targets" in options) if name in targets else "features"
                 raise Invalid(
                     f"{field}: the {what} has no column {quoted(name)}. It has {listed(names)}."
                     f" Set `{field}` to choose among them."
@@ -107,8 +108,25 @@ class Loader:
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
             )
             columns = [values[~incomplete] for values in columns]
-        labels = Labels(options["features"], np.flatnonzero(~incomplete))
-        return np.column_stack(columns[:-1]), columns[-1], labels
+        labels = Labels(features, np.flatnonzero(~incomplete), targets=targets)
+        y = np.column_stack(columns[len(features) :]) if len(targets) > 1 else columns[-1]
+        return np.column_stack(columns[: len(features)]), y, labels
+
+
+def _targets(options: dict[str, Any]) -> list[str]:
+    return options.get("targets") or [options["target"]]
+
+
+def _as_positions(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that name columns, as the solver takes them."""
+    found, used = dict[str, Any](), [*options["features"], *_targets(options)]
+    if "targets" in options:
+        found["targets"] = list(range(len(options["targets"])))
+    if "log" in options:
+        if foreign := [name for name in options["log"] if name not in used]:
+            raise Invalid(f"log: {quoted(foreign[0])} is not among {listed(used)}")
+        found["log"] = sorted({used.index(name) for name in options["log"]})
+    return found
 
 
 def _choose_columns(
@@ -116,13 +134,19 @@ def _choose_columns(
 ) -> dict[str, Any]:
     names = dataset.names
     target = given.get("target", start.target if start and start.target in names else names[-1])
-    others = [name for name in dataset.domain or names if name != target]
+    targets = given.get("targets", [target])
+    if "target" in given and target != targets[0]:
+        raise Invalid("target: must be the first of `targets`, or be left out")
+    others = [name for name in dataset.domain or names if name not in targets]
     features = given.get("features", start.features if start else others)
     if start and features != start.features:
         raise Invalid(f"features: the `init` model takes {listed(start.features)}, in that order")
-    if target in features:
-        raise Invalid(f"features: {quoted(target)} is the target, so it cannot be a feature too")
-    name, count = Counter(features).most_common(1)[0]
-    if count > 1:
-        raise Invalid(f"features: {quoted(name)} is listed more than once")
-    return {"target": target, "features": features}
+    if not features:
+        raise Invalid("targets: these leave no column to be a feature")
+    if both := [name for name in targets if name in features]:
+        raise Invalid(f"features: {quoted(both[0])} is the target, so it cannot be a feature too")
+    for field, chosen in (("features", features), ("targets", targets)):
+        name, count = Counter(chosen).most_common(1)[0]
+        if count > 1:
+            raise Invalid(f"{field}: {quoted(name)} is listed more than once")
+    return {"target": targets[0], "features": features}

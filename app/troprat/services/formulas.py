@@ -1,7 +1,5 @@
 """Datasets that stand for a function: a formula for each target, on a box."""
 
-from typing import Any
-
 from troprat.db.tables import Dataset
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest.table import Table
@@ -33,20 +31,20 @@ def sampled(formula: Texts, domain: Ranges) -> Table:
     return Table([*domain, *by_target(formula)], [*x.T, *columns])
 
 
-def of_job(dataset: Dataset, options: dict[str, Any]) -> Formula | None:
-    """That of the job's target, with the inputs in the order of its features."""
+def of_job(dataset: Dataset, targets: list[str], features: list[str]) -> list[Formula]:
+    """Those of its targets, if it has any, with the inputs in the order of its features."""
     if not (dataset.formula and dataset.domain):
-        return None
-    texts, features = by_target(dataset.formula), options["features"]
-    if options["target"] not in texts:
+        return []
+    texts = by_target(dataset.formula)
+    if not set(targets) <= set(texts):
         raise Invalid(f"target: this dataset has a formula only for {listed(texts)}")
     if foreign := [name for name in features if name not in dataset.domain]:
         raise Invalid(f"features: {quoted(foreign[0])} is no input of this dataset's `domain`")
-    whole = Formula(texts[options["target"]], dataset.domain)
-    if features == whole.names:
+    whole = [Formula(texts[name], dataset.domain) for name in targets]
+    if features == whole[0].names:
         return whole
-    if missing := [name for name in whole.used if name not in features]:
+    if missing := [name for one in whole for name in one.used if name not in features]:
         raise Invalid(
             f"features: must have every input that the formula uses, as {listed(missing)}"
         )
-    return Formula(whole.text, {name: dataset.domain[name] for name in features})
+    return [Formula(one.text, {name: dataset.domain[name] for name in features}) for one in whole]

@@ -8,10 +8,12 @@ import orjson
 
 import troprat_solver as solver
 from troprat.db.tables import StoredModel
+from troprat.errors import Invalid
 from troprat.services import models
 
 FORMAT = "troprat-model"
 _MEASUREMENTS = ("stop_reason", "metrics", "warnings", "report", "options", "formula")
+_CLAIMS = ("guarantee", "formula", "by_target")
 
 
 def write(row: StoredModel) -> bytes:
@@ -24,9 +26,10 @@ def write(row: StoredModel) -> bytes:
         **dict([version]),
         **{name: getattr(row, name) for name in names},
         **dict(function),
-        "checksum": _checksum(model, row, row.guarantee, row.formula),
+        "checksum": _checksum(model, row, {name: getattr(row, name) for name in _CLAIMS}),
         **{name: getattr(row, name) for name in _MEASUREMENTS},
         "guarantee": row.guarantee,
+        **({"by_target": row.by_target} if row.by_target else {}),
         "history": models.history(row),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
@@ -36,9 +39,9 @@ def restore_measurements(
     row: StoredModel, model: solver.PiecewiseLinear, given: dict[str, Any]
 ) -> None:
     """Unless the function or its domain was edited since, which would make them false."""
-    if given.keys().isdisjoint([*_MEASUREMENTS, "guarantee", "history"]):
+    if given.keys().isdisjoint([*_MEASUREMENTS, *_CLAIMS, "history"]):
         return
-    if given.get("checksum") != _checksum(model, row, given.get("guarantee"), given.get("formula")):
+    if given.get("checksum") != _checksum(model, row, given):
         row.warnings = [
             "The errors and history that came with this model are left out, since its `checksum`"
             " is missing or is that of other numbers. Evaluate it on a dataset to measure it."
@@ -47,17 +50,25 @@ def restore_measurements(
     for name in _MEASUREMENTS:
         setattr(row, name, given.get(name, getattr(row, name)))
     row.beyond_rows = models.beyond_rows(given.get("guarantee"))
+    if row.by_target and (each := given.get("by_target")):
+        if len(each) != len(row.targets):
+            raise Invalid("by_target must have an entry for each of the `targets`")
+        models.set_by_target(row, dict(zip(row.targets, _in_order(each, row), strict=True)))
     row.metrics = row.metrics | {"terms": model.terms}
     steps = [solver.Step(**step) for step in given.get("history", ())]
     row.history = np.array(steps, np.float64).reshape(-1, len(solver.Step._fields))
 
 
-def _checksum(
-    model: solver.PiecewiseLinear, row: StoredModel, guarantee: Any, formula: str | None
-) -> str:
+def _in_order(each: dict[str, Any], row: StoredModel) -> list[Any]:
+    """By name, or as they stand if the targets have been renamed."""
+    return [each[name] for name in (row.targets if set(each) == set(row.targets) else each)]
+
+
+def _checksum(model: solver.PiecewiseLinear, row: StoredModel, facts: dict[str, Any]) -> str:
     """A guarantee beyond the rows counts too, so that an edited one is not taken for proved."""
-    digest = solver.checksum(model, models.box(row))
-    if not models.beyond_rows(guarantee):
-        return digest
-    claim = guarantee["kind"], guarantee["against"], float(guarantee["max_error"]).hex(), formula
-    return hashlib.sha256(orjson.dumps([digest, *claim])).hexdigest()
+    digest, claims = solver.checksum(model, models.box(row)), []
+    for own in (facts, *_in_order(facts.get("by_target") or {}, row)):
+        if found := models.beyond_rows(own.get("guarantee")):
+            error = float(found["max_error"]).hex()
+            claims += [found["kind"], found["against"], error, own.get("formula")]
+    return hashlib.sha256(orjson.dumps([digest, *claims])).hexdigest() if claims else digest

@@ -1,6 +1,5 @@
 """Storing a model that was made elsewhere."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from troprat.errors import Invalid
 from troprat.ingest import names, nested
 from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
-from troprat_solver import Domain, InvalidInput, Metrics, PiecewiseLinear, Step, from_document
+from troprat_solver import Domain, InvalidInput, PiecewiseLinear, Step, from_document
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
@@ -25,7 +24,6 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
     domain = _domain(model, given["domain"]) if "domain" in given else None
 
     row = models.new_row(model, domain, features, targets)
-    row.metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
     row.warnings, row.history = [], np.empty((0, len(Step._fields)))
     row.report = row.options = row.beyond_rows = row.formula = None
     model_file.restore_measurements(row, model, given)

@@ -1,6 +1,8 @@
 """Stored models, which never change. Where a function takes an `id`, an alias will do."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,8 @@ from troprat.services.context import Context
 from troprat.services.model_cache import Served
 from troprat_solver import (
     Domain,
+    Formula,
+    Metrics,
     PiecewiseLinear,
     Result,
     Step,
@@ -29,7 +33,11 @@ def new_row(
     model: PiecewiseLinear, domain: Domain | None, features: list[str], targets: list[str]
 ) -> StoredModel:
     """With all that follows from the function alone."""
-    bounds = domain and output_range(model, domain)
+    outputs = map(model.output, range(model.targets))
+    ranges = [domain and output_range(output, domain)._asdict() for output in outputs]
+    metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
+    unknown = {"metrics": metrics, "guarantee": None, "report": None, "formula": None}
+    each = {name: unknown | {"range": ends} for name, ends in zip(targets, ranges, strict=False)}
     return StoredModel(
         id=StoredModel.new_id(),
         features=features,
@@ -37,20 +45,56 @@ def new_row(
         domain=domain and {"min": domain.min.tolist(), "max": domain.max.tolist()},
         form=model.form,
         size=model_size(model, domain)._asdict(),
-        range=bounds and bounds._asdict(),
+        range=ranges[0],
+        metrics=metrics,
+        by_target=each if model.targets > 1 else None,
         function=to_bytes(model),
     )
 
 
-def from_result(result: Result, job: Job, warnings: list[str]) -> StoredModel:
-    row = new_row(result.model, result.domain, job.options["features"], [job.options["target"]])
+def from_result(
+    result: Result, job: Job, warnings: list[str], formulas: Sequence[Formula]
+) -> StoredModel:
+    targets = job.options.get("targets", [job.options["target"]])
+    row = new_row(result.model, result.domain, job.options["features"], targets)
     row.job_id, row.dataset_id, row.options = job.id, job.dataset_id, job.options
-    row.stop_reason, row.metrics = result.stop_reason, asdict(result.metrics)
-    row.warnings = warnings + result.warnings
-    row.report = asdict(result.report) if result.report else None
-    row.beyond_rows = beyond_rows(asdict(result.guarantee) if result.guarantee else None)
+    row.stop_reason, row.warnings = result.stop_reason, warnings + result.warnings
     row.history = np.array(result.history, np.float64)
+    each = [
+        {
+            "metrics": asdict(one.metrics),
+            "guarantee": one.guarantee and asdict(one.guarantee),
+            "report": one.report and asdict(one.report),
+            "formula": formula and formula.text,
+        }
+        for one, formula in zip_longest(result.by_target or [result], formulas)
+    ]
+    _set_measurements(row, each[0])
+    if row.by_target:
+        set_by_target(row, dict(zip(targets, each, strict=True)))
     return row
+
+
+def set_by_target(row: StoredModel, each: dict[str, Any]) -> None:
+    """The ranges stay, since they follow from the function."""
+    own = row.by_target or {}
+    row.by_target = {name: each[name] | {"range": own[name]["range"]} for name in own}
+
+
+def of_target(row: StoredModel, number: int) -> StoredModel:
+    """A copy, which is never stored, whose figures are those of one of several targets."""
+    if not row.by_target:
+        return row
+    own = row.by_target[name := row.targets[number]]
+    loaded = {key: value for key, value in vars(row).items() if key in row.__table__.columns}
+    copy = StoredModel(**loaded | {"targets": [name], "range": own["range"], "by_target": None})
+    _set_measurements(copy, own)
+    return copy
+
+
+def _set_measurements(row: StoredModel, own: dict[str, Any]) -> None:
+    row.metrics, row.report, row.formula = own["metrics"], own["report"], own["formula"]
+    row.beyond_rows = beyond_rows(own["guarantee"])
 
 
 def beyond_rows(guarantee: dict[str, Any] | None) -> dict[str, Any] | None:

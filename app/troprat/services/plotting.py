@@ -30,8 +30,8 @@ class Size(NamedTuple):
 
 
 class Scene(NamedTuple):
-    stored: StoredModel
-    model: PiecewiseLinear  # Of one target,
+    stored: StoredModel  # These two are of one target,
+    model: PiecewiseLinear
     target: str | None  # which is this.
     rows: Rows | None  # None if they were not asked for, or the dataset is gone.
     sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
@@ -43,9 +43,9 @@ def scene(context: Context, id: str, with_rows: bool, target: str | None = None)
         number = models.target_number(stored, target, "target")
         target = stored.targets[number] if stored.targets else None
         data = _data(context, session, stored, target) if with_rows else None
-        sizes = _sizes(session, stored)
+        sizes = _sizes(session, own := models.of_target(stored, number))
     model = models.function(stored).output(number)
-    return Scene(stored, model, target, data and _rows(model, *data), sizes)
+    return Scene(own, model, target, data and _rows(model, *data), sizes)
 
 
 def _data(

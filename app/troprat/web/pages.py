@@ -114,16 +114,17 @@ def job(context: Context, id: str) -> str:
 
 def model(context: Context, id: str) -> str:
     scene = plotting.scene(context, id, with_rows=False)
-    source = lookup.surviving(context, Dataset, scene.stored.dataset_id)
-    (names,) = aliases.of_models(context, [scene.stored.id]).values()
-    offered = exports.available(context, scene.stored, models.function(scene.stored))
+    stored = models.get(context, scene.stored.id)
+    source = lookup.surviving(context, Dataset, stored.dataset_id)
+    (names,) = aliases.of_models(context, [stored.id]).values()
+    offered = exports.available(context, stored, models.function(stored))
     return _render(
         "model",
         context,
-        model=scene.stored,
+        model=stored,
         dataset=source,
         aliases=names,
-        stem=exports.file_stem(names[0] if names else scene.stored.id),
+        stem=exports.file_stem(names[0] if names else stored.id),
         plots=plots.worth_showing(scene, source is not None),
         formats={name: FORMATS[name] for name in offered},
     )

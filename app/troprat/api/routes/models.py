@@ -22,7 +22,9 @@ def _whole(row: StoredModel) -> Response:
     reply |= to_document(models.function(row))
     del reply["version"]
     report = row.report and dict.fromkeys(StoredReport.model_fields) | row.report
-    return array_reply(reply | {"history": models.history(row), "report": report})
+    return array_reply(
+        reply | {"history": models.history(row), "report": report, "by_target": row.by_target}
+    )
 
 
 @router.post("", status_code=201, response_model=Model, openapi_extra=request_body(ModelImport))

@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, NonNegativeInt, create_model
+from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, create_model
 
 from troprat.api.schemas.common import Bulk, Paging, Reply, Request, expecting
 from troprat.api.schemas.models import Step
@@ -30,6 +30,11 @@ Scale = Annotated[
     float | Annotated[list[float], Field(fail_fast=True)] | Literal["auto"],
     expecting('a finite number, or a list with one for each feature, or "auto"'),
 ]
+Names = Annotated[list[str], Field(fail_fast=True)]
+Tolerance = Annotated[
+    PositiveFloat | Annotated[dict[str, PositiveFloat], Field(fail_fast=True)],
+    expecting("a number greater than 0, or an object with one for each of the `targets`"),
+]
 Exponents = Bulk[list[list[float]] | list[float]]
 Init = Annotated[
     Literal["mean", "random"] | StartModel, expecting('"mean", "random" or {"model_id": ID}')
@@ -41,7 +46,10 @@ Validation = Annotated[
 
 
 # The JSON for each option that is no plain number or word.
-_FORMS = {
+_FORMS: dict[str, Any] = {
+    "targets": Annotated[Names, Field(min_length=1)],
+    "log": Names,
+    "max_error": Tolerance,
     "degree": Degree,
     "exponents": Exponents,
     "scale": Scale,
@@ -51,11 +59,12 @@ _FORMS = {
 
 
 def _field(option: Option) -> tuple[Any, Any]:
+    if option.kind is Any:
+        return _FORMS[option.name] | None, Field(None, description=option.help)
     limits: dict[str, Any] = dict(option.in_jobs or {})
     if option.least is not None and "gt" not in limits:
         limits["ge"] = option.least
-    kind = _FORMS[option.name] if option.kind is Any else option.kind
-    return kind | None, Field(None, description=option.help, **limits)
+    return option.kind | None, Field(None, description=option.help, **limits)
 
 
 class _Columns(Request):

@@ -38,7 +38,7 @@ class Domain(Reply):
 
 
 class Range(Reply):
-    """Bounds on the first target over the domain."""
+    """Bounds on a target over the domain."""
 
     min: float
     max: float
@@ -74,6 +74,19 @@ class ModelSummary(Reply):
     created_at: datetime
 
 
+FormulaText = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00]*$")]
+
+
+class Target(Reply):
+    """What is known of one of several targets."""
+
+    metrics: Metrics
+    guarantee: Guarantee | None
+    range: Range | None
+    report: StoredReport | None
+    formula: FormulaText | None
+
+
 class Model(ModelSummary):
     """A single model is max_k(W[k]·z + p[k]) − max_k(W[k]·z + q[k]), with z = c ⊙ (x − center).
 
@@ -88,6 +101,9 @@ class Model(ModelSummary):
     function: Function | None
     history: list[Step]
     report: StoredReport | None = Field(description="For an `auto` fit.")
+    by_target: dict[str, Target] | None = Field(
+        description="With several targets. The figures above are the first's."
+    )
 
 
 class Box(Request):
@@ -125,7 +141,8 @@ class ModelImport(Request):
     )
     metrics: Annotated[Metrics, strictly(Metrics)] | None = None
     guarantee: Annotated[Guarantee, strictly(Guarantee)] | None = None
-    formula: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
+    formula: FormulaText | None = None
+    by_target: dict[str, Annotated[Target, strictly(Target)]] | None = Field(None, fail_fast=True)
     warnings: list[str] | None = Field(None, fail_fast=True)
     report: Annotated[StoredReport, strictly(StoredReport)] | None = None
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)

@@ -94,6 +94,16 @@ class Guarantee(Reply):
     max_error: float
 
 
+class Hint(Reply):
+    """What `form: "any"` gave in a quick trial, when that is clearly better than this model."""
+
+    terms: int
+    max_error: float
+    on: Literal["held_out", "rows"] = Field(
+        description="Some held-out rows or, for a tolerance, all the fitted ones."
+    )
+
+
 class Report(Findings):
     """The findings on the training rows, and how the model was chosen."""
 
@@ -106,6 +116,7 @@ class Report(Findings):
     between_rows: Guarantee | None = Field(
         description="For a tolerance on the rows of a curve or a full grid: against interpolation."
     )
+    hint: Hint | None = Field(description="For a fit that was given no `form`.")
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.
@@ -139,7 +150,7 @@ class EvaluationRequest(Request):
         None, description="The column to compare with. Default: the model's."
     )
     output: str | None = Field(
-        None, description="Which of several targets. Default: `target`, or else the first."
+        None, description="Which of several targets. Default: `target`, or else each one."
     )
     features: list[str] | None = Field(
         None,
@@ -154,8 +165,14 @@ class EvaluationRequest(Request):
     side: Side | None = Field(None, description=f"For the linear fit and the floor. {_AS_FITTED}")
 
 
-class Evaluation(Findings):
+class TargetEvaluation(Findings):
     model_id: str
     dataset_id: str
     extrapolated_rows: int = Field(description="How many are outside the model's `domain`.")
     warnings: list[str]
+
+
+class Evaluation(TargetEvaluation):
+    by_target: dict[str, TargetEvaluation] | None = Field(
+        description="Of several targets, each that the dataset has. The rest is the first's."
+    )

@@ -41,6 +41,8 @@ class SweepRequest(JobOptions):
                 raise ValueError(f"cannot vary {quoted(name)}; it can vary {', '.join(_AXES)}")
         if len({value is True for value in grid.get("relative", [])}) > 1:
             raise ValueError("cannot vary `relative`, since its errors cannot be compared")
+        if len({str(value[:1]) for value in grid.get("targets", []) if type(value) is list}) > 1:
+            raise ValueError("cannot vary the first of `targets`, whose errors are compared")
         return grid
 
 

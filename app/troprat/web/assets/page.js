@@ -65,7 +65,7 @@ const actions = {
     const [target] = ticked("target");
     const job = { dataset_id: form.dataset.dataset, target, features: ticked("feature").filter((name) => name !== target) };
     if (!job.features.length) throw new Error("Tick at least one input besides the target.");
-    for (const name of ["max_error", "max_terms", "time_limit", "loss", "side"]) {
+    for (const name of ["max_error", "max_terms", "time_limit", "loss", "side", "form"]) {
       const { value, type } = form.elements[name];
       if (value) job[name] = type === "number" ? Number(value) : value;
     }
