@@ -20,6 +20,7 @@ BENCHMARKS = [
     "exports",
     "chaos",
     "accuracy",
+    "effort",
     "curves",
     "proofs",
 ]

@@ -1,86 +1,76 @@
-"""`auto` on unseen rows, beside a neural network and boosted trees on the same rows."""
-
-import warnings
+"""`auto` on unseen rows, in each form, beside its peers on the same rows."""
 
 import numpy as np
 from scipy.stats import gmean
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from benchmarks import functions
 from benchmarks.harness import table, timed
+from benchmarks.peers import PEERS, process
+from benchmarks.samples import FUNCTIONS, MAPS, SEEDS, TABLES, random_rows, whole_level
 from troprat_solver import fit
 
-SEEDS = (0, 1, 2)
-REAL = ("airfoil", "energy_heating", "power_plant", "b777_thrust")
-FUNCTIONS = ("g6", "h10", "peaks")
-FEW_ROWS = [("g6", 300), ("peaks", 300), ("airfoil", 300)]
+FORMS = ("any", "single")
 
 
-def sample(name, seed):
-    """Rows to fit, and rows that no method sees."""
-    if name in REAL:
-        x, y = functions.real(name)
-        unseen, seen = np.split(np.random.default_rng(seed).permutation(len(y)), [len(y) // 5])
-        return (x[seen], y[seen]), (x[unseen], y[unseen])
-    if name == "peaks":  # The paper's grid never changes, so only the seed and the test do.
-        return functions.peaks_grid(), functions.uniform(functions.peaks, 40_000, 2, seed, -3, 3)
-    function, features = {"g6": (functions.g6, 6), "h10": (functions.h10, 10)}[name]
-    x, y = functions.uniform(function, 20_000, features, seed)
-    return (x[:10_000], y[:10_000]), (x[10_000:], y[10_000:])
+def shown(error):
+    return f"{error:,.{'3g' if error < 1000 else '0f'}}"
 
 
-def network(x, y, seed):
-    model = MLPRegressor(
-        hidden_layer_sizes=(64, 64), solver="lbfgs", max_iter=500, random_state=seed
-    )
-    scaled = make_pipeline(StandardScaler(), model)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return TransformedTargetRegressor(scaled, transformer=StandardScaler()).fit(x, y)
+def errors(model, x, y):
+    misses = model.predict(x) - y
+    return np.abs(misses).max(), np.sqrt(np.mean(misses**2))
 
 
-def trees(x, y, seed):
-    return HistGradientBoostingRegressor(max_iter=300, random_state=seed).fit(x, y)
-
-
-def measure(name, rows=None):
-    """Medians over the seeds: each method's worst error, our own estimate, and our terms."""
-    runs, seconds = [], []
+def compared(name):
+    """Medians over the seeds: each method's worst and RMS error, and each form's other figures."""
+    found, costs = [], []
     for seed in SEEDS:
-        (x, y), (unseen, truth) = sample(name, seed)
-        if rows:
-            kept = np.random.default_rng(seed).choice(len(y), rows, replace=False)
-            x, y = x[kept], y[kept]
-        taken, result = timed(fit, x, y, seed=seed)
-        models = result.model, network(x, y, seed), trees(x, y, seed)
-        errors = [np.abs(model.predict(unseen) - truth).max() for model in models]
-        runs.append([*errors, result.metrics.validation_max_error, result.metrics.terms])
-        seconds.append(taken)
-    return f"{len(y):,} × {x.shape[1]}", np.median(runs, axis=0), seconds
+        (x, y), unseen = random_rows(name, seed)
+        ours = [timed(fit, x, y, form=form, seed=seed) for form in FORMS]
+        models = [result.model for _, result in ours] + [f(x, y, seed) for f in PEERS.values()]
+        found.append([errors(model, *unseen) for model in models])
+        costs.append([(r.metrics.terms, r.metrics.validation_max_error, s) for s, r in ours])
+    return f"{len(y):,} × {x.shape[1]}", np.median(found, axis=0), np.median(costs, axis=0)
 
 
-def rows():
-    real = []
-    for name, count in [(name, None) for name in (*FUNCTIONS, *REAL)] + FEW_ROWS:
-        if name in REAL and not functions.DATA.is_dir():
-            continue
-        shape, (*errors, estimate, terms), seconds = measure(name, count)
-        ours, *others = (
-            f"{error:,.{'3g' if error < 1000 else '0f'}}" for error in (*errors, estimate)
-        )
-        times = f"{np.median(seconds):.1f} s", f"{max(seconds):.1f} s"
-        yield name, shape, f"**{ours}**", *others, int(terms), *times
-        if name in REAL and not count:
-            real.append(errors)
-    if real:
-        ours, *others = (f"{mean:.3g}" for mean in gmean(real))
-        yield "the four public sets, geometric mean", "", f"**{ours}**", *others, *[""] * 4
+def error_lines(measured):
+    ratios = {}
+    for name, (_, found, _) in measured.items():
+        ratios[name] = found[0] / found[len(FORMS) :].min(axis=0)
+        ours, *others = map(shown, found[:, 0])
+        yield name, f"**{ours}**", *others, *(f"{ratio:.2f}" for ratio in ratios[name])
+    if real := [ratios[name] for name in TABLES if name in ratios]:
+        blanks = [""] * (len(FORMS) + len(PEERS))
+        yield "the public tables, geometric mean", *blanks, *(f"{r:.2f}" for r in gmean(real))
+
+
+def cost_lines(measured):
+    for name, (shape, _, (ours, single)) in measured.items():
+        terms, times = (f"{one[0]:,.0f}" for one in (ours, single)), (ours[2], single[2])
+        yield name, shape, shown(ours[1]), *terms, *(f"{seconds:.1f} s" for seconds in times)
+
+
+def level_lines():
+    ratios = []
+    for name in MAPS:
+        found = []
+        for seed in SEEDS:
+            (x, y), unseen = whole_level(name, seed)
+            models = fit(x, y, form="any", seed=seed).model, process(x, y, seed)
+            found.append([errors(model, *unseen)[0] for model in models])
+        ours, theirs = np.median(found, axis=0)
+        ratios.append(ours / theirs)
+        each = ", ".join(f"{mine / other:.2f}" for mine, other in found)
+        yield name, f"**{shown(ours)}**", shown(theirs), f"{ratios[-1]:.2f}", each
+    yield "geometric mean", "", "", f"{gmean(ratios):.2f}", ""
 
 
 def main():
-    methods = ["`auto`", "MLP", "Trees"]
-    table(["Data", "Rows × inputs", *methods, "Reported", "Terms", "Time", "Slowest"], rows())
+    public = functions.DATA.is_dir()
+    measured = {name: compared(name) for name in (*FUNCTIONS, *(TABLES if public else ()))}
+    forms = [f"`{form}`" for form in FORMS]
+    table(["Data", *forms, *PEERS, "Ratio", "RMS ratio"], error_lines(measured))
+    sides = [f"{what}, {form}" for what in ("Terms", "Time") for form in forms]
+    table(["Data", "Rows × inputs", "Reported error", *sides], cost_lines(measured))
+    if public:
+        table(["Map", "`any`", "Gaussian process", "Ratio", "In each sample"], level_lines())

@@ -37,10 +37,11 @@ class TropicalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """A piecewise-linear regressor with a small worst error.
 
     The parameters are the options of `troprat_solver.fit`, and None takes the default there.
-    `random_state` is its `seed`, and `validation` is a fraction of the rows.
+    `random_state` is its `seed`, and `validation` is a fraction of the rows. With `targets`, y
+    may have several columns.
 
     Attributes:
-        model_: The fitted `Model`.
+        model_: The fitted model.
         result_: The whole `Result`, with its metrics, domain, report and warnings.
         n_iter_: The length of its history.
     """
@@ -54,8 +55,9 @@ class TropicalRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Warns if `max_error` is not reached."""
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         options = self.get_params(deep=False)
+        several = options["targets"] is not None
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, multi_output=several)
         if not isinstance(seed := options.pop("random_state"), Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         self.result_ = fit(X, np.asarray(y, np.float64), seed=seed, **options)

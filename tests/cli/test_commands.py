@@ -68,6 +68,22 @@ def test_a_formula_is_fitted_and_its_proof_reported(troprat, service):
     assert "lift = -x*sin(y)" in troprat("datasets", "--limit", 1).stdout
 
 
+def test_several_targets_are_fitted_reported_and_predicted(troprat):
+    formulas = "--formula", "up=t^2", "--formula", "down=1/t", "--domain", "t=1:3"
+    done = troprat("fit", *formulas, "--max-error", "up=0.1,down=0.01", "--alias", "both")
+    errors = dict(re.findall(r"(\w+): proved error +(\S+)", done.stdout))
+    assert 0.01 >= float(errors["down"]) < float(errors["up"]) <= 0.1
+    up, down = map(float, troprat("predict", "both", "t=2").stdout.split(","))
+    assert (up, down) == (pytest.approx(4, abs=0.1), pytest.approx(0.5, abs=0.01))
+
+
+@pytest.mark.slow
+def test_a_fit_left_at_single_hints_at_any_which_does_better(troprat):
+    left, free = troprat("fit", PUMP), troprat("fit", PUMP, "--form", "any", "--log", "speed")
+    assert ('Hint: Try `form: "any"`' in left.stderr, "Hint" in free.stderr) == (True, False)
+    assert "like flow=0.5" in troprat("fit", PUMP, "--max-error", "a=b", code=2).stderr
+
+
 @pytest.mark.slow
 def test_aliases_are_set_moved_listed_and_removed(troprat, service):
     line = {"W": [1], "p": [0], "q": [0]}

@@ -259,7 +259,7 @@ def test_a_refusal_carries_the_services_message(client, service, model):
         (lambda c: c.fit("no such file.csv"), "No such file"),
         (lambda c: c.fit(PUMP, Y), "leave out `y`"),
         (lambda c: c.fit(X, Y[:5]), "5 to 117 rows"),
-        (lambda c: c.fit(X, X), "one number for each row"),
+        (lambda c: c.fit(X, X, target="head"), "one number for each row"),
         (lambda c: c.fit(Y), "Give `y` too"),
         (lambda c: c.fit([[1, 2], [3]], [1, 2]), "equal length"),
         (lambda c: c.fit(X * 1j, Y), "must be numbers"),

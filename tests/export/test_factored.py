@@ -10,13 +10,13 @@ import tritonclient.http as triton
 
 from tests.support import factored
 from tests.support.exports import Case, compiled, onnx_function, sequential, sparse_layers
-from tests.support.oracles import forward
+from tests.support.oracles import by_the_manual, forward
 from troprat import Client
 
 
 class Factored(Case):
     def predict(self, x):
-        return factored.evaluate(self.function, x)
+        return by_the_manual(self.function, x)
 
 
 def imported(api, seed, **shape):

@@ -4,8 +4,7 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
-from tests.support import factored
-from tests.support.oracles import without_new_fields
+from tests.support.oracles import by_the_manual, without_new_fields
 from troprat.api.schemas.reports import Report, as_stored
 
 FIRST_VERSION = Path(__file__).with_name("model-v1.json")
@@ -35,9 +34,7 @@ def test_a_file_of_the_second_version_still_imports(api):
     model = api.ok("POST", "/models", json=stored)
     assert (model["function"], model["warnings"]) == (stored["function"], [])
     x = list(stored["domain"].values())
-    assert api.predict(model["id"], x)["y"] == pytest.approx(
-        factored.evaluate(stored["function"], x)
-    )
+    assert api.predict(model["id"], x)["y"] == pytest.approx(by_the_manual(stored["function"], x))
 
 
 def test_a_report_entry_with_no_default_does_not_stop_older_files():

@@ -37,7 +37,9 @@ def breaks(then, now):
 
 
 def _input_changes(_, old, new):
-    if lost := set(old.get("takes", ())) - set(new.get("takes", ())):
+    takes = new.get("takes", [])
+    takes = [*takes, "float"] if takes == ["str"] else takes  # A flag's number is text too.
+    if lost := set(old.get("takes", ())) - set(takes):
         yield f"no longer takes {sorted(lost)}"
     if new.get("required") and not old.get("required"):
         yield "is now required"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import factored
+from tests.support.oracles import by_the_manual
 from troprat_solver import (
     Domain,
     Exportable,
@@ -40,7 +41,7 @@ def points(domain, count, reach=0.5):
 def test_the_kernels_and_the_network_agree_with_the_manuals_evaluator(seed):
     function, model, domain = made(seed)
     x = points(domain, 300)
-    expected, network = factored.evaluate(function, x), relu_network(model)
+    expected, network = by_the_manual(function, x), relu_network(model)
     np.testing.assert_allclose(model.predict(x), expected, atol=1e-12)
     np.testing.assert_allclose(network(x), expected, atol=1e-10)
     assert relu_widths(model) == network.widths
@@ -52,7 +53,7 @@ def test_gradients_are_the_differences_of_values(seed):
     function, model, domain = made(seed)
     x, step = points(domain, 40), 1e-7
     ends = [
-        [factored.evaluate(function, x + way * step * along) for along in np.eye(model.features)]
+        [by_the_manual(function, x + way * step * along) for along in np.eye(model.features)]
         for way in (1, -1)
     ]
     expected = np.moveaxis(np.subtract(*ends) / (2 * step), 0, -1)
@@ -110,7 +111,7 @@ def test_the_range_holds_every_value_and_is_close(seed):
     x = np.clip(points(domain, 200_000, 0.2), *domain)
     y, (low, high) = model.predict(x), output_range(model, domain)
     assert y.min() - 0.1 * np.ptp(y) < low <= y.min() <= y.max() <= high < y.max() + 0.1 * np.ptp(y)
-    assert factored.evaluate(function, x[[y.argmin()]]) >= low
+    assert by_the_manual(function, x[[y.argmin()]]) >= low
 
 
 def test_the_range_finds_a_spike_that_no_sample_would():
@@ -127,7 +128,7 @@ def test_the_breakpoints_of_one_input_give_the_model(seed):
     function, model, domain = made(seed, features=1)
     x, (knots, values) = points(domain, 500, 0), breakpoints(Exportable(model, domain))
     found = [np.interp(x[:, 0], knots, column) for column in values.reshape(len(knots), -1).T]
-    expected = factored.evaluate(function, x).reshape(len(x), -1)
+    expected = by_the_manual(function, x).reshape(len(x), -1)
     np.testing.assert_allclose(np.transpose(found), expected, atol=1e-10)
 
 

@@ -1,20 +1,6 @@
-"""Seeded random factored models, and the manual's evaluator. Nothing here imports the product."""
-
-import re
-from pathlib import Path
+"""Seeded random factored models, as files."""
 
 import numpy as np
-
-from tests.support.oracles import by_target
-
-_PAGE = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text()
-_MANUAL = {}
-exec(re.search(r"```python\n(.*?)```", _PAGE, re.DOTALL)[1], _MANUAL)
-
-
-def evaluate(function, x):
-    """As `/predict` shapes it."""
-    return by_target(_MANUAL["predict"](function, x))
 
 
 def random_file(seed, features=None, targets=None, most_axes=4):

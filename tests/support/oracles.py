@@ -1,14 +1,20 @@
-"""Independent answers to test against. Nothing here imports the product."""
+"""Independent answers to test against. The product only hands over its models' numbers."""
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
+from troprat_solver import to_document
+
 REFERENCE = Path(__file__).parents[1] / "reference"
 HISTORIES = json.loads((REFERENCE / "histories.json").read_text())
+
+_PAGE, _MANUAL = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(), {}
+exec(re.search(r"```python\n(.*?)```", _PAGE, re.DOTALL)[1], _MANUAL)
 
 
 def reference_data(name):
@@ -27,8 +33,15 @@ def evaluate(x, W, p, q, c=1, center=0):
     return (scores + p).max(axis=1) - (scores + q).max(axis=1)
 
 
+def by_the_manual(function, x):
+    """A factored model's values, as `/predict` shapes them."""
+    return by_target(_MANUAL["predict"](function, x))
+
+
 def errors(model, x, y):
     x = np.reshape(x, (len(y), -1))
+    if model.form == "factored":
+        return by_the_manual(to_document(model)["function"], x) - y
     return evaluate(x, model.W, model.p, model.q, model.c, model.center) - y
 
 

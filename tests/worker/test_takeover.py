@@ -41,6 +41,19 @@ def test_a_killed_fit_resumes_from_its_checkpoint_and_gets_one_model(launcher, w
     np.testing.assert_allclose([step["error"] for step in history], [s.error for s in unbroken])
 
 
+def test_a_killed_search_goes_on_from_its_last_finished_family(launcher, wave):
+    server, (x, y) = launcher.serve(**QUICKLY), (part[:500] for part in wave)
+    job = server.api.submit(server.api.upload(x, y), form="any")
+    eventually(lambda: launcher.sql("SELECT job_id FROM job_checkpoints"))
+    server.fitter().parent().kill()
+
+    ended = server.api.ended(job)
+    assert (ended["status"], ended["attempts"]) == ("succeeded", 2)
+    assert int(server.wait_for(r"resumes after iteration (\d+)")[1]) > 0
+    unbroken = troprat_solver.fit(x, y, form="any").model
+    assert server.api.predict(ended["model_id"], x.tolist())["y"] == unbroken.predict(x).tolist()
+
+
 def test_a_frozen_worker_is_overtaken_and_adds_nothing_when_it_wakes(launcher, context, wave):
     api, first = launcher.serve(workers=0).api, launcher.worker(**QUICKLY)
     dataset = api.upload(*wave)

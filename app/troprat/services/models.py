@@ -36,7 +36,7 @@ def new_row(
     outputs = map(model.output, range(model.targets))
     ranges = [domain and output_range(output, domain)._asdict() for output in outputs]
     metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
-    unknown = {"metrics": metrics, "guarantee": None, "report": None, "formula": None}
+    unknown = {"metrics": metrics} | dict.fromkeys(("guarantee", "range", "report", "formula"))
     each = {name: unknown | {"range": ends} for name, ends in zip(targets, ranges, strict=False)}
     return StoredModel(
         id=StoredModel.new_id(),
@@ -78,7 +78,7 @@ def from_result(
 def set_by_target(row: StoredModel, each: dict[str, Any]) -> None:
     """The ranges stay, since they follow from the function."""
     own = row.by_target or {}
-    row.by_target = {name: each[name] | {"range": own[name]["range"]} for name in own}
+    row.by_target = {name: own[name] | each[name] | {"range": own[name]["range"]} for name in own}
 
 
 def of_target(row: StoredModel, number: int) -> StoredModel:

@@ -49,10 +49,10 @@ class Checkpoint:
                 if stored["format"] != FORMAT:
                     raise InvalidInput("This checkpoint is from a newer troprat")
                 names = [f.name for f in fields(cls) if f.name in stored or f.name not in LATER]
-                arrays: list[Any] = [stored[name] for name in names]
+                arrays: dict[str, Any] = {name: stored[name] for name in names}
         except (KeyError, OSError, zipfile.BadZipFile):
             raise InvalidInput("These bytes are not a whole checkpoint") from None
-        return cls(*(array if array.ndim else array.item() for array in arrays))
+        return cls(**{name: one if one.ndim else one.item() for name, one in arrays.items()})
 
 
 class Resumable(DetailedStep):

@@ -41,7 +41,8 @@ def fill(launcher):
     )
     api.ok("POST", "/models", json=factored.random_file(1, targets=2))
     formula = {"formula": {"b": "sqrt(u)", "a": "u*v"}, "domain": {"v": [1, 2], "u": [0, 1]}}
-    api.fit(api.ok("POST", "/datasets", json=formula)["id"], max_error=0.2)
+    api.fit(both := api.ok("POST", "/datasets", json=formula)["id"], max_error=0.2)
+    api.fit(both, targets=["a", "b"], log=["v"], max_error={"a": 0.2, "b": 0.3})
     grid = {"dataset_id": plain, "max_iter": 5, "grid": {"degree": [1, 2]}}
     api.ended(api.ok("POST", "/sweeps", json=grid)["id"], "sweeps")
 

@@ -1,3 +1,4 @@
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -129,6 +130,28 @@ def test_a_side_holds_where_rounding_or_the_error_is_large(text, options, side):
     assert result.guarantee.max_error < 1.1 or side == "above"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("sin(3*a) + exp(b) + c**3 - log(1+d) + tanh(4*e_)", {"max_error": 0.01}),
+        ("sin(3*a*b) + c*d**2", {"max_error": 0.02, "side": "below"}),
+        ("a*sin(3*b) + exp(c*a)", {"max_error": 0.02, "side": "above"}),
+        ("(a+0.01)**1.5 / sqrt(b+0.1) * (c+1)", {"max_error": 0.02, "relative": True}),
+        ("sin(3*a*b) + c*d**2", {"max_terms": 200}),
+    ],
+)
+def test_a_factored_model_is_proved(text, options):
+    domain = {
+        name: [0, 1] for name in ("a", "b", "c", "d", "e_") if re.search(rf"\b{name}\b", text)
+    }
+    result = approximate(text, domain, form="factored", **options)
+    found, side = true_errors(result, text, domain, "relative" in options), options.get("side")
+    check_proved(result, found, options.get("max_error", np.inf))
+    assert (found.min() >= 0, found.max() <= 0) == (side == "above", side == "below")
+    assert (result.model.form, result.guarantee.max_error <= 0.02) == ("factored", True)
+
+
 def test_regions_can_be_what_is_minimised():
     """A saddle's fewest terms cross each other, and so make many regions."""
     saddle = "x*y", {"x": [2, 8], "y": [2, 4]}
@@ -146,8 +169,11 @@ def test_the_same_request_gives_the_same_model_on_any_number_of_threads():
     assert (first.model.W.tolist(), first.guarantee) == (second.model.W.tolist(), second.guarantee)
 
 
-@pytest.mark.parametrize("phase", ["learned", "proof"])
-def test_it_can_be_cancelled_and_out_of_time_it_never_says_proved(phase, monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "phase"),
+    [("single", "learned"), ("single", "proof"), ("any", "table"), ("any", "proof")],
+)
+def test_it_can_be_cancelled_and_out_of_time_it_never_says_proved(form, phase, monkeypatch):
     with pytest.raises(Cancelled, match=phase):
         approximate(
             *SADDLE, max_error=0.5, callback=lambda step: getattr(step, "phase", 0) == phase
@@ -158,7 +184,7 @@ def test_it_can_be_cancelled_and_out_of_time_it_never_says_proved(phase, monkeyp
     def callback(step):
         clock.jump += 1e6 * (getattr(step, "phase", None) == phase)
 
-    result = approximate(*SADDLE, max_error=0.5, callback=callback, time_limit=1e5)
+    result = approximate(*SADDLE, max_error=0.5, form=form, callback=callback, time_limit=1e5)
     assert result.guarantee.kind == "searched"
     assert any("not proved" in warning and "time limit" in warning for warning in result.warnings)
     assert np.abs(true_errors(result, *SADDLE)).max() <= result.guarantee.max_error * 1.001

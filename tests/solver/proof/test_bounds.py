@@ -6,7 +6,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from tests.support import factored
 from tests.support.formulas import by_numpy, dense, random_formula
-from tests.support.oracles import evaluate
+from tests.support.oracles import by_the_manual, evaluate
 from troprat_solver import Formula, Model, approximate, from_document
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import Grid
@@ -56,7 +56,7 @@ def test_a_bound_on_a_factored_model_holds_and_a_point_all_but_reaches_it(seed):
     found = verdict(from_document(file), Formula(text, domain), relative=relative)
     x = np.vstack([dense(domain), found.place])
     y = by_numpy(text, names, x)
-    errors = (factored.evaluate(file["function"], x) - y) / (np.abs(y) if relative else 1)
+    errors = (by_the_manual(file["function"], x) - y) / (np.abs(y) if relative else 1)
     assert found.guarantee.kind == "proved"
     assert found.extremes[0] <= errors.min() <= errors.max() <= found.extremes[1]
     assert abs(errors[-1]) == pytest.approx(found.error, rel=0.03)
@@ -72,10 +72,29 @@ def test_a_factors_tilted_peak_is_never_below_a_point_of_the_box(seed):
     z = (middle + steps).reshape(-1, model.features)
     for factor, fields in zip(model.factors, file["function"]["factors"], strict=True):
         alone = {"factors": [fields], "warps": [None] * model.features, "links": [None]}
-        heights = factored.evaluate(alone | {"c": 1, "center": 0}, z).reshape(300, 60)
+        heights = by_the_manual(alone | {"c": 1, "center": 0}, z).reshape(300, 60)
         for sign in (-1, 1):
             highest = (sign * heights - (steps * tilt).sum(axis=2)).max(axis=0)
             assert (factor.peaks(middle, radius, tilt, sign) >= highest).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sum_over_separate_inputs_is_bounded_by_the_sum_of_their_worst_errors(seed):
+    """Twelve inputs are far too many for boxes of them all."""
+    random, names = np.random.default_rng(seed), [f"x{k}" for k in range(12)]
+    knots, values = np.linspace(0, 1, 4), random.normal(size=(12, 4))
+    factors = [
+        {"kind": "table", "axes": [axis], "knots": [knots], "values": own}
+        for axis, own in zip(np.eye(12), values, strict=True)
+    ]
+    formula = Formula("+".join(f"sin(9*{name})" for name in names), dict.fromkeys(names, (0, 1)))
+    found = verdict(from_document({"function": {"factors": factors}}), formula)
+    t = np.linspace(0, 1, 30_001)
+    each = np.array([np.interp(t, knots, own) - np.sin(9 * t) for own in values])
+    low, high = each.min(axis=1).sum(), each.max(axis=1).sum()
+    assert found.guarantee.kind == "proved"
+    assert found.extremes[0] <= low < high <= found.extremes[1]
+    assert found.error == pytest.approx(max(high, -low), rel=0.01)
 
 
 @pytest.mark.parametrize("features", [1, 2, 3, 4])

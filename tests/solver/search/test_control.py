@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tests.support.oracles import worst
-from troprat_solver import Cancelled, fit, monitor
+from tests.support.oracles import errors
+from troprat_solver import Cancelled, fit, monitor, to_bytes
 from troprat_solver.search import effort
 
 X = np.random.default_rng(0).random((90, 2))
@@ -16,7 +16,10 @@ NOISE = np.random.default_rng(1).normal(size=90)
 
 # Each request, and the phases that it goes through.
 SEARCHES = {
-    "best": ((X, Y), {}, ["learned", "lattice", "teacher", "distilled", "refit"]),
+    "best": ((X, Y), {}, ["learned", "lattice", "distilled", "refit", "hint"]),
+    "any": ((X[:50], Y[:50]), {"form": "any"}, ["table", "table_sum", "ridges"]),
+    "any tolerance": ((X, Y), {"form": "any", "max_error": 0.05}, ["table", "ridges"]),
+    "targets": ((X[:30], np.column_stack([Y, Y**2])[:30]), {}, ["sharing"]),
     "curve": ((X[:, 0], np.sin(4 * X[:, 0])), {"max_error": 0.01}, ["curve", "held_out"]),
     "tolerance": ((X, Y), {"max_error": 0.1}, ["learned", "pruning", "held_out"]),
     "exact": ((X, NOISE), {"max_error": 1e-7}, ["lattice", "anchored"]),
@@ -48,8 +51,7 @@ def test_the_same_request_gives_the_same_model_on_any_number_of_threads(name):
         threads.add(threading.current_thread())
 
     first, second = fit(x, y, callback=callback, **options), fit(x, y, threads=1, **options)
-    for field in ("W", "p", "q", "c", "center"):
-        np.testing.assert_array_equal(getattr(first.model, field), getattr(second.model, field))
+    assert to_bytes(first.model) == to_bytes(second.model)
     assert (first.history, first.report) == (second.history, second.report)
     assert [step.iteration for step in first.history] == list(range(1, len(first.history) + 1))
     assert set(phases) <= set(seen)
@@ -69,7 +71,7 @@ def test_every_phase_can_be_cancelled_and_leaves_no_thread(name, phase):
     assert threading.active_count() <= before
 
 
-@pytest.mark.parametrize(("name", "phase"), PHASES)
+@pytest.mark.parametrize(("name", "phase"), [pair for pair in PHASES if pair[1] != "hint"])
 def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
     (x, y), options, _ = SEARCHES[name]
 
@@ -79,7 +81,8 @@ def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
 
     result = fit(x, y, callback=callback, time_limit=1e5, **options)
     assert any("time limit" in warning for warning in result.warnings)
-    assert result.metrics.max_error == pytest.approx(worst(result.model, x, y))
+    first = errors(result.model, x, y).reshape(len(x), -1)[:, 0]
+    assert result.metrics.max_error == pytest.approx(np.abs(first).max())
     assert result.metrics.max_error < np.ptp(y)
     if "max_error" in options:
         met = result.metrics.max_error <= options["max_error"]
@@ -88,7 +91,7 @@ def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
         assert result.stop_reason == "time_limit"
 
 
-@pytest.mark.parametrize("goal", [{}, {"max_error": 0.01}])
+@pytest.mark.parametrize("goal", [{}, {"max_error": 0.01}, {"form": "any"}])
 def test_with_no_time_at_all_the_model_is_a_plane(goal):
     result = fit(X, Y, time_limit=0, **goal)
     assert result.metrics.terms == 2

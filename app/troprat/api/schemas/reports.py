@@ -112,11 +112,11 @@ class Report(Findings):
     held_out: HeldOut | None
     sizes: list[Size] = Field(description="Error against size, smallest first.")
     size_bound: SizeBound | None = Field(description="For one input.")
+    hint: Hint | None = Field(description="For a fit that was given no `form`.")
     guarantee: Guarantee
     between_rows: Guarantee | None = Field(
         description="For a tolerance on the rows of a curve or a full grid: against interpolation."
     )
-    hint: Hint | None = Field(description="For a fit that was given no `form`.")
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.

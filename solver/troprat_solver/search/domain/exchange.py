@@ -64,12 +64,10 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
         model, verdict = verifier.onto_side(fitter.model, starts, band)
         if not best or rank(verdict) < rank(best[1]):
             best = model, verdict, _summary(fitter, goal, tolerance, outwards)
-        expected = tolerance if fitter.met else band.one_sided(fitter.error, outwards) * AS_EXPECTED
-        if (
-            verdict.error <= max(expected or 0, goal.negligible)
-            or verdict.obstacle
-            or monitor.expired
-        ):
+        found, expected = verdict.error, tolerance or 0
+        if not fitter.met:  # A loose proof has nothing to teach.
+            found, expected = verdict.seen, band.one_sided(fitter.error, outwards) * AS_EXPECTED
+        if found <= max(expected, goal.negligible) or verdict.obstacle or monitor.expired:
             break
         fitter.learn(verdict.faults, 1 - min(MARGIN * 3**attempt, 0.05))
     assert best

@@ -58,7 +58,7 @@ class TableFitter(Fitter):
                 self.unit,
             )
             self._keep(kind, Sum(made), error * unit)
-        if not self.met and not self.given:
+        if not (self.met or self.given or (tables and not self.aim)):
             found: list[tuple[Kind, Sequence[Table], float]] = []
             try:
                 search([self], self._inner.most_terms, found)
