@@ -16,7 +16,7 @@ from troprat_solver.proof.hunt import Comparison
 GAP = 2e-5  # Of the error: how far the level starts above the worst seen.
 PATIENCE = 10**8  # Work, for each tenfold widening of that gap.
 MOST_WORK = 10**10  # Boxes × the cost of one, in about a nanosecond each.
-BATCH_WORK = 10**7
+BATCH_WORK, BATCH_BOXES = 10**7, 500  # At the least.
 KEPT = 64  # Points over the limit, from each batch.
 
 Boxes = tuple[Floats, Floats]  # Their low corners, and their high ones.
@@ -47,7 +47,7 @@ class Bound:
         """On the whole domain, or on some boxes of it."""
         model, truth, _ = self._comparison
         each = cost(model) + truth.cost + 500
-        waiting, batch = [boxes or truth.boxes()], 1 + BATCH_WORK // each
+        waiting, batch = [boxes or truth.boxes()], max(1 + BATCH_WORK // each, BATCH_BOXES)
         while waiting:
             monitor.check()
             low, high = waiting.pop()

@@ -27,7 +27,7 @@ def cost(model: PiecewiseLinear) -> int:
     """Of one box, in about nanoseconds."""
     if isinstance(model, Model):
         return 3 * model.terms * model.features
-    return 400 * model.features * (len(model.factors) + sum(map(bool, model.warps)))
+    return 800 * model.features * (len(model.factors) + sum(map(bool, model.warps)))
 
 
 def excess(
@@ -85,7 +85,8 @@ def _peaks(
     """Of sign · link(s) − tilt · (z − middle). Then whether that rises with each input, and how
     much the model bends along each."""
     factors, (link,) = model.factors, model.links
-    slopes = np.array([[_slopes(f, middle + way * radius) for way in (0, -1, 1)] for f in factors])
+    places = np.concatenate([middle, middle - radius, middle + radius])
+    slopes = np.array([_slopes(f, places) for f in factors]).reshape(-1, 3, *middle.shape)
     own, bends = slopes[:, 0], np.ptp(slopes, axis=1) * radius
     gain, added = np.ones(len(middle)), np.zeros(len(middle))
     # A kink that those three points miss shows as the width of the factor's enclosure.

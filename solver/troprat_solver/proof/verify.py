@@ -21,14 +21,18 @@ MARGIN = 3 * GAP  # Of the error: how far inside its band a model must be for a 
 class Verdict(NamedTuple):
     guarantee: Guarantee
     extremes: tuple[float, float]  # The least and the greatest error, as the guarantee has them.
-    seen: float  # The worst error that a point really has,
-    place: Floats  # which is this.
+    reached: tuple[float, float]  # The same, as points really have them.
+    place: Floats  # Of the worse of those.
     faults: Floats  # That point, and others that are outside the band.
     obstacle: str  # Why it is not proved, if a proof was tried.
 
     @property
     def error(self) -> float:
         return self.guarantee.max_error
+
+    @property
+    def seen(self) -> float:
+        return max(-self.reached[0], self.reached[1])
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class Verifier:
         guarantee = Guarantee(kind, self.truth.against, float(max(low, high, 0)))
         faults = np.concatenate([worst.place[None], *under.faults, *over.faults])
         obstacle = "" if proved or not self.truth.provable else under.obstacle or over.obstacle
-        return Verdict(guarantee, (-low, high), worst.seen, worst.place, faults, obstacle)
+        reached = -under.seen, over.seen
+        return Verdict(guarantee, (-low, high), reached, worst.place, faults, obstacle)
 
     def onto_side(
         self, model: PiecewiseLinear, starts: Floats, band: Band
@@ -79,7 +84,9 @@ class Verifier:
                     0 * y,
                     Verifier(self.truth, False, None, self.monitor).verdict(model, starts),
                 )
-            crossing = verdict.extremes[near]
+            # Once a point has crossed, a proof settles for a bound that is too loose to move by.
+            crossed = 0 < attempt < 3 and band.sign * verdict.reached[near] < 0
+            crossing = (verdict.reached if crossed else verdict.extremes)[near]
             spare = GAP * min(verdict.error, abs(y + crossing)[0] if scales else np.inf)
             if verdict.obstacle:  # The proof to come needs room, on both sides.
                 span = float(np.ptp(verdict.extremes))

@@ -39,14 +39,24 @@ def fitter_for(
     return make(truth, sample, replace(goal, band=BANDS["both"]), even, share, monitor, *more)
 
 
+def improved(fitter: F, attempt: int = 0) -> F:
+    with fitter.monitor.phase(fitter.phase, 1 - (1 - effort.LEARNING_SHARE) * 0.7**attempt):
+        fitter.improve()
+    return fitter
+
+
+def prospect(fitter: Fitter, goal: Goal) -> tuple[float, ...]:
+    """The rank of its outcome, if its model is as good as it looks and can be proved."""
+    if fitter.met and fitter.tolerance:
+        return False, False, fitter.model.terms
+    return True, False, goal.band.one_sided(fitter.error, _outwards(fitter))
+
+
 def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
-    truth, band, tolerance, monitor = (
-        fitter.truth,
-        goal.band,
-        task.options.max_error,
-        fitter.monitor,
-    )
-    outwards = goal.relative * np.sign(fitter.sample.y[0])
+    """For a fitter that has been `improved` once."""
+    truth, band, tolerance = fitter.truth, goal.band, task.options.max_error
+    monitor = fitter.monitor
+    outwards = _outwards(fitter)
     verifier = Verifier(truth, goal.relative, tolerance, monitor)
 
     def rank(verdict: Verdict) -> tuple[bool, bool, float]:
@@ -54,9 +64,8 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
 
     best: tuple[PiecewiseLinear, Verdict, SearchSummary] | None = None
     for attempt in range(ROUNDS):
-        share = 1 - (1 - effort.LEARNING_SHARE) * 0.7**attempt
-        with monitor.phase(fitter.phase, share):
-            fitter.improve()
+        if attempt:
+            improved(fitter, attempt)
         if isinstance(truth, Simulator):
             with monitor.phase("sampling", 1.0):
                 _check(truth, fitter)
@@ -73,10 +82,14 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     assert best
     model, verdict, summary = best
     missed = verdict.error > (tolerance or 0)
-    order = (True, verdict.error) if missed else (False, bool(verdict.obstacle), model.terms)
+    order = missed, bool(verdict.obstacle), verdict.seen if missed else model.terms
     return Outcome(
         model, summary, verdict.error, tuple(map(float, order)), _obstacle(fitter), verdict
     )
+
+
+def _outwards(fitter: Fitter) -> float:
+    return float(fitter.goal.relative * np.sign(fitter.sample.y[0]))
 
 
 def _check(simulator: Simulator, fitter: Fitter) -> None:

@@ -3,19 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import msgspec
 import numpy as np
 
 from troprat_solver.model import Table
 from troprat_solver.model.serialisation import from_bytes, to_bytes
+from troprat_solver.model.table import MOST_AXES
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.report import Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.domain import tables
 from troprat_solver.search.domain.curve import CurveFitter
-from troprat_solver.search.domain.exchange import exchanged, fitter_for
+from troprat_solver.search.domain.exchange import exchanged, fitter_for, improved, prospect
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.domain.scatter import ScatterFitter
 from troprat_solver.search.domain.simulator import Simulator
@@ -32,6 +34,9 @@ SINGLE: dict[int, type[Fitter]] = {
     2: SurfaceFitter,
     3: SurfaceFitter,
 }
+SHARED = 0.97  # Of each aim. A target that fails its proof on shared knots cannot have more.
+
+Framed = tuple[int, Outcome]  # With the number of its frame.
 
 
 def on_the_domain(
@@ -53,7 +58,7 @@ def _best(
     goal: Goal,
     several: bool,
     monitor: Monitor,
-    step: Callable[[str, Callable[[], Outcome]], Outcome],
+    step: Callable[[str, Callable[[], list[Framed]]], list[Framed]],
 ) -> tuple[Frame, Outcome]:
     """Tables in each frame, which are quick, and then a single model if it has a chance."""
     truth, tolerance = task.truth, task.options.max_error
@@ -67,43 +72,53 @@ def _best(
         frames(task, goal, several),
     )
 
-    def outcome(make: Callable[..., Fitter], goal: Goal, *more: Frame) -> Outcome:
-        return exchanged(task, goal, fitter_for(make, task, goal, monitor, *more))
+    most, found = goal.most_terms, list[Framed]()
 
-    found = []
-    for number, frame in enumerate(tried if goal.factored and features > 1 else []):
-        with monitor.part(1 / (len(tried) + 1 - number)):
-            found.append(
-                (frame, step(f"tables/{number}", partial(outcome, tables.TableFitter, goal, frame)))
-            )
+    def contest(ways: Sequence[tuple[Frame, Callable[..., Fitter]]]) -> list[Framed]:
+        """Each is fitted. Those that could win are verified, which takes longer, best first."""
+        fitters = []
+        for number, (frame, make) in enumerate(ways):
+            with monitor.part(1 / (len(ways) - number)):
+                fitter = improved(fitter_for(make, task, replace(goal, most_terms=most), monitor))
+            fitters.append((prospect(fitter, goal), tried.index(frame), fitter))
+        own = list[Framed]()
+        for hope, at, fitter in sorted(fitters, key=lambda one: one[0]):
+            if all(hope <= outcome.rank for _, outcome in found + own):
+                own.append((at, exchanged(task, goal, fitter)))
+        return sorted(own, key=lambda pair: pair[1].rank)[:1]
+
+    if goal.factored and features > 1:
+        kinds = product(tried, (False, True) if features >= MOST_AXES else (False,))
+        ways = [(f, partial(tables.TableFitter, frame=f, ridges=ridges)) for f, ridges in kinds]
+        with monitor.part(len(ways) / (len(ways) + 1)):
+            found += step("tables", partial(contest, ways))
     met = [one.model.terms for _, one in found if tolerance and one.error <= tolerance]
     reach = effort.TOLERANCE_PARAMETERS // (features + 1)
     if not found or (tried[-1].share == 1 and min(met, default=0) <= reach):
-        most = min([goal.most_terms, *(int(effort.PRUNABLE * terms) for terms in met)])
-        single = partial(
-            outcome, SINGLE.get(features, ScatterFitter), replace(goal, most_terms=most)
-        )
-        found.insert(0, (tried[-1], step("single", single)))
-    frame, best = min(found, key=lambda pair: pair[1].rank)
+        most = min([most, *(int(effort.PRUNABLE * terms) for terms in met)])
+        single = [(tried[-1], SINGLE.get(features, ScatterFitter))]
+        found[:0] = step("single", partial(contest, single))
+    at, best = min(found, key=lambda pair: pair[1].rank)
     # A function may have been asked for more rows since.
-    return frame, best._replace(verdict=None) if len(found) > 1 and not truth.provable else best
+    return tried[at], best if truth.provable or not goal.factored else best._replace(verdict=None)
 
 
 def _journalled(
-    journal: Journal, monitor: Monitor, target: int, name: str, make: Callable[[], Outcome]
-) -> Outcome:
+    journal: Journal, monitor: Monitor, target: int, name: str, make: Callable[[], list[Framed]]
+) -> list[Framed]:
     """One that is read back is verified again with the result."""
-    made: list[Outcome] = []
+    made: list[Framed] = []
 
     def packed() -> bytes:
-        made.append(one := make())
-        return msgspec.msgpack.encode([to_bytes(one.model), *one[1:5]], enc_hook=float)
+        made.extend(make())
+        each = [(at, to_bytes(one.model), *one[1:5]) for at, one in made]
+        return msgspec.msgpack.encode(each, enc_hook=float)
 
     if stored := journal.entry(f"{target}/{name}", packed, monitor):
-        kinds = tuple[bytes, SearchSummary, float, tuple[float, ...], str]
-        model, summary, error, rank, obstacle = msgspec.msgpack.decode(stored, type=kinds)
-        return Outcome(from_bytes(model), summary, error, rank, obstacle)
-    return made[0]
+        kinds = list[tuple[int, bytes, SearchSummary, float, tuple[float, ...], str]]
+        for at, model, summary, error, rank, why in msgspec.msgpack.decode(stored, type=kinds):
+            made.append((at, Outcome(from_bytes(model), summary, error, rank, why)))
+    return made
 
 
 def _on_shared_knots(
@@ -119,14 +134,14 @@ def _on_shared_knots(
     found: list[tuple[Kind, Sequence[Table], float]] = []
     with monitor.phase("sharing", effort.LEARNING_SHARE):
         for fitter in fitters:
-            fitter.aim *= tables.SPARE  # Each target is yet to be proved on these knots.
+            fitter.aim *= SHARED
         tables.search(fitters, most if missed else min(most, total_terms(apart) - 1), found)
     if not (good := [one for one in found if one[2] <= 1]):
         return apart
-    kind, shared, _ = min(good, key=lambda one: (sum(map(len, one[1])), one[2]))
+    kind, shared, error = min(good, key=lambda one: (sum(map(len, one[1])), one[2]))
     together = []
     for target, (task, goal, fitter) in enumerate(zip(tasks, goals, fitters, strict=True)):
-        fitter.given = kind, [table.output(target) for table in shared]
-        fitter.aim /= tables.SPARE
+        fitter.adopt(kind, [table.output(target) for table in shared], error * fitter.unit)
+        fitter.aim /= SHARED
         together.append(exchanged(task, goal, fitter))
     return min(apart, together, key=lambda each: (sum(o.rank[0] for o in each), total_terms(each)))

@@ -10,7 +10,6 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.model import Domain, Rational, Table
-from troprat_solver.model.table import MOST_AXES
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.truth import spread_over
 from troprat_solver.proof.hunt import Comparison, hunt
@@ -32,6 +31,7 @@ WORST = 3000  # Points that a survey adds.
 CROSSINGS = 400_000
 SLIGHT = 0.02  # Of the aim: a weaker interaction is left out.
 SPARE = 0.995  # Of the aim, for what a survey misses and for the proof's own slack.
+OVERLAPPING = 0.95  # Likewise where tables share inputs, since their kinks then cross.
 
 
 @dataclass
@@ -39,7 +39,8 @@ class TableFitter(Fitter):
     phase = "table"
 
     frame: Frame
-    given: tuple[Kind, Sequence[Table]] | None = None  # Tables whose knots must stay.
+    ridges: bool = False  # Whether the tables lie along learned directions, and not the inputs.
+    _settled: bool = field(default=False, init=False)  # Whether their knots must stay.
     _tables: Sequence[Table] = field(default=(), init=False)
 
     def start(self) -> None:
@@ -50,15 +51,16 @@ class TableFitter(Fitter):
         self._keep("linear", plane, self.hunted(plane, self.probes.z[:0])[0])
         self.monitor.record(self.error)
 
+    def adopt(self, kind: Kind, tables: Sequence[Table], error: float) -> None:
+        self._keep(kind, Sum(tables), error)
+        self._settled = True
+
     def improve(self) -> None:
-        kind, tables = self.given or (self.kind, self._tables)
-        if tables:  # First the same knots, with the points that were missed.
-            (made, error), unit = (
-                self.monitor.run(partial(fitted, [self], tables, False)),
-                self.unit,
-            )
-            self._keep(kind, Sum(made), error * unit)
-        if not (self.met or self.given or (tables and not self.aim)):
+        if self._tables and self.error == np.inf:  # The same knots, with the points it missed.
+            made, error = self.monitor.run(partial(fitted, [self], self._tables, False))
+            self._keep(self.kind, Sum(made), error * self.unit)
+        if not (self.met or self._settled):
+            self._settled = not self.aim  # With no aim, another search would find the same.
             found: list[tuple[Kind, Sequence[Table], float]] = []
             try:
                 search([self], self._inner.most_terms, found)
@@ -123,6 +125,11 @@ def _sketches(fitters: Sequence[TableFitter], most: int) -> Iterator[tuple[Kind,
     """With whether their knots are free to move."""
     first, run = fitters[0], fitters[0].monitor.run
     probes = [fitter.probes.in_units_of(fitter.unit) for fitter in fitters]
+    if first.ridges:
+        sizes, aim = counts(len(first.box.min), PROBES / 4, most), float(bool(first.aim))
+        for ridges in smooth_enough(probes[0], sizes, aim, first.goal.random(15), first.monitor):
+            yield "ridges", Sketch([ridges.parts], probes, first.box, to_corners=True), True
+        return
     truths = [lambda z, fitter=fitter: fitter.rows_at(z).y for fitter in fitters]
     each = [
         run(partial(interactions, *pair, first.goal.random(18)))
@@ -140,10 +147,6 @@ def _sketches(fitters: Sequence[TableFitter], most: int) -> Iterator[tuple[Kind,
         grid = first.frame.z(first.sample.x[: len(first.truth.source.nodes)])
         if levelled := sketch.on_levels(grid, most):
             yield kind, levelled, False
-    if len(fitters) == 1 and features >= MOST_AXES:
-        sizes, aim = counts(features, PROBES / 4, most), float(bool(first.aim))
-        for ridges in smooth_enough(probes[0], sizes, aim, first.goal.random(15), first.monitor):
-            yield "ridges", Sketch([ridges.parts], probes, first.box, to_corners=True), True
 
 
 def fitted(
@@ -151,10 +154,11 @@ def fitted(
 ) -> tuple[Sequence[Table], float]:
     """With their worst error, in the fitters' units."""
     first, box = fitters[0], fitters[0].box
+    share = OVERLAPPING if _overlap(tables) else 1
     known = np.concatenate([fitter.frame.z(fitter.sample.x) for fitter in fitters])
 
     def rows_at(z: Floats) -> list[Rows]:
-        return [fitter.rows_at(z).in_units_of(fitter.unit) for fitter in fitters]
+        return [fitter.rows_at(z).in_units_of(share * fitter.unit) for fitter in fitters]
 
     def survey(tables: Sequence[Table]) -> tuple[float, list[Rows]]:
         z = np.concatenate([known, even])
@@ -170,13 +174,17 @@ def fitted(
             for target, fitter in enumerate(fitters)
         ]
         error = max(found / fitter.unit for (found, _), fitter in zip(hunts, fitters, strict=True))
-        return error, rows_at(np.concatenate([z, *(points for _, points in hunts)]))
+        return error / share, rows_at(np.concatenate([z, *(points for _, points in hunts)]))
 
     nodes = sum(map(len, tables))
     even = spread_over(box, min(1000 + 10 * nodes, effort.STEP_ROWS), first.goal.random(11))
     start = [even, known[-WORST:], *(_nodes_and_middles(t, box.middle[None], box) for t in tables)]
     rows = rows_at(np.concatenate(start))
     return tightened(tables, rows, survey, float(bool(first.aim)), first.monitor, with_knots=free)
+
+
+def _overlap(tables: Sequence[Table]) -> bool:
+    return bool(np.sum([table.axes.any(axis=0) for table in tables], axis=0).max() > 1)
 
 
 def _crossings(tables: Sequence[Table], box: Domain) -> Floats:
