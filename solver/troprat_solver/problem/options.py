@@ -26,6 +26,11 @@ def parse(keywords: Mapping[str, Any]) -> Options:
     _check_together(options, given, sized)
     if options.minimise == "regions" and options.max_error is None:
         raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
+    if options.form == "factored" and options.minimise == "regions":
+        raise InvalidInput(
+            '`form: "factored"` cannot have `minimise: "regions"`: those of a single model are'
+            " counted. Leave out one of them"
+        )
     if options.form == "factored" and options.method != "auto":
         named = next(name for name in ("degree", "exponents", "init", "method") if name in given)
         raise InvalidInput(f'`form: "factored"` needs the `auto` method, so leave out `{named}`')
