@@ -13,7 +13,6 @@ class Format(NamedTuple):
     float32: bool = False  # Its writer also takes `dtype` and `max_deviation`.
     needs_domain: bool = False
     one_input: bool = False
-    factored: bool = True  # Whether it takes a factored model.
 
 
 _JSON, _EXPORT = "application/json", "troprat_solver.export"
@@ -43,7 +42,6 @@ FORMATS = {
         f"{_EXPORT}.milp.lp:to_lp",
         "text/plain",
         needs_domain=True,
-        factored=False,
     ),
     "onnx": Format(
         ".onnx",

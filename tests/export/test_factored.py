@@ -169,11 +169,10 @@ def test_each_target_is_plotted(service, features):
         True,
     )
     page = service.get(f"/ui{case.path}").text
-    assert ("target=y1" in page, "Download c" in page, "Download lp" in page) == (True, True, False)
+    assert ("target=y1" in page, "Download c" in page, "Download lp" in page) == (True, True, True)
 
 
 def test_what_takes_only_a_single_model_says_so(two, service):
-    assert "factored" in service.refused(422, "GET", f"{two.path}/export?format=lp")
     x = two.points(9)
     job = {"dataset_id": service.upload(x, x[:, 0]), "init": {"model_id": two.model["id"]}}
     assert "single model" in service.refused(422, "POST", "/jobs", json=job)

@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
+from tests.support import factored
 from tests.support.exports import Program
-from tests.support.oracles import box, evaluate
-from troprat_solver import Domain, Exportable, InvalidInput, Model, TooLarge, fit, to_lp
+from tests.support.oracles import box, by_the_manual, evaluate
+from troprat_solver import (
+    Domain,
+    Exportable,
+    InvalidInput,
+    Model,
+    TooLarge,
+    fit,
+    from_document,
+    to_lp,
+)
 
 
 def test_fixing_x_fixes_y(case, tmp_path):
@@ -110,6 +120,56 @@ def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
     for row in x[::97]:
         expected = [result.model.predict([row])[0]] * 2
         assert [value for value, _ in program.extremes(row)] == pytest.approx(expected, abs=0.01)
+
+
+def factored_program(file, directory):
+    domain = Domain(*(np.array(file["domain"][end], float) for end in ("min", "max")))
+    model = from_document(file | {"version": 2})
+    names = [f"y{at}" for at in range(model.targets)] if model.targets > 1 else ["y"]
+    return Program(to_lp(Exportable(model, domain)).data, directory), domain, names
+
+
+def by_manual(file, x):
+    return by_the_manual(file["function"], np.atleast_2d(x)).reshape(len(np.atleast_2d(x)), -1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fixing_x_fixes_every_target_of_a_factored_model(seed, tmp_path):
+    file = factored.random_file(seed)
+    if seed % 4 == 3:  # An input that cannot vary.
+        file["domain"]["max"][0] = file["domain"]["min"][0]
+    program, domain, names = factored_program(file, tmp_path)
+    x = np.vstack([*domain, np.random.default_rng(0).uniform(*domain, (4, len(domain.min)))])
+    for row, expected in zip(x, by_manual(file, x), strict=True):
+        for name, y in zip(names, expected, strict=True):
+            found = [value for value, _ in program.extremes(row, name)]
+            assert found == pytest.approx([y, y], abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_factored_models_optima_are_found(seed, tmp_path):
+    file = factored.random_file(seed, features=2, targets=1)
+    program, domain, _ = factored_program(file, tmp_path)
+    (least, greatest), places = map(np.array, zip(*program.extremes(), strict=True))
+    y = by_manual(file, np.random.default_rng(0).uniform(*domain, (20_000, 2)))
+    assert by_manual(file, places)[:, 0] == pytest.approx([least, greatest], abs=1e-4)
+    assert least - 1e-4 <= y.min() <= y.max() <= greatest + 1e-4
+
+
+@pytest.mark.parametrize(("center", "width", "height"), [(1.7e9, 3e7, 1e-9), (0, 1e-6, 1e12)])
+def test_a_table_takes_few_binaries_whatever_its_units(center, width, height, tmp_path):
+    random, steps = np.random.default_rng(0), np.linspace(-1, 1, 33)
+    knots = [(center + width * steps).tolist(), (3 * steps).tolist()]
+    values = (height * random.uniform(5, 6, (33 * 33, 2))).tolist()
+    table = {"kind": "table", "axes": [[1, 0], [0, 1]], "knots": knots, "values": values}
+    function = {"factors": [table], "warps": [None] * 2, "links": [None] * 2, "c": 1, "center": 0}
+    file = {"function": function, "domain": {"min": [knots[0][0], 0], "max": [knots[0][-1], 1.5]}}
+    program, domain, names = factored_program(file, tmp_path)
+    assert program.binaries == 5 + 3 + 1  # For 32 cells, the 8 in the domain, and the diagonal.
+    for x in random.uniform(*domain, (3, 2)):
+        for name, y in zip(names, by_manual(file, x)[0], strict=True):
+            found = [value for value, _ in program.extremes(x, name)]
+            assert found == pytest.approx([y, y], rel=1e-5, abs=0)
 
 
 def test_a_model_too_big_to_solve_is_refused():

@@ -150,8 +150,11 @@ class Program:
         self.inputs = [at for at, name in enumerate(self.names) if name.startswith("x")]
         self.binaries = sum(kind == highspy.HighsVarType.kInteger for kind in self.lp.integrality_)
 
-    def extremes(self, x=None):
+    def extremes(self, x=None, y="y"):
         """The least and the greatest y, each with its x."""
+        if y != "y":
+            for column, name in enumerate(self.names):
+                self.highs.changeColCost(column, float(name == y.replace("y", "s")))
         for column, value in zip(self.inputs, x, strict=True) if x is not None else ():
             self.highs.changeColBounds(column, value, value)
         found = []
@@ -160,5 +163,5 @@ class Program:
             self.highs.run()
             assert self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
             values = np.array(self.highs.getSolution().col_value)
-            found.append((values[self.names.index("y")], values[self.inputs]))
+            found.append((values[self.names.index(y)], values[self.inputs]))
         return found

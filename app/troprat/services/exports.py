@@ -72,7 +72,6 @@ def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear)
             (format.dense and too_big)
             or (format.needs_domain and not row.domain)
             or (format.one_input and model.features > 1)
-            or (not format.factored and model.form == "factored")
         )
 
     return [name for name, format in FORMATS.items() if suits(format)]
