@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import troprat
-from tests.support.exports import Case, compiled, onnx_function
+from tests.support.exports import Case, Program, compiled, onnx_function
 from tests.support.oracles import by_the_manual
 
 X = np.random.default_rng(0).uniform(1, 2, (60, 2))
@@ -65,10 +65,13 @@ def test_the_file_keeps_each_targets_figures(case):
 
 
 def test_exports_compute_and_describe_each_target(case, tmp_path):
+    program, x = Program(case.get("export", "lp").content, tmp_path), case.points(1)
+    found = [program.extremes(x[0], name)[0][0] for name in ("y0", "y1")]
+    assert found == pytest.approx(case.predict(x)[0], rel=1e-5)
     source, network = case.get("export", "c"), case.get("relu", "safetensors").content
     case.check_exact(compiled(source.content, tmp_path, targets=2))
     case.check_exact(onnx_function(case.get("relu", "onnx").content), 1e-6)
-    assert source.text.count("Worst error on") >= 2
+    assert source.text.count("The worst error on fitted") == 2
     header = json.loads(network[8 : 8 + int.from_bytes(network[:8], "little")])
     each = json.loads(header["__metadata__"]["by_target"])
     assert each[1]["max_error"] == case.model["by_target"]["drag"]["metrics"]["max_error"]

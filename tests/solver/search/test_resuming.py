@@ -53,5 +53,5 @@ def test_finished_families_are_not_run_again_and_other_data_is_refused():
     assert phases
     assert phases.isdisjoint({"table", "table_sum", "ridges", "learned"})
     for y, options in ((Y + 1, {}), (Y, {"seed": 1})):
-        with pytest.raises(InvalidInput, match="checkpoint"):
+        with pytest.raises(InvalidInput, match="needs the data and options"):
             fit(X, y, form="any", resume=resume, **options)

@@ -35,7 +35,8 @@ class Fitter(ABC):
         self.sizes: list[Size] = []
         self.size_bound: SizeBound | None = None
         self.aim = self.share * (self.tolerance or 0)  # It falls a little with each failure.
-        self.start()
+        with self.monitor.phase(self.phase, None):
+            self.start()
 
     @abstractmethod
     def start(self) -> None:
