@@ -98,6 +98,14 @@ def test_the_examples_of_proofs(run):
     assert [line.split()[0] for line in run("docs/proofs.md", "python")] == ["proved", "searched"]
 
 
+@pytest.mark.slow
+def test_the_examples_of_factored_models(run):
+    prediction, errors = run("docs/factored.md", "python")
+    assert prediction == f"factored {np.round([[2 * np.sin(4), 2]], 2)}"
+    assert max(ast.literal_eval(errors)) < 0.05
+    assert "proved" in run("docs/factored.md", "bash")[0]
+
+
 def test_the_library_examples(run):
     assert run("docs/library.md", "python")[0].startswith("target_reached ")
     assert run("docs/library.md", "python", 1)[0].startswith("4 ")
