@@ -93,3 +93,4 @@ class Solution(NamedTuple, Generic[M]):
     model: M
     history: list[Step]
     stop_reason: StopReason
+    values: NDArray[np.float64] | None = None  # On the training rows, to rounding, if it has them.

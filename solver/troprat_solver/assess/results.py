@@ -26,9 +26,11 @@ EXTREMES = 500
 
 
 def of_iteration(problem: Problem, solution: Solution[Model], monitor: Monitor) -> Result:
-    model, history, stop_reason = solution
-    model, verdict = _settled(model, problem, monitor)
-    residuals = _residuals(model, problem.train, monitor.threads)
+    found, history, stop_reason, values = solution
+    model, verdict = _settled(found, problem, monitor, values)
+    if values is not None:  # Settling only shifts it.
+        values = values + (model.p.max() - found.p.max())
+    residuals = _residuals(model, problem.train, monitor.threads, values)
     max_error, rmse = _errors(residuals)
     bound = history[-1].lower_bound
     bound = None if bound is None else min(bound, max_error)
@@ -57,7 +59,7 @@ def of_search(
     monitor: Monitor,
 ) -> Result:
     """`outcome` has the obstacle to a tolerance, and the verdict if the search reached one."""
-    (model, history, stop_reason), (search, obstacle, verdict) = solution, outcome
+    (model, history, stop_reason, _), (search, obstacle, verdict) = solution, outcome
     tolerance, between = task.options.max_error, None
     if verdict is None:
         model, verdict = _settled(model, task, monitor)
@@ -103,16 +105,18 @@ def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
     return replace(each[0], model=model, stop_reason=reason, warnings=warnings, by_target=each)
 
 
-def _residuals(model: Model, sample: Sample, threads: int) -> Floats:
-    """Of a large model through its design, which is far quicker. The extremes are its own."""
+def _residuals(model: Model, sample: Sample, threads: int, values: Floats | None = None) -> Floats:
+    """Of a large model by its `values` or its design, for speed. The extremes are its own."""
     if len(sample.y) * len(model.W) < LARGE:
         return model.predict(sample.x) - sample.y
-    design, residuals = Design(model.inputs(sample.x), model.W, threads), np.empty(len(sample.y))
-    polynomial = Polynomial(design)
-    polynomial.set(model.p[design.terms])
-    p = polynomial.values.copy()
-    polynomial.set(model.q[design.terms])
-    residuals[design.rows] = p - polynomial.values - sample.y[design.rows]
+    if values is None:
+        design, values = Design(model.inputs(sample.x), model.W, threads), np.empty(len(sample.y))
+        polynomial = Polynomial(design)
+        polynomial.set(model.p[design.terms])
+        values[design.rows] = polynomial.values
+        polynomial.set(model.q[design.terms])
+        values[design.rows] -= polynomial.values
+    residuals = values - sample.y
     order = np.argsort(residuals)
     ends = np.concatenate([order[:EXTREMES], order[-EXTREMES:]])
     residuals[ends] = model.predict(sample.x[ends]) - sample.y[ends]
@@ -123,21 +127,25 @@ def _errors(residuals: Floats) -> tuple[float, float]:
     return float(np.abs(residuals).max()), float(np.sqrt(np.mean(residuals**2)))
 
 
-def _settled(model: M, task: Task, monitor: Monitor) -> tuple[M, Verdict | None]:
+def _settled(
+    model: M, task: Task, monitor: Monitor, values: Floats | None = None
+) -> tuple[M, Verdict | None]:
     """On its side of the rows or, with a verdict, of all that is known."""
     if task.truth:
         moved, verdict = guarantee.verified(model, task, monitor)
         return cast(M, moved), verdict
-    return cast(M, _on_side(model, task, monitor.threads)), None
+    return cast(M, _on_side(model, task, monitor.threads, values)), None
 
 
-def _on_side(model: PiecewiseLinear, task: Task, threads: int) -> PiecewiseLinear:
+def _on_side(
+    model: PiecewiseLinear, task: Task, threads: int, values: Floats | None
+) -> PiecewiseLinear:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
     band, train = BANDS[task.options.side], task.train
     if not band.sign:
         return model
     if isinstance(model, Model):
-        shift = band.sign * (-band.sign * _residuals(model, train, threads)).max()
+        shift = band.sign * (-band.sign * _residuals(model, train, threads, values)).max()
         largest = np.abs(model.p[np.isfinite(model.p)]).max()
         margin = rounding(model, train) + 4 * np.spacing(largest)
         return model.moved(1, shift + band.sign * margin)

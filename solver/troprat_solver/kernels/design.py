@@ -74,6 +74,7 @@ class Design:
         least_life = 3 / self._scans_a_pass
         if self._small or room < 3 * BLOCK:
             room = 0
+        lists = np.zeros((len(tiles), room), np.uint32)  # NumPy's cost nothing until they are used.
         return new_product(
-            tiles, inner, self._grid, rows_outside, self._threads, room, least_life, self._reach
+            tiles, inner, self._grid, rows_outside, self._threads, lists, least_life, self._reach
         )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import prange, types
 from numba.experimental import structref
+from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.grid import Grid, empty_tables, over_rows, over_terms
@@ -53,11 +54,11 @@ def new_product(
     grid: Grid,
     rows_outside: bool,
     threads: int,
-    room: int,
+    lists: NDArray[np.uint32],
     least_life: float,
     reach: float,
 ) -> Product:
-    """A list has `room` entries and must last `least_life` calls. No dot product passes `reach`."""
+    """Each tile's list must last `least_life` calls. No dot product passes `reach`."""
     outputs, points = len(tiles) * LANES, len(inner)
     return Product(
         tiles,
@@ -67,7 +68,7 @@ def new_product(
         grid,
         rows_outside,
         threads,
-        np.zeros((len(tiles), room), np.uint32),
+        lists,
         np.zeros(len(tiles), np.intp),
         np.zeros(len(tiles), np.intp),
         np.full(outputs, np.inf),

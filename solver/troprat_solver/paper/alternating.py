@@ -25,7 +25,7 @@ def solve(problem: Problem, monitor: Monitor, resume: Checkpoint | None = None) 
         p_change = p.fit(q.values, y)
         q_change = q.fit(p.values, minus_y)
         run.after_iteration(p_change, q_change)
-    return Solution(run.best_model(), monitor.history, run.stop_reason)
+    return run.solution(run.stop_reason)
 
 
 def _start(problem: Problem, design: Design) -> tuple[Polynomial, Polynomial]:

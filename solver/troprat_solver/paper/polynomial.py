@@ -59,4 +59,6 @@ def solve(problem: Problem, monitor: Monitor) -> Solution[Model]:
             W = np.vstack([W, np.zeros_like(W[0])])
             p, q = np.append(p, -np.inf), np.append(q, -np.inf)
         q[W.any(axis=1).argmin()] = 0.0
-    return Solution(Model(W, p, q, problem.c, problem.center), monitor.history, "optimal")
+    values = np.empty(len(problem.train.y))
+    values[design.rows] = fitted.values - offset
+    return Solution(Model(W, p, q, problem.c, problem.center), monitor.history, "optimal", values)

@@ -17,7 +17,7 @@ from troprat_solver.paper.checkpoint import Checkpoint, Resumable, fingerprint
 from troprat_solver.paper.history import History
 from troprat_solver.paper.polynomial import Change, Polynomial
 from troprat_solver.problem.task import Problem
-from troprat_solver.result import Step, StopReason
+from troprat_solver.result import Solution, Step, StopReason
 
 
 class Run:
@@ -47,6 +47,7 @@ class Run:
         if resume:
             self._resume(resume)
         self._q_before = q.coefficients.copy()
+        self._holds_best, self._began = False, time.monotonic()  # Of the latest iteration.
         self.stop_reason: StopReason | None = None
         if len(monitor.history) >= options.max_iter:
             self.stop_reason = "max_iter"
@@ -58,7 +59,8 @@ class Run:
         # The new q is T(q) + p_error + error, so this is ½ · min(q − T(q)).
         self._bound = max(self._bound, (p_error + error - q_rise) / 2 - self._rounding)
         # A plain step never raises the error, but an accelerated one can.
-        if self._accelerator is None or error < self._error:
+        self._holds_best = self._accelerator is None or error < self._error
+        if self._holds_best:
             self._best = [p.copy(), q.copy()] if self._accelerator else [p, q]
             self._error = error
             self._history.validate(p, q, error)
@@ -72,9 +74,13 @@ class Run:
                 self._q.set(proposal)
             self._q_before = q.copy()
 
-    def best_model(self) -> Model:
-        p, q = map(self._design.unordered, self._best)
-        return Model(self._problem.W, p, q, self._problem.c, self._problem.center)
+    def solution(self, reason: StopReason) -> Solution[Model]:
+        problem, (p, q) = self._problem, map(self._design.unordered, self._best)
+        model, values = Model(problem.W, p, q, problem.c, problem.center), None
+        if self._holds_best:
+            values = np.empty(len(problem.train.y))
+            values[self._design.rows] = self._p.values - self._q.values
+        return Solution(model, self._monitor.history, reason, values)
 
     def _reason_to_stop(self, gap: float, update_norm: float) -> StopReason | None:
         options = self._problem.options
@@ -82,7 +88,8 @@ class Run:
             return "optimal"
         if update_norm < options.tol:
             return "converged"
-        if time.monotonic() >= self._problem.deadline:
+        began, self._began = self._began, time.monotonic()
+        if self._began + (self._began - began) / 2 >= self._problem.deadline:  # The nearer end.
             return "time_limit"
         return "max_iter" if len(self._monitor.history) >= options.max_iter else None
 

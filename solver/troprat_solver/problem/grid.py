@@ -33,7 +33,7 @@ class Grid(Truth):
         """The rows may be in any order. Raises, with what is missing, unless they are a grid."""
         if sample.x.shape[1] > MOST_INPUTS:
             raise InvalidInput(f"{_NEEDS} a table of at most {MOST_INPUTS} inputs")
-        knots, places = zip(*(np.unique(x, return_inverse=True) for x in sample.x.T), strict=True)
+        knots = tuple(np.unique(x) for x in sample.x.T)
         sizes, rows = [len(one) for one in knots], len(sample.y)
         if (count := math.prod(sizes)) > 4 * rows:
             levels = " × ".join(f"{size:,}" for size in sizes[:8]) + " × …" * (len(sizes) > 8)
@@ -43,6 +43,7 @@ class Grid(Truth):
                 f" and there are only {rows:,} rows. If {most} is meant to have fewer, round it."
                 " Otherwise leave the option out."
             )
+        places = tuple(map(np.searchsorted, knots, sample.x.T))
         node, nodes = np.asarray(np.ravel_multi_index(places, sizes)), np.full(count, np.nan)
         nodes[node] = sample.y
         if (clash := nodes[node] != sample.y).any():

@@ -57,7 +57,7 @@ class Planes:
             excess[used] = 0
             if excess.max() <= 1e-7:
                 break
-            used[np.argsort(-excess)[:batch]] = True
+            used[np.argpartition(-excess, min(batch, len(excess) - 1))[:batch]] = True
             rows, ones = design[used], np.ones((used.sum(), 1))
             found = linprog(
                 np.eye(self.rank + 2)[-1],

@@ -9,6 +9,7 @@ _TINY = 1e-150
 
 def standardised(columns: Floats) -> tuple[Floats, Floats]:
     """Each column's centre and spread. The spread is 0 if it varies by no more than rounding."""
+    columns = np.asfortranarray(columns)  # NumPy is far quicker along memory than across it.
     low, high = columns.min(axis=0), columns.max(axis=0)
     largest, width = np.maximum(-low, high), high - low
     varies = width > np.maximum(4 * np.spacing(largest), _TINY)

@@ -37,7 +37,7 @@ def solve(
     spread = float(np.ptp(first.train.y) / np.median(first.train.unit(first.options.relative)))
     split = None if first.on_the_domain else folds.Split.of(tasks, goals[0])
     # Measuring the model takes a few times as long as getting this far.
-    deadline = first.deadline - journal.used - 2 * (time.monotonic() - first.started)
+    deadline = first.deadline - journal.used - 4 * (time.monotonic() - first.started)
     with Monitor(journal.offered_to(callback), threads, deadline, spread) as monitor:
         journal.restore(monitor)
         if split is None:

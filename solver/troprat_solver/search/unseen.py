@@ -43,7 +43,7 @@ class ModelSelection(Search):
 
     @property
     def finished(self) -> bool:
-        return self._least <= self.goal.negligible or self.monitor.timed_out or self._constant
+        return self._least <= self.goal.negligible or self._constant
 
     @cached_property
     def box(self) -> Domain:

@@ -65,7 +65,7 @@ def anchored(
 ) -> Rational:
     """Anchors are added where rows miss, until none does or the terms or the digits run out."""
     low, high = _shared_edges(rows, tolerance, goal)
-    (p, q), tangents = guide.winners(rows), _tangents(rows.z)
+    (p, q), tangents = guide.winners(rows), _tangents(rows.z, monitor)
     p[:, -1] += (low + high) / 2 - guide.values(rows)
     steepest = 1e14 * tolerance * rows.unit.min() / np.abs(tangents).sum(axis=1).max()
     anchors, curvature = np.array([(rows.z**2).sum(axis=1).argmin()]), min(0.01, steepest)
@@ -87,10 +87,11 @@ def anchored(
         anchors = np.concatenate([anchors, worst_of_cells[:room]])
 
 
-def _tangents(z: Floats) -> Floats:
+def _tangents(z: Floats, monitor: Monitor) -> Floats:
     """To a bowl whose slope is each input's rank, so that it curves most where rows crowd."""
     slopes, heights = np.empty_like(z), np.zeros(len(z))
     for feature, column in enumerate(z.T):
+        monitor.check()
         values, place = np.unique(column, return_inverse=True)
         ranks = np.linspace(-2, 2, len(values))
         rises = np.diff(values) * (ranks[1:] + ranks[:-1]) / 2

@@ -8,7 +8,7 @@ from troprat_solver.search.unseen import ModelSelection
 
 def for_unseen_rows(search: ModelSelection) -> None:
     if search.rows.features <= MOST_AXES and search.teachable and not search.finished:
-        with search.monitor.phase("table", effort.LEARNING_SHARE):
+        with search.monitor.phase("table", effort.FACTORED_SHARE):
             tables.compare(search, "table", search.teachers())
 
 

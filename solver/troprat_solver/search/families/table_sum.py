@@ -9,7 +9,7 @@ from troprat_solver.search.unseen import ModelSelection
 
 def for_unseen_rows(search: ModelSelection) -> None:
     if search.rows.features > 1 and search.teachable and not search.finished:
-        with search.monitor.phase("table_sum", effort.LEARNING_SHARE):
+        with search.monitor.phase("table_sum", effort.FACTORED_SHARE):
             for groups in _groupings(search):
                 tables.compare(search, "table_sum", search.teachers(groups))
 
