@@ -58,10 +58,16 @@ def published(name, names, column, **options):
 def others():
     def line(name, tolerance, seconds, result):
         verdict = result.guarantee.kind if result.stop_reason == "target_reached" else "missed"
-        return name, tolerance, verdict, result.metrics.terms, regions(result), f"{seconds:.2g} s"
+        sizes = result.model.form, result.metrics.terms, regions(result) or ""
+        return name, tolerance, verdict, *sizes, f"{seconds:.2g} s"
 
     cube = dict.fromkeys("xyz", (1, 2))
     yield line("x·y·z on [1, 2]³", 0.02, *timed(approximate, "x*y*z", cube, max_error=0.02))
+    waves, box = (
+        "+".join(f"sin(3*{x}+{k})" for k, x in enumerate("abcdef")),
+        dict.fromkeys("abcdef", (0, 2)),
+    )
+    yield line("A sum of six sines", 0.01, *timed(approximate, waves, box, max_error=0.01))
     wide, percent = {"x": [1e-3, 1e3]}, {"max_error": 0.01, "relative": True}
     yield line("1/x on [0.001, 1000]", "1%", *timed(approximate, "1/x", wide, **percent))
     for name, inputs in (("compressor_map", 3), ("motor_efficiency", 2)):
@@ -80,4 +86,4 @@ def main():
     table(header, published("two_inputs", "xy", "published_regions", minimise="regions"))
     header = ["Formula", "Tolerances", "Segments", "Published", "Proved at least", "Slowest"]
     table(header, published("one_input", "x", "published_segments"))
-    table(["Case", "Tolerance", "Guarantee", "Terms", "Regions", "Time"], others())
+    table(["Case", "Tolerance", "Guarantee", "Form", "Terms", "Regions", "Time"], others())

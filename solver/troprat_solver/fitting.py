@@ -169,7 +169,11 @@ def _solve(
             found = auto.solve(searched, threads, callback, resume)
             each = [
                 results.of_search(
-                    one, solution, (o.summary, o.obstacle, o.verdict), labels, after(solution)
+                    one,
+                    solution,
+                    (o.summary, o.obstacle, o.verdict, o.between_levels),
+                    labels,
+                    after(solution),
                 )
                 for one, (solution, o) in zip(searched, found, strict=True)
             ]

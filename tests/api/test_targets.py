@@ -42,6 +42,13 @@ def test_each_target_has_its_own_figures(case):
     assert case.api.ended(again["id"])["options"] == model["options"]
 
 
+def test_a_listed_job_has_one_number_for_its_tolerance(case):
+    jobs = case.api.ok("GET", "/jobs?limit=1000")["items"]
+    (job,) = (job for job in jobs if job["model_id"] == case.model["id"])
+    assert job["options"]["max_error"] == 0.1
+    assert case.api.ok("GET", f"/jobs/{job['id']}")["options"]["max_error"] == TOLERANCES
+
+
 def test_an_evaluation_covers_the_targets_that_the_dataset_has(case):
     def evaluated(frame):
         body = {"dataset_id": uploaded(case.api, frame)}

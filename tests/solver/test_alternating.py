@@ -162,3 +162,19 @@ def test_trivial_data_is_fitted_exactly(x, y):
     result = fit(x, y, degree=2, gap_tol=1e-6)
     assert result.stop_reason == "optimal"
     assert result.model.predict(x) == pytest.approx(y)
+
+
+@pytest.mark.parametrize("side", ["both", "above"])
+@pytest.mark.parametrize(
+    "options", [{}, {"gap_tol": 1e-3}, {"method": "polynomial", "scale": "auto"}]
+)
+def test_a_large_fits_errors_are_those_of_its_model(monkeypatch, options, side):
+    monkeypatch.setattr("troprat_solver.assess.results.LARGE", 0)
+    monkeypatch.setattr("troprat_solver.assess.results.EXTREMES", 3)
+    x = np.random.default_rng(0).random((203, 2))
+    y = np.sin(5 * x[:, 0]) * x[:, 1]
+    result = fit(x, y, degree=4, side=side, **options)
+    errors = result.model.predict(x) - y
+    assert result.metrics.max_error == np.abs(errors).max()
+    assert result.metrics.rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert side == "both" or errors.min() >= 0

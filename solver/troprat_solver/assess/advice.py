@@ -105,6 +105,16 @@ def on_search(
     return warnings + unseen
 
 
+def on_levels(error: float, report: Report) -> list[str]:
+    if not report.held_out or error <= FAR_ABOVE * report.held_out.max_error:
+        return []
+    return [
+        f"Between the rows, expect errors of about {amount(error, report.relative)}: that is how"
+        " far this table's flat pieces are from a smooth fit. The held-out error is less, as it"
+        " is where rows lie on a map's levels."
+    ]
+
+
 def on_rows(found: Findings) -> list[str]:
     warnings = []
     if (floor := found.floor) and floor.error >= 0.5 * found.max_error:

@@ -54,12 +54,13 @@ def of_iteration(problem: Problem, solution: Solution[Model], monitor: Monitor) 
 def of_search(
     task: AutoTask,
     solution: Solution[PiecewiseLinear],
-    outcome: tuple[SearchSummary, str, Verdict | None],
+    outcome: tuple[SearchSummary, str, Verdict | None, float],
     labels: Labels,
     monitor: Monitor,
 ) -> Result:
-    """`outcome` has the obstacle to a tolerance, and the verdict if the search reached one."""
-    (model, history, stop_reason, _), (search, obstacle, verdict) = solution, outcome
+    """`outcome` has the obstacle to a tolerance, the verdict if the search reached one, and the
+    error between the inputs' levels."""
+    (model, history, stop_reason, _), (search, obstacle, verdict, hidden) = solution, outcome
     tolerance, between = task.options.max_error, None
     if verdict is None:
         model, verdict = _settled(model, task, monitor)
@@ -74,7 +75,9 @@ def of_search(
         **vars(found), **vars(search), guarantee=promise, between_rows=between and between.guarantee
     )
 
-    warnings = advice.on_search(task, report, model.terms, stop_reason == "time_limit", obstacle)
+    terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
+    warnings = advice.on_search(task, report, terms, stop_reason == "time_limit", obstacle)
+    warnings += advice.on_levels(hidden, report) if not task.truth else []
     warnings += advice.on_constant_features(task.train, labels)
     warnings += guarantee.on_verdict(verdict, task) if verdict else guarantee.on_range(model, task)
     if tolerance is not None:

@@ -140,9 +140,10 @@ class Rational:
         return replace(self, terms=np.column_stack([slopes * scale, offsets + slopes @ shift]))
 
     def moved(self, factor: float, shift: float) -> Self:
-        terms = self.terms * factor
-        terms[: self.split, -1] += shift / self.weights[0]
-        return replace(self, terms=terms)
+        weight = self.weights[0]
+        terms = self.terms * (factor if weight else 0)
+        terms[: self.split, -1] += shift / (weight or 1)
+        return replace(self, terms=terms, weights=self.weights if weight else np.ones(1))
 
     def keeping(self, kept: NDArray[np.bool_]) -> Self:
         return replace(self, terms=self.terms[kept], split=int(kept[: self.split].sum()))

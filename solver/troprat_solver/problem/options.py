@@ -39,7 +39,10 @@ def parse(keywords: Mapping[str, Any]) -> Options:
 
 def _check_tolerances(given: Any) -> None:
     listed = list(given.values()) if isinstance(given, Mapping) else given
-    for tolerance in listed if isinstance(listed, list | tuple | np.ndarray) else [listed]:
+    several = isinstance(listed, list | tuple) or (
+        isinstance(listed, np.ndarray) and listed.ndim > 0
+    )
+    for tolerance in listed if several else [listed]:
         _check_value(OPTIONS["max_error"]._replace(kind=float), tolerance)
         if tolerance == 0:
             raise InvalidInput("`max_error` must be above 0, since rounding leaves some error")

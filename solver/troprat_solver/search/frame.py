@@ -14,7 +14,8 @@ from troprat_solver.search.rows import Rows
 class Frame:
     """Constant features are left out, so that they get no slope."""
 
-    share = 1.0  # Of a tolerance, that the function may use.
+    exact = True  # Whether a model has just its function's errors. If not,
+    share = 1.0  # this is the part of a tolerance that the function may use.
 
     def __init__(
         self, sample: Sample, relative: bool, scale: tuple[Floats, Floats] | None = None

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from troprat_catalog.options import OPTIONS
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import FactoredModel, Rational
 from troprat_solver.model.serialisation import from_bytes, to_bytes
@@ -74,7 +75,10 @@ class Journal:
             digest = hashlib.sha256()
             for task in self._tasks:
                 options = replace(task.options, validation=None, time_limit=None, threads=None)
-                digest.update(repr([task.most_terms, *vars(options).values()]).encode())
+                given = {
+                    n: v for n, v in vars(options).items() if repr(v) != repr(OPTIONS[n].default)
+                }
+                digest.update(repr(given).encode())
                 for sample in filter(None, (task.train, task.validation)):
                     digest.update(np.column_stack(sample[:2]).data)
             self._digest = digest.hexdigest()

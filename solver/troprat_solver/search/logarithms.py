@@ -39,23 +39,34 @@ class Logs(NamedTuple):
 
 
 class Logarithmic(Frame):
-    share = 0.75
+    share, exact = 0.75, False
 
     def __init__(
-        self, sample: Sample, domain: Domain, logs: Logs, goal: Goal, tolerance: float | None
+        self,
+        sample: Sample,
+        domain: Domain,
+        logs: Logs,
+        goal: Goal,
+        tolerance: float | None,
+        shared: bool,
     ) -> None:
+        """`shared` warps may give way to another target's finer ones."""
         super().__init__(logs.of(sample), goal.relative and not logs.target)
         self._sample, self._domain, self._logs = sample, domain, logs
-        self._goal, self._tolerance = goal, tolerance
+        self._goal, self._tolerance, self._shared = goal, tolerance, shared
         self._some = sample.subset(slice(None, None, 1 + len(sample.y) // effort.STEP_ROWS))
         usual = 0.01 * (1 if goal.relative else float(np.ptp(sample.y)) or 1)
         self._error = tolerance or usual  # At which a step in y is turned into one in log y.
 
-    def inner(self, goal: Goal) -> Goal:
+    @property
+    def _spared(self) -> int:
+        """Terms, for the curves."""
         curves = int(self._logs.inputs.sum()) + self._logs.target
-        spared = max(2 * curves, min(goal.most_terms // 2, 50 * curves))
+        return max(2 * curves, min(self._goal.most_terms // 2, 50 * curves))
+
+    def inner(self, goal: Goal) -> Goal:
         relative = goal.relative and not self._logs.target
-        goal = replace(goal, relative=relative, most_terms=max(goal.most_terms - spared, 2))
+        goal = replace(goal, relative=relative, most_terms=max(goal.most_terms - self._spared, 2))
         if self._tolerance:
             return goal
         # The function need not be much better than the finest curves that there is room for.
@@ -94,7 +105,9 @@ class Logarithmic(Frame):
         errors = self.rows(self._sample).errors(function)
         if not tolerance or (left := tolerance - norm(errors, np.inf)) <= 0:
             return self._on_side(self._cut(core, UNSEEN * norm(errors, 2)))
-        for slack in left * 0.7 ** np.arange(-2, 8):  # The worst places seldom coincide.
+        # The worst places seldom coincide, but other warps would have other ones.
+        first = 1 + 2 * abs(self._goal.band.sign) if self._shared else -2
+        for slack in left * 0.7 ** np.arange(first, 8):
             model = self._on_side(self._cut(core, slack))
             if norm(self._errors(model, self._sample), np.inf) <= tolerance * (1 - 1e-9):
                 break
@@ -123,8 +136,11 @@ class Logarithmic(Frame):
         low, high = np.column_stack([ends, [sums.min() - margin, sums.max() + margin]])
         wanted = np.append(logs.inputs & self.varies, logs.target)
         needs = np.cbrt(effects * (high - low) ** 2 / 16) * wanted
-        room = max(self._goal.most_terms - core.terms - 2 * wanted.sum(), 0) / (needs.sum() or 1)
-        counts = needs * min(np.sqrt(needs.sum() / max(slack, 1e-300)), room)
+        terms = max(self._goal.most_terms - core.terms, self._spared)  # A shared core is larger.
+        total = float(needs.sum()) or 1.0
+        counts = needs * min(
+            total**0.5 / max(slack, 1e-300) ** 0.5, (terms - 2 * wanted.sum()) / total
+        )
 
         curves = list[Table | None]()
         for at, count in enumerate(np.minimum(counts + 1, MOST_SEGMENTS).astype(int)):
@@ -186,8 +202,9 @@ def frames(task: AutoTask, goal: Goal, several: bool) -> list[Frame]:
             return [plain]
     else:
         marked = np.isin(np.arange(sample.x.shape[1] + 1), asked)
+        marked[-1] &= np.ptp(sample.y) > 0
         if not marked.any():
             return [plain]
         logs = Logs(marked[:-1], bool(marked[-1]))
-    frame = Logarithmic(sample, task.domain, logs, goal, task.options.max_error)
+    frame = Logarithmic(sample, task.domain, logs, goal, task.options.max_error, several)
     return [frame, plain] if asked is None else [frame]

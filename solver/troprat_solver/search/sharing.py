@@ -15,7 +15,7 @@ from troprat_solver.search.tolerance import ToleranceSearch
 from troprat_solver.search.trials import Candidate, Outcome, Search, Trial, total_terms
 from troprat_solver.search.unseen import ModelSelection
 
-AS_GOOD = 1.25  # No target's error may grow by more than this, whatever the others gain.
+MOST_GROWTH = 1.25  # No target's error may grow by more than this, whatever the others gain.
 
 
 def on_shared_knots(searches: list[Search], apart: list[Outcome], most: int) -> list[Outcome]:
@@ -48,12 +48,14 @@ def _rank(
 ) -> tuple[float, ...]:
     terms, first = total_terms(outcomes), searches[0]
     if not isinstance(first, ModelSelection):
-        return sum(outcome.rank[0] for outcome in outcomes), terms
+        return sum(outcome.rank.missed for outcome in outcomes), terms
     errors, own = (
         np.array([max(o.error, s.goal.negligible) for o, s in zip(each, searches, strict=True)])
         for each in (outcomes, apart)
     )
-    return bool((errors > AS_GOOD * own).any()), first.score(np.exp(np.log(errors).mean()), terms)
+    return bool((errors > MOST_GROWTH * own).any()), first.score(
+        np.exp(np.log(errors).mean()), terms
+    )
 
 
 def _for_unseen_rows(

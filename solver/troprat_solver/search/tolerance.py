@@ -20,9 +20,9 @@ from troprat_solver.search.rows import Rows
 from troprat_solver.search.swings import Swings, clamped
 from troprat_solver.search.tabulation.groups import Groups
 from troprat_solver.search.teaching.teachers import Teachers
-from troprat_solver.search.trials import Candidate, Outcome, Search, Trial
+from troprat_solver.search.trials import Candidate, Outcome, Rank, Search, Trial
 
-AS_GOOD = 0.02  # A smaller model may have this much more error.
+WORSE_BY = 0.02  # A smaller model may have this much more error.
 ROUGH_ENOUGH = 3  # A tolerance over a teacher's RMS error.
 RIVALS = 8  # Larger models that are looked at when the smallest swings.
 
@@ -53,7 +53,7 @@ class ToleranceSearch(Search):
         """The smallest that meets the tolerance, or else that is about the most accurate."""
         if not (good := list(filter(self.meets, trials))):
             least = max(min(trial.error for trial in trials), self.goal.negligible)
-            slack = 1e-6 if trials[-1].size.kind == "curve" else AS_GOOD
+            slack = 1e-6 if trials[-1].size.kind == "curve" else WORSE_BY
             good = [trial for trial in trials if trial.error <= least * (1 + slack)]
         return min(good, key=self._rank)
 
@@ -130,11 +130,10 @@ class ToleranceSearch(Search):
         bound = next(filter(None, (trial.size_bound for trial in self.trials)), None)
         summary = SearchSummary(best.size.kind, "training_error", held_out, sizes, bound)
         error = (
-            best.error
-            if self.frame.share == 1
-            else norm(self.frame.errors(function, self.rows), np.inf)
+            best.error if self.frame.exact else norm(self.frame.errors(function, self.rows), np.inf)
         )
-        rank = (0, model.terms) if error <= (self._wanted or 0) else (1, error)
+        missed = error > (self._wanted or 0)
+        rank = Rank(missed, False, error if missed else model.terms)
         return Outcome(model, summary, error, rank, obstacle)
 
     def _rank(self, trial: Trial) -> tuple[float, int, bool, float]:

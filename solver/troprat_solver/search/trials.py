@@ -73,13 +73,22 @@ class Trial(NamedTuple):
         return self.size.terms
 
 
+class Rank(NamedTuple):
+    """Lower is better."""
+
+    missed: bool  # A tolerance.
+    unproved: bool
+    cost: float  # Its terms if it meets a tolerance, and else its error or its score.
+
+
 class Outcome(NamedTuple):
     model: PiecewiseLinear
     summary: SearchSummary
     error: float  # What it was chosen by.
-    rank: tuple[float, ...]  # Lower is better. With a tolerance, whether it is missed comes first.
+    rank: Rank
     obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.
     verdict: Verdict | None = None  # If the search was on a whole domain.
+    between_levels: float = 0.0  # An estimate of the error there, if held-out rows cannot see it.
 
 
 def total_terms(outcomes: Sequence[Outcome]) -> int:

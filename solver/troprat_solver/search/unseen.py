@@ -16,7 +16,8 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
-from troprat_solver.search.trials import Candidate, Measured, Outcome, Search, Series, Trial
+from troprat_solver.search.teaching.lessons import labelled
+from troprat_solver.search.trials import Candidate, Measured, Outcome, Rank, Search, Series, Trial
 
 # Twice the terms must lower the error by 2 to this power: by 3.5%, or by 1% if any form will do,
 THRIFT, FACTORED_THRIFT = 0.05, 0.015
@@ -146,7 +147,8 @@ class ModelSelection(Search):
         )
         sizes = self.sizes(model.terms - len(best.function), by_kind=True)
         summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
-        return Outcome(model, summary, error, (self.score(error, model.terms),))
+        rank = Rank(False, False, self.score(error, model.terms))
+        return Outcome(model, summary, error, rank, between_levels=self._between_levels(best))
 
     @property
     def _least(self) -> float:
@@ -155,6 +157,17 @@ class ModelSelection(Search):
     @cached_property
     def _constant(self) -> bool:
         return not np.ptp(self.train.z)
+
+    def _between_levels(self, best: Trial) -> float:
+        """How far a table gets from its teacher. Held-out rows on its knots do not show that."""
+        if best.size.kind == "table":
+            with self.monitor.aside("held_out", 1.0):
+                teacher = self.monitor.run(lambda: self.teachers()(self.rows))
+                points = self.monitor.run(
+                    partial(labelled, teacher, self.rows, effort.PROBES, self.goal.random(21))
+                )
+                return points.worst(best.function)
+        return 0.0
 
     def _score(self, trial: Trial) -> float:
         return self.score(trial.error, trial.terms)

@@ -51,6 +51,19 @@ def test_a_map_is_accurate_at_a_level_that_it_lacks():
     assert worst(model, between, surface(between)) < np.abs(lines - surface(between)).max() / 20
 
 
+def test_a_maps_error_between_its_levels_is_told():
+    x = np.reshape(np.meshgrid(*[np.linspace(0, 1, 21)] * 2), (2, -1)).T
+    result = fit(x, surface(x), form="any", max_terms=2000)
+    (told,) = (text.split()[7] for text in result.warnings if text.startswith("Between the rows"))
+    error = worst(result.model, UNSEEN[:, :2], surface(UNSEEN))
+    assert error / 2 < float(told.strip(":")) < 2 * error
+
+
+def test_a_constant_target_needs_no_logarithm():
+    result = fit(X[:40, :2], np.ones(40), log=[2])
+    assert (result.metrics.terms, result.metrics.max_error, result.warnings) == (2, 0, [])
+
+
 def test_a_function_with_kinks_stays_a_small_single_model():
     result = fit(X[:150, :2], np.abs(X[:150, 0] - X[:150, 1]), form="any")
     assert (result.model.form, result.metrics.terms) == ("single", 3)
@@ -116,7 +129,7 @@ def test_very_few_rows_give_a_model(rows, inputs, goal):
 
 def test_a_fit_left_at_single_is_told_when_any_does_clearly_better():
     x = X[:200, :2]
-    left, chosen = fit(x, surface(x)), fit(x, surface(x), form="single")
+    left, chosen = fit(x, surface(x), seed=2), fit(x, surface(x), form="single", seed=2)
     assert (left.model.form, left.report.hint.on, chosen.report.hint) == (
         "single",
         "held_out",

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from troprat_solver import Checkpoint, Formula, InvalidInput, Resumable, fit, to_bytes
+from troprat_solver import Checkpoint, Formula, InvalidInput, Limits, Resumable, fit, to_bytes
 
 X = np.random.default_rng(0).random((60, 2))
 Y = np.sin(4 * X[:, 0]) * X[:, 1]
@@ -49,7 +49,14 @@ def test_finished_families_are_not_run_again_and_other_data_is_refused():
     _, saved = checkpoints(X, Y, form="any")
     resume = Checkpoint.from_bytes(next(data for done, data in saved if "learned" in done))
     phases = set()
-    fit(X, Y, form="any", resume=resume, callback=lambda step: phases.add(step.phase))
+    fit(
+        X,
+        Y,
+        form="any",
+        resume=resume,
+        limits=Limits(terms=10**5),
+        callback=lambda step: phases.add(step.phase),
+    )
     assert phases
     assert phases.isdisjoint({"table", "table_sum", "ridges", "learned"})
     for y, options in ((Y + 1, {}), (Y, {"seed": 1})):

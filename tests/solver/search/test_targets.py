@@ -31,6 +31,17 @@ def test_each_target_meets_its_own_tolerance(tolerance):
     assert (result.stop_reason, misses[1] > 1) == ("target_reached", True)
 
 
+@pytest.mark.parametrize("side", ["both", "below"])
+@pytest.mark.parametrize("seed", range(4))
+def test_tolerances_hold_on_shared_warps(seed, side):
+    x = np.exp(np.random.default_rng(seed).uniform(0, 4, (7, 2)))
+    y = np.exp(np.log(x) @ [[2, 0.5], [-1, 1.5]])
+    result = fit(x, y, log=[0, 1, 2, 3], relative=True, max_error=0.02, side=side)
+    assert np.abs(result.model.predict(x) / y - 1).max() <= 0.02
+    moved = result.model.output(1).moved(2, 1)
+    np.testing.assert_allclose(moved.predict(x), 2 * result.model.predict(x)[:, 1] + 1)
+
+
 def test_one_missed_tolerance_is_a_miss_that_names_its_target():
     result = fit(X, both(X), max_error=[1, 1e-3], max_terms=8, labels=LABELS)
     reasons = [one.stop_reason for one in (result, *result.by_target)]

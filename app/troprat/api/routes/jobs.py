@@ -35,7 +35,11 @@ def create_job(context: AppContext, body: Body, creation: Creation) -> Job:
 
 @router.get("")
 def list_jobs(context: AppContext, query: Annotated[JobFilter, Query()]) -> Page[Job]:
-    return Page[Job].model_validate(jobs.page(context, query.limit, query.cursor, query.status))
+    page = Page[Job].model_validate(jobs.page(context, query.limit, query.cursor, query.status))
+    for job in page.items:  # Programs that list every job compare it with a number.
+        if isinstance(each := job.options.get("max_error"), dict):
+            job.options = job.options | {"max_error": min(each.values())}
+    return page
 
 
 @router.get("/{id}")

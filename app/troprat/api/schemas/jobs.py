@@ -109,7 +109,9 @@ class Job(Reply):
     status: Status
     dataset_id: str
     sweep_id: str | None
-    options: dict[str, Any] = Field(description="With defaults. Lists leave out `exponents`.")
+    options: dict[str, Any] = Field(
+        description="With defaults. Lists leave out `exponents`, and give the least `max_error`."
+    )
     progress: Step | None = Field(description="The latest iteration.")
     phase: str | None = Field(description="What a search is doing, or was when it was stopped.")
     attempts: int = Field(description="Its runs, but for those that a shutdown handed back.")

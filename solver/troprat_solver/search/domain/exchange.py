@@ -17,7 +17,7 @@ from troprat_solver.search import effort
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.goal import Goal
-from troprat_solver.search.trials import Outcome
+from troprat_solver.search.trials import Outcome, Rank
 
 ROUNDS = 12
 AS_EXPECTED = 1.01  # Times the error that the fitter saw. More means that it missed something.
@@ -45,11 +45,11 @@ def improved(fitter: F, attempt: int = 0) -> F:
     return fitter
 
 
-def prospect(fitter: Fitter, goal: Goal) -> tuple[float, ...]:
+def expected_rank(fitter: Fitter, goal: Goal) -> Rank:
     """The rank of its outcome, if its model is as good as it looks and can be proved."""
     if fitter.met and fitter.tolerance:
-        return False, False, fitter.model.terms
-    return True, False, goal.band.one_sided(fitter.error, _outwards(fitter))
+        return Rank(False, False, fitter.model.terms)
+    return Rank(True, False, goal.band.one_sided(fitter.error, _outwards(fitter)))
 
 
 def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
@@ -82,10 +82,8 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     assert best
     model, verdict, summary = best
     missed = verdict.error > (tolerance or 0)
-    order = missed, bool(verdict.obstacle), verdict.seen if missed else model.terms
-    return Outcome(
-        model, summary, verdict.error, tuple(map(float, order)), _obstacle(fitter), verdict
-    )
+    order = Rank(bool(missed), bool(verdict.obstacle), verdict.seen if missed else model.terms)
+    return Outcome(model, summary, verdict.error, order, _obstacle(fitter), verdict)
 
 
 def _outwards(fitter: Fitter) -> float:

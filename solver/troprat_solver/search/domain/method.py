@@ -17,7 +17,7 @@ from troprat_solver.report import Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.domain import tables
 from troprat_solver.search.domain.curve import CurveFitter
-from troprat_solver.search.domain.exchange import exchanged, fitter_for, improved, prospect
+from troprat_solver.search.domain.exchange import exchanged, expected_rank, fitter_for, improved
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.domain.scatter import ScatterFitter
 from troprat_solver.search.domain.simulator import Simulator
@@ -26,7 +26,7 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.journal import Journal
 from troprat_solver.search.logarithms import frames
-from troprat_solver.search.trials import Outcome, total_terms
+from troprat_solver.search.trials import Outcome, Rank, total_terms
 
 SINGLE: dict[int, type[Fitter]] = {
     0: CurveFitter,
@@ -80,10 +80,10 @@ def _best(
         for number, (frame, make) in enumerate(ways):
             with monitor.part(1 / (len(ways) - number)):
                 fitter = improved(fitter_for(make, task, replace(goal, most_terms=most), monitor))
-            fitters.append((prospect(fitter, goal), tried.index(frame), fitter))
+            fitters.append((expected_rank(fitter, goal), tried.index(frame), fitter))
         own = list[Framed]()
-        for hope, at, fitter in sorted(fitters, key=lambda one: one[0]):
-            if all(hope <= outcome.rank for _, outcome in found + own):
+        for expected, at, fitter in sorted(fitters, key=lambda one: one[0]):
+            if all(expected <= outcome.rank for _, outcome in found + own):
                 own.append((at, exchanged(task, goal, fitter)))
         return sorted(own, key=lambda pair: pair[1].rank)[:1]
 
@@ -94,7 +94,7 @@ def _best(
             found += step("tables", partial(contest, ways))
     met = [one.model.terms for _, one in found if tolerance and one.error <= tolerance]
     reach = effort.TOLERANCE_PARAMETERS // (features + 1)
-    if not found or (tried[-1].share == 1 and min(met, default=0) <= reach):
+    if not found or (tried[-1].exact and min(met, default=0) <= reach):
         most = min([most, *(int(effort.PRUNABLE * terms) for terms in met)])
         single = [(tried[-1], SINGLE.get(features, ScatterFitter))]
         found[:0] = step("single", partial(contest, single))
@@ -111,11 +111,14 @@ def _journalled(
 
     def packed() -> bytes:
         made.extend(make())
-        each = [(at, to_bytes(one.model), *one[1:5]) for at, one in made]
+        each = [
+            (at, to_bytes(one.model), one.summary, one.error, one.rank, one.obstacle)
+            for at, one in made
+        ]
         return msgspec.msgpack.encode(each, enc_hook=float)
 
     if stored := journal.entry(f"{target}/{name}", packed, monitor):
-        kinds = list[tuple[int, bytes, SearchSummary, float, tuple[float, ...], str]]
+        kinds = list[tuple[int, bytes, SearchSummary, float, Rank, str]]
         for at, model, summary, error, rank, why in msgspec.msgpack.decode(stored, type=kinds):
             made.append((at, Outcome(from_bytes(model), summary, error, rank, why)))
     return made
@@ -128,7 +131,7 @@ def _on_shared_knots(
     apart: list[Outcome],
     monitor: Monitor,
 ) -> list[Outcome]:
-    most, missed = sum(goal.most_terms for goal in goals), sum(one.rank[0] for one in apart)
+    most, missed = sum(goal.most_terms for goal in goals), sum(one.rank.missed for one in apart)
     each = zip(tasks, goals, own, strict=True)
     fitters = [fitter_for(tables.TableFitter, t, goal, monitor, frame) for t, goal, frame in each]
     found: list[tuple[Kind, Sequence[Table], float]] = []
@@ -144,4 +147,9 @@ def _on_shared_knots(
         fitter.adopt(kind, [table.output(target) for table in shared], error * fitter.unit)
         fitter.aim /= SHARED
         together.append(exchanged(task, goal, fitter))
-    return min(apart, together, key=lambda each: (sum(o.rank[0] for o in each), total_terms(each)))
+    return min(apart, together, key=_rank)
+
+
+def _rank(each: Sequence[Outcome]) -> tuple[int, int, int]:
+    ranks = [one.rank for one in each]
+    return sum(r.missed for r in ranks), sum(r.unproved for r in ranks), total_terms(each)
