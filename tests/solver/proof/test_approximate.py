@@ -152,6 +152,14 @@ def test_a_factored_model_is_proved(text, options):
     assert (result.model.form, result.guarantee.max_error <= 0.02) == ("factored", True)
 
 
+def test_a_sum_of_many_curves_passes_its_first_proof():
+    text, domain = "+".join(f"sin(3*{x})" for x in "abcdef"), dict.fromkeys("abcdef", (0, 2))
+    phases = []
+    result = approximate(text, domain, max_error=0.05, callback=lambda p: phases.append(p.phase))
+    check_proved(result, true_errors(result, text, domain), 0.05)
+    assert "table" not in phases[phases.index("proof") :]
+
+
 def test_regions_can_be_what_is_minimised():
     """A saddle's fewest terms cross each other, and so make many regions."""
     saddle = "x*y", {"x": [2, 8], "y": [2, 4]}

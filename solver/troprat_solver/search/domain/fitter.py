@@ -1,7 +1,7 @@
 """What the ways of fitting a whole domain share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -27,6 +27,8 @@ class Fitter(ABC):
     tolerance: float | None  # None asks for the least error at the goal's size.
     share: float  # Of that, to aim at.
     monitor: Monitor
+    # Whether another model meets the tolerance, so that this one need not.
+    rivalled: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self.model: PiecewiseLinear  # The best so far, with

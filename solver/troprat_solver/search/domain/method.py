@@ -96,7 +96,7 @@ def _best(
     reach = effort.TOLERANCE_PARAMETERS // (features + 1)
     if not found or (tried[-1].exact and min(met, default=0) <= reach):
         most = min([most, *(int(effort.PRUNABLE * terms) for terms in met)])
-        single = [(tried[-1], SINGLE.get(features, ScatterFitter))]
+        single = [(tried[-1], partial(SINGLE.get(features, ScatterFitter), rivalled=bool(met)))]
         found[:0] = step("single", partial(contest, single))
     at, best = min(found, key=lambda pair: pair[1].rank)
     # A function may have been asked for more rows since.

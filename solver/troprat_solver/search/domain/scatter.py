@@ -37,7 +37,7 @@ class ScatterFitter(Fitter):
     def improve(self) -> None:
         if self._smooth:
             self._exchange(self._smooth)
-        while not self.met and self._size < self._most:
+        while not self.met and self._size < self._most and not self._outrun():
             growth = np.clip((self.error / (self.aim or 1e-300)) ** 0.8, 1.15, 1.6)
             self._size = min(math.ceil(self._size * growth), self._most)
             self._smooth = self.monitor.run(self._grown)
@@ -47,6 +47,10 @@ class ScatterFitter(Fitter):
     def learn(self, faults: Floats, lowered: float) -> None:
         super().learn(faults, lowered)
         self.error = self._worst(self.model, self.sample.x)
+
+    def _outrun(self) -> bool:
+        """Even at the pace of a curve, whose error falls with the square of its size."""
+        return self.rivalled and self.error * (self._size / self._most) ** 2 > self.aim
 
     def _worst(self, model: PiecewiseLinear, x: Floats) -> float:
         return float(np.abs(Comparison(model, self.truth, self.goal.relative).errors(x)).max())

@@ -160,10 +160,23 @@ def fitted(
     def rows_at(z: Floats) -> list[Rows]:
         return [fitter.rows_at(z).in_units_of(share * fitter.unit) for fitter in fitters]
 
+    def climbed(tables: Sequence[Table], point: Floats, target: int, sign: int) -> Floats:
+        """A sum errs most where all its tables do at once, which random points never are."""
+        for table in tables if len(tables) > 1 else ():
+            z = np.vstack([point, _nodes_and_middles(table, point[None], box)])
+            point = z[np.argmax(sign * errors_of(tables, rows_at(z))[target])]
+        return point
+
     def survey(tables: Sequence[Table]) -> tuple[float, list[Rows]]:
         z = np.concatenate([known, even])
         errors = errors_of(tables, rows_at(z))
-        anchors = z[np.unique([errors.argmin(axis=1), errors.argmax(axis=1)])]
+        anchors = np.array(
+            [
+                climbed(tables, z[np.argmax(sign * own)], target, sign)
+                for target, own in enumerate(errors)
+                for sign in (-1, 1)
+            ]
+        )
         z = np.concatenate(
             [z, _crossings(tables, box), *(_nodes_and_middles(t, anchors, box) for t in tables)]
         )
