@@ -3,7 +3,7 @@
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -22,14 +22,23 @@ def beside_others(api, function, *arguments, **keywords):
     """A call's seconds and result, the API's extra memory, and other requests' longest wait."""
     model = api.ok("POST", "/models", json={"W": [1], "p": [0], "q": [0]})["id"]
     api.predict(model, [0])
-    at_rest = peak = api.process.memory_info().rss
+    at_rest = peak = _memory(api.process)
     with ThreadPoolExecutor(1) as pool:
         call, waits = pool.submit(timed, function, *arguments, **keywords), []
         while not (waits and call.done()):
             waits += [timed(api.ok, "GET", "/health")[0], timed(api.predict, model, [0])[0]]
-            peak = max(peak, api.process.memory_info().rss)
+            peak = max(peak, _memory(api.process))
             time.sleep(0.01)
     return *call.result(), peak - at_rest, max(waits)
+
+
+def _memory(process):
+    """With that of its children, which read some files."""
+    total = 0
+    for one in (process, *process.children()):
+        with suppress(psutil.Error):
+            total += one.memory_info().rss
+    return total
 
 
 def table(header, rows):

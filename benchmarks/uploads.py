@@ -9,6 +9,7 @@ import orjson
 import polars as pl
 
 from benchmarks.harness import beside_others, service, table
+from tests.support import hungry
 from tests.support.tables import npy, saved, workbook
 
 VALUES = np.random.default_rng(0).normal(size=(1_000_000, 10))
@@ -60,6 +61,15 @@ def measure(name, data):
     return name, size, f"{seconds:.1f} s", f"{memory / 1e6:,.0f} MB", f"{wait:.2f} s"
 
 
+def measure_hungry(name, data):
+    with service(workers=0) as api:
+        seconds, reply, memory, wait = beside_others(api, api.post, "/datasets", content=data)
+    costs = f"{seconds:.1f} s", f"{memory / 1e6:,.0f} MB", f"{wait:.2f} s"
+    return name, f"{len(data) / 1e3:,.0f} kB", *costs, "read" if reply.is_success else "refused"
+
+
 def main():
     header = ["Format", "Size", "Upload", "Extra memory", "Longest wait of another request"]
     table(header, (measure(*file) for file in files()))
+    each = (measure_hungry(name, make()) for name, (make, _) in hungry.FILES.items())
+    table(["File", *header[1:], "Outcome"], each)

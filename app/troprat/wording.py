@@ -38,8 +38,9 @@ _PHASES = {
     "hint": "Seeing what another form would give",
     "refit": "Fitting all rows",
 }
+_LAYOUTS = {"columns": "a line for each variable", "grid": "an axis across the top"}
 _FORMATS = {
-    "xlsx": "a workbook",
+    **dict.fromkeys(("xlsx", "xls", "ods"), "a workbook"),
     "parquet": "Parquet",
     "npy": "a NumPy array",
     "json": "JSON",
@@ -105,8 +106,10 @@ def reading(dataset: Fields) -> str:
         how["encoding"] not in (None, "utf-8", "utf-8-sig") and f"the encoding {how['encoding']}",
         how["decimal"] == "," and "decimal commas",
         how["skip_rows"] and f"{count(how['skip_rows'], 'line')} skipped at the top",
+        how.get("skip_last") and f"{count(how['skip_last'], 'row')} left out at the end",
+        _LAYOUTS.get(how.get("layout")),
         how["header"] is False and "no row of names",
-        how["units"] and f"the units {listed(how['units'])}",
+        how["units"] and f"the units {listed([unit for unit in how['units'] if unit])}",
         how["dates"] and f"{listed(how['dates'])} as seconds since 1970",
     ]
     more = ", ".join(detail for detail in details if detail)

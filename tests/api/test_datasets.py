@@ -72,6 +72,15 @@ def test_the_options_for_a_file(api):
         assert name in api.refused(422, "POST", "/datasets", content=CSV, params={name: value})
 
 
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+def test_categories_are_stored_beside_the_numbers(api, kind):
+    data = FORMATS[kind](["a", "fluid", "b"], [[1, "oil", 2], [2, "air", 5], [3, "oil", 4]])
+    dataset = api.ok("POST", "/datasets?skip_last=1", content=data)
+    assert dataset["categories"] == [{"name": "fluid", "levels": ["air", "oil"]}]
+    assert api.get(f"/datasets/{dataset['id']}/data").text == "a,b\n1.0,2.0\n2.0,5.0\n"
+    assert api.fit(dataset["id"])["features"] == ["a"]
+
+
 def test_numbers_come_back_bit_for_bit(api):
     random = np.random.default_rng(0)
     table = random.normal(size=(500, 3)) * 10.0 ** random.integers(-300, 300, (500, 3))

@@ -55,7 +55,7 @@ ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
         '"","°C","b"\n"17",1.5,-2\n"3",3000,0.004\n',
         ",°C,b\n0,1.5,-2\n0,3000,0.004\n",
         '"°C" "b"\n"1" 1.5 -2\n"2" 3000 0.004\n',
-        "part,°C,b\nA,1.5,-2\nB,3000,0.004\nMean,1500,-1\nStd Dev,9,9\n",
+        "part,°C,b\nA,1.5,-2\nB,3000,0.004\nMean,1500.75,-1\nStd Dev,9,9\n",
         "part,°C,b\nAnn,1.5,-2\nMax,3000,0.004\n",
         CLEAN + "\x1a",
         "Unnamed: 0,°C,b\n0,1.5,-2\n1,3000,0.004\n",
@@ -83,6 +83,8 @@ def test_the_reading_and_the_warnings_say_what_was_done():
         "units": ["", "", "K", "-"],
         "dates": ["day"],
         "left_out": ["1", "part"],
+        "layout": "rows",
+        "skip_last": 0,
     }
     said = ["`encoding`", "'Title'", "as units", "text: 'part'", "row index", "'1.234,5' as 1234.5"]
     assert all(words in warning for words, warning in zip(said, table.warnings, strict=True))
@@ -117,8 +119,11 @@ def test_headers():
         ("a;b\n" + "1.234;2\n" * 9 + "2,5;2\n", "decimal", {",": [1234, 2]}),
         ("flow,head\ninlet,outlet\n1,2\n", "skip_rows", {0: [1, 2], 1: [1, 2]}),
         ("2\n\na,b\n1,2\n3,4\n", "skip_rows", {1: [1, 2]}),
+        ("0,52, 1,25\n1,5, -2\n", "decimal", {",": [0.52, 1.25]}),
+        ("0,52, 1,25\n1,5, 2,5\n", "delimiter", {",": [0, 52, 1, 25]}),
+        ("t,y\n02/01/1970,1\n", "dates", {"day_first": [86400, 1], "month_first": [2678400, 1]}),
         ("a:b\n1:2\n", "delimiter", {":": [1, 2]}),
-        ("a,b,c\n1,2,$3\n", "ignore", {("c",): [1, 2]}),
+        ("a,b,c\n1,2,$3\n", "ignore", {("c",): [1, 2], ("3",): [1, 2]}),
     ],
 )
 def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(data, option, readings):
@@ -132,7 +137,8 @@ def test_a_guess_is_told_with_the_option_that_overrules_it():
     assert "`decimal`" in read("a;b\n1.234;2\n").warnings[0]
     assert cells(read("a;b\n1.234;2\n", decimal=",")) == [[1234, 2]]
     assert read("ток,b\n1,2".encode("cp1251"), encoding="Windows-1251").names == ["ток", "b"]
-    for encoding in ("utf-8", "punycode", "hex", "\0"):
+    assert "`encoding`" in read("ток,b\n1,2".encode("cp1251"), encoding="utf-8").warnings[0]
+    for encoding in ("punycode", "hex", "\0"):
         with pytest.raises(Invalid, match="encoding"):
             read("ток,b\n1,2".encode("cp1251"), encoding=encoding)
 
@@ -149,6 +155,29 @@ def test_a_guess_is_told_with_the_option_that_overrules_it():
 )
 def test_what_may_be_a_misreading_has_a_warning(data, warning):
     assert warning in read(data).warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text", [b"%b\n1,2,\xb0\n", b"# 20 \xb0\n%b\n1,2,x\n", b"%b \xff\n1,2,x\n"]
+)
+def test_one_bad_byte_spoils_no_name(text):
+    table = read(text % "°C,Größe,note".encode())
+    assert (table.names, table.reading.encoding) == (["°C", "Größe"], "utf-8")
+    assert "`encoding`" in table.warnings[0]
+
+
+def test_names_are_told_apart():
+    assert read("a,a,b\n1,2,3\n").names == ["a (1)", "a (2)", "b"]
+    assert read("y,x,\n1,2,3\n").names == ["y", "x", "unnamed y"]
+    assert read("A,,B,,C,\nx,y,x,y,x,y\nm,s,m,s,m,s\n1,2,3,4,5,6\n").names[3:5] == ["B y", "C x"]
+    assert read("5%,50%,95%\n1,2,3\n4,6,5\n").names == ["5%", "50%", "95%"]
+    assert read("2,b,c\n1,2,3\n", header=True, ignore=["2"]).names == ["b", "c"]
+
+
+@pytest.mark.parametrize("axis", [[1000, 2000, 3000], [20, 25, 32], [2001, 2002, 2003], [9, 5, 2]])
+def test_an_unnamed_axis_is_no_row_index(axis):
+    table = read(",a,b\n" + "".join(f"{x},1,2\n" for x in axis))
+    assert (table.names, table.columns[0].tolist()) == (["x0", "a", "b"], axis)
 
 
 def test_missing_cells():
@@ -171,7 +200,6 @@ def test_numbers_are_read_to_the_last_bit(decimal):
         (" \n", "empty"),
         ("a,b\n", "no rows"),
         ("a\n1\n", "two columns"),
-        ("a,a\n1,2\n", "2 columns are named 'a'"),
         ('\n"a\nb",c\n\n1,2\n3,x\ny,4\n', "Line 6, column 'c': 'x' is not"),
         ("Title\n# note\na,b\nm,s\n# note\n1,x\n3,4\n5,6\n", "Line 6, column 'b': 'x' is not"),
         ("a,b\n" + "1,2\n" * 2000 + "3,x\n", "Line 2002, column 'b'"),
@@ -183,7 +211,7 @@ def test_numbers_are_read_to_the_last_bit(decimal):
         ("a;b\n1;2\n#WERT!;6\n3;4\n", "Line 3, column 'a'"),
         ("a,b\n#DIV/0!,#DIV/0!\n1,2\n3,4\n", "Line 2, column 'a'"),
         ("id,a,b\ns1,inf,\ns2,1,2\ns3,3,4\n", "Line 2, column 'a'"),
-        ("a,b\nerr,err\n1,2\n3,4\n", "`skip_rows`"),
+        ("a,b\nerr,bad\n1,2\n3,4\n", "`skip_rows`"),
         ("a,b\n1,2\na,b\n3,4\n", "Line 3.*no number"),
         ("a,b\n1,x\n", "only text: 'b'"),
         ("a,b\n1,inf\n", "Line 2, column 'b'"),
@@ -193,8 +221,9 @@ def test_numbers_are_read_to_the_last_bit(decimal):
         ("a,b\n1,(2.5)\n", "not a finite number"),
         ("a;b\n1,5;2,5\n3.5;4,5\n", "Line 3.*`decimal`"),
         ('a,b\n0.5,"12,34.5"\n1,2\n', "Line 2.*`decimal`"),
-        ("a,b\n1,31 Jan 2024\n", "Line 2.*2024-01-31"),
-        ("a,b\n1,31/01/2024\n", "Line 2.*2024-01-31"),
+        ("a,b\n1,31/01/24\n", "Line 2.*year in full"),
+        ("a,b\n1,31/01/2024\n2,30/01/2024\n3,01/29/2024\n", "Line 4, column 'b'"),
+        ("a,b\n1,60%\n2,0.7\n3,80%\n", "Line 3, column 'b'"),
         ("a,b\n1,2024-01-01\n2,2024-02-30\n3,2024-03-01\n", "Line 3, column 'b'"),
         ("a,b\n1,2024-01-01\n2,45000\n3,2024-03-01\n", "Line 3, column 'b'"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Line 3 has 2 cells, but line 1 has 3"),
@@ -207,7 +236,7 @@ def test_numbers_are_read_to_the_last_bit(decimal):
         ("a,b\n1,2\n4,5,6\n", "Line 3 has 3 cells"),
         ("a,b\n1,5,2,5\n4,5,6,5\n", "Line 2 has 4 cells"),
         ('a,b\n1,"2\n3,4\n', "Line 2"),
-        ("a,b\n1,\x002\n", "NUL"),
+        ("a,b\n1,\x002\n", "not a table"),
         ("a,b1,23,4", "--data-binary"),
         ("1," * 2000 + "1\n", "limit is 1,000"),
     ],

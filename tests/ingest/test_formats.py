@@ -13,6 +13,9 @@ from tests.support.tables import FORMATS, cells, npy, read, saved, workbook
 from troprat.errors import Invalid, TooLarge
 from troprat.ingest import json_text, nested, records
 from troprat.ingest.bounds import Bounds
+from troprat.ingest.options import Options
+from troprat.ingest.reader import identify
+from troprat.services.reading import Readers
 
 ROWS = [[0.1234567890123456, 7, -1e-20], [2.5, -3, 1e22], [4.0, 0, 0.1]]
 
@@ -69,14 +72,16 @@ def test_the_limits_hold_in_every_format(write):
 
 def test_a_damaged_file_is_read_or_refused(write):
     whole, draw, refused = write(["a", "b", "c"], ROWS), random.Random(0), 0
+    readers = Readers(Bounds())  # A parser may panic.
     for trial in range(60):
         data = bytearray(whole[: draw.randrange(len(whole))] if trial % 4 == 0 else whole)
         for _ in range(2 * bool(data)):
             data[draw.randrange(len(data))] = draw.randrange(256)
         try:
-            read(bytes(data))
+            readers.read(identify(bytes(data), Options()), Options())
         except (Invalid, TooLarge):
             refused += 1
+    readers.close()
     assert refused > 10
 
 
@@ -106,6 +111,29 @@ def test_a_date_is_the_same_number_however_it_comes(text):
         == nested.array([text], "x", dated=True)
         == seconds
     )
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "form",
+    ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d %b %Y", "%d-%B-%Y", "%m/%d/%Y %I:%M:%S %p"],
+)
+def test_dates_whose_column_settles_their_order(form, kind):
+    days = map(dt.datetime.fromisoformat, ["2024-01-02T00:30", "2024-01-15T12", "2024-03-04T17"])
+    written = [day.strftime(form).removeprefix("0") for day in days]
+    expected = [dt.datetime.strptime(f"{text}Z", f"{form}%z").timestamp() for text in written]
+    table = read(FORMATS[kind](["t", "y"], [[text, 1] for text in written]))
+    assert (table.columns[0].tolist(), table.reading.dates) == (expected, ["t"])
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "ods", "parquet", "json"])
+def test_text_with_few_levels_is_kept_as_categories(kind):
+    rows = [[f"n{at}", ["oil", "air", "é"][at % 3], at, 1, "z" * 300] for at in range(300)]
+    table = read(FORMATS[kind](["id", "fluid", "a", "b", "note"], rows))
+    ((name, levels, codes),) = table.categories
+    assert (name, levels, table.names) == ("fluid", ["air", "oil", "é"], ["a", "b"])
+    assert [levels[int(code)] for code in codes] == [row[1] for row in rows]
+    assert table.reading.left_out == ["id", "fluid", "note"]
 
 
 def test_times_and_durations_are_seconds():
@@ -141,7 +169,7 @@ def test_a_formula_without_a_saved_value_is_refused():
     book = openpyxl.Workbook()
     for row in (["a", "b", "c"], [1, 2, "=A2+B2"], [3, 4, "=A3+B3"]):
         book.active.append(row)
-    with pytest.raises(Invalid, match=r"Row 2, column 'c'.*no saved value"):
+    with pytest.raises(Invalid, match=r"Sheet row 2, column 'c'.*no saved value"):
         read(saved(book.save))
 
 
@@ -170,7 +198,7 @@ def test_a_sheet_as_people_lay_it_out():
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "oops", True, dt.date(2024, 1, 1)])
 def test_a_bad_cell_in_a_sheet_is_placed(cell):
-    with pytest.raises(Invalid, match="Row 5, column 'b'"):
+    with pytest.raises(Invalid, match="Sheet row 5, column 'b'"):
         read(workbook(Data=[[], [None, "a", "b"], [None, 1, 2], [], [None, 3, cell], [None, 5, 6]]))
 
 
@@ -245,17 +273,26 @@ def zipped(file):
         (npy(np.ones((2, 2), complex)), "real numbers"),
         (npy(np.ones((2, 2, 2))), "shape"),
         (npy(np.ones((2, 2)))[:-1], "length"),
-        (npy(np.array([[1, np.inf]])), "Row 1, column 2"),
-        (b'[{"a": 1, "b": 2}, {"a": true, "b": 3}]', "Record 2, column 'a'"),
-        (b'[{"a": 1, "b": 2}, [1, 2]]', "Record 2 must be a JSON object"),
+        (npy(np.array([[1, np.inf]])), r"Row 0 \(counting from 0\), column 2"),
+        (b'[{"a": 1, "b": 2}, {"a": true, "b": 3}]', "Row 1 .*column 'a'"),
+        (b'[{"a": 1, "b": 2}, [1, 2]]', "Row 1 .* must be a JSON object"),
         (b'[{"a": 1, "a": 2, "b": 3}]', "2 columns are named 'a'"),
-        (b'[{"a": 1, "b": 1' + b"0" * 400 + b"}]", "Record 1, column 'b'"),
+        (b'[{"a": 1, "b": 1' + b"0" * 400 + b"}]", "Row 0 .*column 'b'"),
         (b'{"a": 1, "b": 2}\n\n{"a": "x", "b": 3}', "Line 3, column 'a'"),
         (b'{"a": 1, "b": 2}\n{"a": 1,\n', "Line 2 is not valid JSON"),
         (b'```json\n[{"a": 1, "b": 2}]\n```', "code fence"),
         (b"[]", "no rows"),
         (saved(zipped), "zip archive"),
-        (b"\xd0\xcf\x11\xe0", "xls workbook"),
+        (b"\xd0\xcf\x11\xe0", "damaged or has a password"),
+        (
+            b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR",
+            "^This is a picture, not a table. Send a CSV or Excel file.$",
+        ),
+        (b"\xff\xd8\xff\xe0\0\x10JFIF", "a picture"),
+        (b"%PDF-1.7", "a document"),
+        (b"<!DOCTYPE html>\n<p>1,2", "a web page"),
+        (bytes(range(256)), "not a table"),
+        (b"", "^The file is empty. Send a CSV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -289,5 +326,5 @@ def test_records_in_many_batches(monkeypatch, kind):
     data = FORMATS[kind](["a", "b", "c"], [*ROWS * 20, [1, 2, 3], *ROWS])
     assert cells(read(data)) == [*ROWS * 20, [1, 2, 3], *ROWS]
     assert read(data.replace(b'"c": 3', b'"d": 3')).columns[3][60] == 3
-    with pytest.raises(Invalid, match="61, column 'c'"):
+    with pytest.raises(Invalid, match=r"(Line 61|Row 60 .*), column 'c'"):
         read(data.replace(b'"c": 3', b'"c": true'))

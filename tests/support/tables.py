@@ -2,11 +2,14 @@
 
 import io
 import json
+import zipfile
 from itertools import chain
+from xml.sax.saxutils import escape
 
 import numpy as np
 import openpyxl
 import polars as pl
+import xlwt
 
 from troprat.ingest import reader
 from troprat.ingest.bounds import Bounds
@@ -42,6 +45,34 @@ def workbook(**sheets):
     return saved(book.save)
 
 
+def old_workbook(rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for at, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            sheet.write(at, column, cell)
+    return saved(book.save)
+
+
+def open_document(rows):
+    def cell(value):
+        if isinstance(value, str):
+            kind, inner = '"string"', f"<text:p>{escape(value)}</text:p>"
+        else:
+            kind, inner = f'"float" office:value="{value!r}"', ""
+        return f"<table:table-cell office:value-type={kind}>{inner}</table:table-cell>"
+
+    lines = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+
+    def write(file):
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+            archive.writestr("content.xml", f'<table:table table:name="Data">{lines}</table:table>')
+
+    return saved(write)
+
+
 def npy(array):
     return saved(lambda file: np.save(file, array))
 
@@ -59,6 +90,8 @@ FORMATS = {
     "tsv": lambda names, rows: delimited(names, rows, "\t"),
     "spaces": lambda names, rows: delimited(names, rows, "   "),
     "xlsx": lambda names, rows: workbook(Data=[names, *rows]),
+    "xls": lambda names, rows: old_workbook([names, *rows]),
+    "ods": lambda names, rows: open_document([names, *rows]),
     "parquet": lambda names, rows: saved(pl.DataFrame(rows, names, orient="row").write_parquet),
     "npy": lambda names, rows: npy(np.rec.fromrecords(list(map(tuple, rows)), names=names)),
     "json": lambda names, rows: json.dumps(_records(names, rows)).encode(),

@@ -61,6 +61,7 @@ def create_app(settings: Settings) -> FastAPI:
         threading.Thread(target=_keep_cache_fresh, args=(context, ended), daemon=True).start()
         yield
         ended.set()
+        context.readers.close()
         context.db.close()
 
     app = FastAPIOffline(  # Serves the scripts of /docs itself.

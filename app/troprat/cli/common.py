@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import typer
 
@@ -40,6 +40,14 @@ Decimal = Annotated[str | None, typer.Option(help="File: the decimal mark.")]
 Encoding = Annotated[str | None, typer.Option(help="File: such as utf-16 or cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="File: a sheet's name, or position from 0.")]
 Header = Annotated[bool | None, typer.Option(help="File: whether its first row has names.")]
+Layout = Annotated[
+    Literal["rows", "columns", "grid"] | None,
+    typer.Option(help="File: `columns` is on its side, and `grid` has an axis across the top."),
+]
+SkipLast = Annotated[int | None, typer.Option(help="File: rows to leave out at the end.")]
+Dates = Annotated[
+    Literal["day_first", "month_first"] | None, typer.Option(help="File: for 03/04/2024.")
+]
 Names = Annotated[str | None, typer.Option(help="File: names for its columns, with commas.")]
 Ignore = Annotated[list[str] | None, typer.Option(help="File: a column to leave out. Repeatable.")]
 

@@ -24,6 +24,11 @@ class Column(Struct):
     missing: int
 
 
+class Category(Struct):
+    name: str
+    levels: list[str]
+
+
 class Dataset(Struct):
     id: str
     name: str | None
@@ -34,6 +39,7 @@ class Dataset(Struct):
     created_at: datetime
     formula: str | dict[str, str] | None = None
     domain: dict[str, list[float]] | None = None
+    categories: list[Category] = []
 
 
 class Metrics(Struct):

@@ -56,6 +56,7 @@ class Dataset(Resource):
     name: Mapped[str | None]
     rows: Mapped[int]
     columns: Mapped[list[dict[str, Any]]] = mapped_column(JSON)
+    categories: Mapped[list[dict[str, Any]]] = mapped_column(JSON, server_default="[]")
     warnings: Mapped[list[str]] = mapped_column(JSON)
     reading: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     # If its rows are a sample of a function: a formula, or one for each target's name.
@@ -68,7 +69,8 @@ class Dataset(Resource):
 
 
 class DatasetColumn(Base):
-    """One column's values, with NaN where a cell is missing."""
+    """One column's values, with NaN where a cell is missing. After the columns of numbers come the
+    categories, as each row's place among the levels."""
 
     __tablename__ = "dataset_columns"
 

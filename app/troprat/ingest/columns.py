@@ -1,202 +1,196 @@
-"""From a grid of cells to a table of numbers. A cell is a number, is missing, or is refused."""
+"""From a file's cells to a table of numbers: which rows and columns it has, and their names."""
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import dates, names, numerals
-from troprat.ingest.grid import UNCALCULATED, Cells, Grid
+from troprat.ingest import maps, names, numerals, summaries, values
 from troprat.ingest.options import Decimal, Options
-from troprat.ingest.table import Column, Table
+from troprat.ingest.raw import UNCALCULATED, UNREAD, Cells, RawTable
+from troprat.ingest.table import Category, Table
+from troprat.ingest.values import Parsed
 
-_OTHER_DATE = r"\d{1,2}[ ./-](\d{1,2}|[A-Za-z]{3,9})[ ./-]\d{2,4}\b"
-# Not a word, though no number either: $12, 3 kg, (1.5), 31/01/2024, or a spreadsheet's #REF!.
-_LIKE_NUMBER = (
-    rf"^{_OTHER_DATE}|^[^\p{{L}}\d#]*\d[\d\s.,:'_/+-]*\D{{0,8}}$"
-    r"|^#[A-Z/0]+[!?]$|(?i)^[+-]?inf(inity)?$"
-)
-_TOTAL = re.compile(
-    r"((grand |sub)?total|sum|average|avg|mean|summe|gesamt|mittelwert|moyenne|somme)s?\W?", re.I
-)
-_STATISTIC = re.compile(r"(s\W?d|std?\W*(dev)?|standard deviation|min|max|median|count|n)\W?", re.I)
-_INDEX_NAMES = ("", "Unnamed: 0", "__index_level_0__")
+MOST_LEVELS = 200  # Of a column of text that is kept as a category.
 
 
-class _Parsed(NamedTuple):
-    values: Column
-    first_bad: int | None = None
-    textual: bool = False
-    dated: bool = False
-    first_grouped: int | None = None
-
-
-def table(grid: Grid, options: Options, features: Sequence[str] | None = None) -> Table:
+def table(raw: RawTable, options: Options, features: Sequence[str] | None = None) -> Table:
     """With `features`, only those columns, in that order, and with no cell missing."""
-    if options.names:
-        if len(options.names) != len(grid.columns):
-            raise Invalid(
-                f"names has {len(options.names)}, but there are {len(grid.columns)} columns"
-            )
-        grid.labels = [name.strip() for name in options.names]
-    if features is None:
-        _drop_totals(grid)
-    elif grid.labels is None and grid.may_have_lost_names:
+    is_map = raw.reading.layout == "grid"
+    if options.names and not is_map:
+        raw.labels = names.given(options.names, len(raw.columns))
+    if features is not None and raw.labels is None and raw.may_have_lost_names:
         raise Invalid(
             f"The text above the data does not give each column a name. Set `names`, or set"
-            f" `skip_rows` to {grid.reading.skip_rows} if the columns are {listed(features)}."
+            f" `skip_rows` to {raw.reading.skip_rows} if the columns are {listed(features)}."
         )
-    labels = grid.labels or [""] * len(grid.columns)
+    labels = names.told_apart(raw.labels or [""] * len(raw.columns))
     titles = [label or str(at + 1) for at, label in enumerate(labels)]
-    if unknown := [name for name in options.ignore if name not in titles]:
-        raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
-    by_name = features is not None and grid.labels is not None
-    chosen = [at for at, title in enumerate(titles) if title not in options.ignore]
-    grid.reading.left_out += [title for title in titles if title in options.ignore]
-    if features is not None and by_name:
-        found = names.match(features, [labels[at] for at in chosen], "The table")
+    chosen = _not_ignored(raw, titles, options.ignore)
+    if by_name := features is not None and raw.labels is not None:
+        found = names.match(features or (), [(raw.labels or ())[at] for at in chosen], "The table")
         chosen = [chosen[at] for at in found]
 
-    texts = {at: column.text for at, column in enumerate(grid.columns) if column.text is not None}
-    decimal = options.decimal or numerals.decimal_mark(texts, chosen)
-    if grid.reading.format == "delimited" or decimal == ",":
-        grid.reading.decimal = decimal
-    parsed = {at: _parse(grid.columns[at], decimal) for at in chosen}
-    if not by_name:
-        _leave_out(grid, parsed, labels, titles)
+    parsed, decimal = _down_to_its_end(raw, chosen, options, features is None)
+    categories = [] if by_name else _leave_out(raw, parsed, labels, titles)
     if faults := [(p.first_bad, at) for at, p in parsed.items() if p.first_bad is not None]:
-        raise Invalid(_bad_cell(grid, *min(faults), titles, decimal))
-
-    defaults = names.default_names(len(parsed))
-    final = [labels[at] or default for at, default in zip(parsed, defaults, strict=True)]
+        raise Invalid(_bad_cell(raw, *min(faults), titles, decimal))
+    _tell_guesses(raw, parsed, options)
+    if is_map:
+        return maps.table(raw, parsed, options, decimal)
+    final = names.completed([labels[at] for at in parsed], labels)
     if features is not None:
-        final = list(features)
-        _require_complete(grid, parsed, final)
-    grid.reading.dates = [name for name, p in zip(final, parsed.values(), strict=True) if p.dated]
-    _tell_guesses(grid, parsed, options)
-    return Table(final, [p.values for p in parsed.values()], grid.warnings, grid.reading)
+        _require_complete(raw, parsed, final := list(features))
+    elif raw.labels is None and len(parsed) > max(len(raw), 3) and not options.layout:
+        raw.warnings.append(
+            "The table is wider than long. If it is on its side, set `layout=columns`."
+        )
+    raw.reading.dates = [name for name, p in zip(final, parsed.values(), strict=True) if p.dated]
+    return Table(final, [p.values for p in parsed.values()], raw.warnings, raw.reading, categories)
 
 
-def _tell_guesses(grid: Grid, parsed: dict[int, _Parsed], options: Options) -> None:
+def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str]) -> list[int]:
+    """A column goes by its name, or else by its position from 1."""
+    known = [*titles, *(raw.labels or ())]
+    own = [
+        {title, (raw.labels or titles)[at], *{str(at + 1)} - {*known}}
+        for at, title in enumerate(titles)
+    ]
+    if unknown := [name for name in ignore if not any(name in one for one in own)]:
+        raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
+    raw.reading.left_out += [
+        title for title, one in zip(titles, own, strict=True) if one & {*ignore}
+    ]
+    return [at for at, one in enumerate(own) if not one & {*ignore}]
+
+
+def _down_to_its_end(
+    raw: RawTable, chosen: list[int], options: Options, summed_up: bool
+) -> tuple[dict[int, Parsed], Decimal]:
+    """The chosen columns, without the last rows that are no data."""
+
+    def parsed_to(end: int) -> tuple[dict[int, Parsed], Decimal]:
+        raw.columns = [column[:end] for column in raw.columns]
+        texts = {at: one.text for at, one in enumerate(raw.columns) if one.text is not None}
+        if raw.reading.layout == "grid":
+            texts[-1] = pl.Series(raw.labels, dtype=pl.String)
+        decimal = options.decimal or numerals.decimal_mark(texts, [*chosen, -1])
+        return {at: values.parse(raw.columns[at], decimal, options.dates) for at in chosen}, decimal
+
+    rows = len(raw)
+    parsed, decimal = parsed_to(max(rows - (options.skip_last or 0), 0))
+    numbers = [one.values for one in parsed.values()]
+    if (
+        summed_up
+        and options.skip_last is None
+        and (end := summaries.table_end(raw, numbers)) < rows
+    ):
+        parsed, decimal = parsed_to(end)
+    if raw.misfit and (raw.misfit[0] < len(raw) or len(raw) == rows):
+        raise Invalid(raw.misfit[1])
+    raw.reading.skip_last = rows - len(raw)
+    if raw.reading.format == "delimited" or decimal == ",":
+        raw.reading.decimal = decimal
+    return parsed, decimal
+
+
+def _leave_out(
+    raw: RawTable, parsed: dict[int, Parsed], labels: list[str], titles: list[str]
+) -> list[Category]:
+    """Columns of words, which are returned if they have few, empty ones, and a saved row index."""
+    words = [at for at, column in parsed.items() if column.textual]
+    good = [at for at, column in parsed.items() if column.first_bad is None and len(raw)]
+    blank = [at for at in good if np.isnan(parsed[at].values).all()]
+    empty = [at for at in blank if labels[at] and raw.columns[at].empty]
+    for at in {*words, *empty, *(at for at in blank if not labels[at])}:
+        del parsed[at]
+    ends = {0, len(labels) - 1} & {*parsed} if raw.labels and len(parsed) > 2 else set()
+    index = [
+        at for at in ends if raw.reading.layout != "grid" and _is_index(parsed[at], labels[at], at)
+    ]
+    reasons = {"that hold only text": words, "with no cells": empty, "of a saved row index": index}
+    for reason, group in reasons.items():
+        if group:
+            raw.warnings.append(
+                f"Left out the columns {reason}: {listed(titles[at] for at in group)}."
+            )
+    for at in index:
+        del parsed[at]
+    raw.reading.left_out += [titles[at] for at in sorted(words + empty + index)]
+    found = (_category(labels[at] or f"column {at + 1}", raw.columns[at]) for at in words)
+    return [category for category in found if category]
+
+
+def _is_index(column: Parsed, label: str, at: int) -> bool:
+    """An axis has round numbers, or runs one way in longer steps or from far above 0."""
+    found, unnamed = column.values, at == 0 and label in ("", "Unnamed: 0")
+    whole = bool(((found >= 0) & (found < 2**53) & (found == np.floor(found))).all())
+    if not whole or len(found) < 2 or column.dated or not unnamed:
+        return whole and label == "__index_level_0__"
+    one_way = len(found) > 2 and maps.runs_one_way(found)
+    counting = np.abs(np.diff(found)).min() == 1 and found.min() <= 10 * len(found)
+    return np.gcd.reduce(found.astype(np.int64)) <= 1 and bool(counting or not one_way)
+
+
+def _category(name: str, cells: Cells) -> Category | None:
+    assert cells.text is not None
+    text = cells.text.replace("", None)
+    levels = text.drop_nulls().unique().head(MOST_LEVELS + 1).sort()
+    notes = (levels.str.len_chars() > names.MAX_NAME) | (levels == UNREAD)
+    if len(levels) > MOST_LEVELS or notes.any():
+        return None
+    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Float64)
+    return Category(name, levels.to_list(), codes.to_numpy())
+
+
+def _tell_guesses(raw: RawTable, parsed: dict[int, Parsed], options: Options) -> None:
     for at, column in parsed.items():
-        if column.dated and re.fullmatch(r"\d+:\d+", cell := _shown(grid.columns[at], 0)):
-            grid.warnings.append(f"Read {quoted(cell)} and its column as hours and minutes.")
+        if column.dated and re.fullmatch(r"\d+:\d+", cell := "".join(raw.columns[at].shown(0))):
+            raw.warnings.append(f"Read {quoted(cell)} and its column as hours and minutes.")
+        if column.percent:
+            units = raw.reading.units = raw.reading.units or []
+            units += [""] * (len(raw.columns) - len(units))
+            units[at] = "%"
     for at, column in parsed.items():
         if (row := column.first_grouped) is not None and not options.decimal:
-            grid.warnings.append(
-                f"Read {quoted(_shown(grid.columns[at], row))} as {column.values[row]:.15g}, and"
+            raw.warnings.append(
+                f"Read {quoted(*raw.columns[at].shown(row))} as {column.values[row]:.15g}, and"
                 " other thousands separators likewise. If that is wrong, set `decimal`."
             )
             return
 
 
-def _parse(cells: Cells, decimal: Decimal) -> _Parsed:
-    numbers, text, dated, grouped = cells.numbers, cells.text, cells.dated, None
-    unread = pl.Series(dtype=pl.UInt32)
-    if text is not None:
-        written, grouped = numerals.parse(text, decimal)
-        numbers = written if numbers is None else numbers.fill_null(written)
-        unread = (numbers.is_null() & text.is_not_null()).arg_true()
-        unread = unread.filter(~text.gather(unread).str.to_lowercase().is_in(numerals.MISSING))
-        counted = int(numbers.is_not_nan().sum())
-        if len(unread) > counted:
-            moments = dates.seconds(text) if text.str.contains(r"^\d+[-/:]").any() else text.clear()
-            if dated := moments.count() > counted:
-                undated = pl.concat([unread, numbers.is_not_nan().arg_true()]).sort()
-                numbers, unread = moments, undated.filter(moments.gather(undated).is_null())
-            elif not numbers.is_finite().any():
-                alike = text.gather(unread).str.contains(_LIKE_NUMBER).sum()
-                if 2 * alike <= len(unread):
-                    return _Parsed(numbers.to_numpy(), unread[0], textual=True)
-    assert numbers is not None
-    bad = [*unread.head(1), *numbers.is_infinite().arg_true().head(1)]
-    return _Parsed(numbers.to_numpy(), min(bad, default=None), False, dated, grouped)
-
-
-def _drop_totals(grid: Grid) -> None:
-    """A total or a mean at the end, and other statistics that come with it."""
-    for text in (column.text for column in grid.columns if column.text is not None):
-        last = reversed(text[1:].tail(10).fill_null("").to_list())
-        marks = list(takewhile(lambda m: _TOTAL.fullmatch(m) or _STATISTIC.fullmatch(m), last))
-        if any(map(_TOTAL.fullmatch, marks)) and text.is_in(marks).sum() == len(set(marks)):
-            grid.warnings.append(f"Left out the rows at the end marked {listed(marks[::-1])}.")
-            grid.columns = [column.head(len(text) - len(marks)) for column in grid.columns]
-            return
-
-
-def _leave_out(
-    grid: Grid, parsed: dict[int, _Parsed], labels: list[str], titles: list[str]
-) -> None:
-    """Columns of words, empty ones without a name, and a saved row index."""
-    words = [at for at, column in parsed.items() if column.textual]
-    if words:
-        grid.warnings.append(
-            f"Left out the columns that hold only text: {listed(titles[at] for at in words)}."
-        )
-    blank = [at for at, p in parsed.items() if not labels[at] and _is_blank(p)]
-    for at in {*words, *blank}:
-        del parsed[at]
-    for at in (0, len(labels) - 1) if grid.labels and len(parsed) > 2 else ():
-        named_so = labels[at] in (_INDEX_NAMES if at == 0 else _INDEX_NAMES[1:])
-        if named_so and at in parsed and _is_index(parsed[at]):
-            grid.warnings.append(f"Left out column {at + 1}, a saved row index.")
-            words.append(at)
-            del parsed[at]
-    grid.reading.left_out += [titles[at] for at in sorted(words)]
-
-
-def _is_blank(column: _Parsed) -> bool:
-    return column.first_bad is None and len(column.values) > 0 and np.isnan(column.values).all()  # type: ignore[return-value]
-
-
-def _is_index(column: _Parsed) -> bool:
-    values = column.values
-    whole = bool(((values >= 0) & (values == np.floor(values))).all())
-    return whole and len(values) > 1 and not column.dated
-
-
-def _require_complete(grid: Grid, parsed: dict[int, _Parsed], features: list[str]) -> None:
+def _require_complete(raw: RawTable, parsed: dict[int, Parsed], features: list[str]) -> None:
     if len(parsed) != len(features):
         raise Invalid(
             f"The table has {len(parsed)} columns of numbers and no names, but the model takes"
             f" {len(features)}: {listed(features)}."
             + " If it was split wrongly, set `delimiter`."
-            * bool(grid.reading.delimiter)
+            * bool(raw.reading.delimiter)
         )
-    gaps = [np.flatnonzero(np.isnan(column.values))[:1] for column in parsed.values()]
-    if missing := [
-        (int(gap[0]), name) for gap, name in zip(gaps, features, strict=True) if len(gap)
-    ]:
+    gaps = zip((np.isnan(column.values) for column in parsed.values()), features, strict=True)
+    if missing := [(int(gap.argmax()), name) for gap, name in gaps if gap.any()]:
         row, name = min(missing)
-        raise Invalid(
-            f"{grid.place(row)} lacks a value for {quoted(name)}. A prediction needs all."
-        )
+        raise Invalid(f"{raw.place(row)} lacks a value for {quoted(name)}. A prediction needs all.")
 
 
-def _shown(cells: Cells, row: int) -> str:
-    parts = (part[row] for part in (cells.text, cells.numbers) if part is not None)
-    return next((str(cell) for cell in parts if cell is not None), "")
-
-
-def _bad_cell(grid: Grid, row: int, at: int, titles: list[str], decimal: Decimal) -> str:
-    cell = _shown(grid.columns[at], row)
-    column = quoted(titles[at]) if grid.labels and grid.labels[at] else titles[at]
+def _bad_cell(raw: RawTable, row: int, at: int, titles: list[str], decimal: Decimal) -> str:
+    cells = [column.shown(row)[0] for column in raw.columns]
+    cell, column = cells[at], quoted(titles[at]) if raw.labels and raw.labels[at] else titles[at]
     if cell == UNCALCULATED:
         advice = "It is a formula with no saved value. Open the workbook and save it again."
-    elif re.match(_OTHER_DATE, cell):
-        advice = "Write dates as 2024-01-31 and times as 12:30:00, or `ignore` the column."
+    elif re.match(values.ODD_DATE, cell):
+        advice = "Write all its dates alike, with the year in full, or `ignore` the column."
     elif re.fullmatch(r"[+-]?\d*[.,][\d.,]+", cell[:50]):
-        advice = (
-            f"The decimal mark was taken to be '{decimal}'. Correct the cell, or set `decimal`."
-        )
-    elif len(titles) > 1 and all(numerals.kind(_shown(c, row)) != "value" for c in grid.columns):
+        advice = f"The decimal mark was taken to be '{decimal}'. Correct it, or set `decimal`."
+    elif len(titles) > 1 and "value" not in map(numerals.kind, cells):
         advice = "The row has no number. Remove it, or set `skip_rows` if the table starts below."
-    elif len(titles) == 1 and grid.reading.delimiter:
+    elif len(titles) == 1 and raw.reading.delimiter:
         advice = "Correct it, or set `delimiter` if the file has more than one column."
     else:
         advice = "Correct it, empty the cell to mark it missing, or `ignore` the column."
-    return f"{grid.place(row)}, column {column}: {quoted(cell)} is not a finite number. {advice}"
+    if row >= max(len(raw) - summaries.LAST, 2):
+        advice += " If the table ends above, set `skip_last`."
+    return f"{raw.place(row)}, column {column}: {quoted(cell)} is not a finite number. {advice}"

@@ -9,23 +9,24 @@ import re
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import polars as pl
 
-from troprat.errors import Invalid
+from troprat.errors import Invalid, quoted
 from troprat.ingest import dialect, layout, numerals, scan
 from troprat.ingest.bounds import Bounds, too_many
-from troprat.ingest.grid import Cells, Grid
-from troprat.ingest.layout import Layout, Row
+from troprat.ingest.layout import Layout
 from troprat.ingest.options import Options
+from troprat.ingest.raw import Cells, RawTable, data_row
+from troprat.ingest.row import Row
 
 _EXCEL_HINT = re.compile(rb'"?sep=([,;\t|])"?[,;\t|]*\n')
 _PLAIN = re.compile(r"([+-]?[0-9]*\.?[0-9]+\.?([eE][+-]?[0-9]+)?)?")
 
 
-def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Grid:
+def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> RawTable:
     """`data` is UTF-8 with \\n for line ends."""
     # Blank lines count, since they are read as rows before they are dropped.
     lines = scan.lines_below_first(data)
@@ -38,6 +39,8 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Gr
     data, delimiter = _below(data, skipped), options.delimiter
     if hint := _EXCEL_HINT.match(data):
         data, delimiter = data[hint.end() - 1 :], delimiter or hint[1].decode()
+    if options.decimal == "," and not delimiter and not re.search(rb'[;\t|"]', data[: 2**16]):
+        data = data.replace(b", ", b";")
     if one_feature and not delimiter and dialect.is_one_column(data):
         delimiter = ";"
 
@@ -46,6 +49,8 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Gr
     labels = found.labels
     if labels is None and options.header is not False:
         labels = _names_in_comment(data, delimiter, found, skipped + 1, bounds)
+    if delimiter == "," and not (options.delimiter or options.decimal):
+        _refuse_commas_as_both(_below(text[: 2**16], found.data_line - skipped - 1), labels, found)
     if delimiter in ";\t" and not options.decimal:
         _doubt_points(found)
     if len(text) < len(data):
@@ -56,9 +61,12 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Gr
     if len(found.top.cells) == 1:  # There, this is a missing cell and no blank line.
         text = re.sub(rb'(?m)^""$', b"NA", text)
     body = _Body(text, delimiter, found, bounds)
-    reading = replace(found.reading("delimited"), delimiter=delimiter, header=labels is not None)
-    columns = body.columns(options.decimal != ",")
-    return Grid(labels, columns, body.place, reading, found.warnings, found.skipped_text)
+    raw = found.table("delimited", body.columns(options.decimal != ","), body.place)
+    raw.labels, raw.reading.header, raw.reading.delimiter = labels, bool(labels), delimiter
+    tail = [bool(line.strip(b" ,;\t|")) for line in text[-(2**16) :].split(b"\n")[:-40:-1]]
+    raw.gaps = [len(raw) - sum(tail[:at]) for at, filled in enumerate(tail) if not filled]
+    raw.misfit = body.misfit
+    return raw
 
 
 def _below(data: bytes, lines: int) -> bytes:
@@ -83,10 +91,8 @@ def _survey(
             if 0 in result[2].numeric or len(text) == len(data):
                 break
     if result is None:
-        raise Invalid(
-            f"The file is empty{' below `skip_rows`' * (line > 1)}. Send a table, as with"
-            " `curl --data-binary @data.csv`, or JSON."
-        )
+        below = " below `skip_rows`" * (line > 1)
+        raise Invalid(f"The file is empty{below}. Send a CSV or Excel file with a table in it.")
     return result
 
 
@@ -102,7 +108,7 @@ def _names_in_comment(
             for row in dialect.rows(text, delimiter, bounds, number):
                 brief = all(len(cell.split()) <= 4 for cell in row.cells)
                 fits = len(row.cells) == len(found.top.cells) and "value" not in row.kinds
-                if brief and fits and not row.repeats:
+                if brief and fits and len(set(row.filled)) == len(row.filled):
                     candidates.append(row)
     if not candidates:
         return None
@@ -120,7 +126,7 @@ def _tell_of_rows_in_comments(
     for number, (was, now) in enumerate(
         zip(io.BytesIO(data), io.BytesIO(text), strict=False), line
     ):
-        if was != now and number > found.top.line - (found.header is None):
+        if was != now and number > found.top.line - (not found.heading):
             cells = was.decode().strip().lstrip("#").split(delimiter.strip(" ") or None)
             kinds = [numerals.kind(cell.strip()) for cell in cells[: len(found.top.cells) + 1]]
             if len(kinds) == len(found.top.cells) and kinds.count("value") >= kinds.count("word"):
@@ -129,6 +135,17 @@ def _tell_of_rows_in_comments(
                     " any others like it."
                 )
                 return
+
+
+def _refuse_commas_as_both(text: bytes, labels: list[str] | None, found: Layout) -> None:
+    lines = [line.strip() for line in text.split(b"\n", 30)[:30] if line.strip()]
+    named = labels and all(len(row.cells) == len(labels) for row in found.data)
+    spaced = all(re.fullmatch(rb"-?\d+(,\d+)?(, +-?\d+(,\d+)?)+", line) for line in lines)
+    if spaced and not named and any(re.search(rb"\d,\d", line) for line in lines):
+        raise Invalid(
+            f"In {quoted(lines[0].decode())}, commas seem to be both decimal marks and delimiters."
+            " If they are, set `decimal` to ','. If they only part cells, set `delimiter` to ','."
+        )
 
 
 def _doubt_points(found: Layout) -> None:
@@ -140,7 +157,11 @@ def _doubt_points(found: Layout) -> None:
         )
 
 
-@dataclass(frozen=True)
+def _has_numbers(column: pl.Series) -> bool:
+    return "value" in map(numerals.kind, column.drop_nulls().head(100).cast(pl.String))
+
+
+@dataclass
 class _Body:
     """The lines from the first row of data on."""
 
@@ -148,10 +169,11 @@ class _Body:
     delimiter: str
     layout: Layout
     bounds: Bounds
+    misfit: tuple[int, str] | None = None
 
     def place(self, row: int) -> str:
         found = next(islice(self._rows(), row, None), None)
-        return f"Line {found.line}" if found else f"Data row {row + 1}"
+        return f"Line {found.line}" if found else data_row(row)
 
     def columns(self, decimal_point: bool) -> list[Cells]:
         as_text = {str(at): pl.String for at in range(len(self.layout.top.cells))}
@@ -165,16 +187,13 @@ class _Body:
         blank = cells.select(pl.all_horizontal(pl.all().is_null())).to_series()
         if blank.any():
             cells = cells.filter(~blank)
-        # A delimiter at the end of a line is optional.
-        header, width = self.layout.header, cells.width
-        while (
-            width > 1
-            and not cells[:, width - 1].count()
-            and not (header and header.cells[width - 1])
-        ):
-            width -= 1
-        if cells[:, width - 1].has_nulls() and (lenient or not self._is_rectangular(cells)):
-            self._check_widths(width)
+        # A line may end after the last column of numbers, and a ragged map's after any.
+        least = cells.width
+        while least > 1 and not _has_numbers(cells[:, least - 1]):
+            least -= 1
+        least = 1 if self.layout.shape == "grid" and self.delimiter != " " else least
+        if lenient or (cells[:, least - 1].has_nulls() and not self._is_rectangular(cells)):
+            self.misfit = self._first_misfit(least)
         return [Cells.of(column) for column in cells]
 
     def _tell_of_rows_in_quotes(self, cells: pl.DataFrame) -> None:
@@ -199,7 +218,6 @@ class _Body:
 
     def _leniently(self, schema: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
         """Polars is the stricter about quotes and spare delimiters."""
-        self._check_widths(1)
         padding, rows = [""] * len(schema), self._rows()
         parts = [pl.DataFrame(schema=schema)]
         while batch := [(row.cells + padding)[: len(schema)] for row in islice(rows, 10_000)]:
@@ -210,8 +228,16 @@ class _Body:
         quotes = scan.count(self.text, b'"')
         if quotes % 2 or (quotes and f'{self.delimiter} "'.encode() in self.text):
             return None  # Polars would keep a quote after a space, and not notice an open one.
+        given = dict(
+            islice(
+                schema.items(), max((len(row.cells) for row in self.layout.data[:1]), default=None)
+            )
+        )
         with suppress(pl.exceptions.PolarsError):
-            return pl.read_csv(self.text, has_header=False, separator=self.delimiter, schema=schema)
+            cells = pl.read_csv(self.text, has_header=False, separator=self.delimiter, schema=given)
+            return cells.with_columns(
+                pl.lit(None, pl.String).alias(n) for n in schema if n not in given
+            )
         return None
 
     def _is_rectangular(self, cells: pl.DataFrame) -> bool:
@@ -223,16 +249,17 @@ class _Body:
             rb"\n[ ,;\t|]*[,;\t|][ ,;\t|]*(\n|$)", self.text
         )
 
-    def _check_widths(self, least: int) -> None:
+    def _first_misfit(self, least: int) -> tuple[int, str] | None:
         top = self.layout.top
-        for row in self._rows():
+        for at, row in enumerate(self._rows()):
             if len(row.cells) < least or any(row.cells[len(top.cells) :]):
-                raise Invalid(
+                return at, (
                     f"Line {row.line} has {len(row.cells)} cell{'s' * (len(row.cells) > 1)}, but"
                     f" line {top.line} has {len(top.cells)}, with {self.delimiter!r} as the"
                     " `delimiter`. Every line needs the same number. Quote cells that hold that"
-                    " character, or set `skip_rows` if the table starts further down."
+                    " character, or set `skip_rows` or `skip_last` to leave out what is no data."
                 )
+        return None
 
     def _rows(self) -> Iterator[Row]:
         return dialect.rows(self.text, self.delimiter, self.bounds, self.layout.data_line)

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, pairwise, starmap
+from statistics import median_high
 
 from troprat.errors import Invalid
 from troprat.ingest import layout, numerals, scan
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.layout import Row
+from troprat.ingest.row import Row
 
 DELIMITERS = ",;\t| "  # The first wins a tie. A space stands for any run of spaces and tabs.
 HEAD_LINES = 10_000  # Where the table must have begun.
@@ -85,14 +86,25 @@ def with_whole_names(data: bytes, found: list[Row], delimiter: str, first_line: 
     ]
 
     def refitted(row: Row, below: Row) -> Row:
+        own, lower = (lines[one.line - first_line] for one in (row, below))
+        indented = delimiter == " " and _indent(own) >= _indent(lower) + len(below.cells[0])
+        if len(row.cells) == width - 1 and "word" not in row.kinds and indented:
+            return replace(row, cells=["", *row.cells])  # A map's blank corner.
         if "value" in row.kinds or len(row.cells) == width:
             return row
-        if len(row.cells) == width - 1 and re.match(r'"\d+"', lines[below.line - first_line]):
+        if len(row.cells) == width - 1 and re.match(r'"\d+"', lower):
             return replace(row, cells=["", *row.cells])  # R gives its row numbers no heading.
-        apart = re.split(r"\s{2,}|\t", lines[row.line - first_line].strip())
-        return replace(row, cells=apart) if delimiter == " " and len(apart) == width > 1 else row
+        if delimiter != " ":
+            return row
+        bare = re.sub(r"^\S*:\s|^[%!;]+\s", "", own.strip()).strip()  # Such as "Data:".
+        ways = (re.split(gap, bare) for gap in (r"\s{2,}|\t", r"\s+"))
+        return replace(row, cells=next((way for way in ways if len(way) == width > 1), row.cells))
 
     return [*starmap(refitted, pairwise(found)), found[-1]]
+
+
+def _indent(line: str) -> int:
+    return len(line.expandtabs()) - len(line.expandtabs().lstrip())
 
 
 def is_one_column(data: bytes) -> bool:
@@ -114,7 +126,10 @@ def best_delimiter(data: bytes, candidates: str, bounds: Bounds, first_line: int
         width = layout.usual_width(found) if found else 0
         alike = [row for row in found if len(row.cells) == width > 1]
         headed = any("value" not in row.kinds for row in alike[:1]) and delimiter != " "
-        return sum(map(_worth, alike)) * (1.5 if headed else 1), len(alike) * (delimiter != " ")
+        worths = list(map(_worth, alike))
+        usual = median_high(worths[len(worths) // 2 :] or [0])  # A heading's rows are worth less.
+        best = sum(worth for worth in worths if worth >= usual)
+        return best * (1.5 if headed else 1), len(alike) * (delimiter != " ")
 
     start = data[: 2**22]
     return max(candidates, key=score)

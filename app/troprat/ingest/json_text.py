@@ -9,7 +9,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-import orjson
 from pydantic_core import from_json
 
 from troprat.errors import Invalid
@@ -105,9 +104,8 @@ def _lazily(raw: msgspec.Raw, key: str) -> Any:
 
 
 def parse(data: bytes, what: str = "The body") -> Any:
-    if _SHORT < len(data) < LONG:
-        with suppress(orjson.JSONDecodeError):  # The quicker on numbers, but it refuses NaN.
-            return orjson.loads(data)
+    with suppress(msgspec.DecodeError, UnicodeError):  # The quicker, but it refuses NaN.
+        return msgspec.json.decode(data)
     try:
         # NaN gets through here, so that the field's own check can say where it is.
         return from_json(data, allow_inf_nan=True)

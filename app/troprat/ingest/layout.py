@@ -8,78 +8,52 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from itertools import accumulate, chain, repeat, takewhile
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import names, numerals
-from troprat.ingest.options import Format, Options, Reading
-
-_BASE = "m|g|s|A|K|V|W|J|N|Pa|Hz|Wh|Ah|bar|mol|[lL]|T|F|Ω|[oO]hm|eV|dBA?|rad|Nm"
-_WORDS = "rpm|deg ?[CFK]?|C|psi|ft|in|lbf?|min|hr?|sec|ppm|mph|kph|kn|units?|none"
-_WORDS += "|(milli|kilo)?(second|minute|hour|met(er|re)|lit(er|re)|gram|volt|amp|watt|degree)s?"
-_UNIT = re.compile(
-    rf"[\[(].*[\])]|-+|.{{0,8}}[%°‰²³^·].{{0,8}}|\w{{1,4}}(/\w{{1,4}})+"
-    rf"|[pnuµμmcdhkMG]?({_BASE})[23]?|(?i:{_WORDS})"
-)
-
-
-@dataclass(frozen=True)
-class Row:
-    """One that is not blank. Lines count from 1."""
-
-    line: int
-    last_line: int
-    cells: list[str]
-
-    @cached_property
-    def kinds(self) -> list[numerals.Kind]:
-        return [numerals.kind(cell) for cell in self.cells]
-
-    @cached_property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
-
-    @property
-    def repeats(self) -> bool:
-        return len(set(self.filled)) < len(self.filled)
-
-    @property
-    def has_errors(self) -> bool:
-        """As a first row of formulas often has."""
-        failed = rf"{numerals.SHEET_ERROR}|(?i:[+-]?inf(inity)?)"
-        return any(re.fullmatch(failed, cell) for cell in self.filled if cell.lower() != "#n/a")
-
-    @property
-    def like_units(self) -> bool:
-        units = sum(bool(_UNIT.fullmatch(cell[:50])) for cell in self.filled)
-        return 2 * units > len(self.filled)
+from troprat.ingest import maps, names, numerals
+from troprat.ingest.options import Format, Options, Reading, Shape
+from troprat.ingest.raw import Cells, RawTable
+from troprat.ingest.row import Row
 
 
 @dataclass
 class Layout:
-    header: Row | None
-    units: Row | None
+    above: list[Row]  # Titles and notes.
+    heading: list[Row]  # The names, then any units, then any more about each column.
     data: list[Row]
     numeric: set[int]  # The positions that mostly hold values.
+    shape: Shape
     warnings: list[str] = field(default_factory=list)
-    skipped_text: bool = False
+    title: str = ""  # Over a map's top axis.
 
     @property
     def top(self) -> Row:
-        return self.header or self.data[0]
-
-    @property
-    def labels(self) -> list[str] | None:
-        return [names.unmarked(cell) for cell in self.header.cells] if self.header else None
-
-    def reading(self, format: Format) -> Reading:
-        units = self.units.cells if self.units else None
-        return Reading(format, header=bool(self.header), skip_rows=self.top.line - 1, units=units)
+        return (self.heading or self.data)[0]
 
     @property
     def data_line(self) -> int:
-        above = self.units or self.header
-        return self.data[0].line if self.data or not above else above.last_line + 1
+        return self.data[0].line if self.data else self.heading[-1].last_line + 1
+
+    @property
+    def labels(self) -> list[str] | None:
+        """A repeated name gets that of its group, from the row above."""
+        if not self.heading:
+            return None
+        own = [names.unmarked(cell) for cell in self.top.cells]
+        over = [row for row in self.above[-1:] if len(row.filled) > 1 and "value" not in row.kinds]
+        cells: list[str] = [*(over[0].cells if over else ()), *[""] * len(own)]
+        groups = accumulate(cells, lambda before, cell: str(cell or before))
+        pairs, counts = zip(groups, own, strict=False), Counter(filter(None, own))
+        return [f"{group} {name}".strip() if counts[name] > 1 else name for group, name in pairs]
+
+    def table(self, format: Format, columns: list[Cells], place: Callable[[int], str]) -> RawTable:
+        units = list(self.heading[1].cells) if self.heading[1:] else None
+        reading = Reading(format, header=bool(self.heading), skip_rows=self.top.line - 1)
+        reading.units, reading.layout = units, self.shape
+        return RawTable(
+            self.labels, columns, reading, place, self.warnings, bool(self.above), self.title
+        )
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -94,50 +68,40 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
     """`rows` start below `skip_rows`. In `spaced` text, prose too falls into cells."""
     width = usual_width(rows)
     bulk = [row.kinds for row in rows if len(row.cells) == width and "value" in row.kinds]
-    tallies = [Counter(column) for column in zip(*bulk, strict=True)]
+    tallies = [Counter(column) for column in zip(*bulk[len(bulk) // 4 :], strict=True)]
     numeric = {at for at, seen in enumerate(tallies) if seen["value"] >= max(1, seen["word"])}
 
     def count(row: Row, kind: numerals.Kind) -> int:
         return sum(row.kinds[at] == kind for at in numeric if at < len(row.cells))
 
     def is_text(row: Row) -> bool:
-        return "value" not in row.kinds and count(row, "word") > 0 and not row.has_errors
+        return not count(row, "value") and count(row, "word") > 0 and not row.has_errors
 
     def is_data(row: Row) -> bool:
         return len(row.cells) == width and 2 * count(row, "value") > len(numeric)
 
-    header = units = None
+    top = start = 0  # Of the heading, and of the data.
     if options.skip_rows is not None or not numeric:
-        start = 0
-        wordy = "word" in rows[0].kinds and "value" not in rows[0].kinds
+        below = len(list(takewhile(is_text, rows[1:-1][:2])))
+        wordy = "word" in rows[0].kinds and ("value" not in rows[0].kinds or below)
         if options.header or (options.header is None and wordy):
-            header, start = rows[0], 1
-            if len(rows) > 2 and is_text(rows[1]):
-                units, start = rows[1], 2
+            start = 1 + below
     else:
-        start = next((at for at, row in enumerate(rows) if is_data(row)), len(rows))
+        runs = [at for at, row in enumerate(rows) if is_data(row)]
+        start = min(runs, key=lambda at: bool(count(rows[at], "word")), default=len(rows))
         while start and not _is_above(rows[start - 1], is_text, width, spaced):
             start -= 1
         if start > 1 and _is_damaged_data(rows[start - 2], rows[start - 1], width):
             start -= 1
-        header, units = _heading(rows[:start], width, noun, spaced)
-        if header and options.header is False:
-            start, header, units = rows.index(header), None, None
+        top = _names_row(rows[:start], width, noun, spaced)
+        start = top if options.header is False else start
 
-    layout = Layout(header, units, rows[start:], numeric)
-    if header is None and options.header is not False:
-        first = layout.data[0]
-        # A data frame whose columns have no names is saved with their numbers.
-        counts = (
-            first.filled == [str(at) for at in range(len(first.filled))] and len(first.cells) > 2
-        )
-        named = count(first, "word") and not first.has_errors
-        if options.header or named or (counts and not first.cells[0]):
-            layout.header = layout.data.pop(0)
-        if options.header is None and ("word" in first.kinds or counts):
-            role = "the header, though it holds numbers" if layout.header else "data, not as names"
-            layout.warnings.append(f"{noun} {first.line} was read as {role}. If not, set `header`.")
-    _account_for_rest(layout, rows[: rows.index(layout.top)], noun)
+    layout = Layout(rows[:top], rows[top:start], rows[start:], numeric, options.layout or "rows")
+    if layout.data and options.header is not False and options.layout != "columns":
+        _look_for_map(layout, options, noun)
+        if not layout.heading:
+            _look_for_names(layout, options, noun, count(layout.top, "word") > 0)
+    _account_for_rest(layout, noun)
     return layout
 
 
@@ -157,47 +121,82 @@ def _is_damaged_data(before: Row, row: Row, width: int) -> bool:
     return below_names and before.last_line + 1 == row.line and numeral and not row.like_units
 
 
-def _heading(
-    above: list[Row], width: int, noun: str, spaced: bool
-) -> tuple[Row | None, Row | None]:
-    """The header and the row of units, among the rows above the data."""
-    if not above:
-        return None, None
-    last, before = above[-1], above[-2] if len(above) > 1 else None
-    if before and before.last_line + 1 == last.line and not before.repeats:
-        fuller = len(before.filled) - len(last.filled)
-        named = "word" in before.kinds and len(before.filled) >= min(2, width)
-        if named and len(before.cells) >= width and fuller >= 0:
-            if last.like_units and (not spaced or len(before.cells) == width):
-                return before, last
-            if len(before.cells) == len(last.cells) and "value" not in before.kinds:
-                if fuller:
-                    return before, last
-                raise Invalid(
-                    f"{noun}s {before.line} and {last.line} could each be the header. Set"
-                    f" `skip_rows` to {before.line - 1} if the second holds units, or to"
-                    f" {last.line - 1} if it holds the names."
-                )
-    if spaced:
-        return (last if len(last.cells) == width else None), None
-    return (last if len(last.filled) > 1 or len(last.cells) >= width else None), None
+def _names_row(above: list[Row], width: int, noun: str, spaced: bool) -> int:
+    """Among the rows that stand together over the data, that which names the most columns best."""
+
+    def score(at: int) -> tuple[int, float]:
+        row, below = above[at], above[at + 1 : at + 2]
+        over_words = bool(below) and not below[0].like_units
+        prose = over_words and ("value" in row.kinds or any(row.cells[len(below[0].cells) :]))
+        short = len(row.cells) < width and (below or len(row.filled) < 2)
+        if prose or short or (spaced and len(row.cells) != width):
+            return 0, 0
+        units = row.units if row.like_units or over_words else 0
+        return len(row.filled), len(set(row.filled)) - (row.kinds.count("value") + units) / 2
+
+    first = last = len(above) - 1
+    while first > max(last - 3, 0) and above[first - 1].last_line + 1 == above[first].line:
+        first -= 1
+    best = max(range(last, max(first, 0) - 1, -1), key=score, default=None)
+    if best is None or not score(best)[0]:
+        return len(above)
+    if first < best == last and score(last - 1) == score(last) and len(above[last].filled) > 1:
+        one, other = above[last - 1].line, above[last].line
+        raise Invalid(
+            f"{noun}s {one} and {other} could each be the header. Set `skip_rows` to {one - 1} if"
+            f" the second holds units, or to {other - 1} if it holds the names."
+        )
+    return best
 
 
-def _account_for_rest(layout: Layout, skipped: list[Row], noun: str) -> None:
-    for row in skipped:
+def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
+    """Its first row of numbers is the top axis, so no row above may name the columns."""
+    (first, *body), corner = layout.data, min(layout.numeric, default=0)
+    block, across = [row.cells[corner:] for row in layout.data], len(first.cells) - corner - 1
+    if across < 1 or (layout.heading and len(set(layout.top.filled)) > min(2, across - 1)):
+        return
+    over = [row.cells for row in (layout.above + layout.heading)[-1:] if "value" not in row.kinds]
+    title = next((cell for row in over for cell in row[corner + 1 :] if cell), "")
+    if options.layout != "grid":
+        if not maps.has_axes(block):
+            return
+        certain = maps.is_unmistakable(block, titled=bool(title and not over[0][corner]))
+        if not (certain or options.layout):
+            doubt = f"If {noun.lower()} {first.line} is an axis across the top of a map"
+            layout.warnings.append(f"{doubt}, set `layout=grid`.")
+        layout.shape = options.layout or ("grid" if certain else "rows")
+        if layout.shape == "rows" and first.kinds[corner] == "value":
+            return
+    layout.above += layout.heading
+    layout.heading, layout.data, layout.title = [first], body, title
+
+
+def _look_for_names(layout: Layout, options: Options, noun: str, wordy: bool) -> None:
+    """In the first row, though it holds numbers."""
+    first, *body = layout.data
+    # A data frame whose columns have no names is saved with their numbers.
+    counts = first.filled == [str(at) for at in range(len(first.filled))] and len(first.cells) > 2
+    shares = bool(body) and "%" in "".join(first.cells) and "%" not in "".join(body[0].cells)
+    named = (wordy and not first.has_errors) or shares or (counts and not first.cells[0])
+    if options.header or named:
+        layout.heading, layout.data = [first], body
+    if options.header is None and ("word" in first.kinds or counts):
+        role = "the header, though it holds numbers" if layout.heading else "data, not as names"
+        layout.warnings.append(f"{noun} {first.line} was read as {role}. If not, set `header`.")
+
+
+def _account_for_rest(layout: Layout, noun: str) -> None:
+    for row in layout.above:
         if "word" not in row.kinds:
             raise Invalid(
                 f"{noun} {row.line} holds numbers, but the table seems to start at"
                 f" {noun.lower()} {layout.top.line}. Set `skip_rows` to say where it starts."
             )
-    if skipped:
-        layout.skipped_text = True
+    if layout.above:
         layout.warnings.append(
             f"Skipped the text above {noun.lower()} {layout.top.line}, which ends with"
-            f" {quoted(' '.join(skipped[-1].filled))}. If that is wrong, set `skip_rows`."
+            f" {quoted(' '.join(layout.above[-1].filled))}. If that is wrong, set `skip_rows`."
         )
-    if layout.units:
-        layout.warnings.append(
-            f"{noun} {layout.units.line} was read as units, and left out:"
-            f" {quoted(', '.join(layout.units.filled))}."
-        )
+    for row, role in zip(layout.heading[1:], chain(["units"], repeat("a heading")), strict=False):
+        cells = quoted(", ".join(row.filled))
+        layout.warnings.append(f"{noun} {row.line} was read as {role}, and left out: {cells}.")

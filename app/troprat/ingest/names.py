@@ -30,6 +30,24 @@ def default_names(columns: int) -> list[str]:
     return [*(f"x{index}" for index in range(columns - 1)), "y"][:columns]
 
 
+def given(names: Sequence[str], columns: int) -> list[str]:
+    if len(names) != columns:
+        raise Invalid(f"names has {len(names)}, but there are {columns} columns")
+    return [name.strip() for name in names]
+
+
+def told_apart(labels: Sequence[str]) -> list[str]:
+    """A name that is repeated gets its column's position, from 1."""
+    counts = Counter(filter(None, labels))
+    return [f"{one} ({at})" if counts[one] > 1 else one for at, one in enumerate(labels, 1)]
+
+
+def completed(labels: Sequence[str], taken: Sequence[str]) -> list[str]:
+    """Unnamed columns get their default names, unless the file has those."""
+    free = (f"unnamed {name}" if name in taken else name for name in default_names(len(labels)))
+    return [label or default for label, default in zip(labels, free, strict=True)]
+
+
 def marked(name: str) -> str:
     """As it goes into a CSV file, where it must stay text."""
     return "'" * bool(_NEEDS_MARK.match(name)) + name

@@ -127,7 +127,8 @@ def _numbers(cells: list[Any], place: Callable[[int], str], missing: bool, dated
     kinds = set(map(type, cells))
     if dated and str in kinds:
         text = pl.Series([cell if type(cell) is str else None for cell in cells], dtype=pl.String)
-        cells = [c if s is None else s for c, s in zip(cells, dates.seconds(text), strict=True)]
+        moments = dates.seconds(text.set(text.str.contains(r"^\d\d?[^\d:]").fill_null(False), None))
+        cells = [c if s is None else s for c, s in zip(cells, moments, strict=True)]
         kinds = set(map(type, cells))
     if kinds <= ({int, float, type(None)} if missing else {int, float}):
         with suppress(OverflowError):

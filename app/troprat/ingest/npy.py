@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from troprat.errors import Invalid
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.grid import Cells, Grid
 from troprat.ingest.options import Reading
+from troprat.ingest.raw import Cells, RawTable
 
 MAGIC = b"\x93NUMPY"
 
@@ -40,14 +40,14 @@ def array(data: bytes, bounds: Bounds) -> NDArray[Any]:
     )
 
 
-def read(data: bytes, bounds: Bounds) -> Grid:
+def read(data: bytes, bounds: Bounds) -> RawTable:
     values = array(data, bounds)
     labels = values.dtype.names and list(values.dtype.names)
     if labels and data[len(MAGIC)] > 2:  # This version's header is UTF-8.
         labels = [name.encode("latin-1", "replace").decode(errors="replace") for name in labels]
     columns = [values[name] for name in values.dtype.names or ()] or np.atleast_2d(values.T)
     cells = [_cells(column) for column in columns]
-    return Grid(labels or None, cells, lambda row: f"Row {row + 1}", Reading("npy"))
+    return RawTable(labels or None, cells, Reading("npy"))
 
 
 def _cells(column: NDArray[Any]) -> Cells:

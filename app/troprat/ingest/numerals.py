@@ -13,6 +13,7 @@ from troprat.ingest.options import Decimal
 Kind = Literal["value", "word", "missing"]
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null"]
+IS_MISSING = f"(?i)^({'|'.join(MISSING)})$"
 SHEET_ERROR = r"#(?:[A-ZÜ/0]+[!?]|(?i:N/A)|NV\b)"  # Such as #DIV/0!, in any language.
 SAMPLE = 50_000  # Rows that settle the decimal mark.
 
@@ -40,10 +41,11 @@ EITHER = rf"^{_SIGN}[1-9][0-9]{{0,2}}[%s][0-9]{{3}}$"
 
 
 def kind(cell: str) -> Kind:
-    """Of a stripped cell. A value is a number, with either decimal mark, or a date."""
+    """Of a stripped cell. A value is a number, with either decimal mark, a percentage or a date."""
     if cell.lower() in MISSING:
         return "missing"
-    return "value" if len(cell) < 1000 and _VALUE.match(cell) else "word"
+    bare = cell.removesuffix("%").rstrip()
+    return "value" if 0 < len(bare) < 1000 and _VALUE.match(bare) else "word"
 
 
 def decimal_mark(columns: Mapping[int, pl.Series], used: Collection[int]) -> Decimal:
@@ -51,7 +53,8 @@ def decimal_mark(columns: Mapping[int, pl.Series], used: Collection[int]) -> Dec
 
     def sample(positions: Iterable[int]) -> pl.Series:
         heads = (columns[at].head(SAMPLE).rename("") for at in positions if at in columns)
-        return pl.concat([pl.Series(dtype=pl.String), *heads])
+        cells = pl.concat([pl.Series(dtype=pl.String), *heads])
+        return cells.filter(cells.str.contains(r"^\W?\d|^\W\W\d")).str.replace(r"\s?%$", "")
 
     cells = sample(columns)
     if not cells.str.contains(",", literal=True).any():
@@ -84,11 +87,11 @@ def parse(text: pl.Series, decimal: Decimal) -> tuple[pl.Series, int | None]:
     odd = (values.is_null() & text.is_not_null()).arg_true()
     if odd.is_empty():
         return values, None
+    odd = odd.filter(text.gather(odd).str.contains(_number(".")))
     rest = text.gather(odd)
     bare = rest.str.replace_many(
         [",", *_SPACERS, *_MINUSES, "d", "D"], [""] * (1 + len(_SPACERS)) + ["-", "-", "e", "e"]
     )
-    known = rest.str.contains(_number("."))
-    grouped = odd.filter(known & rest.str.contains(",", literal=True))
-    values = values.scatter(odd.filter(known), bare.filter(known).cast(pl.Float64, strict=False))
+    grouped = odd.filter(rest.str.contains(",", literal=True))
+    values = values.scatter(odd, bare.cast(pl.Float64, strict=False))
     return values, grouped[0] if len(grouped) else None

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-Format = Literal["delimited", "xlsx", "parquet", "npy", "json", "jsonl"]
+Format = Literal["delimited", "xlsx", "xls", "ods", "parquet", "npy", "json", "jsonl"]
 Decimal = Literal[".", ","]
+Shape = Literal["rows", "columns", "grid"]
+DateOrder = Literal["day_first", "month_first"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,9 @@ class Options:
     sheet: str | None = None
     names: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    layout: Shape | None = None
+    skip_last: int | None = None
+    dates: DateOrder | None = None
 
 
 @dataclass
@@ -37,3 +42,5 @@ class Reading:
     units: list[str] | None = None
     dates: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    layout: Shape = "rows"
+    skip_last: int = 0

@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from troprat.errors import Invalid
-from troprat.ingest import columns, delimited, json_text, npy, parquet, records, text
+from troprat.ingest import columns, delimited, json_text, npy, parquet, records, sideways, text
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.grid import Grid
 from troprat.ingest.options import Format, Options
+from troprat.ingest.raw import RawTable
 from troprat.ingest.table import Table
 
-_BINARY: dict[bytes, Format] = {b"PK\x03\x04": "xlsx", npy.MAGIC: "npy", b"PAR1\x15": "parquet"}
-_OTHERS = {
-    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed twice",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\xfd7zXZ": "compressed with xz",
-    b"%PDF-": "a PDF",
-    b"\x89HDF": "HDF5",
-    b"MATLAB 5.0": "a MATLAB file",
-    b"ARROW1": "an Arrow file",
+_BINARY: dict[bytes, Format] = {
+    rb"PK\x03\x04.{0,200}opendocument\.spreadsheet": "ods",
+    rb"PK\x03\x04": "xlsx",
+    rb"\xd0\xcf\x11\xe0": "xls",
+    rb"PAR1[\x00-\x1f]": "parquet",
+    npy.MAGIC: "npy",
 }
+_OTHERS = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM....\0\0|RIFF....WEBP": "a picture",
+    rb"%PDF-|\{\\rtf": "a document",
+    rb"\s*<(?i:!doctype|html|\?xml|svg)": "a web page or XML",
+    rb"\x1f\x8b|\x28\xb5\x2f\xfd|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "an archive",
+    rb"\x89HDF|MATLAB \d\.\d|ARROW1|SQLite format|TDSm": "another program's own file",
+}
+SHEET_COLUMNS = 2**14  # The most of a map, or of a table on its side.
 _JSON_START = re.compile(
     rb'(\s*+(?:(?://|```).*+\s*+){0,50}+)(?:(\{)\s*(?:["}]|$)|\[\s*[\[\]{"\d-])'
 )
@@ -38,14 +43,14 @@ class Source(NamedTuple):
 
 def identify(data: bytes, options: Options) -> Source:
     for magic, format in _BINARY.items():
-        if data.startswith(magic):
+        if re.match(magic, data, re.DOTALL):
             return Source(format, data)
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        return Source("parquet", data)
     for magic, kind in _OTHERS.items():
-        if data.startswith(magic):
-            raise Invalid(f"The file is {kind}. Send CSV, xlsx, Parquet, .npy or JSON.")
+        if re.match(magic, data[:1000], re.DOTALL):
+            raise Invalid(f"This is {kind}, not a table. Send a CSV or Excel file.")
     decoded = text.decode(data, options.encoding)
+    if b"\0" in decoded.data:
+        raise Invalid("This file is not a table, or it is damaged. Send a CSV or Excel file.")
     start = _JSON_START.match(decoded.data)
     if not start or options.delimiter or options.skip_rows:
         return Source("delimited", *decoded)
@@ -60,14 +65,30 @@ def read(
     source: Source, options: Options, bounds: Bounds, features: Sequence[str] | None = None
 ) -> Table:
     """With `features`, only those columns: by name, or in order if the file has no names."""
-    grid = _grid(source, options, bounds, len(features or ()) == 1)
-    one_line = source.format == "delimited" and b"\n" not in source.data
-    if one_line and len(grid.columns) > 2 and (features is None or not len(grid.columns[0])):
+    if features is not None:
+        if options.layout == "grid":
+            raise Invalid("`layout=grid` is for a dataset. A prediction takes rows or columns.")
+        options = replace(options, layout=options.layout or "rows")
+    wide = replace(bounds, columns=max(bounds.columns, SHEET_COLUMNS))
+    raw = _raw(
+        source,
+        options,
+        bounds if options.layout in (None, "rows") else wide,
+        len(features or ()) == 1,
+    )
+    one_line = (
+        source.format == "delimited" and b"\n" not in source.data and options.layout != "columns"
+    )
+    if one_line and len(raw.columns) > 2 and (features is None or not len(raw)):
         raise Invalid(
-            "The body is one line. `curl -d` removes line breaks: use `--data-binary @FILE`."
+            "The file is one line, and a table has several. If curl sent it, use"
+            " `--data-binary @FILE`, since `-d` removes line breaks."
         )
-    grid.reading.encoding, grid.warnings = source.encoding, [*source.warnings, *grid.warnings]
-    return columns.table(grid, options, features)
+    raw.reading.encoding, raw.warnings = source.encoding, [*source.warnings, *raw.warnings]
+    raw.reading.layout = options.layout or raw.reading.layout
+    if options.layout == "columns":
+        raw = sideways.turned(raw, bounds)
+    return columns.table(raw, options, features)
 
 
 def _has_records(data: bytes, start: int) -> bool:
@@ -88,14 +109,14 @@ def _is_flat(line: bytes) -> bool:
         return False
 
 
-def _grid(source: Source, options: Options, bounds: Bounds, one_feature: bool) -> Grid:
+def _raw(source: Source, options: Options, bounds: Bounds, one_feature: bool) -> RawTable:
     match source.format:
         case "delimited":
             return delimited.read(source.data, options, bounds, one_feature)
-        case "xlsx":
+        case "xlsx" | "xls" | "ods":
             from troprat.ingest import spreadsheet
 
-            return spreadsheet.read(source.data, options, bounds)
+            return spreadsheet.read(source.data, source.format, options, bounds)
         case "parquet":
             return parquet.read(source.data, bounds)
         case "npy":

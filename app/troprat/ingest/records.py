@@ -1,7 +1,7 @@
 """JSON records: a list of objects, or an object on each line."""
 
 import io
-import json
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -15,20 +15,20 @@ import polars as pl
 from troprat.errors import Invalid, quoted
 from troprat.ingest import json_text, nested, scan
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.grid import Cells, Grid
 from troprat.ingest.options import Reading
+from troprat.ingest.raw import UNREAD, Cells, RawTable, data_row
 
 _LINES_A_BATCH = 5000
 _NUMBERS = {int, float, type(None)}
 
 
-def read_list(data: bytes, bounds: Bounds) -> Grid:
+def read_list(data: bytes, bounds: Bounds) -> RawTable:
     items = json_text.load(data, bounds, "x")
     batches = items.batches() if isinstance(items, json_text.LongList) else [items]
-    return _grid(data, batches, lambda row: f"Record {row + 1}", Reading("json"), bounds)
+    return _raw(data, batches, data_row, Reading("json"), bounds)
 
 
-def read_lines(data: bytes, bounds: Bounds) -> Grid:
+def read_lines(data: bytes, bounds: Bounds) -> RawTable:
     def numbered() -> Iterator[tuple[int, bytes]]:
         return ((at, line) for at, line in enumerate(io.BytesIO(data), 1) if not line.isspace())
 
@@ -47,16 +47,16 @@ def read_lines(data: bytes, bounds: Bounds) -> Grid:
 
     json_text.check_size(data, bounds)
     bounds.check("The file", scan.lines_below_first(data), 1)
-    return _grid(data, batches(), place, Reading("jsonl"), bounds)
+    return _raw(data, batches(), place, Reading("jsonl"), bounds)
 
 
-def _grid(
+def _raw(
     data: bytes,
     batches: Iterable[list[Any]],
     place: Callable[[int], str],
     reading: Reading,
     bounds: Bounds,
-) -> Grid:
+) -> RawTable:
     parts, rows = dict[str, list[Cells]](), 0
     for batch in batches:
         if set(map(type, batch)) - {dict}:
@@ -79,7 +79,7 @@ def _grid(
     if not parts:
         raise Invalid("The table has no rows of numbers")
     _refuse_repeated_keys(data)
-    return Grid([key.strip() for key in parts], [*map(_joined, parts.values())], place, reading)
+    return RawTable([key.strip() for key in parts], [*map(_joined, parts.values())], reading, place)
 
 
 def _plain(batch: list[Any], keys: list[str]) -> nested.Floats | None:
@@ -101,9 +101,7 @@ def _cells(values: list[Any]) -> Cells:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, list | dict):
-        return "a list" if isinstance(value, list) else "an object"
-    return str(value).strip()
+    return UNREAD if isinstance(value, list | dict) else str(value).strip()
 
 
 def _joined(parts: list[Cells]) -> Cells:
@@ -119,9 +117,10 @@ def _joined(parts: list[Cells]) -> Cells:
 def _refuse_repeated_keys(data: bytes) -> None:
     """In the first record, which has the names. A parser would keep the last of each."""
     start = data.find(b"{")
-    with suppress(ValueError, IndexError):
-        text = data[start : start + 2**20].decode(errors="replace")
-        pairs, _ = json.JSONDecoder(object_pairs_hook=list).raw_decode(text)
-        key, count = Counter(key for key, _ in pairs).most_common(1)[0]
-        if count > 1:
-            raise Invalid(f"{count} columns are named {quoted(key)}; give each its own name")
+    flat = re.split(rb"[{}]", data[start : start + 2**20], maxsplit=2)[1]
+    keys = Counter(re.findall(rb'"((?:[^"\\]|\\.)*+)"\s*(:?)', flat))
+    for (key, colon), count in keys.items():
+        if colon and count > 1:
+            raise Invalid(
+                f"{count} columns are named {quoted(key.decode())}; give each its own name"
+            )

@@ -1,6 +1,7 @@
-"""Excel workbooks. fastexcel reads the cells; `sheet_scan` adds what it does not tell."""
+"""Workbooks. fastexcel reads the cells; for xlsx, `sheet_scan` adds what it does not tell."""
 
-from dataclasses import replace
+import zipfile
+import zlib
 
 import fastexcel
 import polars as pl
@@ -8,27 +9,36 @@ import polars as pl
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import dates, dialect, layout, numerals
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.grid import Cells, Grid
-from troprat.ingest.layout import Row
-from troprat.ingest.options import Options
+from troprat.ingest.options import Format, Options
+from troprat.ingest.raw import Cells, RawTable
+from troprat.ingest.row import Row
 from troprat.ingest.sheet_scan import Package
 
 # A time or a duration comes as a date in the workbook's first year. By calendar: that year, and
 # the seconds of day 0. Excel's 1900 has a 29 February, which moves the days after it.
 _FIRST_YEAR = {False: (r"^(1899-12-31|1900-)", -2_209_075_200), True: (r"^1904-", -2_082_844_800)}
 _MARCH_1900 = -2_203_891_200
+_DAMAGE: tuple[type[BaseException], ...] = (
+    fastexcel.FastExcelError,
+    pl.exceptions.PanicException,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_DAMAGE += (SyntaxError, KeyError, EOFError, RuntimeError, ValueError)
 
 
-def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
+def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTable:
     try:
-        package = Package(data, bounds)
+        package = Package(data, bounds) if format == "xlsx" else None
         book = fastexcel.read_excel(data)
         name, text = _choose(book, package, options.sheet)
         # As text, a number keeps only nine decimals.
         exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         exact = _without_text(book, name, text, exact, options)
-    except (fastexcel.FastExcelError, pl.exceptions.PanicException):
-        raise Invalid("The workbook is damaged. Save it again as xlsx, or as CSV.") from None
+    except _DAMAGE:
+        raise Invalid(
+            "This is no workbook, or it is damaged or has a password. Save it as xlsx or CSV."
+        ) from None
 
     bounds.check(f"Sheet {quoted(name)}", text.height - 1, text.width)
     text = text.with_row_index("line", 1).slice(options.skip_rows or 0)
@@ -44,29 +54,22 @@ def read(data: bytes, options: Options, bounds: Bounds) -> Grid:
         raise Invalid(
             f"Sheet {quoted(name)} is empty{' below `skip_rows`' * bool(options.skip_rows)}."
         )
-    found = layout.find(head, options, "Row")
+    found = layout.find(head, options, "Sheet row")
     text = text.filter(pl.col("line") >= found.data_line)
     lines = text.drop_in_place("line")
 
-    columns = [
-        _cells(*pair, package.from_1904) for pair in zip(text, exact[lines - 1], strict=True)
-    ]
-    reading = replace(found.reading("xlsx"), sheet=name)
-    return Grid(
-        found.labels,
-        columns,
-        lambda row: f"Row {lines[row]}",
-        reading,
-        found.warnings,
-        found.skipped_text,
-    )
+    from_1904 = bool(package and package.from_1904)
+    columns = [_cells(*pair, from_1904) for pair in zip(text, exact[lines - 1], strict=True)]
+    raw = found.table(format, columns, lambda row: f"Sheet row {lines[row]}")
+    raw.reading.sheet, raw.gaps = name, (lines.diff() > 1).arg_true().tail(20).to_list()
+    return raw
 
 
 def _choose(
-    book: fastexcel.ExcelReader, package: Package, wanted: str | None
+    book: fastexcel.ExcelReader, package: Package | None, wanted: str | None
 ) -> tuple[str, pl.DataFrame]:
     """The sheet that was asked for, or the one that has a table."""
-    known = [name for name in book.sheet_names if name in package.sheets]
+    known = [name for name in book.sheet_names if not package or name in package.sheets]
     if wanted is not None:
         by_name = {str(at): name for at, name in enumerate(known)}
         by_name |= {name.casefold(): name for name in known}
@@ -90,8 +93,8 @@ def _choose(
     return tables[0]
 
 
-def _text(book: fastexcel.ExcelReader, package: Package, name: str) -> pl.DataFrame:
-    errors = package.scan(name)
+def _text(book: fastexcel.ExcelReader, package: Package | None, name: str) -> pl.DataFrame:
+    errors = package.scan(name) if package else {}
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     columns = []
     for column, info in zip(sheet.to_polars(), sheet.selected_columns, strict=True):

@@ -1,6 +1,7 @@
 """A table of named numeric columns, however it arrived."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +13,19 @@ from troprat.ingest.options import Reading
 Column = NDArray[np.float64]  # NaN is a missing cell.
 
 
+class Category(NamedTuple):
+    name: str
+    levels: list[str]
+    codes: Column  # Each row's place among the levels.
+
+
 @dataclass(frozen=True)
 class Table:
     names: list[str]
     columns: list[Column]
     warnings: list[str] = field(default_factory=list)
     reading: Reading | None = None
+    categories: list[Category] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_names(self.names)

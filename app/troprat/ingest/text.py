@@ -3,17 +3,13 @@
 import codecs
 import re
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 from troprat.errors import Invalid, quoted
 from troprat.ingest import scan
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+DETECTED = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # Python's other codecs, such as punycode and unicode_escape, are not character sets.
 _CHARACTER_SETS = re.compile(r"utf-(8|16|32)|cp\d|iso|mac|ascii|shift|gb|big5|euc|koi|tis")
 
@@ -25,39 +21,28 @@ class Text(NamedTuple):
 
 
 def decode(data: bytes, given: str | None) -> Text:
-    encoding, warnings = _named(given) if given else _evident(data), []
-    if encoding != "utf-8" or not data.isascii():
-        try:
-            data = data.decode(encoding).encode()
-        except UnicodeError:
-            if given or encoding != "utf-8":
-                raise Invalid(f"The file is not valid {encoding}. Set `encoding`.") from None
-            encoding = "cp1252"
-            data = data.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace").encode()
-            warnings.append(
-                "The file is not UTF-8, so it was read as Windows-1252. If the names look wrong,"
-                " set `encoding`."
-            )
-    if b"\0" in data:
-        raise Invalid(
-            "The file holds NUL bytes, and is not xlsx, Parquet or .npy. If it is text, set"
-            " `encoding`."
-        )
+    encoding, warnings = "utf-8", []
+    if given or not data.isascii() or b"\0" in data:
+        encoding = _named(given or _detected(data))
+        text = data.decode(encoding, "replace")
+        if "\N{REPLACEMENT CHARACTER}" in text or (encoding == "cp1252" and not given):
+            warnings = [
+                f"The file was read as {encoding}. If its names look wrong, set `encoding`."
+            ]
+        data = text.encode()
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # The end of file, to DOS.
     if b"\r" in data:
         data = scan.by_lines(lambda p: p.replace(b"\r\n", b"\n").replace(b"\r", b"\n"), data)
     return Text(data, encoding, warnings)
 
 
-def _evident(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the NUL beside each digit.
-    for encoding, high in (("utf-16-le", data[1:2000:2]), ("utf-16-be", data[:2000:2])):
-        if 2 * high.count(0) > len(high):
-            return encoding
-    return "utf-8"
+def _detected(data: bytes) -> str:
+    """From its longest run of bytes beyond ASCII, so that one stray byte does not decide."""
+    import chardet
+
+    runs = (run[0] + b"\n" for run in islice(re.finditer(rb"[\x80-\xff]+", data), 1000))
+    sample = data[:4096] if b"\0" in data else max(runs, key=len)
+    return chardet.detect(sample, include_encodings=DETECTED)["encoding"] or "utf-8"
 
 
 def _named(name: str) -> str:

@@ -6,6 +6,7 @@ from troprat.db.engine import Database
 from troprat.db.queue import Queue
 from troprat.ingest.bounds import Bounds
 from troprat.services.model_cache import ModelCache
+from troprat.services.reading import Readers
 from troprat.settings import Settings
 from troprat_solver import Limits
 
@@ -24,6 +25,7 @@ class Context:
             settings.max_json_depth,
             settings.max_body_bytes,
         )
+        self.readers = Readers(self.bounds)
         self.cache = ModelCache(settings.model_cache_bytes)
 
     @cached_property

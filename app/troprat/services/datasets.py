@@ -41,12 +41,13 @@ def create(
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
     dataset.formula, dataset.domain = formula, domain
+    dataset.categories = [{"name": name, "levels": levels} for name, levels, _ in table.categories]
     dataset.reading = asdict(table.reading) if table.reading else None
     with context.db.write() as session:
         idempotency.record(session, key, dataset.id)
         session.add(dataset)
         session.flush()
-        for position, data in enumerate(table.columns):
+        for position, data in enumerate([*table.columns, *(c.codes for c in table.categories)]):
             row = {"dataset_id": dataset.id, "position": position, "data": data}
             session.execute(insert(DatasetColumn), row)
     return dataset

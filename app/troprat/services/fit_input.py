@@ -100,9 +100,9 @@ class Loader:
                 )
             if not options["drop_missing"]:
                 raise Invalid(
-                    f"The {what} lacks a value in {count:,} of its rows, first in data row"
-                    f" {row + 1}, column {quoted(used[column])}. Set `drop_missing` to leave"
-                    " such rows out."
+                    f"The {what} lacks a value in {count:,} of its rows, first in row"
+                    f" {row} (counting from 0), column {quoted(used[column])}. Set"
+                    " `drop_missing` to leave such rows out."
                 )
             warnings.append(
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."

@@ -10,9 +10,9 @@ from typing import Any
 
 import psutil
 
+from troprat.processes import spawn_bound
 from troprat.services.runs import Run
 from troprat.settings import Settings
-from troprat.worker.processes import spawn_bound
 
 WATCH_INTERVAL = 0.02  # Seconds between looks at a running fit.
 IDLE = 20  # Worker timeouts without any work, after which a fit counts as hung.

@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from troprat.processes import spawn
 from troprat.settings import Settings
-from troprat.worker.processes import spawn
 
 log = logging.getLogger(__name__)
 

@@ -22,7 +22,7 @@ _FILES = files.bodies("flow,head\n0,9.0\n2,9.3\n4,7.6\n")
 def create_dataset(
     context: AppContext, file: files.File, query: Annotated[Upload, Query()], creation: Creation
 ) -> Dataset:
-    """Store a table: CSV or other text, xlsx, Parquet, `.npy` or JSON, plain or gzipped.
+    """Store a table: CSV or other text, xlsx, xls, ods, Parquet, `.npy` or JSON, plain or gzipped.
 
     The bytes decide which, not the content type. Or store a `formula` and its `domain`.
     """
@@ -40,7 +40,7 @@ def create_dataset(
                 )
             table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
         else:
-            file.noted_in(table := reader.read(source, options, context.bounds))
+            file.noted_in(table := context.readers.read(source, options))
         return datasets.create(context, table, query.name or name, key)
 
     dataset = creation.once([file.data, ascii(file.name).encode(), query], create, datasets.get)

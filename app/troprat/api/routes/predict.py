@@ -78,7 +78,7 @@ async def predict_rows(
                 if "extrapolation" in asked.model_fields_set:
                     extrapolation = asked.extrapolation
             else:
-                table = reader.read(source, options, context.bounds, served.features)
+                table = context.readers.read(source, options, served.features)
                 x = np.column_stack(table.columns)
                 notes = {"reading": asdict(file.noted_in(table)), "warnings": table.warnings}
             found = prediction.predict(context, served, x, gradient, extrapolation)

@@ -66,11 +66,17 @@ class Column(Reply):
     missing: int
 
 
+class Category(Reply):
+    name: str
+    levels: list[str]
+
+
 class Dataset(Reply):
     id: str
     name: str | None
     rows: int
     columns: list[Column]
+    categories: list[Category] = Field(description="Its columns of text that have few levels.")
     reading: Reading | None = Field(description="How its file was read. Null for JSON `x` and `y`.")
     formula: str | dict[str, str] | None = Field(description="If the rows are a sample of one.")
     domain: dict[str, list[float]] | None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from troprat.api.schemas.common import Parameters, Reply
-from troprat.ingest.options import Decimal, Format, Options
+from troprat.ingest.options import DateOrder, Decimal, Format, Options, Shape
 
 _WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 
@@ -31,7 +31,17 @@ class FileOptions(Parameters):
     )
     sheet: str | None = Field(None, description="A sheet's name, or its position from 0.")
     names: list[str] = Field([], description="In place of the file's. Repeat it for each column.")
-    ignore: list[str] = Field([], description="Columns to leave out. Repeat it for each.")
+    ignore: list[str] = Field(
+        [], description="To leave out: a name, or a position from 1. Repeat it for each."
+    )
+    layout: Shape | None = Field(
+        None,
+        description="`columns` is a table on its side, `grid` a map with an axis across the top.",
+    )
+    skip_last: int | None = Field(
+        None, ge=0, lt=2**31, description="Rows to leave out at the end, not counting blank ones."
+    )
+    dates: DateOrder | None = Field(None, description="For dates such as 03/04/2024.")
 
     def for_reader(self) -> Options:
         return Options(**{name: getattr(self, name) for name in FileOptions.model_fields})
@@ -48,6 +58,10 @@ class Reading(Reply):
     decimal: Decimal | None
     header: bool | None
     skip_rows: int | None
-    units: list[str] | None = Field(description="The row of units below the header.")
+    units: list[str] | None = Field(description="For each of the file's columns, if it gives any.")
     dates: list[str] = Field(description="Columns of dates or times, now seconds since 1970.")
-    left_out: list[str] = Field(description="Columns of text, a row index, and those ignored.")
+    left_out: list[str] = Field(
+        description="Columns of text, empty ones, a row index, and those ignored."
+    )
+    layout: Shape = "rows"
+    skip_last: int | None = Field(None, description="The rows that were left out at the end.")

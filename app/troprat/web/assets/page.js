@@ -54,7 +54,7 @@ const actions = {
       say(form, "");
       location.assign(`/ui/datasets/${dataset.id}`);
     } catch (error) {
-      form.querySelector("details").open ||= /`(skip_rows|delimiter|decimal|header|encoding|sheet|names|ignore)`/.test(error.message);
+      form.querySelector("details").open ||= /`(skip_rows|skip_last|layout|dates|delimiter|decimal|header|encoding|sheet|names|ignore)[`=]/.test(error.message);
       throw new Error(`${file.name}: ${error.message}`);
     }
   },

@@ -1,0 +1,73 @@
+"""Maps: one axis down the side, one across the top, and a value where they cross."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+import polars as pl
+
+from troprat.errors import Invalid, quoted
+from troprat.ingest import names, numerals, values
+from troprat.ingest.options import Decimal, Options
+from troprat.ingest.raw import Cells, RawTable
+from troprat.ingest.table import Column, Table
+
+Block = Sequence[Sequence[str]]  # The first rows, from the corner on.
+
+
+def has_axes(block: Block) -> bool:
+    """Both run one way. If the corner is a number too, the top is far from the values below it."""
+    (corner, *across), *body = block
+    if "word" in map(numerals.kind, across) or not runs_one_way(top := _numbers(across)):
+        return False
+    side, *columns = [*map(_numbers, zip_longest(*body, fillvalue=""))] or [top[:0]]
+    pairs = zip(top, columns, strict=False)
+    far = (len(below) > 2 and np.abs(below - one).min() > np.ptp(below) for one, below in pairs)
+    return runs_one_way(side) and (numerals.kind(corner) != "value" or all(far))
+
+
+def is_unmistakable(block: Block, titled: bool) -> bool:
+    """A data frame has a blank corner too, but its rows or its columns are counted from 0."""
+    (corner, *across), *body = block
+    top, side = _numbers(across), _numbers([cell for row in body for cell in row[:1]])
+    counted = any(np.array_equal(axis, range(len(axis))) for axis in (side, top))
+    indexed = counted and np.abs(np.diff(side)).min() == 1
+    return titled or "\\" in corner or not (corner or indexed)
+
+
+def runs_one_way(axis: Column) -> bool:
+    return len(axis) > 1 and abs(np.sign(np.diff(axis)).sum()) == len(axis) - 1
+
+
+def table(
+    raw: RawTable, parsed: dict[int, values.Parsed], options: Options, decimal: Decimal
+) -> Table:
+    """Side, top and value, for each cell that has a value."""
+    if len(parsed) < 2:
+        raise Invalid("`layout=grid` needs an axis down the side, and values beside it.")
+    (corner, *across), labels = parsed, raw.labels or [""] * len(raw.columns)
+    cells = np.column_stack([column.values for column in parsed.values()])
+    if raw.labels or not len(cells):
+        top = values.parse(Cells(text=pl.Series(labels)[across]), decimal, options.dates).values
+    else:
+        top, cells = cells[0, 1:], cells[1:]
+    if not (known := np.isfinite(top)).all():
+        at = across[known.argmin()]
+        raise Invalid(
+            f"`layout=grid` needs numbers across the top, but column {at + 1} has"
+            f" {quoted(labels[at])}. Correct it, or `ignore` the column."
+        )
+    down, _, over = (labels[corner] * (numerals.kind(labels[corner]) == "word")).partition("\\")
+    found = options.names or [down.strip() or "side", over.strip() or raw.title or "top", "value"]
+    if not options.layout:
+        raw.warnings.append("Read as a map with an axis across the top. If not, set `layout=rows`.")
+    (rows, columns), raw.reading.units = np.nonzero(~np.isnan(cells[:, 1:])), None
+    melted = [cells[rows, 0], top[columns], cells[rows, columns + 1]]
+    return Table(names.told_apart(names.given(found, 3)), melted, raw.warnings, raw.reading)
+
+
+def _numbers(cells: Sequence[str]) -> Column:
+    """Roughly, and without the cells that are none."""
+    text = pl.Series(cells, dtype=pl.String).str.strip_chars("% ")
+    found = numerals.parse(text, "," if text.str.contains(r",\d*$").any() else ".")[0].to_numpy()
+    return np.compress(np.abs(found) < 1e300, found)

@@ -1,0 +1,95 @@
+"""Where a table ends: above the last rows that stand apart from it and only sum it up."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from troprat.errors import quoted
+from troprat.ingest import numerals
+from troprat.ingest.raw import RawTable
+from troprat.ingest.table import Column
+
+Statistic = Callable[[Column], Any]
+
+LAST, SEEN = 12, 100  # Rows that may be left out, and rows that show what the others look like.
+# A row of data is seldom equal to one of these, and often equal to one of the second lot.
+TELLING: dict[str, Sequence[Statistic]] = {
+    "mean": [np.mean],
+    "sum": [np.sum, np.mean],  # A row of totals often has means too.
+    "deviation": [partial(np.std, ddof=1), np.std, partial(np.var, ddof=1)],
+}
+OTHERS: dict[str, Sequence[Statistic]] = {
+    "minimum": [np.min], "maximum": [np.max], "count": [len], "median": [np.median]
+}  # fmt: skip
+
+
+def table_end(raw: RawTable, numbers: Sequence[Column]) -> int:
+    """A row stands apart by a blank line above it, or by a cell unlike any above. It does so
+    clearly if it starts with a word, in a column whose other cells are all alike."""
+    first, doubted = max(len(raw) - SEEN, 0), None
+    rows = list(zip(*(column.shown(first, SEEN) for column in raw.columns), strict=True))
+    forms = [list(map(_form, row)) for row in rows]
+    for end in range(max(len(raw) - LAST, 2), len(raw)):
+        seen = list(map(set, zip(*forms[: end - first], strict=True)))
+        found, proved, all_clear = [], False, True
+        for row in range(end, len(raw)):
+            cells, own = [*filter(None, rows[row - first])], forms[row - first]
+            below_gap, pairs = (
+                any(end <= gap <= row for gap in raw.gaps),
+                [*zip(own, seen, strict=True)],
+            )
+            if not cells or not (below_gap or any(form not in above for form, above in pairs)):
+                break
+            start, above = next((pair for pair in pairs if pair[0]), ("0", set()))
+            clear = start != "0" and start not in above and len(above - {""}) <= 1
+            label = quoted(next((cell for cell in cells if _form(cell) != "0"), " ".join(cells)))
+            if "0" not in own:
+                alone = clear and len(cells) == 1 and cells[0][0].isalpha()
+                what = "a note" if alone or below_gap or proved else None
+            elif statistic := _statistic(numbers, end, row, clear):
+                what, all_clear = f"the {statistic} of the rows above", all_clear and clear
+                doubted = label if statistic in TELLING else doubted
+                proved |= statistic in TELLING and (clear or end > 2)
+            else:
+                what = "below a summary" if proved and clear else None
+                doubted = label if clear and row == len(raw) - 1 else doubted
+            if not what:
+                break
+            found.append(f"{label} ({what})")
+        if len(found) == len(raw) - end and (proved or all_clear):
+            raw.warnings.append(f"Left out at the end: {', '.join(found)}. See `skip_last`.")
+            return end
+    if doubted:
+        raw.warnings.append(f"Kept the row {doubted}. If the data ends above it, set `skip_last`.")
+    return len(raw)
+
+
+def _form(cell: str) -> str:
+    """What cells that are alike share: all numbers, all letters of the alphabet, or S1 and S20."""
+    word = re.sub(r"\d+", "0", cell[:50]) if len(cell) > 1 else "a"
+    return {"missing": "", "value": "0", "word": word}[numerals.kind(cell)]
+
+
+@np.errstate(all="ignore")
+def _statistic(numbers: Sequence[Column], end: int, row: int, clear: bool) -> str | None:
+    """The one that all the row's numbers are, as far as they are written out. For a sum, most."""
+    filled = [column for column in numbers if not np.isnan(column[row])]
+    pairs = [(column[:end][~np.isnan(column[:end])], float(column[row])) for column in filled]
+    if not pairs or min(len(above) for above, _ in pairs) < 2:
+        return None
+
+    def equal(function: Statistic, above: Column, cell: float) -> bool:
+        digit = 10.0 ** -len(np.format_float_positional(cell).partition(".")[2])
+        slack = min(digit, (0.2 if clear else 0.02) * above[:1000].std())
+        slack *= math.sqrt(len(above)) if function is np.sum else 1  # Of rounded numbers.
+        return math.isclose(function(above), cell, abs_tol=np.nan_to_num(slack))
+
+    for name, functions in (TELLING | OTHERS).items():
+        if all(any(equal(function, *pair) for function in functions) for pair in pairs):
+            return name if any(np.ptp(above) for above, _ in pairs) else None
+    sums = sum(abs(c) > np.abs(above).max() and equal(np.sum, above, c) for above, c in pairs)
+    return "sum" if end > 2 and 2 * sums + clear > len(pairs) else None

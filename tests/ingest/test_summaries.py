@@ -1,0 +1,69 @@
+"""The rows at the end of a table that only sum it up."""
+
+import numpy as np
+import pytest
+
+from tests.support.tables import FORMATS, cells, read
+from troprat.errors import Invalid
+
+DATA = np.random.default_rng(0).uniform(1, 99, (9, 2)).round(2)
+NAMES = ["oak", "ash", "elm", "fir", "yew", "box", "bay", "fig", "lime"]
+LABELS = {"numbered": [f"P{at}" for at in range(9)], "named": NAMES}
+SUM, MEAN, SPREAD = DATA.sum(axis=0), DATA.mean(axis=0), DATA.std(axis=0, ddof=1)
+
+
+def saved(kind, labels, *rest):
+    rows = [[label, *row] for label, row in zip(labels, DATA.tolist(), strict=True)]
+    rest = [[label, *np.round(row, 2).tolist()] for label, row in rest]
+    return FORMATS[kind](["id", "a", "b"], rows + rest)
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize("labels", LABELS)
+@pytest.mark.parametrize(
+    "rest",
+    [
+        [("合計", SUM)],
+        [("Yhteensä", [SUM[0], MEAN[1]])],
+        [("n", [9, 9]), ("lo", DATA.min(axis=0)), ("x̄", MEAN), ("σ", SPREAD)],
+    ],
+)
+def test_they_are_found_by_arithmetic_in_any_language(kind, labels, rest):
+    table = read(saved(kind, LABELS[labels], *rest))
+    assert (cells(table), table.reading.skip_last) == (DATA.tolist(), len(rest))
+    assert all(repr(label) in table.warnings[0] for label, _ in rest)
+    assert table.categories[0].levels == sorted(LABELS[labels])
+
+
+@pytest.mark.parametrize(
+    ("labels", "rest"),
+    [
+        (NAMES, [("average", [40, 40])]),
+        (["low", "high", "average"] * 3, [("average", MEAN)]),
+        (LABELS["numbered"], [("P9", MEAN)]),
+        (NAMES, [("teak", DATA.max(axis=0))]),
+        (["corner"] * 9, [("centre", [MEAN[0], 3])]),
+        (NAMES, [("subtotal", SUM), ("teak", [1, 2])]),
+    ],
+)
+def test_a_real_row_is_never_lost(labels, rest):
+    assert len(cells(read(saved("csv", labels, *rest)))) == len(DATA) + len(rest)
+
+
+def test_rows_of_numbers_alone_must_stand_below_a_blank_line():
+    text = "a,b\n1,2\n2,5\n4,6\n"
+    assert len(cells(read(text + "7,13\n"))) == len(cells(read(text + "\n7,9\n"))) == 4
+    for end in ("\n7,13\n", ",13\n", "\nTotal,13\nMeasured by us, on Monday, twice\n", "The end\n"):
+        assert cells(read(text + end)) == [[1, 2], [2, 5], [4, 6]]
+
+
+def test_skip_last_overrules_it():
+    doubtful = saved("csv", LABELS["numbered"], ("Total", [1, 2]))
+    assert "`skip_last`" in read(doubtful).warnings[0]
+    assert cells(read(doubtful, skip_last=1)) == DATA.tolist()
+    assert len(cells(read(saved("csv", NAMES, ("Total", SUM)), skip_last=0))) == 10
+    assert cells(read("a,b\n1,2\n\nPage,1,of,3\n\n", skip_last=1)) == [[1, 2]]
+    with pytest.raises(Invalid, match="no rows"):
+        read("a,b\n1,2\n", skip_last=5)
+    with pytest.raises(Invalid, match=r"Line 5.*`skip_last`"):
+        read("a,b\n1,2\n2,5\n4,6\nPrinted,2024\n")
