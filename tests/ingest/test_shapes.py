@@ -83,6 +83,7 @@ def test_a_long_table_on_its_side():
     [
         ("a,b,c\n1,2,3\n", "grid", "column 2 has 'b'"),
         (",1,2\n1,2,3\n2,x,4\n3,4,5\n4,5,6\n", "grid", "Line 3, column '1'"),
+        ("a\\b,1,x,3,4\n1,2,3,4,5\n2,3,4,5,6\n", None, "column 3 has 'x'"),
         ("a\n1\n", "grid", "an axis down the side"),
         ("a,1,2,3\nb,4,x,6\n", "columns", "Cell 3 of a line, column 'b'"),
         ("a,1,2,3\nb,4\nc,1,2,3\n", "columns", "Line 2 has 2 cells"),

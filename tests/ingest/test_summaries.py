@@ -50,6 +50,10 @@ def test_a_real_row_is_never_lost(labels, rest):
     assert len(cells(read(saved("csv", labels, *rest)))) == len(DATA) + len(rest)
 
 
+def test_even_steps_that_end_in_their_sum_are_data():
+    assert len(cells(read("id,a,b\nx,0,10\nx,1,10\nx,2,10\nlast,3,10\n"))) == 4
+
+
 def test_rows_of_numbers_alone_must_stand_below_a_blank_line():
     text = "a,b\n1,2\n2,5\n4,6\n"
     assert len(cells(read(text + "7,13\n"))) == len(cells(read(text + "\n7,9\n"))) == 4

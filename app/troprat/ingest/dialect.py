@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, pairwise, starmap
-from statistics import median_high
+from statistics import median_low
 
 from troprat.errors import Invalid
 from troprat.ingest import layout, numerals, scan
@@ -127,7 +127,7 @@ def best_delimiter(data: bytes, candidates: str, bounds: Bounds, first_line: int
         alike = [row for row in found if len(row.cells) == width > 1]
         headed = any("value" not in row.kinds for row in alike[:1]) and delimiter != " "
         worths = list(map(_worth, alike))
-        usual = median_high(worths[len(worths) // 2 :] or [0])  # A heading's rows are worth less.
+        usual = median_low(worths[len(worths) // 2 :] or [0])  # A heading's rows are worth less.
         best = sum(worth for worth in worths if worth >= usual)
         return best * (1.5 if headed else 1), len(alike) * (delimiter != " ")
 

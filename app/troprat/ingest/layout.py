@@ -158,7 +158,7 @@ def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
     over = [row.cells for row in (layout.above + layout.heading)[-1:] if "value" not in row.kinds]
     title = next((cell for row in over for cell in row[corner + 1 :] if cell), "")
     if options.layout != "grid":
-        if not maps.has_axes(block):
+        if not (maps.has_axes(block) or "\\" in block[0][0]):
             return
         certain = maps.is_unmistakable(block, titled=bool(title and not over[0][corner]))
         if not (certain or options.layout):

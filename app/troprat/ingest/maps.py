@@ -29,10 +29,12 @@ def has_axes(block: Block) -> bool:
 def is_unmistakable(block: Block, titled: bool) -> bool:
     """A data frame has a blank corner too, but its rows or its columns are counted from 0."""
     (corner, *across), *body = block
+    if titled or "\\" in corner:
+        return True
     top, side = _numbers(across), _numbers([cell for row in body for cell in row[:1]])
     counted = any(np.array_equal(axis, range(len(axis))) for axis in (side, top))
     indexed = counted and np.abs(np.diff(side)).min() == 1
-    return titled or "\\" in corner or not (corner or indexed)
+    return not (corner or indexed)
 
 
 def runs_one_way(axis: Column) -> bool:

@@ -83,6 +83,8 @@ def _statistic(numbers: Sequence[Column], end: int, row: int, clear: bool) -> st
         return None
 
     def equal(function: Statistic, above: Column, cell: float) -> bool:
+        if cell != above[-1] and not np.ptp(np.diff([*above[-3:], cell])):
+            return False  # It goes on in even steps. 0, 1, 2, 3 ends in its sum by chance.
         digit = 10.0 ** -len(np.format_float_positional(cell).partition(".")[2])
         slack = min(digit, (0.2 if clear else 0.02) * above[:1000].std())
         slack *= math.sqrt(len(above)) if function is np.sum else 1  # Of rounded numbers.

@@ -85,7 +85,9 @@ class _Child:
         self._done = threading.Event()
         threading.Thread(target=self._watch, args=[self._done], daemon=True).start()
         try:
-            _send(requests, msgspec.msgpack.encode(request, enc_hook=int))
+            bare = source._replace(data=b""), *request[1:]
+            _send(requests, msgspec.msgpack.encode(bare, enc_hook=int))
+            _send(requests, source.data)
             while (reply := msgspec.msgpack.decode(_receive(replies)))[0] == "cells":
                 self._allowed = max(self._allowed, least + A_CELL * reply[1])
             if reply[0] != "table":
@@ -146,6 +148,7 @@ def _serve() -> None:
     source, options, bounds, features = msgspec.msgpack.decode(
         _receive(sys.stdin.buffer), type=Request
     )
+    source = source._replace(data=_receive(sys.stdin.buffer))
     try:
         table = reader.read(source, options, _Announced(**asdict(bounds)), features)
     except (errors.Invalid, errors.TooLarge) as error:

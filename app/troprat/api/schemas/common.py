@@ -4,6 +4,7 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from typing import Annotated, Any, Generic, TypeVar
 
+import msgspec
 import numpy as np
 import orjson
 from pydantic import (
@@ -97,7 +98,7 @@ def plain_json(value: T, option: int | None = None) -> T:
         text = orjson.dumps(value, option=option)
     except orjson.JSONEncodeError:
         raise ValueError("holds an integer that is too large") from None
-    if b"null" in text and orjson.loads(text) != value:
+    if b"null" in text and msgspec.json.decode(text) != value:
         raise ValueError("must hold only finite numbers")
     return value
 
