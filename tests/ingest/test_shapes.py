@@ -72,6 +72,43 @@ def test_a_table_on_its_side(data):
     assert cells(read(data, ["volts"], layout="columns")) == [[3], [3.45], [3.6]]
 
 
+@pytest.mark.parametrize(
+    ("top", "names", "unasked"),
+    [
+        ("rpm,10,20\nload,,\n", ["load", "rpm"], "`layout=grid`"),
+        (",10 rpm,20 rpm\n", ["side", "top"], "`layout=grid`"),
+        ("load\\speed,10,20\nNm,rpm,rpm\n", ["load", "speed"], "Read as a map"),
+        ("10,20\n", ["side", "top"], None),
+    ],
+)
+def test_other_ways_to_head_a_map(top, names, unasked):
+    table = read(data := top + "1.5,7,8\n2,4,5\n3,1,6\n", layout="grid")
+    assert table.names[:2] == names
+    assert (cells(table)[:3], len(cells(table))) == ([[1.5, 10, 7], [1.5, 20, 8], [2, 10, 4]], 6)
+    assert not unasked or unasked in " ".join(read(data).warnings)
+
+
+def test_points_in_the_top_axis_may_be_thousands():
+    assert "point in 1.000" in read(";800;1.000\n2;3;4\n5;6;7\n", layout="grid").warnings[0]
+
+
+def test_a_data_frames_index_keeps_its_name():
+    assert read(",v,v\n,mean,max\ngear,,\n1,3.5,4\n2,5,6\n3,8,9\n").names == ["gear", "mean", "max"]
+
+
+@pytest.mark.parametrize(
+    ("data", "advice"),
+    [
+        ("x,1\n2,y\nTotal\n", "`skip_rows`"),
+        ("Rate,1000\nGain,2\n0,1.5\n0.1,1.7\n0.2,1.9\n0.3,2.4\n", "`skip_rows`"),
+        ("x,y,z\n1,2,5e-3 V\n2,5,6e-3 V\n3,7,7e-3 V\n", "not a finite number"),
+    ],
+)
+def test_what_is_no_table_gets_advice(data, advice):
+    with pytest.raises(Invalid, match=advice):
+        read(data)
+
+
 def test_a_long_table_on_its_side():
     values = np.random.default_rng(0).random((2, 1500))
     text = "\n".join(",".join(map(repr, line)) for line in values.tolist())

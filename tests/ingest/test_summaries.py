@@ -50,6 +50,11 @@ def test_a_real_row_is_never_lost(labels, rest):
     assert len(cells(read(saved("csv", labels, *rest)))) == len(DATA) + len(rest)
 
 
+def test_a_row_that_is_partly_a_sum_is_kept_and_named():
+    table = read(saved("csv", NAMES, ("Total", [SUM[0], 26.6])))
+    assert (len(cells(table)), "Kept the row 'Total'" in table.warnings[0]) == (10, True)
+
+
 def test_even_steps_that_end_in_their_sum_are_data():
     assert len(cells(read("id,a,b\nx,0,10\nx,1,10\nx,2,10\nlast,3,10\n"))) == 4
 

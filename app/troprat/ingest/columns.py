@@ -53,9 +53,9 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
 
 def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str]) -> list[int]:
     """A column goes by its name, or else by its position from 1."""
-    known = [*titles, *(raw.labels or ())]
+    known = {*titles, *(raw.labels or ())}
     own = [
-        {title, (raw.labels or titles)[at], *{str(at + 1)} - {*known}}
+        {title, (raw.labels or titles)[at], *{str(at + 1)} - known}
         for at, title in enumerate(titles)
     ]
     if unknown := [name for name in ignore if not any(name in one for one in own)]:
@@ -193,4 +193,6 @@ def _bad_cell(raw: RawTable, row: int, at: int, titles: list[str], decimal: Deci
         advice = "Correct it, empty the cell to mark it missing, or `ignore` the column."
     if row >= max(len(raw) - summaries.LAST, 2):
         advice += " If the table ends above, set `skip_last`."
+    elif row < 20 and at == 0 and "skip_rows" not in advice and raw.reading.skip_rows is not None:
+        advice += " If the table starts below, set `skip_rows`."
     return f"{raw.place(row)}, column {column}: {quoted(cell)} is not a finite number. {advice}"

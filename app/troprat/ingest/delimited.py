@@ -4,6 +4,7 @@ Polars reads the cells. It knows no line numbers and pads short rows without a w
 something looks wrong the `csv` module goes over the file again to say where.
 """
 
+import csv
 import io
 import re
 from collections import deque
@@ -15,7 +16,7 @@ from itertools import islice
 import polars as pl
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import dialect, layout, numerals, scan
+from troprat.ingest import dialect, layout, maps, numerals, scan
 from troprat.ingest.bounds import Bounds, too_many
 from troprat.ingest.layout import Layout
 from troprat.ingest.options import Options
@@ -87,6 +88,8 @@ def _survey(
         delimiter = given or dialect.best_delimiter(text, candidates, bounds, line)
         if rows := dialect.head(text, delimiter, bounds, line):
             rows = dialect.with_whole_names(text, rows, delimiter, line)
+            if options.layout == "grid":
+                rows = maps.with_corner(rows)
             result = text, delimiter, layout.find(rows, options, spaced=delimiter == " ")
             if 0 in result[2].numeric or len(text) == len(data):
                 break
@@ -127,7 +130,8 @@ def _tell_of_rows_in_comments(
         zip(io.BytesIO(data), io.BytesIO(text), strict=False), line
     ):
         if was != now and number > found.top.line - (not found.heading):
-            cells = was.decode().strip().lstrip("#").split(delimiter.strip(" ") or None)
+            bare = was.decode().strip().lstrip("#").strip()
+            cells = next(csv.reader([bare[:10_000]], delimiter=delimiter, skipinitialspace=True))
             kinds = [numerals.kind(cell.strip()) for cell in cells[: len(found.top.cells) + 1]]
             if len(kinds) == len(found.top.cells) and kinds.count("value") >= kinds.count("word"):
                 found.warnings.append(
@@ -149,7 +153,8 @@ def _refuse_commas_as_both(text: bytes, labels: list[str] | None, found: Layout)
 
 
 def _doubt_points(found: Layout) -> None:
-    cells = [cell for row in found.data for cell in row.cells]
+    rows = found.heading[: found.shape == "grid"] + found.data
+    cells = [cell for row in rows for cell in row.cells]
     if not any("," in cell for cell in cells) and (cell := numerals.could_be_thousands(cells)):
         found.warnings.append(
             f"The point in {cell} was read as decimal. If it separates thousands, set `decimal`"
@@ -228,11 +233,8 @@ class _Body:
         quotes = scan.count(self.text, b'"')
         if quotes % 2 or (quotes and f'{self.delimiter} "'.encode() in self.text):
             return None  # Polars would keep a quote after a space, and not notice an open one.
-        given = dict(
-            islice(
-                schema.items(), max((len(row.cells) for row in self.layout.data[:1]), default=None)
-            )
-        )
+        width = len(self.layout.data[0].cells) if self.layout.data else None
+        given = dict(islice(schema.items(), width))
         with suppress(pl.exceptions.PolarsError):
             cells = pl.read_csv(self.text, has_header=False, separator=self.delimiter, schema=given)
             return cells.with_columns(

@@ -7,7 +7,7 @@ for a title: it stays in the data, where it is refused.
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain, repeat, takewhile
 
 from troprat.errors import Invalid, quoted
@@ -15,6 +15,8 @@ from troprat.ingest import maps, names, numerals
 from troprat.ingest.options import Format, Options, Reading, Shape
 from troprat.ingest.raw import Cells, RawTable
 from troprat.ingest.row import Row
+
+_MAYBE_MAP = "If {} {} is an axis across the top of a map, set `layout=grid`."
 
 
 @dataclass
@@ -41,6 +43,8 @@ class Layout:
         if not self.heading:
             return None
         own = [names.unmarked(cell) for cell in self.top.cells]
+        if not own[0] and self.heading[-1].filled == self.heading[-1].cells[:1]:
+            own[0] = self.heading[-1].cells[0]  # As a data frame's index has it, on its own line.
         over = [row for row in self.above[-1:] if len(row.filled) > 1 and "value" not in row.kinds]
         cells: list[str] = [*(over[0].cells if over else ()), *[""] * len(own)]
         groups = accumulate(cells, lambda before, cell: str(cell or before))
@@ -96,6 +100,8 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
         top = _names_row(rows[:start], width, noun, spaced)
         start = top if options.header is False else start
 
+    if top == len(rows):
+        raise Invalid("The table's start cannot be found. Set `skip_rows` to the lines above it.")
     layout = Layout(rows[:top], rows[top:start], rows[start:], numeric, options.layout or "rows")
     if layout.data and options.header is not False and options.layout != "columns":
         _look_for_map(layout, options, noun)
@@ -149,8 +155,27 @@ def _names_row(above: list[Row], width: int, noun: str, spaced: bool) -> int:
     return best
 
 
+def _look_for_axis_in_heading(layout: Layout, options: Options, noun: str) -> bool:
+    """A map's top axis may have units in its cells, or a row of units or a title below it."""
+    rows, width = layout.above + layout.heading, len(layout.data[0].cells)
+    for at in range(len(rows))[-2:]:
+        (corner, *across), below = rows[at].cells, rows[at + 1 :]
+        block = [[corner, *maps.without_unit(across)], *(row.cells for row in layout.data)]
+        if len(across) == width - 1 and "value" not in rows[-1].kinds and maps.has_axes(block):
+            side = [row.cells[0] for row in below if row.filled == row.cells[:1]]
+            if options.layout == "grid" or (not options.layout and "\\" in corner):
+                top = replace(rows[at], cells=["\\".join([*side, corner]), *across])
+                layout.above, layout.heading, layout.shape = rows[:at], [top, *below], "grid"
+                return True
+            if not options.layout and (side or not below):
+                layout.warnings.append(_MAYBE_MAP.format(noun.lower(), rows[at].line))
+    return False
+
+
 def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
     """Its first row of numbers is the top axis, so no row above may name the columns."""
+    if _look_for_axis_in_heading(layout, options, noun):
+        return
     (first, *body), corner = layout.data, min(layout.numeric, default=0)
     block, across = [row.cells[corner:] for row in layout.data], len(first.cells) - corner - 1
     if across < 1 or (layout.heading and len(set(layout.top.filled)) > min(2, across - 1)):
@@ -162,8 +187,7 @@ def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
             return
         certain = maps.is_unmistakable(block, titled=bool(title and not over[0][corner]))
         if not (certain or options.layout):
-            doubt = f"If {noun.lower()} {first.line} is an axis across the top of a map"
-            layout.warnings.append(f"{doubt}, set `layout=grid`.")
+            layout.warnings.append(_MAYBE_MAP.format(noun.lower(), first.line))
         layout.shape = options.layout or ("grid" if certain else "rows")
         if layout.shape == "rows" and first.kinds[corner] == "value":
             return

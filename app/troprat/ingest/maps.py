@@ -1,6 +1,8 @@
 """Maps: one axis down the side, one across the top, and a value where they cross."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -10,6 +12,7 @@ from troprat.errors import Invalid, quoted
 from troprat.ingest import names, numerals, values
 from troprat.ingest.options import Decimal, Options
 from troprat.ingest.raw import Cells, RawTable
+from troprat.ingest.row import Row
 from troprat.ingest.table import Column, Table
 
 Block = Sequence[Sequence[str]]  # The first rows, from the corner on.
@@ -37,6 +40,21 @@ def is_unmistakable(block: Block, titled: bool) -> bool:
     return not (corner or indexed)
 
 
+def with_corner(rows: list[Row]) -> list[Row]:
+    """A top axis that starts at the margin is a cell shorter than the rows below it."""
+    at = next((at for at, row in enumerate(rows[:-1]) if "value" in row.kinds), 0)
+    if "word" in rows[at].kinds or len(rows[at].cells) + 1 != len(rows[-1].cells):
+        return rows
+    return [*rows[:at], replace(rows[at], cells=["", *rows[at].cells]), *rows[at + 1 :]]
+
+
+def without_unit(cells: Sequence[str]) -> list[str]:
+    """The numbers of 1000 rpm, 2000 rpm and so on, if all have the same unit."""
+    found = [re.fullmatch(r"([-+]?\d[\d.,]*) ?([^\d\s]+)", cell[:50]) for cell in cells]
+    alike = all(found) and len({one[2] for one in found if one}) == 1
+    return [one[1] for one in found if one] if alike else list(cells)
+
+
 def runs_one_way(axis: Column) -> bool:
     return len(axis) > 1 and abs(np.sign(np.diff(axis)).sum()) == len(axis) - 1
 
@@ -50,7 +68,8 @@ def table(
     (corner, *across), labels = parsed, raw.labels or [""] * len(raw.columns)
     cells = np.column_stack([column.values for column in parsed.values()])
     if raw.labels or not len(cells):
-        top = values.parse(Cells(text=pl.Series(labels)[across]), decimal, options.dates).values
+        written = pl.Series(without_unit([labels[at] for at in across]))
+        top = values.parse(Cells(text=written), decimal, options.dates).values
     else:
         top, cells = cells[0, 1:], cells[1:]
     if not (known := np.isfinite(top)).all():

@@ -25,46 +25,63 @@ TELLING: dict[str, Sequence[Statistic]] = {
 OTHERS: dict[str, Sequence[Statistic]] = {
     "minimum": [np.min], "maximum": [np.max], "count": [len], "median": [np.median]
 }  # fmt: skip
+PARTLY = "sum in a few columns"
+
+
+class _Tail:
+    """The last rows, as they compare with the data if that ends above row `end`."""
+
+    def __init__(self, raw: RawTable, numbers: Sequence[Column]) -> None:
+        self._raw, self._numbers, self._first = raw, numbers, max(len(raw) - SEEN, 0)
+        self._rows = list(zip(*(one.shown(self._first, SEEN) for one in raw.columns), strict=True))
+        self._forms = [list(map(_form, row)) for row in self._rows]
+        self.doubted: str | None = None  # A row that is a little like a summary.
+
+    def described(self, end: int) -> list[str] | None:
+        """What each row from `end` on is, if none of them is data.
+
+        A row stands apart by a blank line above it, or by a cell unlike any above. It does so
+        clearly if it starts with a word, in a column whose other cells are all alike.
+        """
+        seen = list(map(set, zip(*self._forms[: end - self._first], strict=True)))
+        found, proved, all_clear = [], False, True
+        for row in range(end, len(self._raw)):
+            cells = [*filter(None, self._rows[row - self._first])]
+            forms = [*zip(self._forms[row - self._first], seen, strict=True)]
+            below_gap = any(end <= gap <= row for gap in self._raw.gaps)
+            if not cells or not (below_gap or any(form not in above for form, above in forms)):
+                return None
+            start, above = next((pair for pair in forms if pair[0]), ("0", set()))
+            clear = start != "0" and start not in above and len(above - {""}) <= 1
+            label = quoted(next((cell for cell in cells if _form(cell) != "0"), " ".join(cells)))
+            if all(form != "0" for form, _ in forms):
+                alone = clear and len(cells) == 1 and cells[0][0].isalpha()
+                if not (alone or below_gap or proved):
+                    return None
+                found.append(f"{label} (a note)")
+                continue
+            statistic = _statistic(self._numbers, end, row, clear)
+            if statistic in (*TELLING, PARTLY) or (clear and row == len(self._raw) - 1):
+                self.doubted = label
+            if statistic not in (None, PARTLY):
+                found.append(f"{label} (the {statistic} of the rows above)")
+                proved |= statistic in TELLING and (clear or end > 2)
+                all_clear &= clear
+            elif proved and clear:
+                found.append(f"{label} (below a summary)")
+            else:
+                return None
+        return found if proved or all_clear else None
 
 
 def table_end(raw: RawTable, numbers: Sequence[Column]) -> int:
-    """A row stands apart by a blank line above it, or by a cell unlike any above. It does so
-    clearly if it starts with a word, in a column whose other cells are all alike."""
-    first, doubted = max(len(raw) - SEEN, 0), None
-    rows = list(zip(*(column.shown(first, SEEN) for column in raw.columns), strict=True))
-    forms = [list(map(_form, row)) for row in rows]
+    tail = _Tail(raw, numbers)
     for end in range(max(len(raw) - LAST, 2), len(raw)):
-        seen = list(map(set, zip(*forms[: end - first], strict=True)))
-        found, proved, all_clear = [], False, True
-        for row in range(end, len(raw)):
-            cells, own = [*filter(None, rows[row - first])], forms[row - first]
-            below_gap, pairs = (
-                any(end <= gap <= row for gap in raw.gaps),
-                [*zip(own, seen, strict=True)],
-            )
-            if not cells or not (below_gap or any(form not in above for form, above in pairs)):
-                break
-            start, above = next((pair for pair in pairs if pair[0]), ("0", set()))
-            clear = start != "0" and start not in above and len(above - {""}) <= 1
-            label = quoted(next((cell for cell in cells if _form(cell) != "0"), " ".join(cells)))
-            if "0" not in own:
-                alone = clear and len(cells) == 1 and cells[0][0].isalpha()
-                what = "a note" if alone or below_gap or proved else None
-            elif statistic := _statistic(numbers, end, row, clear):
-                what, all_clear = f"the {statistic} of the rows above", all_clear and clear
-                doubted = label if statistic in TELLING else doubted
-                proved |= statistic in TELLING and (clear or end > 2)
-            else:
-                what = "below a summary" if proved and clear else None
-                doubted = label if clear and row == len(raw) - 1 else doubted
-            if not what:
-                break
-            found.append(f"{label} ({what})")
-        if len(found) == len(raw) - end and (proved or all_clear):
+        if found := tail.described(end):
             raw.warnings.append(f"Left out at the end: {', '.join(found)}. See `skip_last`.")
             return end
-    if doubted:
-        raw.warnings.append(f"Kept the row {doubted}. If the data ends above it, set `skip_last`.")
+    if label := tail.doubted:
+        raw.warnings.append(f"Kept the row {label}. If the data ends above it, set `skip_last`.")
     return len(raw)
 
 
@@ -94,4 +111,6 @@ def _statistic(numbers: Sequence[Column], end: int, row: int, clear: bool) -> st
         if all(any(equal(function, *pair) for function in functions) for pair in pairs):
             return name if any(np.ptp(above) for above, _ in pairs) else None
     sums = sum(abs(c) > np.abs(above).max() and equal(np.sum, above, c) for above, c in pairs)
-    return "sum" if end > 2 and 2 * sums + clear > len(pairs) else None
+    if not sums or end <= 2:
+        return None
+    return "sum" if 2 * sums + clear > len(pairs) else PARTLY

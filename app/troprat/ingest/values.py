@@ -13,7 +13,7 @@ ODD_DATE = r"\d{1,2}[ ./-](\d{1,2}|[A-Za-z]{3,9})[ ./-]\d{2,4}\b"
 # Not a word, though no number either: $12, 3 kg, (1.5), 31/01/24, or a spreadsheet's #REF!.
 _LIKE_NUMBER = (
     rf"^{ODD_DATE}|^[^\p{{L}}\d#]*\d[\d\s.,:'_/+-]*\D{{0,8}}$"
-    r"|^#[A-Z/0]+[!?]$|(?i)^[+-]?inf(inity)?$"
+    r"|^[-+]?[\d.,]+([eE][-+]?\d+)? \S+$|^#[A-Z/0]+[!?]$|(?i)^[+-]?inf(inity)?$"
 )
 
 
