@@ -7,11 +7,11 @@ from typing import Any
 from sqlalchemy import inspect, make_url
 from sqlalchemy.dialects.postgresql import insert as postgres_insert
 from sqlalchemy.dialects.sqlite import insert as sqlite_insert
-from sqlalchemy.exc import DBAPIError, InternalError, OperationalError, TimeoutError
+from sqlalchemy.exc import DataError, DBAPIError, InternalError, OperationalError, TimeoutError
 from sqlalchemy.orm import Session, sessionmaker
 
 from troprat.db import postgres, sqlite
-from troprat.errors import Misconfigured, Unavailable
+from troprat.errors import Invalid, Misconfigured, Unavailable
 
 # What an outage raises: a database that is down, full or locked; read-only; out of connections.
 UNAVAILABLE = (OperationalError, InternalError, TimeoutError, Unavailable)
@@ -68,6 +68,13 @@ class Database:
         except OperationalError as error:
             if self._file and is_disk_full(error):
                 sqlite.free_log(self._file)
+            raise
+        except DataError as error:
+            if _code(error) == "22P05":
+                raise Invalid(
+                    "The database's encoding lacks a character of this text. Leave it out, or move"
+                    " to a database in UTF8."
+                ) from None
             raise
 
     def require_room(self) -> None:

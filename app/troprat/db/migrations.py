@@ -12,6 +12,7 @@ from alembic.script import ScriptDirectory
 from dbos import DBOS
 from sqlalchemy import Connection, func, select
 
+from troprat.db import queue, sqlite
 from troprat.db.engine import Database, starting
 from troprat.errors import Misconfigured
 
@@ -47,20 +48,21 @@ def migrating(url: str) -> Iterator[Connection]:
     database = Database(url, for_migration=True)
     with closing(database), starting(url), database.write() as session:
         connection = session.connection()
-        sqlite = connection.dialect.name == "sqlite"
-        if not sqlite:
+        if on_sqlite := connection.dialect.name == "sqlite":
+            sqlite.make_portable(connection)
+        else:
             connection.execute(select(func.pg_advisory_xact_lock(_LOCK)))
         before = _revision(connection)
         yield connection
-        changed = _revision(connection) != before
-        if sqlite and changed and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+        changed = on_sqlite and _revision(connection) != before
+        if changed and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
             raise Misconfigured("The migration would leave rows without a parent, so it is undone.")
 
 
 def upgrade(url: str) -> None:
-    """Run the job queue's migrations, then the service's: a current schema vouches for both."""
-    with migrating(url):
-        pass  # A newer database is refused before anything in it changes.
+    """Run the job queue's migrations, and then the service's."""
+    with migrating(url) as connection:  # A newer database is refused before anything changes.
+        _check_encoding(connection)
     with starting(url):
         DBOS.migrate(url)
     with migrating(url) as connection:
@@ -71,10 +73,27 @@ def upgrade(url: str) -> None:
         log.info("Migrated the database from schema %s to %s", before or "none", _revisions()[0])
 
 
+def _check_encoding(connection: Connection) -> None:
+    """One that is in use already goes on working, for the text that it can hold."""
+    if connection.dialect.name == "sqlite":
+        return
+    if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
+        finding = (
+            f"The database's encoding is {encoding}, and names need UTF8. Make one with `createdb"
+            " --encoding=UTF8 --locale=C --template=template0`"
+        )
+        if _revision(connection) is None:
+            raise Misconfigured(f"{finding}, and set TROPRAT_DATABASE_URL to it.")
+        log.warning("%s, and restore a dump of this one into it.", finding)
+
+
 def is_current(database: Database) -> bool:
     """Raises if it is newer."""
     with database.read() as session:
-        return _revision(session.connection()) == _revisions()[0]
+        connection = session.connection()
+        current = _revision(connection) == _revisions()[0]
+        current &= connection.dialect.name != "sqlite" or sqlite.is_portable(connection)
+    return current and queue.is_migrated(database)
 
 
 def require_current(database: Database) -> None:

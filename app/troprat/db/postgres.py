@@ -18,6 +18,7 @@ _END_IDLE_WRITER = "idle_in_transaction_session_timeout = '20s'"
 _PARAMETERS = {
     "connect_timeout": "3",
     "application_name": "troprat",
+    "client_encoding": "utf8",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
     "tcp_user_timeout": "15000",

@@ -1,6 +1,7 @@
 """The job queue, which DBOS keeps in the service's own database."""
 
 from dbos import DBOSClient, DBOSConfig, DBOSPortableJSONSerializer, WorkflowSerializationFormat
+from dbos._migration import get_migration_versions, get_sqlite_migration_versions
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
@@ -50,6 +51,15 @@ class Queue:
             },
             job_id,
         )
+
+
+def is_migrated(database: Database) -> bool:
+    """Whether its tables are those that the installed DBOS needs."""
+    if database.engine.dialect.name == "sqlite":
+        found, needed = get_sqlite_migration_versions(database.engine)
+    else:
+        found, needed = get_migration_versions(database.engine, "dbos", False)
+    return found >= needed
 
 
 def worker_config(url: str, worker_id: str) -> DBOSConfig:

@@ -9,14 +9,22 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine, create_engine, event
 
-from troprat.errors import Unavailable
+from troprat.errors import Misconfigured, Unavailable
 
 LOCK_WAIT, PROBE_WAIT = 30, 3  # Seconds.
 LOG_BYTES = 16 * 2**20  # What the write-ahead log shrinks to after a large write.
 LEAST_ROOM = 2**20  # Bytes. With fewer free, the disk counts as full.
+# DBOS writes the first into its tables' defaults if it can. Before SQLite 3.42 that gives NULL.
+_NEW_CLOCK = "unixepoch('subsec') * 1000"
+_ANY_CLOCK = "CAST(round((julianday('now') - 2440587.5) * 86400000) AS INTEGER)"
 
 
 def engine(url: str, foreign_keys: bool) -> Engine:
+    if sqlite3.sqlite_version_info < (3, 35):  # For RETURNING.
+        raise Misconfigured(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and troprat needs 3.35 or newer. Use"
+            " a newer Python or system, or set TROPRAT_DATABASE_URL to a Postgres."
+        )
     made = create_engine(url, connect_args={"timeout": LOCK_WAIT}, hide_parameters=True)
 
     @event.listens_for(made, "connect")
@@ -33,6 +41,23 @@ def engine(url: str, foreign_keys: bool) -> Engine:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
     return made
+
+
+def is_portable(connection: Connection) -> bool:
+    """Whether its schema works under every version of SQLite that troprat takes."""
+    query = "SELECT 1 FROM sqlite_master WHERE instr(sql, ?)"
+    return not connection.exec_driver_sql(query, (_NEW_CLOCK,)).first()
+
+
+def make_portable(connection: Connection) -> None:
+    """In the way that SQLite's manual gives for changing a default."""
+    if not is_portable(connection):
+        run = connection.exec_driver_sql
+        version = run("PRAGMA schema_version").scalar_one()
+        run("PRAGMA writable_schema=ON")
+        run("UPDATE sqlite_master SET sql = replace(sql, ?, ?)", (_NEW_CLOCK, _ANY_CLOCK))
+        run(f"PRAGMA schema_version={version + 1}")
+        run("PRAGMA writable_schema=RESET")
 
 
 def require_room(path: str) -> None:
