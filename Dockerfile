@@ -1,4 +1,7 @@
-FROM python:3.12-slim AS build
+# Any Debian with `python` 3.11 or newer, and pip.
+ARG BASE=python:3.12-slim
+
+FROM $BASE AS build
 ENV UV_PROJECT_ENVIRONMENT=/opt/troprat UV_PYTHON_DOWNLOADS=never UV_LINK_MODE=copy
 WORKDIR /build
 RUN python -m pip install --no-cache-dir uv==0.13.15
@@ -9,7 +12,7 @@ COPY solver solver
 COPY app app
 RUN uv sync --locked --no-dev --no-editable
 
-FROM python:3.12-slim
+FROM $BASE
 # libgomp1 gives the kernels a quicker thread pool than numba's own.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends libgomp1 \

@@ -12,6 +12,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import httpx
@@ -30,11 +31,21 @@ SETTINGS = {"threads": 1, "checkpoint_interval": 0.5}
 
 X = np.random.default_rng(0).uniform(-2, 2, (3000, 2))
 Y = np.sin(2 * X[:, 0]) * X[:, 1]
+FORMULA, DOMAIN = "sin(2*x)*y", {"x": [-2, 2], "y": [-2, 2]}
 
 
 def options(number):
-    """Every eighth job takes seconds. `seed` tells them apart."""
+    """One job in twenty is proved, one is factored, and every eighth is long. `seed` is its own."""
+    if number % 10 == 3:
+        return {"seed": number} | ({"max_error": 0.3} if number % 20 == 3 else {"form": "any"})
     return {"degree": 30, "tol": 0, "seed": number, "max_iter": 20_000 if number % 8 == 0 else 500}
+
+
+@cache
+def unbroken(**given):
+    if "max_error" in given:
+        return troprat_solver.approximate(FORMULA, DOMAIN, **given)
+    return troprat_solver.fit(X, Y, **given)
 
 
 class Fleet:
@@ -109,7 +120,8 @@ def run(cluster, launcher, jobs, seed):
 
     with ExitStack() as stack:
         apis = [stack.enter_context(Api(f"http://127.0.0.1:{port}")) for port in fleet.ports]
-        dataset = apis[0].upload(X, Y)
+        rows = apis[0].upload(X, Y)
+        formula = apis[0].ok("POST", "/datasets", json={"formula": FORMULA, "domain": DOMAIN})["id"]
 
         def insist(method, path, **request):
             """As a careful client would: again and elsewhere, until there is an answer."""
@@ -124,6 +136,7 @@ def run(cluster, launcher, jobs, seed):
 
         def submit(number):
             time.sleep(0.3)
+            dataset = formula if "max_error" in options(number) else rows
             body, key = {"dataset_id": dataset, **options(number)}, {"Idempotency-Key": str(number)}
             return insist("POST", "/jobs", json=body, headers=key)["id"]
 
@@ -155,15 +168,13 @@ def run(cluster, launcher, jobs, seed):
     assert sorted((model["job_id"], model["id"]) for model in models) == sorted(
         (job["id"], job["model_id"]) for job in stored if job not in failed
     )
-    lengths = {job["id"]: job["options"]["max_iter"] for job in stored}
-    unbroken = {
-        length: troprat_solver.fit(X, Y, **options(0) | {"max_iter": length}).metrics.max_error
-        for length in set(lengths.values())
-    }
     for model in models:
-        assert np.isclose(
-            model["metrics"]["max_error"], unbroken[lengths[model["job_id"]]], 1e-9, 0
-        )
+        given = options(accepted.index(model["job_id"]))
+        expected = unbroken(**given | ({"seed": 0} if "degree" in given else {}))
+        assert np.isclose(model["metrics"]["max_error"], expected.metrics.max_error, 1e-9, 0), given
+        assert model["guarantee"]["kind"] == expected.guarantee.kind
+    proved = sum(model["guarantee"]["kind"] == "proved" for model in models)
+    factored = sum(model["form"] == "factored" for model in models)
 
     for process in fleet.everyone:
         if process.popen.poll() is None:
@@ -178,6 +189,7 @@ def run(cluster, launcher, jobs, seed):
         "Retried POSTs": retries["POST"],
         "Accepted": len(accepted),
         "Models": len(models),
+        "Proved, factored": ", ".join(map(str, (proved, factored))),
         "Failed": len(failed),
         "Ran again": sum(job["attempts"] > 1 for job in stored),
         "Resumes": sum(process.log.count("resumes after") for process in fleet.everyone),

@@ -28,6 +28,16 @@ class Busy(TropratError):
     """The service has too much to do, and the same request can succeed later."""
 
 
+class Overloaded(TropratError):
+    """Other requests hold the memory that this one needs."""
+
+    def __str__(self) -> str:
+        return (
+            "The service's memory is taken by other large requests. Try again, or raise"
+            " TROPRAT_MAX_REQUEST_MEMORY."
+        )
+
+
 class Unavailable(TropratError):
     """The database cannot take writes for now."""
 

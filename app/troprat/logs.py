@@ -1,12 +1,14 @@
 """One log format for every process: a line of JSON, or of text on a terminal."""
 
 import logging
+import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from itertools import starmap
 from typing import Any
 
 import orjson
@@ -15,6 +17,8 @@ REPEAT_INTERVAL = 10  # Seconds before a library's same complaint is logged agai
 
 _bound: ContextVar[Mapping[str, Any]] = ContextVar("log_fields")
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "color_message"}
+_PID = os.getpid()
+_A_WRITE = 8  # Lines. Those of several processes mix if a write to a pipe is over 4 kB.
 
 
 @contextmanager
@@ -34,22 +38,33 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         extra = {name: value for name, value in vars(record).items() if name not in _BUILT_IN}
-        fields, message = {**_bound.get({}), **extra}, record.getMessage()
         trace = self.formatException(record.exc_info) if record.exc_info else ""
+        return self.line(record.levelno, record.getMessage(), {**_bound.get({}), **extra}, trace)
+
+    def line(self, level: int, message: str, fields: Mapping[str, Any], trace: str = "") -> str:
+        now, name = datetime.now(UTC), logging.getLevelName(level)
         if not self._as_json:
             ids = "".join(f" {key}={value}" for key, value in fields.items() if key.endswith("_id"))
-            line = f"{self.formatTime(record)} {record.levelname} [{record.process}] {message}{ids}"
+            moment = f"{now.astimezone():%F %T},{now.microsecond // 1000:03}"
+            line = f"{moment} {name} [{_PID}] {message}{ids}"
             return f"{line}\n{trace}" if trace else line
-        entry = {
-            "time": datetime.fromtimestamp(record.created, UTC),
-            "level": record.levelname,
-            "pid": record.process,
-            "message": message.encode(errors="backslashreplace").decode(),
-            **fields,
-        }
+        text = message.encode(errors="backslashreplace").decode()
+        entry = {"time": now, "level": name, "pid": _PID, "message": text, **fields}
         if trace:
             entry["exception"] = trace.encode(errors="backslashreplace").decode()
         return orjson.dumps(entry, default=str).decode()
+
+
+def write_all(lines: Sequence[tuple[int, str, Mapping[str, Any]]]) -> None:
+    """Levels, messages and fields. A record and a write for each would cost half a prediction."""
+    handler = next(iter(logging.root.handlers), None)
+    if isinstance(handler, logging.StreamHandler) and isinstance(handler.formatter, _Formatter):
+        for some in (lines[at : at + _A_WRITE] for at in range(0, len(lines), _A_WRITE)):
+            with suppress(OSError, ValueError):
+                handler.stream.write("\n".join([*starmap(handler.formatter.line, some), ""]))
+    else:
+        for level, message, fields in lines:
+            logging.log(level, "%s", message, extra=fields)
 
 
 class _Seldom(logging.Filter):

@@ -1,5 +1,6 @@
 """Settings, read from TROPRAT_* variables. docs/operations.md describes each."""
 
+import getpass
 import os
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -8,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ByteSize, Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from sqlalchemy import make_url
+from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from troprat.errors import Misconfigured
@@ -34,6 +35,13 @@ def _split_keys(value: object) -> object:
     if value and not keys:
         raise ValueError("holds no key; unset it to run without keys")
     return keys
+
+
+def _database_name(url: URL) -> str:
+    """Where it names none, the one that Postgres's own programs would take."""
+    given = url.database or url.query.get("dbname") or os.environ.get("PGDATABASE")
+    user = url.username or url.query.get("user") or os.environ.get("PGUSER")
+    return str(given or user or getpass.getuser())
 
 
 Keys = Annotated[list[str], NoDecode, BeforeValidator(_split_keys), Field(repr=False)]
@@ -66,7 +74,9 @@ class Settings(BaseSettings):
 
     max_body_bytes: Bytes = ByteSize(512 * 2**20)
     max_buffered_bytes: Bytes = ByteSize(2**30)
+    max_request_memory: Bytes | None = None
     upload_timeout: Seconds = 30
+    keep_alive: Seconds = 620
     max_rows: PositiveInt = 10_000_000
     max_columns: PositiveInt = 1000
     max_cells: PositiveInt = 50_000_000
@@ -83,6 +93,11 @@ class Settings(BaseSettings):
     def keyed(self) -> bool:
         return bool(self.api_keys or self.predict_keys or self.metrics_keys)
 
+    @property
+    def request_memory(self) -> int:
+        """Half is for bodies, and half for the work on them."""
+        return self.max_request_memory or max(2 * self.max_buffered_bytes, 2**31)
+
     @field_validator("database_url")
     @classmethod
     def _one_spelling(cls, text: str) -> str:
@@ -91,7 +106,8 @@ class Settings(BaseSettings):
         except (ArgumentError, ValueError):
             raise ValueError(_URL_FORMS) from None
         if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
-            return url.set(drivername="postgresql+psycopg").render_as_string(hide_password=False)
+            url = url.set(drivername="postgresql+psycopg", database=_database_name(url))
+            return url.render_as_string(hide_password=False)
         if url.drivername != "sqlite" or url.host:
             raise ValueError(_URL_FORMS)
         if not url.database or url.database == ":memory:":

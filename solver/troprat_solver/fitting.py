@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, cast
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from troprat_solver.arrays import Floats
 from troprat_solver.assess import results
 from troprat_solver.errors import InvalidInput
+from troprat_solver.kernels.jit import only_from_the_cache
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model.extent import output_range
 from troprat_solver.model.size import model_size
@@ -121,17 +123,23 @@ def check(
     _posed(x, y, options, limits, labels, formula)
 
 
-def warm_up(threads: int | None = None) -> None:
-    """Load everything that a fit needs, and compile the kernels if they are not cached."""
-    x = np.random.default_rng(0).random((1000, 2))
-    result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
-    output_range(result.model, result.domain)
-    for features in (1, 2):
-        fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
-    result = approximate("abs(x0) + x1", [[-1, 1], [0, 1]], max_error=0.3, threads=1)
-    model_size(result.model, result.domain)
-    result = fit(x[:12], x[:12].prod(axis=1), form="any", threads=1)
-    output_range(result.model, result.domain)
+def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
+    """Load everything that a fit needs, and compile the kernels if they are not cached.
+
+    Without `compile`, it stops at the first kernel that is not, and returns False.
+    """
+    with nullcontext() if compile else only_from_the_cache():
+        result = approximate("abs(x0) + x1", [[-1, 1], [0, 1]], max_error=0.3, threads=1)
+        model_size(result.model, result.domain)
+        x = np.random.default_rng(0).random((1000, 2))
+        for features in (1, 2):
+            fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
+        result = fit(x[:12], x[:12].prod(axis=1), form="any", threads=1)
+        output_range(result.model, result.domain)
+        result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
+        output_range(result.model, result.domain)
+        return True
+    return False
 
 
 def _posed(

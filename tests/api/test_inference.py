@@ -103,7 +103,6 @@ def test_errors_reach_the_client_in_words(client):
 @pytest.mark.parametrize(
     ("change", "after", "message"),
     [
-        ({"name": "input"}, b"", "inputs[0].name"),
         ({"datatype": "BYTES"}, b"", "datatype"),
         ({"shape": [2, 3]}, b"", "shape [2, 3], but its data has [3]"),
         ({"shape": [10**9, 3]}, b"", "MAX_ROWS"),
@@ -123,6 +122,40 @@ def test_a_bad_tensor_is_a_400(api, model, change, after, message):
     reply = api.post(f"/v2/models/{model}/infer", content=head + after, headers=headers)
     assert (reply.status_code, list(reply.json())) == (400, ["error"])
     assert message in reply.json()["error"]
+
+
+def test_the_metadata_lists_every_output_in_its_shape(client):
+    listed = client.get_model_metadata("triton")["outputs"]
+    asked = [triton.InferRequestedOutput(output["name"]) for output in listed]
+    found = client.infer("triton", tensor(W), outputs=asked).get_response()["outputs"]
+    assert [(one["name"], one["datatype"], [-1, *one["shape"][1:]]) for one in found] == [
+        ("y", "FP64", [-1]),
+        ("gradient", "FP64", [-1, 3]),
+        ("extrapolated", "BOOL", [-1]),
+    ]
+    assert [one["shape"] for one in listed] == [[-1], [-1, 3], [-1]]
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_an_input_for_each_column_goes_by_its_name(client, binary):
+    def column(name, values):
+        made = triton.InferInput(name, list(values.shape), "FP64")
+        return made.set_data_from_numpy(values.copy(), binary_data=binary)
+
+    inputs = [column("x2", W[:, 2]), column("spare", P), column("x0", W[:, :1])]
+    y = client.infer("triton", [*inputs, column("x1", W[:, 1])]).as_numpy("y")
+    np.testing.assert_allclose(y, expected(W))
+    for more, message in (([], "lacks 'x1'"), ([column("x1", P[:3])], "the same length")):
+        with pytest.raises(InferenceServerException, match=message):
+            client.infer("triton", inputs + more)
+
+
+def test_unknown_fields_nulls_and_any_name_for_a_sole_input_are_taken(api, model):
+    given = {"name": "input-0", "shape": [1, 3], "datatype": "FP64", "data": W[0].tolist()}
+    extra = {"parameters": None, "model_name": model}
+    body = {"inputs": [given | extra], "outputs": [{"name": "y"} | extra], "id": None} | extra
+    reply = api.ok("POST", f"/v2/models/{model}/infer", json=body)
+    np.testing.assert_allclose(reply["outputs"][0]["data"], expected(W[:1]))
 
 
 def test_keys(default_launcher):

@@ -202,6 +202,15 @@ def test_stalled_connections_are_closed(default_launcher):
         assert len(until_closed(deaf)) < 24 * 10**6
 
 
+def test_an_idle_connection_is_kept_for_its_own_time(default_launcher):
+    api = default_launcher.serve(workers=0, upload_timeout=0.2, keep_alive=8).api
+    request = b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    with api.raw(request) as connection:
+        time.sleep(5.5)  # Uvicorn's own limit is 5.
+        connection.sendall(request)
+        assert until_closed(connection).count(b"200 OK") == 2
+
+
 def test_a_long_wait_is_not_a_stall(default_launcher):
     api = default_launcher.serve(workers=0, upload_timeout=0.3).api
     job = api.submit(api.ok("POST", "/datasets", content="1,2")["id"], degree=1)

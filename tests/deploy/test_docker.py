@@ -1,13 +1,14 @@
-"""What can be shown of the image and the compose file without a Docker engine."""
+"""The image and the compose file, without a Docker engine."""
 
 import json
 import os
-import re
 import shutil
+import ssl
 import subprocess
-import sys
+import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 
@@ -16,11 +17,6 @@ from tests.support.service import Process, Server, environment, eventually
 ROOT = Path(__file__).parents[2]
 PASSWORD = "p@ss:/w#rd"
 SECRETS = {"POSTGRES_PASSWORD": PASSWORD, "TROPRAT_API_KEYS": "the-key"}
-
-
-def instructions():
-    text = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
-    return re.findall(r"^([A-Z]+) (.*)", text, re.MULTILINE)
 
 
 @pytest.fixture
@@ -55,46 +51,79 @@ def test_compose_needs_a_password_and_a_key_and_lets_workers_scale(compose):
         assert waits["condition"] == "service_completed_successfully"
 
 
-def follow_dockerfile(context, root):
-    """Run its steps with the image's paths under `root`. Returns the image's environment."""
-    subprocess.run([sys.executable, "-m", "venv", root / "base"], check=True)
-    for word, text in instructions():
-        text = re.sub(r"(?<![\w.])/(opt|build|data|var/cache)\b", rf"{root}/\1", text)
-        if word == "FROM":
-            shutil.rmtree(root / "build", ignore_errors=True)
-            env = environment() | {"PATH": f"{root}/base/bin:{os.environ['PATH']}"}
-        elif word == "ENV":
-            env |= dict(pair.replace("$PATH", env["PATH"]).split("=") for pair in text.split())
-        elif word == "WORKDIR":
-            (directory := Path(text)).mkdir(parents=True)
-        elif word == "COPY" and not text.startswith("--from"):
-            *sources, target = text.split()
-            subprocess.run(["cp", "-r", *sources, directory / target], cwd=context, check=True)
-        elif word == "RUN" and not text.startswith("apt-get"):  # That one changes the machine.
-            subprocess.run(text, shell=True, cwd=directory, env=env, check=True, timeout=900)
-    return env
+@pytest.fixture
+def buildah(tmp_path):
+    """Its command, with a store of its own. It needs no engine and no registry."""
+    if not (shutil.which("buildah") and shutil.which("mmdebstrap") and os.geteuid() == 0):
+        pytest.skip("needs buildah and mmdebstrap, as root")
+    # Outside pytest's directory, which the image's user may not enter.
+    with tempfile.TemporaryDirectory() as store:
+        Path(store).chmod(0o755)
+        places = [f"--root={store}/root", f"--runroot={store}/run"]
+        yield ["env", "BUILDAH_ISOLATION=chroot", "buildah", "--storage-driver=vfs", *places]
 
 
-def test_the_images_steps_and_the_services_commands_work_on_postgres(
-    compose, checkout, postgres_launcher, tmp_path, wave
+def output(*command):
+    return subprocess.check_output(command, text=True, timeout=1500).strip()
+
+
+def make_base(buildah, directory):
+    """Debian with Python, which trusts the certificates that this machine does."""
+    packages = "--include=python3-pip,python-is-python3,ca-certificates"
+    output("mmdebstrap", "--quiet", "--variant=apt", packages, "bookworm", directory / "base.tar")
+    base = output(*buildah, "from", "scratch")
+    output(*buildah, "add", base, directory / "base.tar", "/")
+    output(*buildah, "copy", base, ssl.get_default_verify_paths().cafile, "/etc/trusted.pem")
+    variables = ["SSL_CERT_FILE=/etc/trusted.pem", "PIP_CERT=/etc/trusted.pem"]
+    variables += ["PIP_BREAK_SYSTEM_PACKAGES=1", "PATH=/usr/local/bin:/usr/sbin:/usr/bin"]
+    output(*buildah, "config", *(f"--env={variable}" for variable in variables), base)
+    return output(*buildah, "commit", "--quiet", "--rm", base, "base")
+
+
+def test_the_image_builds_and_fits_alone_and_as_the_compose_files_services(
+    compose, checkout, buildah, postgres_launcher, tmp_path, wave
 ):
-    image = follow_dockerfile(checkout, tmp_path / "image")
+    base = f"--build-arg=BASE={make_base(buildah, tmp_path)}"
+    output(*buildah, "build", "--format=docker", "--pull-never", base, "--tag=troprat", checkout)
+    config = json.loads(output(*buildah, "inspect", "troprat"))["Docker"]["config"]
+    container = output(*buildah, "from", "--pull-never", "troprat")
+    started = []
+
+    def inside(command, variables):
+        options = (f"--env={name}={value}" for name, value in variables.items())
+        return [*buildah, "run", *options, container, "--", *command]
+
+    def start(kind, command, variables):
+        process = postgres_launcher.adopt(kind(inside(command, variables), tmp_path, environment()))
+        started.append(process)
+        return process
+
+    def serves(command, variables):
+        server = start(Server, [*command, "--host", "127.0.0.1", "--port", "0"], variables)
+        api = server.connect()
+        assert api.refused(401, "GET", "/models")
+        api.headers["Authorization"] = "Bearer the-key"
+        model = api.fit(api.upload(*wave), degree=8, gap_tol=1e-3)
+        assert model["stop_reason"] == "optimal"
+        assert api.get(f"/models/{model['id']}/plot").is_success
+        assert psutil.Process(server.entries()[0]["pid"]).uids().real == 10001
+        check = [part.replace("8000", str(api.base_url.port)) for part in health_check]
+        output(*inside(check, {}))
+        return api
+
+    health_check = config["Healthcheck"]["Test"][1:]
     services = yaml.safe_load(compose(**SECRETS).stdout)["services"]
-    assert shutil.which("troprat", path=image["PATH"]).startswith(str(tmp_path))
-    assert dict(instructions())["USER"] not in ("0", "root")
-
-    def start(name, kind=Process, *more):
-        env = image | services[name]["environment"]
-        env |= {"TROPRAT_DATABASE_URL": postgres_launcher.url}
-        return postgres_launcher.adopt(kind([*services[name]["command"], *more], tmp_path, env))
-
-    assert start("migrate").popen.wait(120) == 0
-    workers = [start("worker"), start("worker")]
-    api = start("api", Server, "--host", "127.0.0.1", "--port", "0").connect()
-    assert api.refused(401, "GET", "/models")
-    api.headers["Authorization"] = "Bearer the-key"
-    assert api.fit(api.upload(*wave), degree=8, gap_tol=1e-3)["stop_reason"] == "optimal"
-    eventually(lambda: api.ok("GET", "/ready")["workers"] == len(workers))
-
-    check = dict(instructions())["HEALTHCHECK"].partition("CMD")[2]
-    subprocess.run(json.loads(check.replace("8000", str(api.base_url.port))), env=image, check=True)
+    variables = {name: value for name, value in services["api"]["environment"].items() if value}
+    variables["TROPRAT_DATABASE_URL"] = postgres_launcher.url
+    try:
+        serves(config["Cmd"], {"TROPRAT_API_KEYS": "the-key"})
+        output(*inside(services["migrate"]["command"], variables))
+        for _ in range(2):
+            start(Process, services["worker"]["command"], variables)
+        api = serves(services["api"]["command"], variables)
+        eventually(lambda: api.ok("GET", "/ready")["workers"] == 2)
+    finally:
+        for process in started:  # Through the program itself, as an engine would.
+            for entry in process.entries()[:1]:
+                psutil.Process(entry["pid"]).terminate()
+        assert [process.popen.wait(60) for process in started] == [0] * len(started)

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 import sys
@@ -5,6 +6,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
+
+from tests.support.tables import FORMATS
 
 UV = shutil.which("uv", path=Path(__file__).parents[2] / ".tools" / "bin") or "uv"
 
@@ -29,11 +32,15 @@ def git_url(checkout):
     return f"git+{checkout.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_copy_migrates_and_fits(source, checkout, default_launcher, tmp_path, wave):
+@pytest.mark.parametrize("way", ["wheel", "git", "lowest"])
+def test_an_installed_copy_migrates_and_fits(way, checkout, default_launcher, tmp_path, wave):
     programs = tmp_path / "venv" / "bin"
     run(sys.executable, "-m", "venv", programs.parent)
-    run(programs / "pip", "install", "--quiet", source(checkout))
+    if way == "lowest":
+        lowest = "--python", programs / "python", "--resolution=lowest-direct"
+        run(UV, "pip", "install", "--quiet", *lowest, "-r", "pyproject.toml", ".", cwd=checkout)
+    else:
+        run(programs / "pip", "install", "--quiet", (git_url if way == "git" else wheel)(checkout))
     shutil.rmtree(checkout)
 
     api = default_launcher.serve(troprat=[programs / "troprat"]).api
@@ -46,6 +53,31 @@ def test_an_installed_copy_migrates_and_fits(source, checkout, default_launcher,
         "/ui/assets/page.js",
         f"/models/{model['id']}/plot",
         f"/models/{model['id']}/relu?format=onnx",
+        f"/models/{model['id']}/relu?format=safetensors",
+        "/metrics",
+        "/openapi.json",
     ):
         assert api.get(path).status_code == 200
+    for write in FORMATS.values():
+        data = write(["a", "°C"], [[1, 2], [3, 5]])
+        assert api.ok("POST", "/datasets", files={"file": data})["rows"] == 2
+    formula = {"formula": "x*y", "domain": {"x": [0, 1], "y": [0, 1]}}
+    if way == "lowest":  # These reach the rest of the solver.
+        proved = api.fit(api.ok("POST", "/datasets", json=formula)["id"], max_error=0.1)
+        assert proved["guarantee"]["kind"] == "proved"
+        assert api.fit(api.upload(x[:200], y[:200]), form="any")["metrics"]["max_error"] < 0.1
     assert (tmp_path / "troprat.db").is_file()
+
+
+def test_the_clients_of_kserve_and_mlserver_can_infer(checkout, default_launcher, tmp_path):
+    python = tmp_path / "venv" / "bin" / "python"  # Their dependencies clash with the service's.
+    run(UV, "venv", "--quiet", "--python", sys.executable, python.parents[1])
+    run(UV, "pip", "install", "--quiet", "--python", python, "kserve==0.16.0", "mlserver==1.7.1")
+    api = default_launcher.serve(workers=0).api
+    body = {"W": [[2, -1], [0, 0]], "p": [0, None], "q": [None, 0], "features": ["a", "b"]}
+    given = str(api.base_url), api.ok("POST", "/models", json=body)["id"], "[[1.5, 5], [2, 3]]"
+    script = checkout / "tests" / "deploy" / "stock_clients.py"
+    for client in ("kserve", "mlserver"):
+        command = [python, script, client, *given]
+        printed = subprocess.check_output(command, cwd=tmp_path, timeout=300)
+        assert json.loads(printed.splitlines()[-1]) == [[-2, 1]] * 2

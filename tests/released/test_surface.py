@@ -39,7 +39,8 @@ def breaks(then, now):
 def _input_changes(_, old, new):
     takes = new.get("takes", [])
     takes = [*takes, "float"] if takes == ["str"] else takes  # A flag's number is text too.
-    if lost := set(old.get("takes", ())) - set(takes):
+    words = [one for one in old.get("takes", ()) if one.startswith('"') and "string" in takes]
+    if lost := set(old.get("takes", ())) - {*takes, *words}:
         yield f"no longer takes {sorted(lost)}"
     if new.get("required") and not old.get("required"):
         yield "is now required"

@@ -4,9 +4,26 @@ import sys
 
 import pytest
 
+from tests.support.service import eventually, running
+
 pytestmark = pytest.mark.slow
 
 FIT = "from troprat_solver import fit; print(fit([0, 1, 2], [0, 1, 0], degree=1, threads=1))"
+
+
+def test_a_first_worker_is_ready_and_fits_before_all_kernels_are_compiled(
+    default_launcher, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    server = default_launcher.serve()
+    dataset = server.api.ok("POST", "/datasets", content="0,1\n1,0\n2,4\n")["id"]
+    assert server.api.fit(dataset, max_error=0.1)["stop_reason"] == "target_reached"
+    family = server.descendants()
+    assert [process.nice() for process in family].count(19) == 1
+    server.stop()
+    eventually(lambda: not running(family))
+    probe = "import troprat_solver as s; print(s.warm_up(compile=False))"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "False\n"
 
 
 def test_kernels_that_two_processes_compiled_between_them_load_in_a_third(tmp_path):

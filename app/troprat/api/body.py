@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Message
 
-from troprat.errors import Busy, TooLarge
+from troprat.errors import Busy, Overloaded, TooLarge
 from troprat.ingest import compressed
 from troprat.settings import Settings
 
@@ -95,6 +95,8 @@ class HeldBody:
                     "The service is busy with other large requests. Try again, or raise"
                     " TROPRAT_MAX_BUFFERED_BYTES."
                 )
+            if others and others + size > self._reader.settings.request_memory // 2:
+                raise Overloaded
             self._reader.held, self._size = others + size, size
 
     def _check_size(self, size: int) -> None:

@@ -1,4 +1,7 @@
-"""Uvicorn's connections, with limits that it lacks and one write for a short reply."""
+"""Uvicorn's connections, with limits that it lacks and one write for a short reply.
+
+This uses its private names, so pyproject.toml pins its minor version.
+"""
 
 import asyncio
 from typing import Any, cast
@@ -87,7 +90,8 @@ class _Protocol(HttpToolsProtocol):
     def _look(self, before: object) -> None:
         unsent = self.transport.get_write_buffer_size()
         in_handler = self.cycle is not None and not self.cycle.response_complete
-        state = None if in_handler and not unsent else (self.cycle, unsent)
+        at_rest = in_handler or self.timeout_keep_alive_task is not None
+        state = None if at_rest and not unsent else (self.cycle, unsent)
         if state and state == before:
             self.transport.abort()
         else:

@@ -5,6 +5,7 @@ import logging
 import random
 import re
 import time
+from functools import lru_cache
 from urllib.parse import quote
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _REQUEST_ID = re.compile(r"[\w.:=/+-]{1,128}", re.ASCII)
 _POLLED = ("/health", "/ready", "/v2/health/live", "/v2/health/ready", "/metrics")
+_quoted = lru_cache(256)(quote)
 
 
 class Observe:
@@ -55,18 +57,15 @@ class Observe:
     def _record_all(self) -> None:
         """After the replies that are ready. Together, these cost less than they would between."""
         ended, self._ended = self._ended, []
-        for request in ended:
-            self._record(*request)
-
-    def _record(self, id: str, scope: Scope, status: int, seconds: float) -> None:
-        route = getattr(scope.get("route"), "path", "other")
-        self._metrics.count(scope["method"], route, status, seconds)
-        level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
-        if log.isEnabledFor(level):
-            # Without the query and the headers, which is where a key would be.
-            method, path = scope["method"][:20], quote(scope["path"][:200])
-            fields = {"request_id": id, "method": method, "path": path, "status": status}
-            fields |= {"seconds": round(seconds, 6), "client": (scope["client"] or [None])[0]}
-            # As `log.log`, without its search of the stack for the caller.
-            message = f"{method} {path} {status}"
-            log.handle(log.makeRecord(log.name, level, "", 0, message, (), None, extra=fields))
+        lines = []
+        for id, scope, status, seconds in ended:
+            route = getattr(scope.get("route"), "path", "other")
+            self._metrics.count(scope["method"], route, status, seconds)
+            level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
+            if log.isEnabledFor(level):
+                # Without the query and the headers, which is where a key would be.
+                method, path = scope["method"][:20], _quoted(scope["path"][:200])
+                fields = {"request_id": id, "method": method, "path": path, "status": status}
+                fields |= {"seconds": round(seconds, 6), "client": (scope["client"] or [None])[0]}
+                lines.append((level, f"{method} {path} {status}", fields))
+        logs.write_all(lines)

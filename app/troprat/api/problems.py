@@ -17,7 +17,16 @@ from starlette.types import Receive, Scope, Send
 from troprat.api import html
 from troprat.api.schemas.common import Problem
 from troprat.db.engine import UNAVAILABLE, outage, reason
-from troprat.errors import Busy, Conflict, Invalid, Misconfigured, NotFound, TooLarge, quoted
+from troprat.errors import (
+    Busy,
+    Conflict,
+    Invalid,
+    Misconfigured,
+    NotFound,
+    Overloaded,
+    TooLarge,
+    quoted,
+)
 from troprat.web import pages
 from troprat_solver import InvalidInput
 
@@ -35,6 +44,7 @@ _STATUS: dict[type[Exception], int] = {
 EXPECTED: tuple[type[Exception], ...] = (
     *_STATUS,
     Busy,
+    Overloaded,
     RequestValidationError,
     HTTPException,
     ClientDisconnect,
@@ -118,8 +128,8 @@ async def respond(request: Request, error: Exception) -> Response:
             return problem(error.status_code, error.detail, error.headers)
         case ClientDisconnect():
             return problem(400, "The connection closed before the whole body arrived.")
-        case Busy():
-            return problem(429, str(error), _RETRY)
+        case Busy() | Overloaded():
+            return problem(429 if isinstance(error, Busy) else 503, str(error), _RETRY)
     log.warning("The database failed: %s", reason(error))
     return problem(503, f"{outage(error)} Try again.", _RETRY)
 

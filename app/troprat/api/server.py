@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import logging
+import math
 import platform
 import signal
 import socket
@@ -32,6 +33,7 @@ class Server(uvicorn.Server):
             ws="none",
             log_config=None,
             access_log=False,
+            timeout_keep_alive=math.ceil(settings.keep_alive),
             timeout_graceful_shutdown=GRACE,
         )
         super().__init__(config)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
-from starlette.concurrency import run_in_threadpool
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from troprat.api import problems
+from troprat.api.admission import in_thread
 from troprat.services import models
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
@@ -49,4 +49,4 @@ async def with_model(
     served = context.cache.peek(reference)
     if served and size is not None and size <= min(QUICK_BYTES, QUICK_WORK / served.model.terms):
         return answer(served)
-    return await run_in_threadpool(lambda: answer(served or models.served(context, reference)))
+    return await in_thread(context, lambda: answer(served or models.served(context, reference)))

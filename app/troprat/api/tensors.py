@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from troprat.api.schemas.inference import Datatype, InferenceRequest, Input, RequestedOutput
 from troprat.api.wire import array_reply, parse
-from troprat.errors import Invalid
-from troprat.ingest import nested
+from troprat.errors import Invalid, quoted
+from troprat.ingest import names, nested
+from troprat.services.budget import claim
 from troprat.services.context import Context
-from troprat.services.prediction import Prediction
+from troprat.services.prediction import AN_INPUT, Prediction
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 MEDIA_TYPE = "application/octet-stream"
@@ -26,35 +27,56 @@ _ONLY_Y = [RequestedOutput(name="y")]
 
 
 def read(
-    context: Context, body: bytes, json_length: bytes | None
+    context: Context, features: list[str], body: bytes, json_length: bytes | None
 ) -> tuple[InferenceRequest, NDArray[np.float64]]:
+    """A sole input is x, whatever its name. Several are a column each."""
     end = len(body)
     if json_length is not None:
         if not re.fullmatch(b"[0-9]{1,15}", json_length) or int(json_length) > end:
             raise Invalid(f"{JSON_LENGTH} must be the length of the JSON that starts the body")
         end = int(json_length)
     request = parse(context, InferenceRequest, body[:end])
-    tensor = request.inputs[0]
-    context.bounds.check("x", tensor.shape[0], math.prod(tensor.shape[1:]))
-    return request, _values(tensor, memoryview(body)[end:]).reshape(tensor.shape)
+    each, rest, last = [], memoryview(body)[end:], request.inputs[-1]
+    for tensor in request.inputs:
+        width = math.prod(tensor.shape[1:]) * len(request.inputs)
+        context.bounds.check("x", tensor.shape[0], width)
+        claim(AN_INPUT * tensor.shape[0] * width)
+        declared = tensor.parameters.binary_data_size if tensor.parameters else None
+        size = len(rest) if tensor is last else declared or 0
+        each.append(_values(tensor, declared, rest[:size]).reshape(tensor.shape))
+        rest = rest[size:]
+    if len(each) == 1:
+        return request, each[0]
+    given = [tensor.name for tensor in request.inputs]
+    chosen = names.match(features, given, "`inputs`")
+    for at in chosen:
+        if not len(each[at]) == each[at].size == len(each[chosen[0]]):
+            raise Invalid(
+                f"{quoted(given[at])} has the shape {request.inputs[at].shape}. Of several inputs,"
+                " each is one column, and all have the same length."
+            )
+    return request, np.column_stack([each[at] for at in chosen])
 
 
-def _values(tensor: Input, binary: memoryview) -> NDArray[np.float64]:
-    kind = _KINDS[tensor.datatype]
-    count, declared = math.prod(tensor.shape), tensor.parameters.binary_data_size
+def _values(tensor: Input, declared: int | None, binary: memoryview) -> NDArray[np.float64]:
+    kind, count = _KINDS[tensor.datatype], math.prod(tensor.shape)
     if tensor.data is None:
         if not declared == len(binary) == count * kind.itemsize:
             raise Invalid(
-                f"x needs `data`, or {count * kind.itemsize:,} bytes after the JSON with that"
-                f" `binary_data_size` and an {JSON_LENGTH} header. {len(binary):,} bytes follow."
+                f"{quoted(tensor.name)} needs `data`, or {count * kind.itemsize:,} bytes after the"
+                f" JSON with that `binary_data_size` and an {JSON_LENGTH} header."
+                f" {len(binary):,} bytes follow."
             )
         with np.errstate(invalid="ignore"):
             return np.frombuffer(binary, kind).astype(np.float64)
     if len(binary) or declared is not None:
-        raise Invalid("x has both `data` and binary data; send one")
+        raise Invalid(f"{quoted(tensor.name)} has both `data` and binary data; send one")
     values = nested.array(tensor.data, "data")
     if values.size != count or (values.ndim == 2 and list(values.shape) != tensor.shape):
-        raise Invalid(f"x has the shape {tensor.shape}, but its data has {list(values.shape)}")
+        raise Invalid(
+            f"{quoted(tensor.name)} has the shape {tensor.shape}, but its data has"
+            f" {list(values.shape)}"
+        )
     if kind.kind == "f" and kind.itemsize < 8:  # The numbers that the bytes would have held.
         with np.errstate(over="ignore"):
             return values.astype(kind).astype(np.float64)
@@ -67,8 +89,8 @@ def reply(request: InferenceRequest, head: dict[str, Any], found: Prediction) ->
         values = getattr(found, "outside" if asked.name == "extrapolated" else asked.name)
         datatype = "BOOL" if values.dtype == bool else "FP64"
         output = {"name": asked.name, "datatype": datatype, "shape": values.shape}
-        binary = asked.parameters.binary_data
-        if request.parameters.binary_data_output if binary is None else binary:
+        binary = asked.parameters and asked.parameters.binary_data
+        if request.options.binary_data_output if binary is None else binary:
             blocks.append(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
             outputs.append(output | {"parameters": {"binary_data_size": len(blocks[-1])}})
         else:

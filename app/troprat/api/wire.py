@@ -5,20 +5,23 @@ every other request, and only under a content type that curl does not send by de
 """
 
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 import orjson
-from anyio import to_thread
 from fastapi import Depends, Request, Response
 from pydantic import BaseModel, ValidationError
 
+from troprat.api.admission import in_thread
 from troprat.api.problems import describe
 from troprat.errors import Invalid
 from troprat.ingest import json_text
+from troprat.services.budget import claim
 from troprat.services.context import Context
 
-T = TypeVar("T")
 M = TypeVar("M", bound=BaseModel)
+
+JSON_COST = 16  # Bytes of memory for each of a body.
 
 
 async def _body(request: Request) -> AsyncIterator[bytes]:
@@ -35,13 +38,14 @@ Body = Annotated[bytes, Depends(_body)]
 AppContext = Annotated[Context, Depends(_context)]
 
 
-async def rendered(request: Request, render: Callable[..., T], *arguments: object) -> T:
-    """`render(context, *arguments)`, in one of the few threads that exports and plots share."""
+async def rendered(request: Request, render: Callable[[Context], Response]) -> Response:
+    """In one of the few threads that exports and plots share."""
     state = request.app.state
-    return await to_thread.run_sync(render, state.context, *arguments, limiter=state.renderers)
+    return await in_thread(state.context, partial(render, state.context), state.renderers)
 
 
 def json_object(context: Context, body: bytes) -> dict[str, Any]:
+    claim(JSON_COST * len(body))
     value = json_text.load(body, context.bounds)
     if not isinstance(value, dict):
         raise Invalid("The body must be a JSON object; /docs has an example")

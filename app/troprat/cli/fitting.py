@@ -102,8 +102,8 @@ def watch(context: typer.Context, client: "Client", job: "Job") -> "Model":
         if waiting.job.status == "queued" and not client.workers():
             common.note(
                 context,
-                f"{job.id} is queued, and no worker is ready. The first start takes about a minute."
-                " If the service runs with `--workers 0`, start one with `troprat worker`.",
+                f"{job.id} is queued, and no worker is ready yet. If the service runs with"
+                " `--workers 0`, start one with `troprat worker`.",
             )
     return client.wait(job, progress=True)
 

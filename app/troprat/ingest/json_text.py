@@ -56,10 +56,12 @@ class LongList:
 
 def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
     """Under the keys that hold tables, a long list comes as a `LongList` or as an array."""
-    check_size(data, bounds)
     data = data.removeprefix(codecs.BOM_UTF8)
+    if _SHORT < len(data) < min(LONG, bounds.cells) and (request := _with_array(data, bounds)):
+        return request
+    check_size(data, bounds)
     if len(data) < LONG:
-        return (len(data) > _SHORT and _HAS_SIMDJSON and _with_array(data)) or parse(data)
+        return parse(data)
     try:
         return _lazily(msgspec.json.decode(data, type=msgspec.Raw), key)
     except (msgspec.DecodeError, UnicodeError) as error:
@@ -68,11 +70,9 @@ def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
         raise Invalid(f"The body is not valid JSON: {error}") from None
 
 
-def _with_array(data: bytes) -> Any:
+def _with_array(data: bytes, bounds: Bounds) -> Any:
     """A request whose input is a flat list of numbers, with no Python object for each; or None."""
-    import simdjson
-
-    if not (found := _FLAT_START.search(data, 0, _SHORT)):
+    if not (found := _HAS_SIMDJSON and _FLAT_START.search(data, 0, _SHORT)):
         return None
     start, key = found.end(), found[1].decode()
     end = data.find(b"]", start) + 1
@@ -83,8 +83,11 @@ def _with_array(data: bytes) -> Any:
         or b"Infinity" in b"".join(rest)
     ):
         return None
+    import simdjson
+
+    check_size(b"[]".join(rest), bounds)
     with suppress(ValueError, TypeError, LookupError, RuntimeError):
-        numbers: Any = simdjson.Parser().parse(data[start:end])
+        numbers: Any = simdjson.Parser().parse(memoryview(data)[start:end])
         request = from_json(b"Infinity".join(rest))  # That marks the list's place.
         holder = request if key == "x" else request["inputs"][0]
         if holder[key] == np.inf:

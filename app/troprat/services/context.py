@@ -5,6 +5,7 @@ from functools import cached_property
 from troprat.db.engine import Database
 from troprat.db.queue import Queue
 from troprat.ingest.bounds import Bounds
+from troprat.services.budget import Budget
 from troprat.services.model_cache import ModelCache
 from troprat.services.reading import Readers
 from troprat.settings import Settings
@@ -25,6 +26,7 @@ class Context:
             settings.max_json_depth,
             settings.max_body_bytes,
         )
+        self.budget = Budget(settings.request_memory // 2)
         self.readers = Readers(self.bounds)
         self.cache = ModelCache(settings.model_cache_bytes)
 

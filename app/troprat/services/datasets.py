@@ -12,6 +12,7 @@ from troprat.errors import quoted
 from troprat.ingest.names import check_name
 from troprat.ingest.table import Column, Table
 from troprat.services import idempotency, lookup
+from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.formulas import Ranges, Texts
 
@@ -73,7 +74,7 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Datase
 def table(context: Context, id: str) -> Table:
     with context.db.read() as session:
         dataset = lookup.find(session, Dataset, id)
-        names = dataset.names
+        claim(16 * dataset.rows * len(names := dataset.names))
         return Table(names, [column(session, id, position) for position in range(len(names))])
 
 

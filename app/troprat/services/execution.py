@@ -26,10 +26,18 @@ REFUSALS = 10  # How often a database that is otherwise well may refuse a job's 
 
 
 def execute(
-    context: Context, run: runs.Run, on_step: Callable[[Step], None], stop: threading.Event
+    context: Context,
+    run: runs.Run,
+    on_step: Callable[[Step], None],
+    stop: threading.Event,
+    prepare: Callable[[float], None] = lambda _: None,
 ) -> None:
-    """Raises `Cancelled` soon after `stop` is set, having saved what it can."""
+    """Raises `Cancelled` soon after `stop` is set, having saved what it can.
+
+    `prepare` is given the time limit, before that starts to count.
+    """
     job, fit, resume = _patiently(context, stop, lambda: _load(context, run))
+    prepare(fit.keywords["time_limit"])
     interval = context.settings.checkpoint_interval
     due = time.monotonic() + interval
 

@@ -12,8 +12,12 @@ from troprat.db.tables import StoredModel
 from troprat.errors import Invalid, listed
 from troprat.ingest import csv_writer
 from troprat.services import model_file, models
+from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat_catalog.formats import FORMATS, WITH_FLOAT32, Format
+
+# Bytes: of a dense network, of a model, and to measure a deviation in float32.
+A_WEIGHT, A_NUMBER, PROBING = 32, 100, 150e6
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,9 @@ def export(context: Context, id: str, name: str, options: Options) -> Download:
         subject = _subject(row, model, options)
     if format.dense:
         _check_size(model, context.settings.max_export_weights)
+    weights = _weights(model) if format.dense else 0
+    probing = PROBING * (options.dtype == "float32")
+    claim(A_WEIGHT * weights + A_NUMBER * model.terms * (model.features + 8) + probing)
     precision = (options.dtype, options.max_deviation) if format.float32 else ()
     return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision))
 

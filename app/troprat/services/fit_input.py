@@ -12,10 +12,13 @@ from sqlalchemy.orm import Session
 from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, listed, quoted
 from troprat.services import datasets, formulas, lookup, models
+from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.lookup import named_in
 from troprat_catalog.options import OPTIONS
 from troprat_solver import Labels, defaults
+
+A_CELL = 50  # Bytes, to check, evaluate or plot a sample.
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,10 @@ class Loader:
     def __init__(self, context: Context, session: Session) -> None:
         self._context, self._session = context, session
         self._column = cache(partial(datasets.column, session))
+        self._cells = 0  # Of the samples that are in use.
 
     def load(self, dataset_id: str, given: dict[str, Any]) -> FitInput:
+        self._cells = 0
         with named_in("dataset_id"):
             dataset = lookup.find(self._session, Dataset, dataset_id)
         start, loaded = None, dict[str, Any]()
@@ -88,6 +93,8 @@ class Loader:
                     f"{field}: the {what} has no column {quoted(name)}. It has {listed(names)}."
                     f" Set `{field}` to choose among them."
                 )
+        self._cells += dataset.rows * (len(used) + 1)
+        claim(A_CELL * self._cells)
         columns = [self._column(dataset.id, names.index(name)) for name in used]
         missing = np.isnan(columns)
         incomplete = missing.any(axis=0)

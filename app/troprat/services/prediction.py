@@ -9,11 +9,13 @@ from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import nested
 from troprat.ingest.bounds import too_many
 from troprat.ingest.nested import Floats
+from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 from troprat_solver import Domain, FactoredModel, Model, Table
 
 Extrapolation = Literal["allow", "clamp", "reject"]
+AN_INPUT, AN_OUTPUT = 32, 80  # Bytes.
 
 
 class Prediction(NamedTuple):
@@ -29,6 +31,7 @@ class Prediction(NamedTuple):
 def from_json(context: Context, served: Served, x: nested.Items) -> Floats:
     """Rows, objects keyed by feature, or a flat list for one feature."""
     _check_work(context, served, len(x))
+    claim(AN_INPUT * len(x) * len(served.features))
     if type(nested.first(x)) is dict:
         return nested.records(x, "x", served.features)
     return shaped(served, nested.array(x, "x", dated=True))
@@ -53,12 +56,10 @@ def predict(
 ) -> Prediction:
     model, features, domain = served.model, served.features, served.domain
     _check_work(context, served, len(x))
-    if model.targets > 1:
-        each = model.targets * (1 + gradient * len(features))
-        if len(x) * each > context.bounds.cells:
-            raise too_many(
-                f"The reply would have {len(x) * each:,} numbers", "cells", context.bounds.cells
-            )
+    numbers = len(x) * model.targets * (1 + gradient * len(features))
+    if model.targets > 1 and numbers > context.bounds.cells:
+        raise too_many(f"The reply would have {numbers:,} numbers", "cells", context.bounds.cells)
+    claim(AN_INPUT * x.size + AN_OUTPUT * numbers)
     outside, inside = domain.excludes(x), x
     if extrapolation != "allow" and outside.any():
         inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.

@@ -4,28 +4,30 @@ A few kilobytes of those can unpack to gigabytes, and their parsers abort when m
 the child is ended once it holds more than the file's size and its cells account for.
 """
 
+import pickle
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict
-from typing import IO, Any
+from dataclasses import asdict, dataclass
+from typing import IO, cast
 
-import msgspec
-import numpy as np
 import psutil
 
-from troprat import errors
+from troprat.errors import Invalid, TooLarge
 from troprat.ingest import reader
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.options import Options, Reading
+from troprat.ingest.options import Options
 from troprat.ingest.reader import Source
-from troprat.ingest.table import Category, Table
+from troprat.ingest.table import Table
 from troprat.processes import spawn_bound
+from troprat.services.budget import claim
 
-BASE, A_CELL = 180e6, 250  # Bytes that a child may hold, and more for each cell,
-A_BYTE = {"xlsx": 8, "parquet": 8, "xls": 60, "ods": 100}  # and for each byte of the file.
-AT_ONCE, WATCH_INTERVAL = 4, 0.005
+# Bytes that a child may hold: this many, and more for each byte of the file and for each cell.
+BASE = 180e6
+COSTS = {"xlsx": (8, 250), "parquet": (8, 100), "xls": (60, 250), "ods": (100, 250)}
+TEXT_COSTS = 12, 40  # What the other formats take in the API itself: the more of the two.
+MOST_IDLE, WATCH_INTERVAL = 2, 0.005
 _GAVE_UP = (
     "This file takes far more memory to read than its numbers need, or it is damaged. Remove long"
     " text that is repeated and cells far from the table, or save it as CSV."
@@ -35,25 +37,33 @@ Request = tuple[Source, Options, Bounds, Sequence[str] | None]
 
 
 class Readers:
-    """It keeps its children for the next files, unless they have grown."""
+    """It keeps some children for the next files, unless they have grown."""
 
     def __init__(self, bounds: Bounds) -> None:
-        self._bounds, self._room, self._idle = bounds, threading.Semaphore(AT_ONCE), list[_Child]()
+        self._bounds, self._idle = bounds, list[_Child]()
 
     def read(
         self, source: Source, options: Options, features: Sequence[str] | None = None
     ) -> Table:
-        if source.format not in A_BYTE:
-            return reader.read(source, options, self._bounds, features)
-        with self._room:
-            child = self._take()
-            try:
-                return child.read((source, options, self._bounds, features))
-            finally:
-                if child.reusable:
-                    self._idle.append(child)
-                else:
-                    child.end()
+        a_byte, a_cell = COSTS.get(source.format, TEXT_COSTS)
+        if source.format not in COSTS:
+            claim(a_byte * len(source.data))
+            bounds = _Telling(**asdict(self._bounds), tell=lambda cells: claim(a_cell * cells))
+            return reader.read(source, options, bounds, features)
+        claim(least := BASE + a_byte * len(source.data))
+        child = self._take()
+        try:
+            reply = child.read((source, options, self._bounds, features), least, a_cell)
+        except BaseException:  # The rest of its reply must not go to the next request.
+            child.end()
+            raise
+        if child.reusable and len(self._idle) < MOST_IDLE:
+            self._idle.append(child)
+        else:
+            child.end()
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
 
     def close(self) -> None:
         while self._idle:
@@ -67,41 +77,46 @@ class Readers:
         return _Child()
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Telling(Bounds):
+    """Every reader checks a table's size before it parses it, and so tells of its cells."""
+
+    tell: Callable[[int], None]
+
+    def check(self, what: str, rows: int, columns: int) -> None:
+        super().check(what, rows, columns)
+        self.tell(rows * columns)
+
+
 class _Child:
     def __init__(self) -> None:
         self._process, self._lifeline = spawn_bound(__name__, {"OPENBLAS_NUM_THREADS": "1"})
-        self._usage, self._allowed = psutil.Process(self._process.pid), BASE
-        self._done = threading.Event()
+        self._usage = psutil.Process(self._process.pid)
 
     @property
     def reusable(self) -> bool:
         return self._process.poll() is None and self._memory() < 0.7 * BASE
 
-    def read(self, request: Request) -> Table:
-        source, requests, replies = request[0], self._process.stdin, self._process.stdout
-        assert requests
-        assert replies
-        self._allowed = least = BASE + A_BYTE[source.format] * len(source.data)
-        self._done = threading.Event()
-        threading.Thread(target=self._watch, args=[self._done], daemon=True).start()
+    def read(self, request: Request, least: float, a_cell: int) -> Table | Exception:
+        assert self._process.stdin
+        assert self._process.stdout
+        allowed, done = least, threading.Event()
+
+        def watch() -> None:
+            while not done.wait(WATCH_INTERVAL):
+                if self._memory() > allowed:
+                    self._process.kill()
+
+        threading.Thread(target=watch, daemon=True).start()
         try:
-            bare = source._replace(data=b""), *request[1:]
-            _send(requests, msgspec.msgpack.encode(bare, enc_hook=int))
-            _send(requests, source.data)
-            while (reply := msgspec.msgpack.decode(_receive(replies)))[0] == "cells":
-                self._allowed = max(self._allowed, least + A_CELL * reply[1])
-            if reply[0] != "table":
-                raise getattr(errors, reply[0])(reply[1])
-            _, names, warnings, reading, kinds = reply
-            arrays = [np.frombuffer(_receive(replies)) for _ in (*names, *kinds)]
-        except (OSError, EOFError):
-            self.end()
-            raise errors.Invalid(_GAVE_UP) from None
+            _send(self._process.stdin, request)
+            while isinstance(reply := pickle.load(self._process.stdout), int):
+                claim(allowed := max(allowed, least + a_cell * reply))
+        except (OSError, EOFError, pickle.UnpicklingError):
+            raise Invalid(_GAVE_UP) from None
         finally:
-            self._done.set()
-        pairs = zip(kinds, arrays[len(names) :], strict=True)
-        categories = [Category(name, levels, codes) for (name, levels), codes in pairs]
-        return Table(names, arrays[: len(names)], warnings, Reading(**reading), categories)
+            done.set()
+        return cast(Table | Exception, reply)
 
     def end(self) -> None:
         self._lifeline.close()
@@ -109,56 +124,25 @@ class _Child:
         with suppress(OSError), self._process:
             pass
 
-    def _watch(self, done: threading.Event) -> None:
-        while not done.wait(WATCH_INTERVAL):
-            if self._memory() > self._allowed:
-                self._process.kill()
-
     def _memory(self) -> int:
         with suppress(psutil.Error):
             return self._usage.memory_info().rss
         return 0
 
 
-def _send(stream: IO[bytes], data: Any) -> None:
-    stream.writelines([memoryview(data).nbytes.to_bytes(8), data])
+def _send(stream: IO[bytes], message: object) -> None:
+    pickle.dump(message, stream, protocol=5)
     stream.flush()
 
 
-def _receive(stream: IO[bytes]) -> bytes:
-    size = stream.read(8)
-    if len(size) < 8 or len(data := stream.read(int.from_bytes(size))) < int.from_bytes(size):
-        raise EOFError
-    return data
-
-
-def _reply(*message: object) -> None:
-    _send(sys.stdout.buffer, msgspec.msgpack.encode(message))
-
-
-class _Announced(Bounds):
-    """Every reader checks a table's size before it parses it, and so the parent learns of it."""
-
-    def check(self, what: str, rows: int, columns: int) -> None:
-        super().check(what, rows, columns)
-        _reply("cells", rows * columns)
-
-
 def _serve() -> None:
-    source, options, bounds, features = msgspec.msgpack.decode(
-        _receive(sys.stdin.buffer), type=Request
-    )
-    source = source._replace(data=_receive(sys.stdin.buffer))
+    """A request gets any number of counts of cells, and then its table or its refusal."""
+    source, options, bounds, features = pickle.load(sys.stdin.buffer)
+    telling = _Telling(**asdict(bounds), tell=lambda cells: _send(sys.stdout.buffer, int(cells)))
     try:
-        table = reader.read(source, options, _Announced(**asdict(bounds)), features)
-    except (errors.Invalid, errors.TooLarge) as error:
-        return _reply(type(error).__name__, str(error))
-    _reply(
-        "table", table.names, table.warnings, table.reading, [one[:2] for one in table.categories]
-    )
-    for column in (*table.columns, *(one.codes for one in table.categories)):
-        _send(sys.stdout.buffer, np.ascontiguousarray(column, float))
-    return None
+        _send(sys.stdout.buffer, reader.read(source, options, telling, features))
+    except (Invalid, TooLarge) as error:
+        _send(sys.stdout.buffer, error)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from troprat.errors import TropratError
 from troprat.services import execution, runs
 from troprat.services.context import Context
 from troprat.settings import Settings
+from troprat.worker.kernels import Kernels
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +36,12 @@ class Child:
 
     def serve(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
-        troprat_solver.warm_up(self._context.settings.threads)
+        kernels = Kernels(self._context.settings)
         self._send("ready")
         while True:
             run, stop = self._runs.get()
             with logs.bound(job_id=run.job_id):
-                self._send(*self._run(run, stop))
+                self._send(*self._run(run, stop, kernels))
 
     def _listen(self) -> None:
         stop = threading.Event()
@@ -52,7 +53,9 @@ class Child:
                 stop.set()
         os._exit(0)  # The worker is gone.
 
-    def _run(self, run: runs.Run, stop: threading.Event) -> tuple[str, str | None]:
+    def _run(
+        self, run: runs.Run, stop: threading.Event, kernels: Kernels
+    ) -> tuple[str, str | None]:
         due = 0.0
 
         def on_step(step: troprat_solver.Step) -> None:
@@ -62,7 +65,7 @@ class Child:
                 self._send("step", [step, getattr(step, "phase", None)])
 
         try:
-            execution.execute(self._context, run, on_step, stop)
+            execution.execute(self._context, run, on_step, stop, kernels.prepare)
         except troprat_solver.Cancelled:
             pass
         except (TropratError, troprat_solver.SolverError) as error:

@@ -42,7 +42,7 @@ class Runner:
 
     def warm_up(self) -> None:
         """Wait until the fitting process is ready, or the worker is stopping."""
-        tell_at, deaths = time.monotonic() + 10, 0
+        deaths = 0
         self._renew_fitter()
         while not self._fitter.ready and not self._stopping.is_set():
             word, content = self._fitter.receive(0.1)
@@ -50,11 +50,6 @@ class Runner:
                 if (deaths := deaths + 1) == STARTS:
                     raise Misconfigured(f"The fitting process does not start: {content}")
                 self._renew_fitter()
-            if time.monotonic() > tell_at:
-                log.info(
-                    "Jobs wait for the solver to load. A first start compiles it for a minute."
-                )
-                tell_at = float("inf")
 
     def run_job(self, job_id: str) -> None:
         """Return once the job has ended or has passed to another worker."""

@@ -17,7 +17,7 @@ MARGIN = 1.5  # For the points between those measured, and for sums taken in ano
 SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-4, 0.1  # By default, a deviation above both is refused.
 _MOST_POINTS, _LEAST_POINTS = 2**16, 2**10
 _WORK = 2**27  # Points × terms × features.
-_CELLS = 2**21  # Points × terms at a time.
+_CELLS = 2**21  # Points × features, and points × terms at a time.
 
 
 class Evaluator(Protocol):
@@ -69,7 +69,8 @@ def _points(subject: Exportable) -> Floats:
     """Denser towards the domain's faces, where sums are largest. Some are corners."""
     low, high = subject.box("to measure its deviation in float32")
     random = np.random.default_rng(0)
-    count = np.clip(_WORK // (subject.model.terms * subject.width), _LEAST_POINTS, _MOST_POINTS)
+    affordable = min(_WORK // subject.model.terms, _CELLS) // subject.width
+    count = np.clip(affordable, _LEAST_POINTS, _MOST_POINTS)
     shares = random.beta(0.5, 0.5, (count, subject.width))
     shares[: count // 16] = shares[: count // 16].round()
     x = np.clip(low * (1 - shares) + high * shares, low, high)

@@ -1,11 +1,13 @@
 """How kernels are compiled and cached."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,3 +49,22 @@ def leaf(function: F) -> F:
     In a function that is called for every point, that counting would cost more than the work.
     """
     return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class _Uncached(BaseException):
+    pass
+
+
+class _Refusal(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        raise _Uncached
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def only_from_the_cache() -> Iterator[None]:
+    """The block ends quietly at the first kernel that would have to be compiled."""
+    with suppress(_Uncached), event.install_listener("numba:compile", _Refusal()):
+        yield

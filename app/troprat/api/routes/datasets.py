@@ -4,21 +4,30 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from troprat.api import files
+from troprat.api.admission import admitted
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.datasets import Dataset, DatasetRequest, Upload
-from troprat.api.wire import AppContext, parse
+from troprat.api.wire import AppContext, json_object, validate
 from troprat.db import tables
+from troprat.errors import Invalid
 from troprat.ingest import csv_writer, nested, reader
 from troprat.services import datasets, formulas, idempotency
+from troprat.services.budget import claim
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
 _FILES = files.bodies("flow,head\n0,9.0\n2,9.3\n4,7.6\n")
+_TELLING = {"x", "y", "formula", "domain", "name"}
+_NO_TABLE = (
+    "JSON must have `x` and `y`, or a `formula`, or be a list with an object for each row, as"
+    ' pandas writes with `orient="records"`.'
+)
 
 
 @router.post("", status_code=201, openapi_extra=request_body(DatasetRequest, _FILES))
+@admitted
 def create_dataset(
     context: AppContext, file: files.File, query: Annotated[Upload, Query()], creation: Creation
 ) -> Dataset:
@@ -28,9 +37,12 @@ def create_dataset(
     """
 
     def create(key: idempotency.Key | None) -> tables.Dataset:
+        claim(4 * len(file.data))
         source, name = reader.identify(file.data, options := query.for_reader()), file.name
         if source.format == "request":
-            body = parse(context, DatasetRequest, source.data)
+            if not (fields := json_object(context, source.data)).keys() & _TELLING and fields:
+                raise Invalid(_NO_TABLE)
+            body = validate(DatasetRequest, fields)
             name = name if body.name is None else body.name
             if body.x is None or body.y is None:
                 assert body.formula is not None and body.domain is not None  # noqa: PT018
@@ -63,6 +75,7 @@ def get_dataset(context: AppContext, id: str) -> Dataset:
     response_class=StreamingResponse,
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
 )
+@admitted
 def download_dataset(context: AppContext, id: str) -> StreamingResponse:
     """CSV with a header, at full precision."""
     table = datasets.table(context, id)

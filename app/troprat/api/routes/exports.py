@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -6,6 +7,7 @@ from troprat.api.files import BINARY
 from troprat.api.schemas.exports import ExportFormat, Network, NetworkFormat
 from troprat.api.wire import rendered
 from troprat.services import exports
+from troprat.services.context import Context
 from troprat_catalog.formats import FORMATS
 
 router = APIRouter(prefix="/models", tags=["exports"])
@@ -17,8 +19,8 @@ def _replies(network: bool) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": files}}
 
 
-async def _download(request: Request, id: str, format: str, options: exports.Options) -> Response:
-    file = await rendered(request, exports.export, id, format, options)
+def _download(id: str, format: str, options: exports.Options, context: Context) -> Response:
+    file = exports.export(context, id, format, options)
     headers = {
         "Content-Disposition": f'attachment; filename="{file.file_name}"',
         "Model-Id": file.model_id,
@@ -35,7 +37,7 @@ async def export_relu(
 ) -> Response:
     """The ReLU network that computes the same function as `/predict`, from raw x."""
     format = "relu" if query.format == "json" else query.format
-    return await _download(request, id, format, query.options())
+    return await rendered(request, partial(_download, id, format, query.options()))
 
 
 @router.get("/{id}/export", responses=_replies(network=False))
@@ -43,4 +45,4 @@ async def export_model(
     request: Request, id: str, query: Annotated[ExportFormat, Query()]
 ) -> Response:
     """The model as a file to import, as code, as a mixed-integer program or as a table."""
-    return await _download(request, id, query.format, query.options())
+    return await rendered(request, partial(_download, id, query.format, query.options()))

@@ -70,12 +70,17 @@ def model_metadata(context: AppContext, name: str) -> ModelMetadata:
 def version_metadata(context: AppContext, name: str, version: str) -> ModelMetadata:
     served = _in_version(models.served(context, name), version)
     several = [served.model.targets] * (served.model.targets > 1)
+    width = len(served.features)
     return ModelMetadata(
         name=name,
         versions=[served.id],
         platform="troprat",
-        inputs=[TensorMetadata(name="x", datatype="FP64", shape=[-1, len(served.features)])],
-        outputs=[TensorMetadata(name="y", datatype="FP64", shape=[-1, *several])],
+        inputs=[TensorMetadata(name="x", datatype="FP64", shape=[-1, width])],
+        outputs=[
+            TensorMetadata(name="y", datatype="FP64", shape=[-1, *several]),
+            TensorMetadata(name="gradient", datatype="FP64", shape=[-1, *several, width]),
+            TensorMetadata(name="extrapolated", datatype="BOOL", shape=[-1]),
+        ],
         parameters={"features": served.features, "targets": served.targets},
     )
 
@@ -93,7 +98,7 @@ def version_ready(context: AppContext, name: str, version: str) -> ModelReadines
 
 @direct.post("/models/{name}/infer", **_INFER)
 async def infer(request: Request, name: str) -> Response:
-    """Input `x` is rows × features, in JSON or as a binary tensor. Output `y` is FP64."""
+    """One input of rows × features, or one for each feature; JSON or binary. Output `y` is FP64."""
     return await infer_version(request, name, "1")
 
 
@@ -105,10 +110,10 @@ async def infer_version(request: Request, name: str, version: str) -> Response:
 
         def answer(served: Served) -> Response:
             _in_version(served, version)
-            asked, x = tensors.read(context, body.data, json_length)
+            asked, x = tensors.read(context, served.features, body.data, json_length)
             gradient = any(output.name == "gradient" for output in asked.outputs or ())
             x = prediction.shaped(served, x)
-            found = prediction.predict(context, served, x, gradient, asked.parameters.extrapolation)
+            found = prediction.predict(context, served, x, gradient, asked.options.extrapolation)
             return tensors.reply(asked, {"model_name": name, "model_version": served.id}, found)
 
         return await with_model(context, name, len(body.data), answer)

@@ -3,6 +3,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 
+from troprat.api.admission import admitted
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Waiting
@@ -20,6 +21,7 @@ def _whole(job: tables.Job) -> Job:
 
 
 @router.post("", status_code=202, openapi_extra=request_body(JobRequest))
+@admitted
 def create_job(context: AppContext, body: Body, creation: Creation) -> Job:
     """Queue a fit. What can be refused up front is refused here, with 422."""
     request = parse(context, JobRequest, body)

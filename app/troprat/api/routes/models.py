@@ -2,6 +2,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from troprat.api.admission import admitted
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
@@ -28,6 +29,7 @@ def _whole(row: StoredModel) -> Response:
 
 
 @router.post("", status_code=201, response_model=Model, openapi_extra=request_body(ModelImport))
+@admitted
 def import_model(
     context: AppContext, body: Body, creation: Creation, response: Response
 ) -> Response:
@@ -50,6 +52,7 @@ def get_model(context: AppContext, id: str) -> Response:
 
 
 @router.post("/{id}/evaluate", openapi_extra=request_body(EvaluationRequest))
+@admitted
 def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
     """The model's errors on a dataset. Columns are matched by name."""
     request = parse(context, EvaluationRequest, body)

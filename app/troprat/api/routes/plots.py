@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -5,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from troprat.api.files import BINARY
 from troprat.api.schemas.plots import Plot
 from troprat.api.wire import rendered
+from troprat.services.context import Context
 from troprat.services.exports import file_stem
 from troprat.web import plots
 
@@ -17,9 +19,11 @@ _INERT = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 @router.get("/{id}/plot", response_class=Response, responses={200: _IMAGES})
 async def plot_model(request: Request, id: str, query: Annotated[Plot, Query()]) -> Response:
     """A picture of the model, of its errors, or of the fit that made it."""
-    picture = await rendered(
-        request, plots.draw, id, query.kind, query.format, query.width, query.target
-    )
+    return await rendered(request, partial(_picture, id, query))
+
+
+def _picture(id: str, query: Plot, context: Context) -> Response:
+    picture = plots.draw(context, id, query.kind, query.format, query.width, query.target)
     headers = {
         "Content-Disposition": f'inline; filename="{file_stem(id)}.{query.kind}.{query.format}"',
         "Content-Security-Policy": _INERT,

@@ -3,14 +3,15 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from troprat.api import files
+from troprat.api.admission import in_thread
 from troprat.api.openapi import request_body
 from troprat.api.schemas.predict import Prediction, PredictOptions, PredictRequest, Rows
 from troprat.api.serving import QUICK_BYTES, with_model
@@ -40,7 +41,7 @@ async def predict(request: Request) -> Response:
         if size <= QUICK_BYTES:
             asked = parse(context, PredictRequest, body.data)
         else:
-            asked = await run_in_threadpool(parse, context, PredictRequest, body.data)
+            asked = await in_thread(context, partial(parse, context, PredictRequest, body.data))
 
         def answer(served: Served) -> Response:
             x = prediction.from_json(context, served, asked.x)

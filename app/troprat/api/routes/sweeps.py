@@ -3,6 +3,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request
 from starlette.concurrency import run_in_threadpool
 
+from troprat.api.admission import admitted
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging, Waiting
@@ -43,6 +44,7 @@ def _whole(state: sweeps.State) -> Sweep:
 
 
 @router.post("", status_code=202, openapi_extra=request_body(SweepRequest))
+@admitted
 def create_sweep(context: AppContext, body: Body, creation: Creation) -> Sweep:
     """Queue a job for each point of a grid. If any point is refused, none is queued."""
     request = parse(context, SweepRequest, body)

@@ -4,48 +4,49 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from troprat.api.schemas.common import Bulk, Reply, Request
+from troprat.api.schemas.common import Bulk, Reply
 from troprat.services.prediction import Extrapolation
 
 Datatype = Literal[
     "FP64", "FP32", "FP16", "INT64", "INT32", "INT16", "INT8", "UINT64", "UINT32", "UINT16", "UINT8"
 ]
 Size = Annotated[int, Field(ge=0, lt=2**40)]
+MOST_INPUTS = 10_000
 
 
-class _Parameters(BaseModel):
-    """Clients add parameters of their own, such as a priority."""
+class _Message(BaseModel):
+    """Clients add fields of their own, such as a priority, and send null for what they lack."""
 
-    model_config = ConfigDict(strict=True, frozen=True)
+    model_config = ConfigDict(strict=True)
 
 
-class RequestParameters(_Parameters):
-    binary_data_output: bool = False
+class RequestParameters(_Message):
+    binary_data_output: bool | None = False
     extrapolation: Extrapolation = "allow"
 
 
-class InputParameters(_Parameters):
+class InputParameters(_Message):
     binary_data_size: Size | None = None
 
 
-class OutputParameters(_Parameters):
+class OutputParameters(_Message):
     binary_data: bool | None = None
 
 
-class Input(Request):
-    name: Literal["x"]
+class Input(_Message):
+    name: str = Field(description="Any, for a sole input. Of several, each is a feature's.")
     shape: list[Size] = Field(min_length=1, max_length=2)
     datatype: Datatype
     data: Bulk[list[float] | list[list[float]]] | None = Field(None, description="Row by row.")
-    parameters: InputParameters = InputParameters()
+    parameters: InputParameters | None = None
 
 
-class RequestedOutput(Request):
+class RequestedOutput(_Message):
     name: Literal["y", "gradient", "extrapolated"]
-    parameters: OutputParameters = OutputParameters()
+    parameters: OutputParameters | None = None
 
 
-class InferenceRequest(Request):
+class InferenceRequest(_Message):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [
@@ -55,9 +56,16 @@ class InferenceRequest(Request):
     )
 
     id: str | None = None
-    inputs: list[Input] = Field(min_length=1, max_length=1)
+    inputs: list[Input] = Field(min_length=1, max_length=MOST_INPUTS)
     outputs: list[RequestedOutput] | None = Field(None, max_length=3, description="Default: y.")
-    parameters: RequestParameters = RequestParameters()
+    parameters: RequestParameters | None = None
+
+    @property
+    def options(self) -> RequestParameters:
+        return self.parameters or _DEFAULTS
+
+
+_DEFAULTS = RequestParameters()
 
 
 class TensorMetadata(Reply):
