@@ -6,7 +6,9 @@ from tests.support.service import ENDLESS, eventually
 
 @pytest.fixture(scope="module")
 def dataset(api):
-    return api.ok("POST", "/datasets", content="a,b,gap,none,t\n1,2,3,,4\n2,3,,,5\n3,1,1,,0")["id"]
+    return api.ok("POST", "/datasets", content="a,b,gap,none,t\n1,2,3,NA,4\n2,3,,NA,5\n3,1,1,,0")[
+        "id"
+    ]
 
 
 def test_a_jobs_life(api, wave):
@@ -90,7 +92,7 @@ def test_the_time_limit_keeps_the_best_model_so_far(api, wave):
         ({"features": ["a", "t"]}, "'t' is the target"),
         ({"features": ["a", "a"]}, "more than once"),
         ({"features": []}, "features"),
-        ({"features": ["a", "gap"]}, "data row 2, column 'gap'. Set `drop_missing`"),
+        ({"features": ["a", "gap"]}, "row 1 (counting from 0), column 'gap'. Set `drop_missing`"),
         ({"features": ["gap", "none"], "drop_missing": True}, "such as 'none'"),
         ({"validation": {"fraction": 1}}, "validation: must be"),
         ({"validation": {"fraction": 0.9}}, "leaves none of 3 rows"),

@@ -114,7 +114,9 @@ def test_json_and_bare_arrays(api, model):
     assert api.predict(model, [["1970-01-02", 1]])["y"] == [86400]
     assert api.ok("POST", path, content=npy(np.empty((0, 2))))["y"] == []
     assert "takes 2" in api.refused(422, "POST", path, content=npy(np.ones((2, 3))))
-    assert "Row 2 lacks" in api.refused(422, "POST", path, content=npy([[1, 1], [np.nan, 1]]))
+    assert "Row 1 (counting from 0) lacks" in api.refused(
+        422, "POST", path, content=npy([[1, 1], [np.nan, 1]])
+    )
     assert "model_id" in api.refused(422, "POST", path, json={"x": X, "model_id": model})
     assert "gradent" in api.refused(422, "POST", f"{path}?gradent=true", json={"x": X})
     assert "outside" in api.refused(422, "POST", f"{path}?extrapolation=reject", content=npy(X))

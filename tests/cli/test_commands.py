@@ -80,7 +80,7 @@ def test_several_targets_are_fitted_reported_and_predicted(troprat):
 @pytest.mark.slow
 def test_a_fit_left_at_single_hints_at_any_which_does_better(troprat):
     left, free = troprat("fit", PUMP), troprat("fit", PUMP, "--form", "any", "--log", "speed")
-    assert ('Hint: Try `form: "any"`' in left.stderr, "Hint" in free.stderr) == (True, False)
+    assert ("Hint: Try --form any" in left.stderr, "Hint" in free.stderr) == (True, False)
     assert "like flow=0.5" in troprat("fit", PUMP, "--max-error", "a=b", code=2).stderr
 
 

@@ -94,7 +94,7 @@ def test_a_frames_dates_gaps_and_text_are_read_as_in_a_file(client, service):
     expected = [[3600, 86400, 1, 1 / 3], [np.nan, 172800, np.nan, 2], [86400, np.nan, 3, np.nan]]
     np.testing.assert_array_equal(stored, expected)
     assert (dataset.name, "'site'" in dataset.warnings[0]) == ("a frame", True)
-    with pytest.raises(Refused, match="Row 2, column 'a': 'oops'"):
+    with pytest.raises(Refused, match=r"Row 1 \(counting from 0\), column 'a': 'oops'"):
         client.upload({"a": [1, "oops", 3], "b": [1, 2, 3]})
 
 

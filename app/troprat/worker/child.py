@@ -40,7 +40,7 @@ class Child:
         self._send("ready")
         while True:
             run, stop = self._runs.get()
-            with logs.bound(job_id=run.job_id):
+            with logs.bound(job_id=run.job_id), kernels.undisturbed():
                 self._send(*self._run(run, stop, kernels))
 
     def _listen(self) -> None:

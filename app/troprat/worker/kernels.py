@@ -1,10 +1,12 @@
 """A first start. The solver's kernels take a minute to compile, and a fit needs only some.
 
-So a job compiles those that it needs, while a process of low priority caches the rest.
+So a job compiles those that it needs, while a process of low priority caches the rest between jobs.
 """
 
 import os
-import threading
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import troprat_solver
 from troprat.processes import spawn_bound
@@ -20,18 +22,24 @@ class Kernels:
         self._loaded = troprat_solver.warm_up(
             self._threads, compile=settings.max_fit_memory < ROOMY
         )
-        if not self._loaded:
-            threading.Thread(target=_cache_all, daemon=True).start()
+        self._helper = None if self._loaded else spawn_bound(__name__, {})
 
     def prepare(self, time_limit: float) -> None:
         if not self._loaded and time_limit < LONG_ENOUGH:
             self._loaded = troprat_solver.warm_up(self._threads)
 
+    @contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        """For a job. Whatever its priority, the helper slows a thread on the same core."""
+        self._signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._signal(signal.SIGCONT)
 
-def _cache_all() -> None:
-    process, lifeline = spawn_bound(__name__, {})
-    with lifeline, process:
-        process.wait()
+    def _signal(self, number: int) -> None:
+        if self._helper:
+            self._helper[0].send_signal(number)  # Not once it has ended.
 
 
 if __name__ == "__main__":

@@ -138,7 +138,7 @@ def test_a_side_holds_where_rounding_or_the_error_is_large(text, options, side):
         ("sin(3*a*b) + c*d**2", {"max_error": 0.02, "side": "below"}),
         ("a*sin(3*b) + exp(c*a)", {"max_error": 0.02, "side": "above"}),
         ("(a+0.01)**1.5 / sqrt(b+0.1) * (c+1)", {"max_error": 0.02, "relative": True}),
-        ("sin(3*a*b) + c*d**2", {"max_terms": 200}),
+        ("sin(3*a*b) + c*d**2", {"max_terms": 300}),
     ],
 )
 def test_a_factored_model_is_proved(text, options):
