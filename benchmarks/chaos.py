@@ -26,6 +26,7 @@ from tests.support.service import TROPRAT, Api, Launcher, Server, eventually, ru
 
 WORKERS, APIS = 3, 2
 MOST_SECONDS = 900
+JOBS_A_FAULT = 3  # At least. On a slow machine, workers would die faster than they start.
 # All else is as by default, the 15 s before a takeover included.
 SETTINGS = {"threads": 1, "checkpoint_interval": 0.5}
 
@@ -146,6 +147,7 @@ def run(cluster, launcher, jobs, seed):
         pool = stack.enter_context(ThreadPoolExecutor(1))
         stack.callback(given_up.set)
         accepted = pool.map(submit, range(jobs))
+        struck_at = 0
         while (done := ended()) < jobs:
             assert time.monotonic() - started < MOST_SECONDS, f"only {done} jobs ended"
             if done >= jobs // 3 and not fleet.faults["Postgres"]:
@@ -153,8 +155,9 @@ def run(cluster, launcher, jobs, seed):
                 cluster.stop()
                 time.sleep(5)
                 cluster.start()
-            elif done < 0.9 * jobs:
+            elif struck_at + JOBS_A_FAULT <= done < 0.9 * jobs:
                 fleet.strike(draw)
+                struck_at = done
             time.sleep(draw.uniform(0.5, 4))
             fleet.revive()
         seconds, accepted = time.monotonic() - started, list(accepted)
