@@ -23,6 +23,8 @@ class Kernels:
             self._threads, compile=settings.max_fit_memory < ROOMY
         )
         self._helper = None if self._loaded else spawn_bound(__name__, {})
+        if self._helper:
+            os.setpriority(os.PRIO_PROCESS, self._helper[0].pid, 19)
 
     def prepare(self, time_limit: float) -> None:
         if not self._loaded and time_limit < LONG_ENOUGH:
@@ -43,5 +45,4 @@ class Kernels:
 
 
 if __name__ == "__main__":
-    os.nice(19)
     troprat_solver.warm_up()
