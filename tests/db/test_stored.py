@@ -43,7 +43,10 @@ def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher,
         else:
             assert without_new_fields(reply.json(), json.loads(text)) == json.loads(text)
 
-    jobs = {job["id"]: api.ok("GET", f"/jobs/{job['id']}")["options"] for job in api.all("jobs")}
+    jobs = {job["id"]: job["options"] for job in api.all("jobs")}
+    for id, options in jobs.items():
+        if "max_error" in options:  # The list gives the least of several.
+            options["max_error"] = api.ok("GET", f"/jobs/{id}")["options"]["max_error"]
     for model in api.all("models"):
         y = api.predict(model["id"], list(model["domain"].values()))["y"]
         assert model["range"]["min"] <= np.ravel(y)[0] <= model["range"]["max"]
