@@ -90,8 +90,8 @@ class _Protocol(HttpToolsProtocol):
     def _look(self, before: object) -> None:
         unsent = self.transport.get_write_buffer_size()
         in_handler = self.cycle is not None and not self.cycle.response_complete
-        at_rest = in_handler or self.timeout_keep_alive_task is not None
-        state = None if at_rest and not unsent else (self.cycle, unsent)
+        kept_alive = self.timeout_keep_alive_task is not None and ARRIVED in self.scope["state"]
+        state = None if (in_handler or kept_alive) and not unsent else (self.cycle, unsent)
         if state and state == before:
             self.transport.abort()
         else:
