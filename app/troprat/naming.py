@@ -3,14 +3,7 @@
 ALIAS = r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}"  # An id has this form too.
 ID = r"([a-z]+)_[0-9a-f]{24}"  # It starts with its kind.
 # The options for reading a table file.
-READING: tuple[str, ...] = (
-    "skip_rows",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "sheet",
-    "header",
-    "names",
-    "ignore",
-)
-READING += ("layout", "skip_last", "dates")
+READING = (
+    "skip_rows", "delimiter", "decimal", "encoding", "sheet", "header", "names", "ignore",
+    "layout", "skip_last", "dates",
+)  # fmt: skip

@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+import psutil
+
 
 def spawn(
     module: str, *arguments: str, environment: Mapping[str, str], **options: Any
@@ -47,3 +49,10 @@ def spawn_bound(
                 fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
                 Path(f"/proc/{child.pid}/oom_score_adj").write_text("1000")
     return child, ours
+
+
+def memory(process: psutil.Process) -> int:
+    """Its resident bytes, or 0 once it has gone."""
+    with suppress(psutil.Error):
+        return process.memory_info().rss
+    return 0

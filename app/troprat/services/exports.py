@@ -52,9 +52,8 @@ def export(context: Context, id: str, name: str, options: Options) -> Download:
     with context.db.read() as session:
         row, model = models.load(session, id)
         subject = _subject(row, model, options)
-    if format.dense:
-        _check_size(model, context.settings.max_export_weights)
     weights = _weights(model) if format.dense else 0
+    _check_size(model, weights, context.settings.max_export_weights)
     probing = PROBING * (options.dtype == "float32")
     claim(A_WEIGHT * weights + A_NUMBER * model.terms * (model.features + 8) + probing)
     precision = (options.dtype, options.max_deviation) if format.float32 else ()
@@ -89,8 +88,8 @@ def _weights(model: solver.PiecewiseLinear) -> int:
     return int(np.dot(widths[:-1], widths[1:]))
 
 
-def _check_size(model: solver.PiecewiseLinear, limit: int) -> None:
-    if (weights := _weights(model)) > limit:
+def _check_size(model: solver.PiecewiseLinear, weights: int, limit: int) -> None:
+    if weights > limit:
         widths = solver.relu_widths(model)
         raise Invalid(
             f"This export is too big: {model.terms:,} terms make a network of widths {widths},"

@@ -20,7 +20,7 @@ from troprat.ingest.bounds import Bounds
 from troprat.ingest.options import Options
 from troprat.ingest.reader import Source
 from troprat.ingest.table import Table
-from troprat.processes import spawn_bound
+from troprat.processes import memory, spawn_bound
 from troprat.services.budget import claim
 
 # Bytes that a child may hold: this many, and more for each byte of the file and for each cell.
@@ -95,7 +95,7 @@ class _Child:
 
     @property
     def reusable(self) -> bool:
-        return self._process.poll() is None and self._memory() < 0.7 * BASE
+        return self._process.poll() is None and memory(self._usage) < 0.7 * BASE
 
     def read(self, request: Request, least: float, a_cell: int) -> Table | Exception:
         assert self._process.stdin
@@ -104,7 +104,7 @@ class _Child:
 
         def watch() -> None:
             while not done.wait(WATCH_INTERVAL):
-                if self._memory() > allowed:
+                if memory(self._usage) > allowed:
                     self._process.kill()
 
         threading.Thread(target=watch, daemon=True).start()
@@ -123,11 +123,6 @@ class _Child:
         self._process.kill()
         with suppress(OSError), self._process:
             pass
-
-    def _memory(self) -> int:
-        with suppress(psutil.Error):
-            return self._usage.memory_info().rss
-        return 0
 
 
 def _send(stream: IO[bytes], message: object) -> None:

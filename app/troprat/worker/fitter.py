@@ -10,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from troprat.processes import spawn_bound
+from troprat.processes import memory, spawn_bound
 from troprat.services.runs import Run
 from troprat.settings import Settings
 
@@ -46,7 +46,7 @@ class Fitter:
         if self._process.poll() is not None:
             return False
         at_rest = self._at_rest
-        return at_rest is None or self._memory() - at_rest <= max(self._limit - at_rest, 0) / 8
+        return at_rest is None or memory(self._usage) - at_rest <= max(self._limit - at_rest, 0) / 8
 
     def start(self, run: Run) -> None:
         self._fitting.set()
@@ -88,7 +88,7 @@ class Fitter:
             for line in lines:
                 word, content = json.loads(line)
                 if word == "ready":
-                    self._at_rest = self._memory()
+                    self._at_rest = memory(self._usage)
                 elif word != "step":
                     self._fitting.clear()
                 self._messages.put((word, content))
@@ -106,7 +106,7 @@ class Fitter:
                     continue
                 before, worked = worked, sum(self._usage.cpu_times()[:2])
                 idle = idle + WATCH_INTERVAL if worked == before else 0
-                if self._memory() > self._limit:
+                if memory(self._usage) > self._limit:
                     self._verdict = "failed", _OVER_LIMIT.format(self._limit / 2**20)
                 elif idle > self._longest_idle:
                     self._verdict = "died", f"its process hung for {idle:.0f} s"
@@ -114,9 +114,3 @@ class Fitter:
                     time.sleep(WATCH_INTERVAL)
         if self._verdict:
             self._process.kill()
-
-    def _memory(self) -> int:
-        try:
-            return self._usage.memory_info().rss
-        except psutil.Error:
-            return 0
