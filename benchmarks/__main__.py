@@ -25,6 +25,7 @@ BENCHMARKS = [
     "effort",
     "curves",
     "proofs",
+    "optimisers",
 ]
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Writes the example tables. Each comes from a formula, and is of no real device."""
 
 import math
+from itertools import product
 from pathlib import Path
 
 
@@ -20,15 +21,15 @@ def thermistor():
         yield f"{adc},{1 / (1 / 298.15 + math.log(adc / (4095 - adc)) / 3950) - 273.15:.3f}"
 
 
-def engine():
-    """Fuel in kg/h, against speed and power."""
-    yield "rpm,power_kw,fuel_kg_h"
-    for rpm in range(1200, 3601, 100):
-        for power in range(20, 101, 5):
-            load = power / (0.05 * rpm)
-            fuel = 0.19 * power * (1 + 0.15 * load**3) + 1.2 * (rpm / 2000) ** 2
-            yield f"{rpm},{power},{fuel:.3f}"
+def heat_pump():
+    """Heat and power in kW, against the outdoor and tank temperatures in °C and the speed in %."""
+    yield "outdoors,tank,speed,heat,power"
+    for outdoors, tank, speed in product(range(-10, 11, 2), range(30, 56, 5), range(25, 101, 5)):
+        heat = 3.15 * (speed / 25) ** 0.92 * math.exp(0.031 * outdoors) * (1.18 - 0.006 * tank)
+        lift = tank - outdoors + 10 + 0.04 * speed
+        power = heat * lift / (tank + 278) / (0.675 - 0.0006 * speed)
+        yield f"{outdoors},{tank},{speed},{heat:.4f},{power:.4f}"
 
 
-for table in (pump, thermistor, engine):
+for table in (pump, thermistor, heat_pump):
     Path(__file__).with_name(f"{table.__name__}.csv").write_text("\n".join(table()) + "\n")

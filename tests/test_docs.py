@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint, minimize
 
 from tests.support.exports import compiled
 from tests.support.oracles import forward
@@ -118,19 +119,33 @@ def test_the_firmware_recipe(run):
     assert float(run("docs/recipes.md", "bash")[-1]) == pytest.approx(celsius, abs=0.21)
 
 
-def test_the_pyomo_recipe_is_within_its_tolerance_of_the_true_optimum(run):
-    def fuel(rpm, power):
-        return 0.19 * power * (1 + 0.15 * (20 * power / rpm) ** 3) + 1.2 * (rpm / 2000) ** 2
+@pytest.mark.slow
+def test_the_pyomo_recipe_is_near_the_optimum_of_the_true_pump(run):
+    t = np.arange(24)
+    outdoors = -6 * np.cos(2 * np.pi * (t - 4) / 24)
+    demand = 5.8 - 0.22 * outdoors + 0.8 * np.exp(-((t - 7) ** 2) / 3)
+    peaks = (0.14, 8, 5), (0.22, 18, 6), (-0.09, 13, 6), (-0.06, 3, 6)
+    price = 0.22 + sum(height * np.exp(-((t - at) ** 2) / width) for height, at, width in peaks)
 
-    figures = re.findall(r"\d[\d.]*", " ".join(run("docs/recipes.md", "python")))
-    rpm_a, power_a, rpm_b, power_b, total = map(float, figures)
-    rpm, power = np.arange(1200, 3601, 10)[:, None], np.linspace(20, 90, 141)
-    least = (
-        fuel(rpm, power).min(axis=0) + fuel(rpm[rpm <= 1800, None], 110 - power).min(axis=0)
-    ).min()
-    assert (power_a + power_b, rpm_b <= 1800) == (pytest.approx(110, abs=0.11), True)
-    assert total == pytest.approx(least, abs=2 * 0.2)
-    assert fuel(rpm_a, power_a) + fuel(rpm_b, power_b) < least + 4 * 0.2
+    def simulated(speeds):
+        tanks, cost = [40], 0
+        for air, speed, used, each in zip(outdoors, speeds, demand, price, strict=True):
+            heat = 3.15 * (speed / 25) ** 0.92 * np.exp(0.031 * air) * (1.18 - 0.006 * tanks[-1])
+            lift = tanks[-1] - air + 10 + 0.04 * speed
+            cost += each * heat * lift / (tanks[-1] + 278) / (0.675 - 0.0006 * speed)
+            tanks.append(tanks[-1] + (heat - used) / 1.16)
+        return cost, np.array(tanks)
+
+    held = NonlinearConstraint(lambda speeds: simulated(speeds)[1][1:], [30] * 23 + [40], 55)
+    best = minimize(lambda s: simulated(s)[0], [55] * 24, bounds=[(25, 100)] * 24, constraints=held)
+    speeds, cost = run("docs/recipes.md", "python")
+    real, tanks = simulated(np.array(speeds.split(), float))
+    assert [float(cost), real] == pytest.approx([best.fun] * 2, rel=0.02)
+    assert 29 < tanks.min() < tanks.max() < 56
+
+
+def test_the_examples_of_optimisers(run):
+    assert run("docs/optimisers.md", "python") == ["[1, 0] [1, 1]", "11.3"]
 
 
 @pytest.mark.slow

@@ -184,6 +184,8 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
             if not name or label not in _DETAILS:
                 yield (f"{name}: {label.lower()}" if name else label), rest[0], rest[1]
     yield "Size", count(model["metrics"]["terms"], "term"), _size(model, model["report"] or {})
+    if (model["options"] or {}).get("minimise") == "binaries" and model["size"]["binaries"]:
+        yield "Binaries", f"{model['size']['binaries']:,}", "in an optimiser, with every input free"
 
 
 def hint(model: Fields) -> str:

@@ -1,6 +1,9 @@
 """The formats that a model can be exported in."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+Relation = Literal["equal", "at_least", "at_most"]  # Of an optimiser's y to f(x).
+RELATIONS: dict[Relation, int] = {"equal": 0, "at_least": 1, "at_most": -1}  # The sign of y − f.
 
 
 class Format(NamedTuple):
@@ -11,6 +14,7 @@ class Format(NamedTuple):
     network: bool = False  # Served by /relu, and not by /export.
     dense: bool = False  # It writes every weight of the network, zeros included.
     float32: bool = False  # Its writer also takes `dtype` and `max_deviation`.
+    relation: bool = False  # Its writer also takes that.
     needs_domain: bool = False
     one_input: bool = False
 
@@ -41,6 +45,15 @@ FORMATS = {
         "A mixed-integer program, for an optimiser",
         f"{_EXPORT}.milp.lp:to_lp",
         "text/plain",
+        relation=True,
+        needs_domain=True,
+    ),
+    "mps": Format(
+        ".mps",
+        "The same in the MPS format",
+        f"{_EXPORT}.milp.mps:to_mps",
+        "text/plain",
+        relation=True,
         needs_domain=True,
     ),
     "onnx": Format(
@@ -83,6 +96,7 @@ FORMATS = {
     ),
 }
 WITH_FLOAT32 = [name for name, format in FORMATS.items() if format.float32]
+WITH_RELATION = [name for name, format in FORMATS.items() if format.relation]
 
 
 def location(format: str) -> tuple[str, str]:

@@ -9,6 +9,7 @@ Method = Literal["alternating", "polynomial", "auto"]
 Side = Literal["both", "below", "above"]
 FormName = Literal["single", "factored", "any"]
 LossName = Literal["max", "squared"]
+Measure = Literal["terms", "regions", "binaries"]
 
 AUTO, ALTERNATING = ("auto",), ("alternating",)
 GIVEN_SLOPES = ("alternating", "polynomial")
@@ -42,8 +43,8 @@ class Options:
     form: FormName | None = _option(
         None,
         "`any` also tries sums of tables and curves, which are far more accurate on smooth data."
-        " `single` has W, p and q. Default: `any` with a formula, `between`, `minimise`, `targets`"
-        " or `log`, and else `single`.",
+        " `single` has W, p and q. Default: `any` with a formula, `between`, `minimise`,"
+        " `targets`, `log` or a shape, and else `single`.",
     )
     targets: Any = _option(None, "Several outputs, for one model.", methods=AUTO)
     log: Any = _option(
@@ -72,8 +73,19 @@ class Options:
         "`linear` proves the error between the rows too, against the lines that join them or a"
         " full grid's interpolation. Default: `rows`.",
     )
-    minimise: Literal["terms", "regions"] | None = _option(
-        None, "What is to be smallest under `max_error`. Default: `terms`.", methods=AUTO
+    minimise: Measure | None = _option(
+        None,
+        "What is to be smallest under `max_error`. `binaries` suits optimisers. Default: `terms`.",
+        methods=AUTO,
+    )
+    parameters: Any = _option(
+        None,
+        "With `minimise` as `binaries`: features that the optimiser is given as numbers, such as"
+        " the weather. The others then need fewer knots.",
+        methods=AUTO,
+    )
+    curvature: Literal["convex", "concave"] | None = _option(
+        None, "The model has this shape everywhere, as a linear program needs.", methods=AUTO
     )
     side: Side = _option("both", "`below` is never over y, and `above` never under.")
     degree: Any = _option(
@@ -124,7 +136,8 @@ class Options:
     def is_new(self) -> bool:
         """Whether it has an option that came with factored models. Programs that predate those
         read W, p and q, so without one the form is `single`."""
-        return any(one is not None for one in (self.between, self.minimise, self.targets, self.log))
+        new = self.between, self.minimise, self.targets, self.log, self.curvature
+        return any(one is not None for one in new)
 
     @property
     def searches_scale(self) -> bool:

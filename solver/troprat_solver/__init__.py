@@ -8,6 +8,7 @@ from troprat_solver.export.breakpoints import breakpoints
 from troprat_solver.export.code.c import to_c
 from troprat_solver.export.code.python import to_python
 from troprat_solver.export.milp.lp import to_lp
+from troprat_solver.export.milp.mps import to_mps
 from troprat_solver.export.networks.layers import to_dense, to_sparse
 from troprat_solver.export.networks.network import Layer, Network
 from troprat_solver.export.networks.onnx import to_bounds, to_onnx
@@ -15,6 +16,8 @@ from troprat_solver.export.networks.relu import relu_network, relu_widths
 from troprat_solver.export.networks.safetensors import to_safetensors
 from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable
 from troprat_solver.fitting import approximate, check, fit, warm_up
+from troprat_solver.milp.formulation import Formulation, formulate
+from troprat_solver.milp.program import Program
 from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
 from troprat_solver.model.creases import creases
 from troprat_solver.model.extent import Range, output_range
@@ -26,7 +29,6 @@ from troprat_solver.model.serialisation import (
     to_bytes,
     to_document,
 )
-from troprat_solver.model.size import ModelSize, model_size
 from troprat_solver.paper.checkpoint import Checkpoint, Resumable
 from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.options import defaults
@@ -34,6 +36,7 @@ from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
 from troprat_solver.report import Against, Evaluation, Guarantee, GuaranteeKind, Kind, Report
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
+from troprat_solver.size import ModelSize, model_size
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
@@ -52,6 +55,7 @@ __all__ = [
     "FactoredModel",
     "Form",
     "Formula",
+    "Formulation",
     "Guarantee",
     "GuaranteeKind",
     "InvalidInput",
@@ -64,6 +68,7 @@ __all__ = [
     "ModelSize",
     "Network",
     "PiecewiseLinear",
+    "Program",
     "Progress",
     "Range",
     "Rational",
@@ -83,6 +88,7 @@ __all__ = [
     "defaults",
     "evaluate",
     "fit",
+    "formulate",
     "from_bytes",
     "from_document",
     "model_size",
@@ -95,6 +101,7 @@ __all__ = [
     "to_dense",
     "to_document",
     "to_lp",
+    "to_mps",
     "to_onnx",
     "to_python",
     "to_safetensors",

@@ -10,6 +10,7 @@ from troprat_solver.errors import InvalidInput
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 Numbers = NDArray[np.intp]
+Marks = NDArray[np.bool_]
 Exponents = NDArray[np.int64] | NDArray[np.float64]
 
 LARGEST = 1e307  # Two numbers below this can be added or subtracted without overflow.

@@ -15,7 +15,6 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels.jit import only_from_the_cache
 from troprat_solver.kernels.threads import borrow_threads
 from troprat_solver.model.extent import output_range
-from troprat_solver.model.size import model_size
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper import alternating, polynomial
 from troprat_solver.paper.checkpoint import Checkpoint, resumed
@@ -32,6 +31,7 @@ from troprat_solver.search import method as auto
 from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.effort import LEARNING_SHARE
 from troprat_solver.search.scale import with_best_scale
+from troprat_solver.size import model_size
 
 
 def fit(
@@ -58,14 +58,15 @@ def fit(
             holds on its whole domain.
         options: Such as `max_error` or `degree`. `troprat_catalog.options` lists them all. Here
             `init` may be a `Model`, and `validation` a fraction of the rows or a tuple (x, y).
-            `targets` has positions among y's columns, and `log` among x's and then y's.
+            `targets` has positions among y's columns, `parameters` among x's, and `log` among
+            x's and then y's.
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
-    return _solve(
-        _posed(x, y, options, limits, labels, formula), callback, labels or Labels(), resume
-    )
+    labels = labels or Labels()
+    tasks = _posed(x, y, options, limits, labels, formula)
+    return _named(_solve(tasks, callback, labels, resume), labels, tasks[0].options.targets)
 
 
 def approximate(
@@ -102,12 +103,10 @@ def approximate(
     else:
         truths = [simulator := Simulator(f, box, budget, bool(parsed.relative))]
         x, y, _ = simulator.sample
-    labels = Labels(
-        list(map(str, names)), targets=list(map(str, f)) if isinstance(f, Mapping) else None
-    )
-    return _solve(
-        pose_each(x, y, parsed, limits or Limits(), labels, truths), callback, labels, None
-    )
+    targets = list(map(str, f)) if isinstance(f, Mapping) else None if truths[1:] else ["f"]
+    labels = Labels(list(map(str, names)), targets=targets)
+    tasks = pose_each(x, y, parsed, limits or Limits(), labels, truths)
+    return _named(_solve(tasks, callback, labels, None), labels, tasks[0].options.targets)
 
 
 def check(
@@ -152,6 +151,11 @@ def _posed(
 ) -> list[Problem | AutoTask]:
     truths = [formula] if isinstance(formula, Formula) else formula or []
     return pose_each(x, y, parse(options), limits or Limits(), labels or Labels(), truths)
+
+
+def _named(result: Result, labels: Labels, chosen: Sequence[int] | None) -> Result:
+    targets = labels.targets and [labels.targets[at] for at in ([0] if chosen is None else chosen)]
+    return replace(result, features=labels.features, targets=targets)
 
 
 def _solve(

@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Literal, NamedTuple, Self, TypeVar
 
@@ -85,6 +85,8 @@ class Result:
     guarantee: Guarantee | None = None
     # With several targets, each one's own result. The figures above are the first's.
     by_target: list["Result"] | None = field(default=None, repr=False)
+    features: Sequence[str] | None = None  # Their names, if the fit was given any.
+    targets: Sequence[str] | None = None
 
 
 class Solution(NamedTuple, Generic[M]):

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.exports import compiled, onnx_function
+from tests.support.exports import Program, compiled, onnx_function
 from tests.support.service import ENDLESS, TROPRAT, environment, eventually
 from troprat_catalog.options import JOB_OPTIONS
 
@@ -266,3 +266,13 @@ def test_a_terminal_shows_progress_and_ctrl_c_cancels(service, wave):
 
 def test_the_version_is_the_packages(troprat):
     assert troprat("--version").stdout == f"troprat {version('troprat')}\n"
+
+
+def test_a_fit_for_an_optimiser_and_its_export(troprat, tmp_path):
+    options = "--max-error", 0.1, "--minimise", "binaries", "--alias", "placed", "--parameters"
+    assert "'spead' is not among" in troprat("fit", PUMP, *options, "spead", code=1).stderr
+    assert "Binaries" in troprat("fit", PUMP, *options, "speed").stdout
+    troprat("export", "placed", "-o", "pump.mps", "--relation", "at_most")
+    program = Program((tmp_path / "pump.mps").read_bytes(), tmp_path, "mps")
+    ((head, _),) = program.extremes(TABLE[40, :2], senses=["kMaximize"])
+    assert head == pytest.approx(TABLE[40, 2], abs=0.1)

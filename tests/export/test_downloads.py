@@ -21,6 +21,7 @@ ABS = {"W": [-1, 0, 1], "p": [0, None, 0], "q": [None, 0, None]}
         ("export?format=python", ".py", "text/x-python; charset=utf-8"),
         ("export?format=c", ".c", "text/x-c; charset=utf-8"),
         ("export?format=lp", ".lp", "text/plain; charset=utf-8"),
+        ("export?format=mps", ".mps", "text/plain; charset=utf-8"),
         ("export?format=bounds", ".onnx.bounds.json", "application/json"),
         ("export?format=breakpoints", ".csv", "text/csv; charset=utf-8"),
         ("relu", ".relu.json", "application/json"),
@@ -53,6 +54,8 @@ def test_a_download_has_a_name_and_a_type(service, cases, query, suffix, kind):
         ("export?format=c&name=a-b", "name: "),
         ("export?format=c&name=a%0A", "name: "),
         ("export?format=lp&dtype=float32", "always float64"),
+        ("export?format=c&relation=at_least", "relation: "),
+        ("export?format=lp&relation=above", "'at_least'"),
         ("export?format=c&max_deviation=1", "only with `dtype=float32`"),
         ("export?format=c&dtype=float32&max_deviation=1e-12", "1e-12 is allowed"),
         ("export?format=c&origin=1,2,3", "one number for each of"),
@@ -67,7 +70,7 @@ def test_a_refusal_says_why(service, cases, query, message):
 
 def test_without_a_domain_only_what_needs_one_is_refused(service, tmp_path):
     path = "/models/" + service.ok("POST", "/models", json=ABS)["id"]
-    for format in ("lp", "bounds", "breakpoints", "c&dtype=float32"):
+    for format in ("lp", "mps", "bounds", "breakpoints", "c&dtype=float32"):
         assert "no `domain`" in service.refused(422, "GET", f"{path}/export?format={format}")
     x = np.array([[-2.0], [0], [3]])
     for function in (
@@ -139,7 +142,7 @@ def test_a_file_tells_its_reader_what_the_fit_warned_of(service):
     dataset = service.upload(np.column_stack([x, 0 * x]), np.sin(x), features=["a", HOSTILE[0]])
     case = Case(service, service.fit(dataset, max_error=1e-3, max_terms=3))
     held_out = f"held-out rows is {case.model['metrics']['validation_max_error']:.6g}"
-    for format in ("c", "python", "lp"):
+    for format in ("c", "python", "lp", "mps"):
         text = " ".join(case.get("export", format).text.split())
         assert ("0.001 was not reached" in text, held_out in text) == (True, True)
         assert "*/ #error" not in text.partition("FEATURES = [")[0]

@@ -137,29 +137,30 @@ def sequential(data):
 
 
 class Program:
-    """An LP file in HiGHS."""
+    """An LP or MPS file in HiGHS."""
 
-    def __init__(self, data, directory):
-        (directory / "model.lp").write_bytes(data)
+    def __init__(self, data, directory, format="lp"):
+        self.path = directory / f"model.{format}"
+        self.path.write_bytes(data)
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("mip_rel_gap", 0)
-        assert self.highs.readModel(str(directory / "model.lp")) == highspy.HighsStatus.kOk
+        assert self.highs.readModel(str(self.path)) == highspy.HighsStatus.kOk
         self.lp = self.highs.getLp()
         self.names = list(self.lp.col_names_)
         self.inputs = [at for at, name in enumerate(self.names) if name.startswith("x")]
         self.binaries = sum(kind == highspy.HighsVarType.kInteger for kind in self.lp.integrality_)
 
-    def extremes(self, x=None, y="y"):
+    def extremes(self, x=None, y="y", senses=("kMinimize", "kMaximize")):
         """The least and the greatest y, each with its x."""
-        if y != "y":
+        if y != "y" or min(self.lp.col_cost_) < 0:
             for column, name in enumerate(self.names):
                 self.highs.changeColCost(column, float(name == y.replace("y", "s")))
         for column, value in zip(self.inputs, x, strict=True) if x is not None else ():
             self.highs.changeColBounds(column, value, value)
         found = []
-        for sense in (highspy.ObjSense.kMinimize, highspy.ObjSense.kMaximize):
-            self.highs.changeObjectiveSense(sense)
+        for sense in senses:
+            self.highs.changeObjectiveSense(getattr(highspy.ObjSense, sense))
             self.highs.run()
             assert self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
             values = np.array(self.highs.getSolution().col_value)

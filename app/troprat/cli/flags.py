@@ -36,6 +36,7 @@ def _tolerances(text: str) -> float | dict[str, float]:
 _FORMS: dict[str, tuple[type, Callable[[Any], Any]] | None] = {
     "targets": (str, common.split),
     "log": (str, lambda text: common.split(text) or []),
+    "parameters": (str, common.split),
     "max_error": (str, _tolerances),
     "degree": (str, partial(_numbers, int)),
     "scale": (str, lambda text: text if text == "auto" else _numbers(float, text)),

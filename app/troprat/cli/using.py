@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from troprat import wording
 from troprat.cli import common
-from troprat_catalog.formats import FORMATS, WITH_FLOAT32, by_file_name
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Relation, by_file_name
 
 if TYPE_CHECKING:
     from troprat.client import Download
@@ -94,15 +94,18 @@ def export(
     name: Annotated[str | None, Option(help="For the file, and for C's identifiers.")] = None,
     origin: Annotated[str | None, Option(help="The export takes x less these numbers.")] = None,
     max_deviation: Annotated[float | None, Option(help="How far off float32 may be.")] = None,
+    relation: Annotated[
+        Relation | None, Option(help=f"Of y to f(x), for {', '.join(WITH_RELATION)}.")
+    ] = None,
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,
 ) -> None:
-    """Save a model as code, a network, an LP file or a table."""
+    """Save a model as code, a network, a mixed-integer program or a table."""
     options = {"dtype": dtype, "name": name, "origin": origin, "max_deviation": max_deviation}
     format = format or _format_of(output)
     with common.connected(context) as client:
-        _save(context, client.export(model, format, None, **options), output)
+        _save(context, client.export(model, format, None, **options, relation=relation), output)
 
 
 def _is_no_file(output: str) -> bool:

@@ -273,7 +273,7 @@ class Client:
     ) -> Download:
         """Saved too, if there is a `path`. A file's name alone gives both that and the format.
 
-        The options are `dtype`, `name`, `origin` and `max_deviation`.
+        The options are `dtype`, `name`, `origin`, `max_deviation` and `relation`.
         """
         if path is None and by_file_name(str(format)):
             format, path = None, format

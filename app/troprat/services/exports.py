@@ -14,7 +14,7 @@ from troprat.ingest import csv_writer
 from troprat.services import model_file, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
-from troprat_catalog.formats import FORMATS, WITH_FLOAT32, Format
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Format, Relation
 
 # Bytes: of a dense network, of a model, and to measure a deviation in float32.
 A_WEIGHT, A_NUMBER, PROBING = 32, 100, 150e6
@@ -26,6 +26,7 @@ class Options:
     dtype: solver.Dtype = "float64"
     max_deviation: float | None = None
     origin: list[float] | None = None
+    relation: Relation = "equal"
 
 
 class Download(NamedTuple):
@@ -57,7 +58,8 @@ def export(context: Context, id: str, name: str, options: Options) -> Download:
     probing = PROBING * (options.dtype == "float32")
     claim(A_WEIGHT * weights + A_NUMBER * model.terms * (model.features + 8) + probing)
     precision = (options.dtype, options.max_deviation) if format.float32 else ()
-    return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision))
+    relation = (options.relation,) if format.relation else ()
+    return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision, *relation))
 
 
 def file_stem(name: str) -> str:
@@ -105,6 +107,8 @@ def _check(format: Format, options: Options) -> None:
         )
     if options.max_deviation is not None and options.dtype != "float32":
         raise Invalid("max_deviation: applies only with `dtype=float32`")
+    if options.relation != "equal" and not format.relation:
+        raise Invalid(f"relation: applies only to {listed(WITH_RELATION)}")
     if options.origin is not None and format.writer is None:
         raise Invalid("origin: the `json` format holds the model as it is stored")
 

@@ -129,10 +129,11 @@ def _as_positions(options: dict[str, Any]) -> dict[str, Any]:
     found, used = dict[str, Any](), [*options["features"], *_targets(options)]
     if "targets" in options:
         found["targets"] = list(range(len(options["targets"])))
-    if "log" in options:
-        if foreign := [name for name in options["log"] if name not in used]:
-            raise Invalid(f"log: {quoted(foreign[0])} is not among {listed(used)}")
-        found["log"] = sorted({used.index(name) for name in options["log"]})
+    for field, among in (("log", used), ("parameters", options["features"])):
+        if foreign := [name for name in options.get(field, ()) if name not in among]:
+            raise Invalid(f"{field}: {quoted(foreign[0])} is not among {listed(among)}")
+        if field in options:
+            found[field] = sorted({among.index(name) for name in options[field]})
     return found
 
 

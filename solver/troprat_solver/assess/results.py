@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.assess import advice, guarantee, slope_range
+from troprat_solver.assess import advice, curvature, guarantee, slope_range
 from troprat_solver.assess.findings import findings
 from troprat_solver.kernels.design import Design
 from troprat_solver.model import Model, PiecewiseLinear
@@ -75,6 +75,8 @@ def of_search(
         **vars(found), **vars(search), guarantee=promise, between_rows=between and between.guarantee
     )
 
+    if tolerance is not None and promise.max_error > tolerance:
+        obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
     terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
     warnings = advice.on_search(task, report, terms, stop_reason == "time_limit", obstacle)
     warnings += advice.on_levels(hidden, report) if not task.truth else []

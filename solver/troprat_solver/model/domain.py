@@ -20,6 +20,11 @@ class Domain(NamedTuple):
     def middle(self) -> Floats:
         return self.min / 2 + self.max / 2
 
+    @property
+    def radius(self) -> Floats:
+        """Half of each side, rounded up."""
+        return np.maximum(self.max - self.middle, self.middle - self.min)
+
     def excludes(self, x: ArrayLike) -> NDArray[np.bool_]:
         """For each row of x, whether it is outside the box."""
         rows = arrays.matrix(x, "x", len(self.min))

@@ -77,6 +77,9 @@ class Factor(Protocol):
     def widened(self, kept: NDArray[np.bool_]) -> Self:
         """Of more features, among which it takes only those that are `kept`."""
 
+    def narrowed(self, kept: NDArray[np.bool_]) -> Self:
+        """Of only those features, with the others at 0."""
+
     def composed(self, scale: Floats, shift: Floats) -> Self:
         """The function v ↦ self(scale ⊙ v + shift)."""
 

@@ -129,6 +129,9 @@ class Rational:
         terms[:, np.append(kept, True)] = self.terms[:, [*range(kept.sum()), -1]]
         return replace(self, terms=terms)
 
+    def narrowed(self, kept: NDArray[np.bool_]) -> Self:
+        return replace(self, terms=self.terms[:, np.append(kept, True)].copy())
+
     def kinks(self) -> Floats:
         return np.concatenate([envelope(terms).knots for terms in self.polynomials])
 

@@ -128,6 +128,9 @@ class Table:
         axes[:, kept] = self.axes[:, : kept.sum()]
         return replace(self, axes=axes)
 
+    def narrowed(self, kept: NDArray[np.bool_]) -> Self:
+        return replace(self, axes=self.axes[:, kept].copy())
+
     def kinks(self) -> Floats:
         """At a knot of any axis, and wherever the shares of two axes cross."""
         moving = [(a, knots) for (a,), knots in zip(self.axes, self.knots, strict=True) if a]

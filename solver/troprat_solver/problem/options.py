@@ -24,8 +24,10 @@ def parse(keywords: Mapping[str, Any]) -> Options:
     sized = "degree" in given or "exponents" in given or isinstance(given.get("init"), Model)
     options = Options(**{"method": "alternating" if sized else "auto"} | given)  # type: ignore[arg-type]
     _check_together(options, given, sized)
-    if options.minimise == "regions" and options.max_error is None:
+    if options.minimise not in (None, "terms") and options.max_error is None:
         raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
+    if options.parameters is not None and options.minimise != "binaries":
+        raise InvalidInput('`parameters` is for an optimiser, so give `minimise: "binaries"` too')
     if options.form == "factored" and options.minimise == "regions":
         raise InvalidInput(
             '`form: "factored"` cannot have `minimise: "regions"`: those of a single model are'

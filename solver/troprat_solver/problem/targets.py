@@ -55,7 +55,8 @@ def pose_each(
             raise type(error)(
                 f"{labels.target(target)}: " * (len(targets) > 1) + str(error)
             ) from None
-        tasks.append(replace(task, options=replace(own, log=_logs(task, target, width, labels))))
+        own = replace(own, log=_logs(task, target, width, labels), parameters=_parameters(task))
+        tasks.append(replace(task, options=own))
     return tasks
 
 
@@ -110,6 +111,11 @@ def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
     return list(given)
 
 
+def _parameters(task: Task) -> list[int] | None:
+    given, features = task.options.parameters, task.train.x.shape[1]
+    return None if given is None else _positions("parameters", given, features, "the features")
+
+
 def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:
     options, features = task.options, task.train.x.shape[1]
     if options.log is None:
@@ -120,6 +126,8 @@ def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | No
         raise InvalidInput('`log` needs a factored model, so leave out `form: "single"`')
     if asked and options.minimise == "regions":
         raise InvalidInput('`log` needs a factored model, and `minimise: "regions"` a single one')
+    if asked and options.curvature:
+        raise InvalidInput("The curves that `log` adds would break `curvature`. Leave out one")
     if asked and (options.max_terms or np.inf) < 2 * (curves + 1) * len(options.targets or [0]):
         raise InvalidInput("`max_terms` leaves too few for the curves that `log` needs")
     own = [min(at, features) for at in asked if at < features or at == features + target]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational
+from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.search.function import Function
@@ -22,7 +22,7 @@ class Frame:
     ) -> None:
         """`scale` is the x at which z is 0, and its step in x. The default standardises."""
         self.center, spread = scale or standardised(sample.x)
-        self.varies = spread > 0
+        self.varies, self.box = spread > 0, Domain(sample.x.min(axis=0), sample.x.max(axis=0))
         self._c = 1 / np.where(self.varies, spread, 1.0)
         [level], [height] = standardised(sample.y[:, None])
         # Relative errors need y's own zero, and more digits near it than an offset would leave.

@@ -7,7 +7,15 @@ from typing import Self
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Factor, Points, Rational, Table
+from troprat_solver.model import (
+    Factor,
+    FactoredModel,
+    Model,
+    PiecewiseLinear,
+    Points,
+    Rational,
+    Table,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,10 @@ class Sum:
 
 
 Function = Rational | Sum
+
+
+def as_model(function: Function) -> PiecewiseLinear:
+    return FactoredModel(function.factors) if isinstance(function, Sum) else Model.of(function)
 
 
 def factors_of(function: Function) -> Sequence[Factor]:

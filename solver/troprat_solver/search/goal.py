@@ -5,15 +5,21 @@ from typing import Self, TypeVar, cast
 
 import numpy as np
 
-from troprat_solver.model import Rational
+from troprat_catalog.options import Measure
+from troprat_solver.model import Domain, PiecewiseLinear, Rational
 from troprat_solver.problem.band import BANDS, Band
+from troprat_solver.problem.curvature import SIGNS
 from troprat_solver.problem.loss import LOSSES, Loss
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.function import Function
 from troprat_solver.search.rows import Rows
+from troprat_solver.size import MEASURES
 
 F = TypeVar("F", bound=Function)
+
+UNCOUNTED = 10**7  # More than any size.
+OFF_CENTRE = 0.0731  # A parameter is taken here, where a knot is unlikely.
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,9 @@ class Goal:
     capped: bool  # Whether the user chose `most_terms`.
     negligible: float  # An error that is as good as none.
     seed: int
-    by_regions: bool = False  # Whether "smallest" counts regions, and not terms.
+    minimise: Measure = "terms"
+    parameters: tuple[int, ...] = ()  # By their positions among the inputs that vary.
+    curvature: int = 0  # 1 for convex, which leaves q one term, and −1 for concave.
     factored: bool = False  # Whether the factored families take part.
     quick: bool = False  # Whether this is only a trial, to see what they would give.
     rounding: float = 0.0  # Of an error, in raw units.
@@ -37,8 +45,10 @@ class Goal:
         unit = task.train.unit(options.relative)
         spread = float(np.ptp(y) / np.median(unit))
         rounding = 16 * float((np.spacing(np.abs(y)) / unit).max())
-        by_regions = options.minimise == "regions"  # Only a single model's are counted.
-        usual = effort.MOST_TERMS if task.form != "single" else effort.SINGLE_TERMS
+        # Only a single model has its regions counted, or a curvature by construction.
+        factored = task.form != "single" and options.minimise != "regions" and not options.curvature
+        varying = np.flatnonzero(task.domain.radius)
+        usual = effort.MOST_TERMS if factored else effort.SINGLE_TERMS
         usual = effort.DOMAIN_TERMS * targets if task.on_the_domain else usual
         usual = usual if options.max_error is None else effort.MOST_TERMS
         return cls(
@@ -51,10 +61,21 @@ class Goal:
                 1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300
             ),
             seed=options.seed,
-            by_regions=by_regions,
-            factored=task.form != "single" and not by_regions,
+            minimise=options.minimise or "terms",
+            parameters=tuple(
+                at for at, one in enumerate(varying) if one in (options.parameters or ())
+            ),
+            curvature=SIGNS[options.curvature],
+            factored=factored,
             rounding=rounding,
         )
+
+    def size(self, model: PiecewiseLinear, box: Domain) -> float:
+        """What is to be smallest, with a fraction that breaks ties."""
+        fixed = np.isin(np.cumsum(box.radius > 0) - 1, self.parameters)
+        box = Domain(*np.where(fixed, box.middle + OFF_CENTRE * box.radius, box))
+        count, tie = MEASURES[self.minimise](model, box) or (UNCOUNTED, model.terms)
+        return count + tie / UNCOUNTED
 
     def random(self, *purpose: int) -> np.random.Generator:
         """A stream for each purpose, so that the order in which threads run changes nothing."""

@@ -76,7 +76,7 @@ def _on_the_rows(
     searches, outcomes = map(list, zip(*winners, strict=True))
     if len(tasks) > 1:
         return sharing.on_shared_knots(searches, outcomes, goals[0].most_terms * len(tasks))
-    if tasks[0].options.form is None and not goals[0].factored:
+    if tasks[0].options.form is None and tasks[0].form == "single":
         summary = replace(outcomes[0].summary, hint=hint.of_any_form(searches[0], outcomes[0]))
         return [outcomes[0]._replace(summary=summary)]
     return outcomes

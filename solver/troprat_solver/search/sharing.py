@@ -12,7 +12,7 @@ from troprat_solver.search import effort, tables
 from troprat_solver.search.function import Sum
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Candidate, Outcome, Search, Trial, total_terms
+from troprat_solver.search.trials import Candidate, Outcome, Search, Trial, whole
 from troprat_solver.search.unseen import ModelSelection
 
 MOST_GROWTH = 1.25  # No target's error may grow by more than this, whatever the others gain.
@@ -20,15 +20,15 @@ MOST_GROWTH = 1.25  # No target's error may grow by more than this, whatever the
 
 def on_shared_knots(searches: list[Search], apart: list[Outcome], most: int) -> list[Outcome]:
     first, options = searches[0], [apart]
-    if not first.teachable or not np.ptp(first.rows.z):
+    if not (first.goal.factored and first.teachable) or not np.ptp(first.rows.z):
         return apart
     room = most - sum(
         one.model.terms - len(s.best.function) for one, s in zip(apart, searches, strict=True)
     )
     with first.monitor.phase("sharing", effort.SEARCH_SHARE):
-        whole = (tuple(range(first.rows.features)),)
-        groups = whole if first.rows.features <= MOST_AXES else tables.groups_of(searches)
-        kind: Kind = "table" if groups == whole else "table_sum"
+        every = (tuple(range(first.rows.features)),)
+        groups = every if first.rows.features <= MOST_AXES else tables.groups_of(searches)
+        kind: Kind = "table" if groups == every else "table_sum"
         guides = [search.teachers(groups) for search in searches]
         if selections := [one for one in searches if isinstance(one, ModelSelection)]:
             found = _for_unseen_rows(selections, kind, guides, room)
@@ -46,15 +46,16 @@ def on_shared_knots(searches: list[Search], apart: list[Outcome], most: int) -> 
 def _rank(
     searches: Sequence[Search], apart: Sequence[Outcome], outcomes: Sequence[Outcome]
 ) -> tuple[float, ...]:
-    terms, first = total_terms(outcomes), searches[0]
+    model, first = whole(outcomes), searches[0]
     if not isinstance(first, ModelSelection):
-        return sum(outcome.rank.missed for outcome in outcomes), terms
+        missed = sum(outcome.rank.missed for outcome in outcomes)
+        return missed, first.goal.size(model, first.frame.box)
     errors, own = (
         np.array([max(o.error, s.goal.negligible) for o, s in zip(each, searches, strict=True)])
         for each in (outcomes, apart)
     )
     return bool((errors > MOST_GROWTH * own).any()), first.score(
-        np.exp(np.log(errors).mean()), terms
+        np.exp(np.log(errors).mean()), model.terms
     )
 
 
@@ -97,9 +98,9 @@ def _for_tolerance(
     searches: Sequence[ToleranceSearch], kind: Kind, guides: Sequence[tables.Guides], most: int
 ) -> list[list[Trial]]:
     found: list[list[Trial]] = []
-    if all(search.met for search in searches):
+    if searches[0].goal.minimise == "terms" and all(search.met for search in searches):
         most = min(most, sum(search.best.terms for search in searches) - 1)
     if all(search.tolerance for search in searches):
         tables.meet_together(searches, kind, guides, most, found)
     good = [each for each in found if all(map(ToleranceSearch.meets, searches, each))]
-    return sorted(good, key=lambda each: (each[0].terms, each[0].error))[:1]
+    return sorted(good, key=lambda each: searches[0].rank(each[0]))[:1]

@@ -179,7 +179,7 @@ def meet_together(
         return max(t.error / search.aim for t, search in zip(trials, searches, strict=True))
 
     free, *levelled = monitor.run(partial(sketches, first, own, rows, most))
-    met = smallest(free, most, partial(attempt, free, True), monitor)
+    met = smallest(free, most, partial(attempt, free, True), goal, monitor)
     for sketch in levelled:
         if sketch.smallest.nodes < met:
             monitor.run(partial(attempt, sketch, False, sketch.smallest))

@@ -7,14 +7,13 @@ from typing import cast
 import numpy as np
 
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.model import Model, Rational
-from troprat_solver.model.regions import regions
+from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.report import SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan, plane_errors
 from troprat_solver.search.frame import Frame
-from troprat_solver.search.function import Function
+from troprat_solver.search.function import Function, as_model
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.swings import Swings, clamped
@@ -43,7 +42,7 @@ class ToleranceSearch(Search):
         """`tolerance` is the function's share of what is `wanted` of the model."""
         super().__init__(frame, rows, [Fold(rows, None)], plan, goal, monitor)
         self.tolerance, self._wanted, self.aim = tolerance, wanted, tolerance or 0.0
-        self._regions: dict[Function, float] = {}  # Where they are what counts.
+        self._sizes: dict[Function, float] = {}  # Where it is not the terms that count.
 
     @property
     def best(self) -> Trial:
@@ -55,7 +54,7 @@ class ToleranceSearch(Search):
             least = max(min(trial.error for trial in trials), self.goal.negligible)
             slack = 1e-6 if trials[-1].size.kind == "curve" else WORSE_BY
             good = [trial for trial in trials if trial.error <= least * (1 + slack)]
-        return min(good, key=self._rank)
+        return min(good, key=self.rank)
 
     @property
     def room(self) -> int:
@@ -113,8 +112,9 @@ class ToleranceSearch(Search):
                 self.trials[place] = self._with_held_out(self.best)
 
     def outcome(self, best: Trial | None = None) -> Outcome:
-        obstacle, plan, curvy = self._obstacle(), self.plan, self.best.size.kind != "linear"
-        if not best and self.met and self.rows.features > 1 and self.best.rational and curvy:
+        obstacle, plan = self._obstacle(), self.plan
+        wavy = self.best.size.kind != "linear" and not self.goal.curvature
+        if not best and self.met and self.rows.features > 1 and self.best.rational and wavy:
             with self.monitor.phase("steadying", None):
                 best = self.monitor.run(self._steadiest)
         best, held_out = self._with_held_out(best or self.best), None
@@ -133,14 +133,14 @@ class ToleranceSearch(Search):
             best.error if self.frame.exact else norm(self.frame.errors(function, self.rows), np.inf)
         )
         missed = error > (self._wanted or 0)
-        rank = Rank(missed, False, error if missed else model.terms)
+        rank = Rank(missed, False, error if missed else self.goal.size(model, self.frame.box))
         return Outcome(model, summary, error, rank, obstacle)
 
-    def _rank(self, trial: Trial) -> tuple[float, int, bool, float]:
-        if self.goal.by_regions and self.meets(trial) and trial.function not in self._regions:
-            found = trial.rational and regions(Model.of(trial.rational), self.rows.box)
-            self._regions[trial.function] = found or np.inf
-        return self._regions.get(trial.function, 0), trial.terms, not trial.rational, trial.error
+    def rank(self, trial: Trial) -> tuple[float, int, bool, float]:
+        function = trial.function
+        if self.goal.minimise != "terms" and self.meets(trial) and function not in self._sizes:
+            self._sizes[function] = self.goal.size(as_model(function), self.rows.box)
+        return self._sizes.get(function, 0), trial.terms, not trial.rational, trial.error
 
     def _steadiest(self) -> Trial:
         """The best, unless it swings between the rows and one of up to twice its size does not."""
@@ -153,7 +153,7 @@ class ToleranceSearch(Search):
         self.trials.append(self.tried(Candidate(kind, clamped(best.rational, self.rows), again)))
         most = min(2 * best.terms, self.goal.most_terms)
         others = sorted(
-            (t for t in self.trials if self.meets(t) and t.terms <= most), key=self._rank
+            (t for t in self.trials if self.meets(t) and t.terms <= most), key=self.rank
         )
         for trial in others[1:][:RIVALS] + [
             t for t in others[RIVALS + 1 :] if t is self.trials[-1]

@@ -78,7 +78,7 @@ class Rank(NamedTuple):
 
     missed: bool  # A tolerance.
     unproved: bool
-    cost: float  # Its terms if it meets a tolerance, and else its error or its score.
+    cost: float  # Its size if it meets a tolerance, and else its error or its score.
 
 
 class Outcome(NamedTuple):
@@ -91,8 +91,9 @@ class Outcome(NamedTuple):
     between_levels: float = 0.0  # An estimate of the error there, if held-out rows cannot see it.
 
 
-def total_terms(outcomes: Sequence[Outcome]) -> int:
-    return joined(aligned([outcome.model for outcome in outcomes])).terms
+def whole(outcomes: Sequence[Outcome]) -> PiecewiseLinear:
+    """The one model of each target's outcome."""
+    return joined(aligned([outcome.model for outcome in outcomes]))
 
 
 class Search(ABC):

@@ -1,7 +1,7 @@
 """The band around the lines that join the rows of one input, and the curves that fit in it.
 
 Every piecewise-linear curve is a model: its convex kinks go to p and its concave ones to q, so s
-segments make s + 1 terms.
+segments make s + 1 terms. Under a convex upper wall, the fewest segments turn only one way.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.kernels.tube import thread_tube
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
+from troprat_solver.problem.curvature import minorant
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 
@@ -18,7 +19,7 @@ class Tube:
     def __init__(self, rows: Rows, goal: Goal, monitor: Monitor) -> None:
         self._rows = rows = rows[np.argsort(rows.z[:, 0], kind="stable")]
         self._x, self._starts = np.unique(rows.z[:, 0], return_index=True)
-        self._band, self._monitor = goal.band, monitor
+        self._band, self._curvature, self._monitor = goal.band, goal.curvature, monitor
         self._hulls = np.empty((2, len(self._x) + 1, 2))
         self._links = np.empty((min(len(self._x), goal.most_terms) + 2, 2))
         repeats = len(self._x) < len(rows)
@@ -27,6 +28,11 @@ class Tube:
         self.narrowest = max(floor * (1 + 1e-9) + rounding, 1e-300)
         # One level line fits in this.
         self._widest = max(float(np.ptp(rows.y) / rows.unit.min()), self.narrowest) * 2
+        if self._curvature and self._overlap(self.narrowest) > 0:
+            from scipy.optimize import brentq
+
+            closed = brentq(self._overlap, self.narrowest, self._widest, xtol=1e-300, rtol=1e-8)
+            self.narrowest = closed * (1 + 1e-6) + rounding
         self._seen: dict[tuple[float, bool], int] = {}
 
     def terms(self, error: float, joined: bool = True) -> int:
@@ -53,6 +59,8 @@ class Tube:
         count = self._thread(walls, joined=True)
         lines = self._links[:count].copy()
         lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
+        if sign := self._curvature:
+            return Rational.of(*(sign * lines, np.zeros((1, 2)))[::sign])
         kinks = np.diff(lines, axis=0)
         flattest = int(np.abs(lines[:, 0]).argmin())
 
@@ -84,7 +92,15 @@ class Tube:
         low, high = self._band.edges(self._rows.y, self._rows.unit, error)
         walls = np.stack([high, -low])
         repeats = len(self._x) < len(high)
-        return np.minimum.reduceat(walls, self._starts, axis=1) if repeats else walls
+        walls = np.minimum.reduceat(walls, self._starts, axis=1) if repeats else walls
+        if self._curvature:
+            outer = int(self._curvature < 0)
+            walls[outer] = minorant(self._x, walls[outer])
+        return walls
+
+    def _overlap(self, error: float) -> float:
+        """Positive if the walls cross."""
+        return float(-self._walls(error).sum(axis=0).min())
 
     def _thread(self, walls: Floats, joined: bool) -> int:
         self._monitor.check()

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field, field_validator
@@ -6,7 +7,7 @@ from pydantic import AfterValidator, Field, field_validator
 from troprat.api.schemas.common import Parameters, Reply
 from troprat.api.schemas.reports import Guarantee
 from troprat.services.exports import Options
-from troprat_catalog.formats import FORMATS, WITH_FLOAT32, location
+from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Relation, location
 from troprat_catalog.options import Side
 from troprat_solver import Dtype
 
@@ -63,6 +64,12 @@ class NetworkFormat(_Exporting):
 
 class ExportFormat(_Exporting):
     format: _formats("export") = "json"  # type: ignore[valid-type]
+    relation: Relation = Field(
+        "equal", description=f"Of y to f(x), for {', '.join(WITH_RELATION)}."
+    )
+
+    def options(self) -> Options:
+        return replace(super().options(), relation=self.relation)
 
 
 class Sparse(Reply):

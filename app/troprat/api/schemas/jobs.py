@@ -49,6 +49,7 @@ Validation = Annotated[
 _FORMS: dict[str, Any] = {
     "targets": Annotated[Names, Field(min_length=1)],
     "log": Names,
+    "parameters": Names,
     "max_error": Tolerance,
     "degree": Degree,
     "exponents": Exponents,

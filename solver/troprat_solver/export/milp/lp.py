@@ -1,71 +1,51 @@
 """A model's mixed-integer program in the CPLEX LP format."""
 
-import math
-import textwrap
 from collections.abc import Iterator
+from itertools import compress
 
+import numpy as np
+
+from troprat_catalog.formats import Relation
 from troprat_solver.export import text
-from troprat_solver.export.milp.formulation import Output, formulated
-from troprat_solver.export.milp.program import Row
+from troprat_solver.export.milp.problem import posed
 from troprat_solver.export.subject import Export, Exportable
-
-# Between these sizes, and at a level of up to so many times its size, y itself can be minimised.
-_PLAIN_SIZES, _PLAIN_LEVEL = (1e-4, 1e9), 1e3
+from troprat_solver.milp.program import Program
 
 
-def to_lp(subject: Exportable) -> Export:
-    """Its variables are x0, x1, … and y, or y0, y1, … Its objective is least where the first is."""
-    program, inputs, outputs = formulated(subject.model, subject.box("to bound its terms"))
-    first = outputs[0]
-    listed = [*inputs, *(output.name for output in outputs)]  # Readers number them in this order.
-    costs = dict.fromkeys(listed, 0) | {first.name if _is_plain(first) else first.scaled: 1}
+def to_lp(subject: Exportable, relation: Relation = "equal") -> Export:
+    """Its variables are x0, x1, … and y, or y0, y1, …"""
+    program, costs, comments = posed(subject, relation)
+    objective = (_term(cost, program.names[column]) for column, cost in costs.items())
     lines = [
-        *_comments(subject, outputs),
+        *(f"\\ {line}" for line in comments),
         "Minimize",
-        text.wrapped(["objective:", *(f"+ {cost} {name}" for name, cost in costs.items())], " "),
+        text.wrapped(["objective:", *objective], " "),
         "Subject To",
-        *map(_row, program.rows),
+        *_rows(program),
         "Bounds",
-        *(
-            f" {name} free" if math.isinf(low) else f" {low} <= {name} <= {high}"
-            for name, (low, high) in program.bounds.items()
-        ),
+        *_bounds(program),
     ]
-    if program.binaries:
-        lines += ["Binary", text.wrapped(program.binaries, " ")]
+    if program.binary.any():
+        lines += ["Binary", text.wrapped(compress(program.names, program.binary), " ")]
     return Export("\n".join([*lines, "End\n"]).encode())
 
 
-def _is_plain(output: Output) -> bool:
-    low, high = _PLAIN_SIZES
-    moderate = low <= output.size <= high and abs(output.level) <= _PLAIN_LEVEL * output.size
-    return moderate or not output.size
+def _term(factor: float, name: str) -> str:
+    return ("- " if factor < 0 else "+ ") + (name if abs(factor) == 1 else f"{abs(factor)} {name}")
 
 
-def _comments(subject: Exportable, outputs: list[Output]) -> Iterator[str]:
-    scaled = [
-        f"{y} is too far from 1 for a solver's tolerances. In an objective write {s}, which is {y}"
-        " without its level and its unit."
-        for y, s, *_ in (output for output in outputs if not _is_plain(output))
-    ]
-    notes = [
-        "y = f(x) for a piecewise-linear model, exported by troprat.",
-        *(scaled or ["Any objective will do."]),
-        *text.description(subject, "x{}", "y{}"),
-        *(
-            f"A solver with a tolerance of t, on rows or binaries, can miss {output.name} by about"
-            f" {output.gain:.3g} t."
-            for output in outputs
-        ),
-    ]
-    for note in notes:
-        for line in textwrap.wrap(note, text.WIDTH, subsequent_indent="  "):
-            yield f"\\ {line}"
+def _rows(program: Program) -> Iterator[str]:
+    matrix, names = program.matrix, np.array(program.names, object)
+    for row, label in enumerate(program.labels):
+        own = slice(*matrix.indptr[row : row + 2])
+        terms = map(_term, matrix.data[own].tolist(), names[matrix.indices[own]])
+        yield text.wrapped(
+            [f"{label}:", *terms, f"{program.senses[row]} {program.values[row]}"], " "
+        )
 
 
-def _row(row: Row) -> str:
-    words = (
-        ("- " if factor < 0 else "+ ") + (name if abs(factor) == 1 else f"{abs(factor)} {name}")
-        for factor, name in row.terms
-    )
-    return text.wrapped([f"{row.label}:", *words, f"{row.sense} {row.value}"], " ")
+def _bounds(program: Program) -> Iterator[str]:
+    """The format's default is 0 or more."""
+    for column in np.flatnonzero(~program.binary & ((program.low != 0) | (program.high < np.inf))):
+        name, low, high = program.names[column], program.low[column], program.high[column]
+        yield f" {name} free" if np.isinf(low) else f" {low} <= {name} <= {high}"

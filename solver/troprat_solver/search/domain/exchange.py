@@ -48,7 +48,7 @@ def improved(fitter: F, attempt: int = 0) -> F:
 def expected_rank(fitter: Fitter, goal: Goal) -> Rank:
     """The rank of its outcome, if its model is as good as it looks and can be proved."""
     if fitter.met and fitter.tolerance:
-        return Rank(False, False, fitter.model.terms)
+        return Rank(False, False, goal.size(fitter.model, fitter.truth.domain))
     return Rank(True, False, goal.band.one_sided(fitter.error, _outwards(fitter)))
 
 
@@ -82,7 +82,8 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     assert best
     model, verdict, summary = best
     missed = verdict.error > (tolerance or 0)
-    order = Rank(bool(missed), bool(verdict.obstacle), verdict.seen if missed else model.terms)
+    cost = verdict.seen if missed else goal.size(model, truth.domain)
+    order = Rank(bool(missed), bool(verdict.obstacle), cost)
     return Outcome(model, summary, verdict.error, order, _obstacle(fitter), verdict)
 
 

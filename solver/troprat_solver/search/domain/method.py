@@ -8,7 +8,7 @@ from itertools import product
 import msgspec
 import numpy as np
 
-from troprat_solver.model import Table
+from troprat_solver.model import Domain, Table
 from troprat_solver.model.serialisation import from_bytes, to_bytes
 from troprat_solver.model.table import MOST_AXES
 from troprat_solver.monitor import Monitor
@@ -26,7 +26,7 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.journal import Journal
 from troprat_solver.search.logarithms import frames
-from troprat_solver.search.trials import Outcome, Rank, total_terms
+from troprat_solver.search.trials import Outcome, Rank, whole
 
 SINGLE: dict[int, type[Fitter]] = {
     0: CurveFitter,
@@ -48,7 +48,7 @@ def on_the_domain(
             step = partial(_journalled, journal, monitor, target)
             winners.append(_best(task, goal, len(tasks) > 1, monitor, step))
     own, apart = map(list, zip(*winners, strict=True))
-    if len(tasks) == 1 or goals[0].by_regions or not all(t.options.max_error for t in tasks):
+    if len(tasks) == 1 or not goals[0].factored or not all(t.options.max_error for t in tasks):
         return apart
     return _on_shared_knots(tasks, goals, own, apart, monitor)
 
@@ -92,7 +92,7 @@ def _best(
         ways = [(f, partial(tables.TableFitter, frame=f, ridges=ridges)) for f, ridges in kinds]
         with monitor.part(len(ways) / (len(ways) + 1)):
             found += step("tables", partial(contest, ways))
-    met = [one.model.terms for _, one in found if tolerance and one.error <= tolerance]
+    met = [_terms_to_beat(one, goal, several) for _, one in found if not one.rank.missed]
     reach = effort.TOLERANCE_PARAMETERS // (features + 1)
     if not found or (tried[-1].exact and min(met, default=0) <= reach):
         most = min([most, *(int(effort.PRUNABLE * terms) for terms in met)])
@@ -101,6 +101,12 @@ def _best(
     at, best = min(found, key=lambda pair: pair[1].rank)
     # A function may have been asked for more rows since.
     return tried[at], best if truth.provable or not goal.factored else best._replace(verdict=None)
+
+
+def _terms_to_beat(tables: Outcome, goal: Goal, several: bool) -> int:
+    """A single model has a binary for each term but two, and shares none with other targets."""
+    binaries = int(tables.rank.cost / (1 + several))
+    return binaries + 2 if goal.minimise == "binaries" else tables.model.terms
 
 
 def _journalled(
@@ -138,18 +144,20 @@ def _on_shared_knots(
     with monitor.phase("sharing", effort.LEARNING_SHARE):
         for fitter in fitters:
             fitter.aim *= SHARED
-        tables.search(fitters, most if missed else min(most, total_terms(apart) - 1), found)
+        if not missed and goals[0].minimise == "terms":
+            most = min(most, whole(apart).terms - 1)
+        tables.search(fitters, most, found)
     if not (good := [one for one in found if one[2] <= 1]):
         return apart
-    kind, shared, error = min(good, key=lambda one: (sum(map(len, one[1])), one[2]))
+    kind, shared, error = min(good, key=lambda one: (fitters[0].size(one[1]), one[2]))
     together = []
     for target, (task, goal, fitter) in enumerate(zip(tasks, goals, fitters, strict=True)):
         fitter.adopt(kind, [table.output(target) for table in shared], error * fitter.unit)
         fitter.aim /= SHARED
         together.append(exchanged(task, goal, fitter))
-    return min(apart, together, key=_rank)
+    return min(apart, together, key=partial(_rank, goals[0], tasks[0].domain))
 
 
-def _rank(each: Sequence[Outcome]) -> tuple[int, int, int]:
-    ranks = [one.rank for one in each]
-    return sum(r.missed for r in ranks), sum(r.unproved for r in ranks), total_terms(each)
+def _rank(goal: Goal, domain: Domain, each: Sequence[Outcome]) -> tuple[int, int, float]:
+    missed, unproved, _ = map(sum, zip(*(one.rank for one in each), strict=True))
+    return missed, unproved, goal.size(whole(each), domain)

@@ -42,6 +42,7 @@ class Minimax:
     target: Target
     rows: Rows  # Of the target, in its own units.
     monitor: Monitor
+    curvature: int = 0  # The goal's, which moves must keep.
     work: float = 0.0  # So far, in about microseconds. It is counted, so that results repeat.
 
     def surveyed(self, rational: Rational, floor: float = 0.0) -> Surface:

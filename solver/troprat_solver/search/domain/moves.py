@@ -130,9 +130,10 @@ def _kink(
     flat = local.T @ bends / SAMPLES
     bends -= local @ flat
     strengths = wanted @ bends / ((bends**2).sum(axis=0) + 1e-9)
-    best = (strengths * (wanted @ bends) * random.lognormal(0, 0.15, len(strengths))).argmax()
+    merits = strengths * (wanted @ bends) * random.lognormal(0, 0.15, len(strengths))
+    best = np.where(minimax.curvature * strengths < 0, -merits, merits).argmax()
 
     slopes = whitening @ kinks[:-1, best]
     sides = np.outer([1, -1], np.append(slopes, kinks[-1, best] - slopes @ middle))
     sides[:, -1] -= flat[-1, best]
-    return sides * abs(strengths[best]), int(strengths[best] < 0)
+    return sides * abs(strengths[best]), int((minimax.curvature or strengths[best]) < 0)

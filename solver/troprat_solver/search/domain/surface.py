@@ -64,7 +64,7 @@ class SurfaceFitter(Fitter):
         return max(self.aim, self.goal.negligible) / self._unit
 
     def _size(self, surface: Surface) -> int:
-        return surface.regions if self.goal.by_regions else len(surface.rational)
+        return len(surface.rational) if self.goal.minimise == "terms" else surface.regions
 
     def _keep(self, *surfaces: Surface) -> None:
         found = self._found
@@ -100,7 +100,7 @@ class SurfaceFitter(Fitter):
             bool(self.goal.relative),
         )
         target = Target(truth.source, low, high, varying, frame.level, frame.height, relative)
-        self._minimax = Minimax(target, rows, self.monitor)
+        self._minimax = Minimax(target, rows, self.monitor, self.goal.curvature)
 
     def _polish(self) -> None:
         """The best, and any that are smaller and nearly as good."""
@@ -123,7 +123,7 @@ class SurfaceFitter(Fitter):
             surface = minimax.surveyed(surface.rational)
             wanted = (surface.error / self._enough) ** (self._features / 5) - 1
             count = int(np.clip(terms * min(wanted, 0.3) / 2**setbacks, 1, self._most - terms))
-            if stalls % TENT_AFTER == TENT_AFTER - 1 and not chain:
+            if stalls % TENT_AFTER == TENT_AFTER - 1 and not (chain or self.goal.curvature):
                 tent = minimax.tidied(minimax.surveyed(moves.tented(surface, minimax)))
                 if len(tent.rational) <= self._most:
                     return minimax.relaxed(tent, ROUGH + FINE)

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Domain, Rational, Table
+from troprat_solver.model import Domain, FactoredModel, Rational, Table
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.truth import spread_over
 from troprat_solver.proof.hunt import Comparison, hunt
@@ -78,6 +78,9 @@ class TableFitter(Fitter):
         """The error that the function may have, or any scale if it is to be the least."""
         return SPARE * self.frame.share * max(self.aim, self.goal.negligible) if self.aim else 1.0
 
+    def size(self, tables: Sequence[Table]) -> float:
+        return self.goal.size(FactoredModel(tables), self.box)
+
     def rows_at(self, z: Floats) -> Rows:
         return self.frame.rows(self.sampled(self.frame.x(z).clip(*self.truth.domain)))
 
@@ -96,7 +99,8 @@ class TableFitter(Fitter):
         self.sizes = [size for size in self.sizes if size.terms != model.terms]
         self.sizes.append(Size(model.terms, kind, error, None))
         self.sizes.sort(key=lambda size: size.terms)
-        if error <= self.aim and model.terms < self.model.terms if self.met else error < self.error:
+        size = partial(self.goal.size, box=self.truth.domain)
+        if error <= self.aim and size(model) < size(self.model) if self.met else error < self.error:
             self.model, self.error, self.kind = model, error, kind
             self._tables = () if isinstance(function, Rational) else function.tables
 
@@ -114,9 +118,8 @@ def search(
 
     for kind, sketch, free in _sketches(fitters, most):
         if fitters[0].aim:
-            most = int(
-                min(most, smallest(sketch, most, partial(attempt, kind, sketch, free), monitor) - 1)
-            )
+            tried = partial(attempt, kind, sketch, free)
+            most = int(min(most, smallest(sketch, most, tried, fitters[0].goal, monitor) - 1))
         elif sketch.smallest.nodes <= most:
             monitor.run(partial(attempt, kind, sketch, free, sketch.first_within(0, most)))
 

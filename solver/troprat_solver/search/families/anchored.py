@@ -3,6 +3,7 @@
 An anchor is a row. It takes the terms that a rougher model uses there, moved to hit its target.
 Both get the tangent plane of a bowl added, which cancels in f but lets them win near their anchor.
 A steeper bowl narrows the ramps between neighbouring anchors, so f stays among their planes.
+Under a `curvature` an anchor takes one term, which is the plane that supports the band there.
 """
 
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 from troprat_solver.arrays import Floats, identical
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
+from troprat_solver.problem.curvature import Supports
 from troprat_solver.search.effort import SEARCH_SHARE
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.learning import resize
@@ -41,12 +43,13 @@ def _try_anchors(search: ToleranceSearch, tolerance: float) -> None:
     modest = [trial for trial in search.trials if trial.rational and trial.terms <= most]
     guide = min(modest, key=lambda trial: trial.error)
     assert guide.rational
+    make = supported if goal.curvature else anchored
 
     def refit(rows: Rows) -> Rational:
         again = (guide.candidate.refit or goal.best_plane)(rows)
-        return anchored(cast(Rational, again), rows, tolerance, goal, monitor)
+        return make(cast(Rational, again), rows, tolerance, goal, monitor)
 
-    rational = monitor.run(partial(anchored, guide.rational, search.rows, tolerance, goal, monitor))
+    rational = monitor.run(partial(make, guide.rational, search.rows, tolerance, goal, monitor))
     search.add(search.tried(Candidate("anchored", rational, refit)))
 
 
@@ -85,6 +88,21 @@ def anchored(
         if not room or not len(missed) or (miss[anchors] > 0).any():
             return rational
         anchors = np.concatenate([anchors, worst_of_cells[:room]])
+
+
+def supported(
+    guide: Rational, rows: Rows, tolerance: float, goal: Goal, monitor: Monitor
+) -> Rational:
+    """The guide's slopes, and planes for the rows that those miss."""
+    sign = goal.curvature
+    supports = Supports((rows.z, rows.y, rows.unit), goal.band, sign, tolerance * (1 - 1e-6))
+    own, (other,) = guide.polynomials[::sign]
+    for term in own - other:
+        supports.add(term[:-1])
+    while len(supports.planes) < goal.most_terms - 1 and supports.extend():
+        monitor.check()
+    both = np.array(supports.planes), np.zeros((1, rows.features + 1))
+    return resize.pruned(Rational.of(*both[::sign]), rows, goal.most_terms)
 
 
 def _tangents(z: Floats, monitor: Monitor) -> Floats:

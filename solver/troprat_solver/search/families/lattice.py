@@ -45,7 +45,7 @@ def for_tolerance(search: ToleranceSearch) -> None:
 
 def _degrees(rows: Rows, goal: Goal, most_exponents: int) -> list[int]:
     """For lattices of about 256, 1024, … exponents."""
-    if rows.features not in FEATURES or not goal.loss.minimax:
+    if rows.features not in FEATURES or not goal.loss.minimax or goal.curvature:
         return []
     counts = [4**k for k in range(4, 8) if 4**k <= min(most_exponents, goal.most_terms)]
     return [round(count ** (1 / rows.features)) - 1 for count in counts]

@@ -77,14 +77,15 @@ class Grower:
         return norm(learner.rows.errors(model.rational), self.goal.loss.power)
 
     def started(self, learner: Learner, size: int) -> Smooth:
-        model = resize.fresh(learner.rows, size, self.random.choice([0.3, 0.6, 1.0]), self.random)
+        heat = self.random.choice([0.3, 0.6, 1.0])
+        model = resize.fresh(learner.rows, size, heat, self.goal.curvature, self.random)
         return self._tidied(learner, learner.cool(learner.descend(model, 12, retune=True), 6))
 
     def resized(self, learner: Learner, model: Smooth, size: int) -> Smooth:
         rows, power = learner.rows, self.goal.loss.power if self.tolerance else 2
         rational = resize.pruned(model.rational, rows, size)
         heat = max(HEAT * norm(rows.errors(rational), 2) * rows.usual_unit, COLDEST)
-        rational = resize.grown(rational, rows, size, heat, power)
+        rational = resize.grown(rational, rows, size, heat, power, self.goal.curvature)
         model = replace(model, rational=rational, temperature=heat, damping=1e-3)
         return self._tidied(learner, learner.cool(model, 5, power))
 

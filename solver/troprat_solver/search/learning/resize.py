@@ -10,15 +10,22 @@ from troprat_solver.search.rows import Rows
 OVERLAP = 0.15  # A start's temperature, over its curvature × the squared gap between centres.
 
 
-def fresh(rows: Rows, size: int, temperature: float, random: np.random.Generator) -> Smooth:
-    """p and q as nearly the same tangent planes of a paraboloid, so that f starts near 0."""
-    centres = _k_means(rows.thinned(3000, random).z, max(2, (size + 1) // 2), random)
+def fresh(
+    rows: Rows, size: int, temperature: float, sign: int, random: np.random.Generator
+) -> Smooth:
+    """p and q as nearly the same tangent planes of a paraboloid, so that f starts near 0.
+
+    With the `sign` of a curvature, one of them has all the planes.
+    """
+    count = size - 1 if sign else (size + 1) // 2
+    centres = _k_means(rows.thinned(3000, random).z, max(2, count), random)
     gaps = ((centres[:, None] - centres) ** 2).sum(axis=2) + np.diag(np.full(len(centres), np.inf))
     curvature = temperature / OVERLAP / max(float(np.median(gaps.min(axis=1))), 0.01)
     planes = curvature * np.column_stack([centres, -(centres**2).sum(axis=1) / 2])
     others = (planes + random.normal(0, 0.01, planes.shape))[: size // 2]
     precision = np.full(rows.features, 0.01 / curvature**2)
-    return Smooth(Rational.of(planes, others), temperature, precision, damping=0.01 / curvature)
+    both = (planes, 0 * planes[:1])[::sign] if sign else (planes, others)
+    return Smooth(Rational.of(*both), temperature, precision, damping=0.01 / curvature)
 
 
 def _k_means(z: Floats, count: int, random: np.random.Generator) -> Floats:
@@ -33,14 +40,16 @@ def _k_means(z: Floats, count: int, random: np.random.Generator) -> Floats:
     return centres
 
 
-def grown(rational: Rational, rows: Rows, size: int, temperature: float, power: float) -> Rational:
+def grown(
+    rational: Rational, rows: Rows, size: int, temperature: float, power: float, curvature: int
+) -> Rational:
     """With terms split in two where a new kink would help most. Each splits at most once."""
     residuals = (rational.values(rows) - rows.y) * rows.weight
     shortfall = -residuals * np.abs(residuals / (norm(residuals, np.inf) or 1)) ** (power / 2 - 1)
     options = []
     for sign, terms, ranks in zip((1, -1), rational.polynomials, rational.ranks(rows), strict=True):
         for term in range(len(terms)):
-            cell = np.flatnonzero(ranks.winner == term)
+            cell = np.flatnonzero((ranks.winner == term) & (sign != -curvature))
             options.append(_kink(rows.z[cell], sign * shortfall[cell]))
     gains, kinks = (np.array(column) for column in zip(*options, strict=True))
     chosen = np.argsort(-gains, kind="stable")[: max(size - len(rational), 0)]

@@ -39,6 +39,10 @@ class Rung(NamedTuple):
     error: float  # An estimate of the interpolation's.
 
 
+Attempt = Callable[[Rung], float]
+"""Makes and keeps the tables of a rung, and returns their error as a share of the tolerance."""
+
+
 @dataclass(frozen=True)
 class Axis:
     places: Floats
@@ -83,17 +87,17 @@ class Sketch:
         reach = np.inf if to_corners else MARGIN
         surveys = (_surveyed(own, probes[0].z, weights, box, reach) for own in self._parts)
         axes, bends = zip(*surveys, strict=True)
-        self._plain = np.vstack([own[0].axes for own in self._parts]).max(axis=1) == 1
+        self.directions = np.vstack([own[0].axes for own in self._parts])
         self._axes, self._bends = [axis for own in axes for axis in own], block_diag(*bends)
         self._owners = np.repeat(np.arange(len(axes)), [len(own) for own in axes])
 
     def on_levels(self, z: Floats, most: int) -> "Sketch | None":
         """With the inputs' levels as knots, fewest first, within so many nodes. None if none is."""
-        found = [_levels(column) for column in np.vstack([p[0].axes for p in self._parts]) @ z.T]
+        found = [_levels(column) for column in self.directions @ z.T]
         levelled = copy(self)
         levelled._axes = axes = list(self._axes)
         for at in sorted(range(len(found)), key=lambda at: len(found[at])):
-            if 2 < len(found[at]) <= len(z) / 2 and self._plain[at]:
+            if 2 < len(found[at]) <= len(z) / 2 and self.directions[at].max() == 1:
                 axes[at] = replace(axes[at], levels=found[at])
                 axes[at] = axes[at] if levelled.smallest.nodes <= most else self._axes[at]
         return None if all(map(is_, axes, self._axes)) else levelled

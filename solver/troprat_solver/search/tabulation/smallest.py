@@ -1,12 +1,14 @@
 """The fewest nodes with which a sketch's tables meet a tolerance."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
 from troprat_solver.monitor import Monitor
-from troprat_solver.search.tabulation.sketch import Rung, Sketch
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.tabulation.bits import fewest_bits
+from troprat_solver.search.tabulation.sketch import Attempt, Rung, Sketch
 
 ATTEMPTS = 9  # On the ladder, and again as many with a knot fewer.
 FIRST_NODES = 1000  # The estimates are not trusted further before an attempt has borne them out.
@@ -14,11 +16,8 @@ CLOSE = 1.03  # Sizes that are this near are not told apart.
 TRIMMED_NODES = 1500  # With more, one knot is not worth the time.
 STALLED = 0.9  # Twice the nodes must leave less than this share of the error.
 
-Attempt = Callable[[Rung], float]
-"""Makes and keeps the tables of a rung, and returns their error as a share of the tolerance."""
 
-
-def smallest(sketch: Sketch, most: int, attempt: Attempt, monitor: Monitor) -> float:
+def smallest(sketch: Sketch, most: int, attempt: Attempt, goal: Goal, monitor: Monitor) -> float:
     """Or ∞. Each attempt corrects the ladder's estimates, which then say where to try next."""
     rungs = monitor.run(lambda: list(sketch.ladder(most)))
     nodes, estimates = np.array([rung[1:] for rung in rungs]).reshape(-1, 2).T
@@ -35,12 +34,22 @@ def smallest(sketch: Sketch, most: int, attempt: Attempt, monitor: Monitor) -> f
         halved = [error for other, error in errors.items() if 2 * nodes[other] <= nodes[at]]
         if high == len(rungs) and errors[at] > STALLED * min(halved, default=np.inf):
             break
-    return _trimmed(sketch, rungs[high], attempt, monitor).nodes if high < len(rungs) else np.inf
+    if high == len(rungs):
+        return np.inf
+    best = _trimmed(sketch, rungs[high], range(len(sketch.directions)), attempt, monitor)
+    if goal.minimise == "binaries":
+        moving = np.count_nonzero(np.delete(sketch.directions, goal.parameters, axis=1), 1) > 0
+        fewer = fewest_bits(sketch, best, moving, most, attempt, monitor)
+        if not np.array_equal(fewer.segments, best.segments):
+            best = _trimmed(sketch, fewer, np.flatnonzero(moving), attempt, monitor)
+    return best.nodes
 
 
-def _trimmed(sketch: Sketch, best: Rung, attempt: Attempt, monitor: Monitor) -> Rung:
-    """Take a knot off one axis after another, for as long as that leaves a chance."""
-    hopeful = [axis for axis, count in enumerate(best.segments) if count > 1]
+def _trimmed(
+    sketch: Sketch, best: Rung, axes: Iterable[int], attempt: Attempt, monitor: Monitor
+) -> Rung:
+    """Take a knot off one of these axes after another, for as long as that leaves a chance."""
+    hopeful = [axis for axis in axes if best.segments[axis] > 1]
     for _ in range(ATTEMPTS * (best.nodes <= TRIMMED_NODES)):
         one = np.eye(len(best.segments), dtype=np.intp)
         fewer = {a: sketch.rung(best.segments - one[a]) for a in hopeful if best.segments[a] > 1}

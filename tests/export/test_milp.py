@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pyscipopt
 import pytest
 from scipy.sparse import csc_array
 
@@ -16,13 +17,15 @@ from troprat_solver import (
     fit,
     from_document,
     to_lp,
+    to_mps,
 )
 
 
-def test_fixing_x_fixes_y(case, tmp_path):
-    data = case.get("export", "lp").content
-    program = Program(data, tmp_path)
-    assert program.binaries <= case.model["metrics"]["terms"]
+@pytest.mark.parametrize("format", ["lp", "mps"])
+def test_fixing_x_fixes_y(case, format, tmp_path):
+    data = case.get("export", format).content
+    program = Program(data, tmp_path, format)
+    assert program.binaries == case.model["size"]["binaries"] < case.model["metrics"]["terms"]
     assert max(map(len, data.decode("ascii").splitlines())) < 255  # Some readers take no more.
     assert [program.lp.col_lower_[at] for at in program.inputs] == case.low.tolist()
     assert [program.lp.col_upper_[at] for at in program.inputs] == case.high.tolist()
@@ -40,8 +43,10 @@ def test_its_optima_are_the_models(case, tmp_path):
     assert least - 1e-4 <= searched.min() <= searched.max() <= greatest + 1e-4
 
 
-def test_each_big_m_is_reached_at_a_corner(case, tmp_path):
-    program = Program(case.get("export", "lp").content, tmp_path)
+def test_each_big_m_is_reached_at_a_corner(tmp_path):
+    random = np.random.default_rng(0)
+    model = Model(random.normal(size=(6, 4)), *random.normal(size=(2, 6)))
+    program = Program(to_lp(Exportable(model, Domain(-np.ones(4), np.ones(4)))).data, tmp_path)
     lp, matrix = program.lp, program.lp.a_matrix_
     A = csc_array((matrix.value_, matrix.index_, matrix.start_)).toarray()
     mapped = [at for at, name in enumerate(program.names) if name.startswith("u")]
@@ -55,11 +60,11 @@ def test_each_big_m_is_reached_at_a_corner(case, tmp_path):
             big_m = A[row, program.names.index(f"{name}_{at}")]
             assert big_m == pytest.approx((terms.max(axis=1) - terms[:, at]).max(), abs=1e-8)
             checked += 1
-    assert checked == program.binaries
+    assert checked == program.binaries > 6
 
 
 def test_terms_that_repeat_or_never_win_get_no_binary(cases, tmp_path):
-    assert Program(cases("imported").get("export", "lp").content, tmp_path).binaries == 5
+    assert Program(cases("imported").get("export", "lp").content, tmp_path).binaries == 2
 
 
 @pytest.mark.parametrize(
@@ -122,11 +127,12 @@ def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
         assert [value for value, _ in program.extremes(row)] == pytest.approx(expected, abs=0.01)
 
 
-def factored_program(file, directory):
+def factored_program(file, directory, format="lp", relation="equal"):
     domain = Domain(*(np.array(file["domain"][end], float) for end in ("min", "max")))
     model = from_document(file | {"version": 2})
     names = [f"y{at}" for at in range(model.targets)] if model.targets > 1 else ["y"]
-    return Program(to_lp(Exportable(model, domain)).data, directory), domain, names
+    data = {"lp": to_lp, "mps": to_mps}[format](Exportable(model, domain), relation).data
+    return Program(data, directory, format), domain, names
 
 
 def by_manual(file, x):
@@ -170,6 +176,74 @@ def test_a_table_takes_few_binaries_whatever_its_units(center, width, height, tm
         for name, y in zip(names, by_manual(file, x)[0], strict=True):
             found = [value for value, _ in program.extremes(x, name)]
             assert found == pytest.approx([y, y], rel=1e-5, abs=0)
+
+
+def in_other_units(file, x_unit, y_unit):
+    """By the warps and links, which every input and target then has."""
+    function, domain = file["function"], file["domain"]
+    for at, ends in enumerate(zip(domain["min"], domain["max"], strict=True)):
+        warp = function["warps"][at] or {"knots": ends, "values": ends}
+        function["warps"][at] = warp | {"knots": [x_unit * knot for knot in warp["knots"]]}
+    for at, link in enumerate(function["links"]):
+        link = link or {"knots": [-99, 99], "values": [-99, 99]}
+        function["links"][at] = link | {"values": [y_unit * value for value in link["values"]]}
+    return file | {"domain": {end: [x_unit * x for x in domain[end]] for end in domain}}
+
+
+@pytest.mark.parametrize(
+    ("seed", "units"), list(enumerate(itertools.product([1e-9, 1, 1e12], repeat=2)))
+)
+def test_every_kind_of_factor_is_right_in_any_units(seed, units, tmp_path):
+    file = in_other_units(factored.random_file(seed, features=2, targets=1, most_axes=3), *units)
+    program, domain, _ = factored_program(file, tmp_path, ("lp", "mps")[seed % 2])
+    x = np.random.default_rng(0).uniform(*domain, (20_000, 2))
+    y, slack = by_manual(file, x)[:, 0], 1e-3 * units[1]
+    (least, greatest), places = map(np.array, zip(*program.extremes(), strict=True))
+    assert by_manual(file, places)[:, 0] == pytest.approx([least, greatest], abs=slack, rel=0)
+    assert least - slack <= y.min() <= y.max() <= greatest + slack
+    for row, expected in zip(x[:2], y, strict=False):
+        found = [value for value, _ in program.extremes(row)]
+        assert found == pytest.approx([expected] * 2, abs=slack, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("relation", "sense"), [("at_least", "kMinimize"), ("at_most", "kMaximize")]
+)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_one_sided_y_ends_at_the_prediction(seed, relation, sense, tmp_path):
+    file = factored.random_file(seed)
+    exact = factored_program(file, tmp_path)[0].binaries
+    program, domain, names = factored_program(file, tmp_path, relation=relation)
+    assert program.binaries <= exact
+    for x in np.random.default_rng(0).uniform(*domain, (3, len(domain.min))):
+        for name, y in zip(names, by_manual(file, x)[0], strict=True):
+            assert program.extremes(x, name, [sense])[0][0] == pytest.approx(y, abs=1e-4)
+
+
+def test_a_convex_model_is_a_linear_program(cases, tmp_path):
+    case = cases("polynomial")
+    above, below = (
+        Program(case.get("export", "mps", relation=relation).content, tmp_path, "mps")
+        for relation in ("at_least", "at_most")
+    )
+    assert (above.binaries, below.binaries > 0) == (0, True)
+    for x in case.points(5):
+        assert above.extremes(x, senses=["kMinimize"])[0][0] == pytest.approx(case.predict(x[None]))
+
+
+@pytest.mark.parametrize("format", ["lp", "mps"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_solver_reads_the_same_program(seed, format, tmp_path):
+    file, scip = factored.random_file(seed, features=2), pyscipopt.Model()
+    program, domain, names = factored_program(file, tmp_path, format)
+    scip.hideOutput()
+    scip.readProblem(str(program.path))
+    scip.optimize()
+    found = {one.name: scip.getVal(one) for one in scip.getVars()}
+    y = [found[name] for name in names]
+    assert y == pytest.approx(by_manual(file, [found["x0"], found["x1"]])[0], abs=1e-4)
+    x = np.random.default_rng(0).uniform(*domain, (5000, 2))
+    assert y[0] <= by_manual(file, x)[:, 0].min() + 1e-4
 
 
 def test_a_model_too_big_to_solve_is_refused():

@@ -1,0 +1,164 @@
+"""A model as constraints of a linopy model, once for each coordinate of its inputs."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cache
+from itertools import count
+from typing import Any, NamedTuple
+
+import linopy
+import numpy as np
+import xarray as xr
+from linopy.constants import TERM_DIM
+from linopy.expressions import as_expression
+from scipy import sparse
+
+from troprat.optimisers.placing import AnyModel, Placing, Relations
+from troprat_solver import Formulation, InvalidInput
+
+
+class _Affine(NamedTuple):
+    """Expressions, as a row for each and a column for each of the linopy model's variables."""
+
+    matrix: Any
+    constants: Any
+
+
+def add(
+    block: linopy.Model,
+    model: AnyModel,
+    inputs: Mapping[Any, Any] | Sequence[Any],
+    relation: Relations = "equal",
+    *,
+    on: Any = None,
+) -> dict[Any, linopy.Variable]:
+    """As `pyomo.add`. The inputs and `on` are broadcast together, and the outputs have their shape.
+
+    An input may also be an array of numbers with coordinates, such as a pandas Series. The new
+    variables and constraints have names that start with `troprat_0`, or the next free name.
+    """
+    placing = Placing.of(model)
+    given = [*placing.in_order(inputs), *[on] * (on is not None)]
+    expressions, shape = _broadcast(block, given)
+    theirs = [_affine(block, expression) for expression in expressions]
+    bounds = np.array([_bounds(block, one) for one in theirs[: len(placing.features)]])
+    formulated = cache(lambda low, high: placing.formulated(low, high, relation, on is not None))
+    each = [formulated(*map(tuple, ends)) for ends in bounds.transpose(2, 1, 0)]
+
+    name = next(name for name in map("troprat_{}".format, count()) if name not in block.constraints)
+    coords = {dim: shape.get_index(dim) for dim in shape.dims}
+    outputs = {
+        target: block.add_variables(coords=coords, name=f"{name}_y{at}")
+        for at, target in enumerate(placing.targets)
+    }
+    theirs += [_affine(block, output.to_linexpr()) for output in outputs.values()]
+    columns = _columns(block, name, each, theirs)
+    matrix = sparse.block_diag([one.program.matrix for one in each], "csr")
+    values = np.concatenate([one.program.values for one in each]) - matrix @ columns.constants
+    senses = np.concatenate([one.program.senses for one in each])
+    _require(block, name, matrix @ columns.matrix, senses, values)
+    return outputs
+
+
+def _broadcast(block: linopy.Model, given: list[Any]) -> tuple[list[xr.Dataset], xr.DataArray]:
+    """The data of each as an expression, and an array of the shape that they all have."""
+    try:
+        each = [as_expression(one, block) for one in given]
+        if not all(isinstance(one, linopy.LinearExpression) for one in each):
+            raise ValueError("one of them is quadratic")
+        aligned = xr.align(*(one.data for one in each), join="exact", exclude=[TERM_DIM])
+    except (ValueError, TypeError) as error:
+        raise InvalidInput(
+            "`inputs` and `on` must be variables, linear expressions or numbers, with the same"
+            f" coordinates along any dimension that they share: {error}"
+        ) from None
+    data = list(xr.broadcast(*aligned, exclude=[TERM_DIM]))
+    shape = data[0]["const"]
+    return [one.transpose(*shape.dims, TERM_DIM) for one in data], shape
+
+
+def _affine(block: linopy.Model, expression: Any) -> _Affine:
+    constants = expression.const.values.ravel()
+    labels, factors = (
+        part.values.reshape(len(constants), -1) for part in (expression.vars, expression.coeffs)
+    )
+    real = (labels >= 0) & (factors != 0)
+    entries = factors[real], (real.nonzero()[0], labels[real])
+    return _Affine(sparse.csr_array(entries, (len(constants), _labels(block))), constants)
+
+
+def _labels(block: linopy.Model) -> int:
+    return max((variable.range[1] for _, variable in block.variables.items()), default=0)
+
+
+def _bounds(block: linopy.Model, expression: _Affine) -> Any:
+    ends = np.zeros((_labels(block), 2))
+    for _, variable in block.variables.items():
+        parts = xr.broadcast(variable.labels, variable.lower, variable.upper)[1:]
+        ends[slice(*variable.range)] = np.column_stack([part.values.ravel() for part in parts])
+    rising, falling = expression.matrix.maximum(0), expression.matrix.minimum(0)
+    return (rising @ ends + falling @ ends[:, ::-1]).T + expression.constants
+
+
+def _columns(
+    block: linopy.Model, name: str, each: Sequence[Formulation], theirs: Sequence[_Affine]
+) -> _Affine:
+    """What stands in each column of the programs: one of `theirs`, or a new variable."""
+    starts = np.cumsum([0, *(len(one.program.names) for one in each)])
+    low, high, binary = (
+        np.concatenate([getattr(one.program, part) for one in each])
+        for part in ("low", "high", "binary")
+    )
+    places = starts[:-1] + np.transpose([_outer_columns(one) for one in each])
+    stand_ins = _stand_ins(each, starts, theirs)
+    own, parts = stand_ins == np.arange(starts[-1]), []
+    for at, (place, expression) in enumerate(zip(places, theirs, strict=True)):
+        # A number keeps the program's own column, which the switch may send to 0.
+        kept = (np.diff(expression.matrix.indptr) > 0) | (at >= len(each[0].inputs))
+        own[place[kept]] = False
+        parts.append((place[kept], expression.matrix[kept], expression.constants[kept]))
+    for kind, which in (("weights", own & ~binary), ("choices", own & binary)):
+        if which.any():
+            ends = (xr.DataArray(one[which], dims=f"{name}_{kind}") for one in (low, high))
+            new = block.add_variables(*ends, name=f"{name}_{kind}", binary=kind == "choices")
+            parts.append((np.flatnonzero(which), *_affine(block, new.to_linexpr())))
+    place, matrices, constants = zip(*parts, strict=True)
+    for matrix in matrices:
+        matrix.resize(matrix.shape[0], _labels(block))
+    order = np.empty(starts[-1], int)
+    order[np.concatenate(place)] = range(sum(map(len, place)))
+    order = order[stand_ins]
+    return _Affine(sparse.vstack(matrices, "csr")[order], np.concatenate(constants)[order])
+
+
+def _stand_ins(each: Sequence[Formulation], starts: Any, theirs: Sequence[_Affine]) -> Any:
+    """For each column, itself or the first that is `Shared` with it."""
+
+    def written(expression: _Affine, row: int) -> Hashable:
+        matrix, constants = expression
+        own = slice(*matrix.indptr[row : row + 2])
+        return matrix.indices[own].tobytes(), matrix.data[own].tobytes(), constants[row]
+
+    found, first = np.arange(starts[-1]), dict[Hashable, Any]()
+    for row, (one, start) in enumerate(zip(each, starts, strict=False)):
+        on = one.switch is not None and written(theirs[len(one.inputs)], row)
+        for at, key, columns in one.shared:
+            whole = written(theirs[at], row), on, key
+            found[start + columns] = first.setdefault(whole, start + columns)
+    return found
+
+
+def _outer_columns(one: Formulation) -> list[int]:
+    switch = [] if one.switch is None else [one.switch]
+    return [*one.inputs, *switch, *(output.column for output in one.outputs)]
+
+
+def _require(block: linopy.Model, name: str, matrix: Any, senses: Any, values: Any) -> None:
+    """linopy takes rows of one length, with the label −1 for no term."""
+    lengths = np.diff(matrix.indptr)
+    real = np.arange(lengths.max()) < lengths[:, None]
+    labels, factors = np.full(real.shape, -1), np.zeros(real.shape)
+    labels[real], factors[real] = matrix.indices, matrix.data
+    dims = f"{name}_row", TERM_DIM
+    rows = xr.Dataset({"coeffs": (dims, factors), "vars": (dims, labels)})
+    sides = (xr.DataArray(part, dims=dims[0]) for part in (senses, values))
+    block.add_constraints(linopy.LinearExpression(rows, block), *sides, name=name)

@@ -1,0 +1,95 @@
+"""What the adapters share: a model of any origin, and its program for the inputs' bounds."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from msgspec import json, structs
+from numpy.typing import ArrayLike
+
+import troprat_solver as solver
+from troprat.client import Model, ModelSummary
+from troprat.errors import listed
+from troprat_catalog.formats import Relation
+from troprat_solver import Domain, InvalidInput
+
+AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.PiecewiseLinear
+Relations = Relation | Mapping[Any, Relation]
+
+ROUNDING = 1e-9  # Of an input's range: a number this far outside it is taken for its end.
+
+
+@dataclass(frozen=True)
+class Placing:
+    """Features and targets go by their names, or by their positions where they have none."""
+
+    model: solver.PiecewiseLinear
+    domain: Domain | None
+    features: Sequence[Hashable]
+    targets: Sequence[Hashable]
+
+    @classmethod
+    def of(cls, given: AnyModel) -> Self:
+        if isinstance(given, ModelSummary):
+            given = _fetched(given)
+        if isinstance(given, solver.PiecewiseLinear):
+            given = solver.Exportable(given)
+        if not isinstance(given, solver.Result | solver.Exportable):
+            raise InvalidInput(
+                "`model` must be a model from `troprat.Client`, or the result of a library fit"
+            )
+        model = given.model
+        targets = given.outputs if isinstance(given, solver.Exportable) else given.targets
+        names = given.features or range(model.features), targets or range(model.targets)
+        return cls(model, given.domain, *names)
+
+    def in_order(self, inputs: Mapping[Any, Any] | Sequence[Any]) -> list[Any]:
+        given = dict(enumerate(inputs)) if isinstance(inputs, list | tuple) else inputs
+        for keys in (self.features, range(len(self.features))):
+            if isinstance(given, Mapping) and set(given) == set(keys):
+                return [given[key] for key in keys]
+        raise InvalidInput(
+            f"`inputs` must map each of {_listed(self.features)}, and nothing else, to a variable,"
+            " an expression or a number"
+        )
+
+    def formulated(
+        self, low: ArrayLike, high: ArrayLike, relation: Relations, switched: bool
+    ) -> solver.Formulation:
+        """For inputs within these bounds, which may be infinite."""
+        each: Any = relation
+        if isinstance(relation, Mapping):
+            if not set(relation) <= set(self.targets):
+                raise InvalidInput(f"`relation` may name only {_listed(self.targets)}")
+            each = [relation.get(target, "equal") for target in self.targets]
+        box = self._box(Domain(*np.array([low, high], float)))
+        return solver.formulate(self.model, box, each, switched)
+
+    def _box(self, bounds: Domain) -> Domain:
+        domain = self.domain or bounds
+        for name, low, high, least, most in zip(self.features, *bounds, *domain, strict=True):
+            if self.domain is None and not np.isfinite([low, high]).all():
+                raise InvalidInput(f"Input {name!r} needs bounds, since this model has no domain")
+            spare = ROUNDING * (most - least) + 4 * np.spacing(max(abs(least), abs(most)))
+            if not (low <= high and low <= most + spare and high >= least - spare):
+                given = f"from {low:.10g} to {high:.10g}" if low < high else f"{low:.10g}"
+                raise InvalidInput(
+                    f"Input {name!r} is {given}, outside the model's range of {least:.10g} to"
+                    f" {most:.10g}, where its error is unknown. Fit it on a wider one."
+                )
+        return Domain(*np.clip(bounds, *domain))
+
+
+def _fetched(model: ModelSummary) -> solver.Exportable:
+    if isinstance(model, Model):
+        document = {key: value for key, value in structs.asdict(model).items() if value is not None}
+    else:
+        document = json.decode(model.export("json").data)
+    domain = Domain(*np.array(structs.astuple(model.domain), float)) if model.domain else None
+    function = solver.from_document(document)
+    return solver.Exportable(function, domain, model.features, targets=model.targets)
+
+
+def _listed(keys: Sequence[Hashable]) -> str:
+    return listed(list(map(str, keys)))

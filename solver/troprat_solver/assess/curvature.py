@@ -1,0 +1,38 @@
+"""Whether it is the `curvature` that rules a tolerance out."""
+
+import numpy as np
+
+from troprat_solver.assess.advice import amount
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.curvature import SIGNS, Supports
+from troprat_solver.problem.samples import Sample
+from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.task import AutoTask
+from troprat_solver.proof.verify import Verdict
+
+ROWS, PLANES = 20_000, 150  # Any rows and planes give a floor, and more give a higher one.
+
+
+def obstacle(task: AutoTask, verdict: Verdict | None, monitor: Monitor) -> str:
+    options, sample = task.options, task.train.subset(np.s_[:: 1 + len(task.train.y) // ROWS])
+    if not options.curvature:
+        return ""
+    if task.truth and verdict:
+        x = np.concatenate([sample.x, verdict.faults])
+        sample = Sample(x, task.truth(x), np.arange(len(x)))
+    middle, spread = standardised(sample.x)
+    rows = (
+        (sample.x - middle) / np.where(spread, spread, 1),
+        sample.y,
+        sample.unit(options.relative),
+    )
+    supports = Supports(rows, BANDS[options.side], SIGNS[options.curvature], options.max_error)
+    supports.add(np.zeros(len(middle)))
+    while len(supports.planes) < PLANES and not monitor.expired and supports.extend():
+        pass
+    return bool(supports.floor) * (
+        f"No {options.curvature} model of any size can have less than"
+        f" {amount(supports.floor, options.relative)}. Raise `max_error`, narrow the inputs' ranges"
+        " or leave out `curvature`."
+    )

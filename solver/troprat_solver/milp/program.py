@@ -1,0 +1,143 @@
+"""A mixed-integer linear program as sparse matrices, and how one is put together."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from troprat_solver.arrays import Floats, Numbers
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Sense = Literal["=", "<=", ">="]
+Term = tuple[Any, ArrayLike]
+"""Coefficients and their columns: a sparse matrix, or what broadcasts to rows × columns."""
+
+NEGLIGIBLE = 2e-9  # HiGHS drops a coefficient of 1e-9 or less, with a warning.
+_LARGEST = 2.0**10  # Of a value, in its unit.
+_DIVISORS = (-45, 28)  # Powers of two that keep a coefficient within what HiGHS takes.
+
+
+@dataclass(frozen=True)
+class Program:
+    """Row by row, `matrix @ v` is =, <= or >= `values`, with `low` <= v <= `high`."""
+
+    matrix: "csr_array"
+    senses: list[Sense]
+    values: Floats
+    labels: list[str]  # Of the rows.
+    low: Floats
+    high: Floats
+    binary: NDArray[np.bool_]
+    names: list[str]  # Of the columns.
+
+
+class Value(NamedTuple):
+    """A factor's value for each target, as level + v[columns] @ weights."""
+
+    columns: Numbers
+    weights: Floats
+    level: Floats
+    reach: Floats  # It is never further from its level.
+    gain: Floats  # About how far a tolerance of 1, on rows or binaries, can move it.
+
+
+class Shared(NamedTuple):
+    """Columns that one input alone decides. Programs that have the same `key` for the same value
+    can use the same columns, and then relax less, with fewer binaries."""
+
+    input: int
+    key: Hashable
+    columns: Numbers
+
+
+class Builder:
+    """With a `switch`, every constant and every bound is multiplied by that binary.
+
+    The program is then itself where the switch is 1, and has only zeros where it is 0.
+    """
+
+    def __init__(self, switched: bool = False) -> None:
+        self._columns: list[tuple[str, float, float, bool]] = []
+        self._rows: list[tuple[str, Sense, float]] = []
+        self._entries: list[tuple[Floats, Numbers, Numbers]] = []
+        self.shared: list[Shared] = []  # By the input's column.
+        self.switch = int(self.binaries(["on"])[0]) if switched else None
+
+    def variable(self, name: str, low: float = -math.inf, high: float = math.inf) -> int:
+        if self.switch is None:
+            return int(self._added([name], low, high, False)[0])
+        column = int(self._added([name], min(low, 0), max(high, 0), False)[0])
+        if low and math.isfinite(low):
+            self.require([f"{name}_low"], [(1, column)], ">=", low)
+        if high and math.isfinite(high):
+            self.require([f"{name}_high"], [(1, column)], "<=", high)
+        return column
+
+    def weights(self, names: Sequence[str]) -> Numbers:
+        return self._added(names, 0, math.inf, False)
+
+    def binaries(self, names: Sequence[str]) -> Numbers:
+        return self._added(names, 0, 1, True)
+
+    def require(
+        self, labels: Sequence[str], terms: Iterable[Term], sense: Sense, values: ArrayLike = 0
+    ) -> None:
+        """A row for each label."""
+        values = np.full(len(labels), values, float)
+        if self.switch is not None:
+            terms, values = [*terms, (-values[:, None], self.switch)], 0 * values
+        for coefficients, given in terms:
+            columns = np.atleast_1d(given)
+            if hasattr(coefficients, "tocoo"):
+                data, (rows, places) = (sparse := coefficients.tocoo()).data, sparse.coords
+            else:
+                dense = np.broadcast_to(coefficients, (len(labels), len(columns)))
+                data = dense[(at := np.nonzero(dense))]
+                rows, places = at
+            self._entries.append((data.astype(float), len(self._rows) + rows, columns[places]))
+        self._rows += [(one, sense, value + 0.0) for one, value in zip(labels, values, strict=True)]
+
+    def rescale(self, label: str, outer: int, level: float, unit: float, inner: int) -> None:
+        """outer = level + unit · inner, scaled so that a solver's tolerance is one on `inner`."""
+        divisor = 2.0 ** int(np.clip(math.floor(math.log2(unit)), *_DIVISORS))
+        terms = [(1 / divisor, outer), (-unit / divisor, inner)]
+        self.require([label], terms, "=", level / divisor)
+
+    def program(self) -> Program:
+        from scipy.sparse import csr_array
+
+        data, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        kept, shape = np.abs(data) > NEGLIGIBLE, (len(self._rows), len(self._columns))
+        matrix = csr_array((data[kept], (rows[kept], columns[kept])), shape)
+        used = np.diff(matrix.indptr) > 0
+        labels, senses, values = map(list, zip(*compress(self._rows, used), strict=True))
+        names, low, high, binary = map(list, zip(*self._columns, strict=True))
+        bounds = np.array([low, high], float) + 0.0
+        rest = bounds[0], bounds[1], np.array(binary), names
+        return Program(matrix[used], senses, np.array(values), labels, *rest)
+
+    def _added(self, names: Sequence[str], low: float, high: float, binary: bool) -> Numbers:
+        self._columns += [(name, low, high, binary) for name in names]
+        return np.arange(len(self._columns) - len(names), len(self._columns))
+
+
+def numbered(stem: str, count: int) -> list[str]:
+    return [f"{stem}{at}" for at in range(count)]
+
+
+def totals(groups: Numbers) -> Any:
+    """The sparse matrix whose row k adds up the columns of group k."""
+    from scipy.sparse import coo_array
+
+    return coo_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+
+
+def unit_for(size: float) -> float:
+    """One that keeps it of a moderate size. A power of two, so that dividing rounds nothing."""
+    return 2.0 ** math.floor(math.log2(size / min(max(size, 1), _LARGEST))) if size else 1.0

@@ -1,0 +1,51 @@
+"""How large a model is, by each measure that a user may care for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from troprat_catalog.options import Measure
+from troprat_solver.errors import InvalidInput
+from troprat_solver.milp.formulation import formulate
+from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model.regions import regions
+
+
+class ModelSize(NamedTuple):
+    """None where a measure does not apply, or is too costly to count."""
+
+    terms: int
+    regions: int | None = None
+    binaries: int | None = None
+    bytes: int | None = None
+
+
+class Count(NamedTuple):
+    amount: int
+    tie: int  # What to go by between equal amounts.
+
+
+def model_size(model: PiecewiseLinear, domain: Domain | None) -> ModelSize:
+    if domain is None:
+        return ModelSize(model.terms)
+    counts = {name: measure(model, domain) for name, measure in MEASURES.items()}
+    return ModelSize(**{name: count.amount for name, count in counts.items() if count})
+
+
+def _regions(model: PiecewiseLinear, domain: Domain) -> Count | None:
+    return None if (found := regions(model, domain)) is None else Count(found, model.terms)
+
+
+def _binaries(model: PiecewiseLinear, domain: Domain) -> Count | None:
+    """Those of y = f(x) on the whole domain."""
+    try:
+        binary = formulate(model, domain).program.binary
+    except InvalidInput:
+        return None
+    return Count(int(binary.sum()), len(binary))
+
+
+MEASURES: dict[Measure, Callable[[PiecewiseLinear, Domain], Count | None]] = {
+    "terms": lambda model, _: Count(model.terms, 0),
+    "regions": _regions,
+    "binaries": _binaries,
+}
