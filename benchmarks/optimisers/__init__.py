@@ -66,12 +66,12 @@ def measured(build, form, error, limit):
     return seconds, (*line, f"{seconds:.2f} s", f"{pyo.value(problem.cost):.4g}", f"{worst:.2f}")
 
 
-def compared(build, forms, error):
-    """Errors are shares of the tolerance. A peer gets half as long again as the best so far."""
-    best = LIMIT
+def compared(build, forms, error, patience):
+    """Errors are shares of the tolerance. The later forms get `patience` times the first's time."""
+    limit = LIMIT
     for number, form in enumerate(forms):
-        seconds, line = measured(build, form, error, min(LIMIT, 1.5 * best + 1))
-        best = min(best, seconds) if number else best
+        seconds, line = measured(build, form, error, limit)
+        limit = limit if number else min(LIMIT, patience * seconds)
         yield line
 
 
@@ -93,7 +93,11 @@ def of_dispatch():
         peers.by_hand(truth),
         ours(fit(x, y, **options)),
     ]
-    return compared(problems.dispatch, forms, lambda x, name, y: 100 * abs(y / truth(*x)[name] - 1))
+
+    def error(x, name, y):
+        return abs(y / truth(*x)[name] - 1) / 0.01
+
+    return compared(problems.dispatch, forms, error, patience=6)
 
 
 def of_formulas(build, formulas, *more):
@@ -104,7 +108,11 @@ def of_formulas(build, formulas, *more):
         *(peers.triangulated(formulas, name) for name in peers.TRANSFORMATIONS),
         peers.networks(formulas),
     ]
-    return compared(build, forms, lambda x, name, y: abs(y - formulas(*x)[name]) / tolerances[name])
+
+    def error(x, name, y):
+        return abs(y - formulas(*x)[name]) / tolerances[name]
+
+    return compared(build, forms, error, patience=4)
 
 
 def main():

@@ -61,7 +61,8 @@ def _maximum(
     top = (np.abs(terms[:, :-1]).sum(axis=1) + terms[:, -1]).max(keepdims=True)
     unit, count = unit_for(float(top[0])), len(terms)
     column = builder.variable(name, 0, top[0] / unit)
-    gaps, offsets = [(1, column), (-terms[:, :-1] / unit, inputs)], terms[:, -1] / unit
+    gaps: list[Term] = [(1, column), (-terms[:, :-1] / unit, inputs)]
+    offsets = terms[:, -1] / unit
     builder.require(numbered(f"{name}_above", count), gaps, ">=", offsets)
     if big_m is not None:
         chosen = builder.binaries(numbered(f"{name}_", count))
