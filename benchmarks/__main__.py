@@ -26,6 +26,7 @@ BENCHMARKS = [
     "curves",
     "proofs",
     "optimisers",
+    "firmware",
 ]
 
 if __name__ == "__main__":

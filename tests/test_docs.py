@@ -116,7 +116,10 @@ def test_the_library_examples(run):
 def test_the_firmware_recipe(run):
     celsius = 1 / (1 / 298.15 + np.log(1000 / 3095) / 3950) - 273.15
     assert round(celsius, 1) == 52.8
-    assert float(run("docs/recipes.md", "bash")[-1]) == pytest.approx(celsius, abs=0.21)
+    ratio = np.exp(3950 * (1 / 358.15 - 1 / 298.15))
+    hundredths, reading = map(int, run("docs/recipes.md", "bash")[-1].split())
+    assert hundredths / 100 == pytest.approx(celsius, abs=0.101)
+    assert reading == pytest.approx(4095 * ratio / (1 + ratio), abs=1.6)
 
 
 @pytest.mark.slow

@@ -36,7 +36,14 @@ _PHASES = {
     "average": "Averaging the best models",
     "sharing": "Trying shared knots",
     "hint": "Seeing what another form would give",
+    "shape": "Giving the model its shape",
+    "counting": "Putting it onto whole counts",
     "refit": "Fitting all rows",
+}
+_CHECKED = {
+    "every_code": "the worst of every input code",
+    "bounded": "a bound for every input code",
+    "rows": "the worst at the rows' nearest counts",
 }
 _LAYOUTS = {"columns": "a line for each variable", "grid": "an axis across the top"}
 _FORMATS = {
@@ -186,6 +193,8 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     yield "Size", count(model["metrics"]["terms"], "term"), _size(model, model["report"] or {})
     if (model["options"] or {}).get("minimise") == "binaries" and model["size"]["binaries"]:
         yield "Binaries", f"{model['size']['binaries']:,}", "in an optimiser, with every input free"
+    if model["size"]["bytes"]:
+        yield "Bytes", f"{model['size']['bytes']:,}", "of tables, in the `fixed` export"
 
 
 def hint(model: Fields) -> str:
@@ -211,6 +220,10 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
         label = "On the rows" if beyond_rows else "Worst error"
         yield label, error(worst, relative), f"on {rows} it was fitted to"
+    if integer := report.get("integer"):
+        yield "In integers", bound(integer["max_error"], relative), _CHECKED[integer["checked"]]
+    if shape := report.get("shape"):
+        yield "Shape", "everywhere", "; ".join(_shape(shape, model["features"]))
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, relative)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
@@ -225,6 +238,16 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     if ends := model["range"]:
         low, high = (number(round(ends[end], _places(ends))) for end in ("min", "max"))
         yield "Range", f"{low} to {high}", "the model stays in this on its domain"
+
+
+def _shape(shape: Fields, features: list[str]) -> Iterator[str]:
+    ways = zip(shape["monotone"], features, strict=False)
+    yield from (f"{way} in {name}" for way, name in ways if way)
+    yield from filter(None, [shape["curvature"]])
+    ends = zip(("at least", "at most"), shape["bounds"], strict=True)
+    yield from (f"{words} {number(end, 6)}" for words, end in ends if end is not None)
+    if shape["through"]:
+        yield f"through {count(len(shape['through']), 'pinned point')}"
 
 
 def _places(ends: Fields) -> int:

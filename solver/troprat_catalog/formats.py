@@ -17,6 +17,7 @@ class Format(NamedTuple):
     relation: bool = False  # Its writer also takes that.
     needs_domain: bool = False
     one_input: bool = False
+    in_counts: bool = False  # It needs a model that has a `resolution`.
 
 
 _JSON, _EXPORT = "application/json", "troprat_solver.export"
@@ -30,7 +31,15 @@ FORMATS = {
         "text/x-python",
     ),
     "c": Format(
-        ".c", "A C99 function, for firmware", f"{_EXPORT}.code.c:to_c", "text/x-c", float32=True
+        ".c", "A C99 function in floating point", f"{_EXPORT}.code.c:to_c", "text/x-c", float32=True
+    ),
+    "fixed": Format(
+        ".fixed.c",
+        "C99 with integers alone, for chips with no floating point",
+        f"{_EXPORT}.code.fixed:to_fixed",
+        "text/x-c",
+        needs_domain=True,
+        in_counts=True,
     ),
     "breakpoints": Format(
         ".csv",

@@ -9,7 +9,7 @@ Method = Literal["alternating", "polynomial", "auto"]
 Side = Literal["both", "below", "above"]
 FormName = Literal["single", "factored", "any"]
 LossName = Literal["max", "squared"]
-Measure = Literal["terms", "regions", "binaries"]
+Measure = Literal["terms", "regions", "binaries", "bytes"]
 
 AUTO, ALTERNATING = ("auto",), ("alternating",)
 GIVEN_SLOPES = ("alternating", "polynomial")
@@ -75,7 +75,8 @@ class Options:
     )
     minimise: Measure | None = _option(
         None,
-        "What is to be smallest under `max_error`. `binaries` suits optimisers. Default: `terms`.",
+        "What is to be smallest under `max_error`. `binaries` suits optimisers, and `bytes`"
+        " firmware. Default: `terms`.",
         methods=AUTO,
     )
     parameters: Any = _option(
@@ -86,6 +87,23 @@ class Options:
     )
     curvature: Literal["convex", "concave"] | None = _option(
         None, "The model has this shape everywhere, as a linear program needs.", methods=AUTO
+    )
+    monotone: Any = _option(
+        None, "For some features, `increasing` or `decreasing`. It holds everywhere.", methods=AUTO
+    )
+    min_slope: float | None = _option(
+        None,
+        "With `monotone`: the least steepness, so that no stretch is flat and it has an inverse.",
+        methods=AUTO,
+        least=0,
+    )
+    through: Any = _option(None, "Points that the model passes through.", methods=AUTO)
+    bounds: Any = _option(None, "A low and a high that the model never passes.", methods=AUTO)
+    resolution: Any = _option(
+        None,
+        "The value of one count, for each feature and target. `max_error` then holds for the"
+        " integer code of the `fixed` export.",
+        methods=AUTO,
     )
     side: Side = _option("both", "`below` is never over y, and `above` never under.")
     degree: Any = _option(
@@ -137,7 +155,13 @@ class Options:
         """Whether it has an option that came with factored models. Programs that predate those
         read W, p and q, so without one the form is `single`."""
         new = self.between, self.minimise, self.targets, self.log, self.curvature
-        return any(one is not None for one in new)
+        return any(one is not None for one in (*new, self.shaped_by))
+
+    @property
+    def shaped_by(self) -> str | None:
+        """The first option that holds the model's numbers to linear rules, if any does."""
+        names = "monotone", "through", "bounds", "resolution"
+        return next((name for name in names if getattr(self, name) is not None), None)
 
     @property
     def searches_scale(self) -> bool:

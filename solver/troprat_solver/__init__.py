@@ -6,6 +6,7 @@ from troprat_solver.assess.findings import evaluate
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.export.breakpoints import breakpoints
 from troprat_solver.export.code.c import to_c
+from troprat_solver.export.code.fixed import to_fixed
 from troprat_solver.export.code.python import to_python
 from troprat_solver.export.milp.lp import to_lp
 from troprat_solver.export.milp.mps import to_mps
@@ -22,6 +23,7 @@ from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, 
 from troprat_solver.model.creases import creases
 from troprat_solver.model.extent import Range, output_range
 from troprat_solver.model.factored import Form
+from troprat_solver.model.inverse import inverse
 from troprat_solver.model.serialisation import (
     checksum,
     from_bytes,
@@ -34,7 +36,17 @@ from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.options import defaults
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
-from troprat_solver.report import Against, Evaluation, Guarantee, GuaranteeKind, Kind, Report
+from troprat_solver.report import (
+    Against,
+    Checked,
+    Evaluation,
+    Guarantee,
+    GuaranteeKind,
+    IntegerReport,
+    Kind,
+    Report,
+    ShapeReport,
+)
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
 from troprat_solver.size import ModelSize, model_size
 
@@ -46,6 +58,7 @@ __all__ = [
     "Against",
     "Callback",
     "Cancelled",
+    "Checked",
     "Checkpoint",
     "Domain",
     "Dtype",
@@ -58,6 +71,7 @@ __all__ = [
     "Formulation",
     "Guarantee",
     "GuaranteeKind",
+    "IntegerReport",
     "InvalidInput",
     "Kind",
     "Labels",
@@ -75,6 +89,7 @@ __all__ = [
     "Report",
     "Result",
     "Resumable",
+    "ShapeReport",
     "SolverError",
     "Step",
     "StopReason",
@@ -91,6 +106,7 @@ __all__ = [
     "formulate",
     "from_bytes",
     "from_document",
+    "inverse",
     "model_size",
     "output_range",
     "relu_network",
@@ -100,6 +116,7 @@ __all__ = [
     "to_c",
     "to_dense",
     "to_document",
+    "to_fixed",
     "to_lp",
     "to_mps",
     "to_onnx",

@@ -21,6 +21,7 @@ Kind = Literal[
 ]
 GuaranteeKind = Literal["proved", "searched", "rows"]
 Against = Literal["formula", "linear", "function", "rows"]
+Checked = Literal["every_code", "bounded", "rows"]
 Basis = Literal["held_out_error", "training_error"]
 
 
@@ -129,6 +130,32 @@ class Hint:
 
 
 @dataclass(frozen=True)
+class Point:
+    x: list[float]
+    y: float
+
+
+@dataclass(frozen=True)
+class ShapeReport:
+    """What holds at every point of the domain, by the way that the model is built."""
+
+    monotone: list[str | None]  # For each feature.
+    min_slope: float | None
+    curvature: str | None
+    through: list[Point]
+    bounds: list[float | None]
+
+
+@dataclass(frozen=True)
+class IntegerReport:
+    """Of the `fixed` export's function."""
+
+    steps: list[float]  # Of each feature, and then of the target.
+    max_error: float  # Against what the guarantee is against.
+    checked: Checked
+
+
+@dataclass(frozen=True)
 class SearchSummary:
     """How `auto` came to its model."""
 
@@ -138,6 +165,7 @@ class SearchSummary:
     sizes: list[Size]
     size_bound: SizeBound | None
     hint: Hint | None = field(default=None, kw_only=True)
+    integer: IntegerReport | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -147,3 +175,9 @@ class Report(SearchSummary, Findings):
     guarantee: Guarantee | None = None
     # For a tolerance on the rows of a curve or a full grid: the error against their interpolation.
     between_rows: Guarantee | None = None
+    shape: ShapeReport | None = None
+
+    @property
+    def worst(self) -> float:
+        """The error that a tolerance is to hold for."""
+        return max(one.max_error for one in (self, self.guarantee, self.integer) if one)

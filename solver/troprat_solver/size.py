@@ -1,10 +1,13 @@
 """How large a model is, by each measure that a user may care for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from troprat_catalog.options import Measure
 from troprat_solver.errors import InvalidInput
+from troprat_solver.integer.function import stored_bytes
+from troprat_solver.integer.targets import integer_functions
 from troprat_solver.milp.formulation import formulate
 from troprat_solver.model import Domain, PiecewiseLinear
 from troprat_solver.model.regions import regions
@@ -24,11 +27,19 @@ class Count(NamedTuple):
     tie: int  # What to go by between equal amounts.
 
 
-def model_size(model: PiecewiseLinear, domain: Domain | None) -> ModelSize:
+def model_size(
+    model: PiecewiseLinear, domain: Domain | None, resolution: Sequence[float] | None = None
+) -> ModelSize:
+    """`resolution` has the step of each feature and then of each target."""
     if domain is None:
         return ModelSize(model.terms)
     counts = {name: measure(model, domain) for name, measure in MEASURES.items()}
-    return ModelSize(**{name: count.amount for name, count in counts.items() if count})
+    size = ModelSize(**{name: count.amount for name, count in counts.items() if count})
+    with suppress(InvalidInput):
+        if resolution is not None:
+            functions = [one for one, _ in integer_functions(model, domain, resolution)]
+            return size._replace(bytes=stored_bytes(functions))
+    return size
 
 
 def _regions(model: PiecewiseLinear, domain: Domain) -> Count | None:

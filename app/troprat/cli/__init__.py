@@ -7,7 +7,7 @@ import typer
 from troprat.cli.fitting import fit
 from troprat.cli.listing import alias, datasets, delete, jobs, models
 from troprat.cli.service import migrate, serve, worker
-from troprat.cli.using import export, plot, predict
+from troprat.cli.using import export, inverse, plot, predict
 
 app = typer.Typer(
     help="Fit and serve piecewise-linear models with the smallest worst-case error."
@@ -43,6 +43,6 @@ def _options(
     pass
 
 
-_WITH_A_SERVICE = (fit, predict, export, plot, models, jobs, datasets, alias, delete)
+_WITH_A_SERVICE = (fit, predict, export, inverse, plot, models, jobs, datasets, alias, delete)
 for command in (*_WITH_A_SERVICE, serve, worker, migrate):
     app.command()(command)

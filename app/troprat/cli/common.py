@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 import typer
 
 from troprat import wording
-from troprat.naming import READING
+from troprat.naming import ALIAS, READING
 
 if TYPE_CHECKING:
     from troprat.client import Client, Model
@@ -64,6 +64,11 @@ def split(names: str | None) -> list[str] | None:
     import csv
 
     return None if names is None else next(csv.reader([names], skipinitialspace=True))
+
+
+def check_alias(alias: str | None) -> None:
+    if alias is not None and not re.fullmatch(ALIAS, alias):
+        raise typer.BadParameter("takes up to 100 letters, digits, . - and _", param_hint="--alias")
 
 
 def source(file: str) -> Path | bytes:

@@ -11,12 +11,11 @@ from typer import Option
 from troprat import wording
 from troprat.cli import common
 from troprat.cli.flags import with_job_options
-from troprat.naming import ALIAS
 
 if TYPE_CHECKING:
     from troprat.client import Client, Dataset, Job, Model
 
-PATIENCE = 3  # Seconds in the queue before asking whether there is a worker.
+PATIENCE = 20  # Seconds in the queue before asking whether there is a worker.
 
 
 @with_job_options
@@ -74,9 +73,9 @@ def fit(
         source = (texts := _formulas(formula, target)), _ranges(domain or [])
         if len(formula) > 1 and not target:
             options["targets"] = options["targets"] or list(texts)
-    if alias is not None and not (wait and re.fullmatch(ALIAS, alias)):
-        fault = "takes up to 100 letters, digits, . - and _" if wait else "needs --wait"
-        raise typer.BadParameter(fault, param_hint="--alias")
+    if alias is not None and not wait:
+        raise typer.BadParameter("needs --wait", param_hint="--alias")
+    common.check_alias(alias)
 
     with common.connected(context) as client:
         job = _submit(context, client, source, {k: v for k, v in options.items() if v is not False})

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -22,38 +23,67 @@ def _numbers(kind: Callable[[str], float], text: str) -> Any:
     return numbers if len(numbers) > 1 else numbers[0]
 
 
+def _by_name(kind: Callable[[str], Any], example: str, text: str) -> dict[str, Any]:
+    pairs = [part.rpartition("=") for part in common.split(text) or ()]
+    with suppress(ValueError):
+        if pairs and all(name for name, _, _ in pairs):
+            return {name.strip(): kind(value.strip()) for name, _, value in pairs}
+    raise typer.BadParameter(f"must be {example}")
+
+
 def _tolerances(text: str) -> float | dict[str, float]:
+    with suppress(ValueError):
+        return float(text)
+    return _by_name(float, "a number, or like flow=0.5,power=2", text)
+
+
+def _ends(text: str) -> list[float | None]:
+    low, high = (float(end) if end.strip() else None for end in text.split(":"))
+    return [low, high]
+
+
+def _bounds(text: str) -> Any:
+    with suppress(ValueError):
+        return _ends(text)
+    return _by_name(_ends, "like 0:100, or 0: for no high, or like flow=0:5,power=0:", text)
+
+
+def _points(texts: list[str]) -> list[dict[str, list[float]]]:
     try:
-        if "=" not in text:
-            return float(text)
-        pairs = (part.rpartition("=") for part in text.split(","))
-        return {name.strip(): float(number) for name, _, number in pairs}
+        sides = (zip("xy", text.split("="), strict=True) for text in texts)
+        return [{n: list(map(float, side.split(","))) for n, side in one} for one in sides]
     except ValueError:
-        raise typer.BadParameter("must be a number, or like flow=0.5,power=2") from None
+        raise typer.BadParameter("must be like 160=125.1, or with two features 1,2=5") from None
 
 
-# For each option that is no plain number or word: the flag's type and what reads it, or no flag.
-_FORMS: dict[str, tuple[type, Callable[[Any], Any]] | None] = {
-    "targets": (str, common.split),
-    "log": (str, lambda text: common.split(text) or []),
-    "parameters": (str, common.split),
-    "max_error": (str, _tolerances),
-    "degree": (str, partial(_numbers, int)),
-    "scale": (str, lambda text: text if text == "auto" else _numbers(float, text)),
-    "validation": (float, float),
+# For each option that is no plain number or word: the flag's type what reads it and its look.
+_FORMS: dict[str, tuple[Any, Callable[[Any], Any], str] | None] = {
+    "targets": (str, common.split, "NAME,…"),
+    "log": (str, lambda text: common.split(text) or [], "NAME,…"),
+    "parameters": (str, common.split, "NAME,…"),
+    "max_error": (str, _tolerances, "ERROR"),
+    "monotone": (str, partial(_by_name, str, "like adc=decreasing"), "NAME=WAY,…"),
+    "through": (list[str], _points, "X,…=Y"),
+    "bounds": (str, _bounds, "LOW:HIGH"),
+    "resolution": (str, partial(_by_name, float, "like adc=1,celsius=0.01"), "NAME=STEP,…"),
+    "degree": (str, partial(_numbers, int), "DEGREE"),
+    "scale": (str, lambda text: text if text == "auto" else _numbers(float, text), "SCALE"),
+    "validation": (float, float, "FRACTION"),
     "exponents": None,
     "init": None,
 }
 
 
 def _parameter(option: Option) -> inspect.Parameter | None:
-    if not (form := _FORMS[option.name] if option.kind is Any else (option.kind, lambda x: x)):
+    form = _FORMS[option.name] if option.kind is Any else (option.kind, lambda x: x, None)
+    if not form:
         return None
-    kind, read = form
+    kind, read, example = form
     is_switch, spelling = kind is bool, f"--{option.name.replace('_', '-')}"
     flag = typer.Option(
         spelling,
         help=option.help.replace("`degree`", "--degree").replace("`", ""),
+        metavar=example,
         callback=lambda value: None if value is None or value is False else read(value),
     )
     return inspect.Parameter(

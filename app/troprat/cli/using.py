@@ -120,6 +120,22 @@ def _format_of(output: str) -> str:
     return format
 
 
+def inverse(
+    context: typer.Context,
+    model: common.ModelName,
+    alias: Annotated[str | None, Option(help="A name to give the inverse.")] = None,
+    url: common.Url = None,
+    key: common.Key = None,
+    as_json: common.Json = False,
+) -> None:
+    """Store the exact inverse of a strictly monotone model of one input."""
+    common.check_alias(alias)
+    with common.connected(context) as client:
+        common.show_model(context, client, made := client.inverse(model))
+        if alias:
+            client.set_alias(alias, made)
+
+
 def plot(
     context: typer.Context,
     model: common.ModelName,

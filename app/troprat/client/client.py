@@ -303,6 +303,11 @@ class Client:
         model = self._connection.create(Model, "/models", idempotency_key, content=body)
         return model.bound_to(self)
 
+    def inverse(self, model: ModelOrId, *, idempotency_key: str | None = None) -> Model:
+        """A new model: the exact inverse of a strictly monotone one of one input."""
+        path = f"/models/{_id(model)}/inverse"
+        return self._connection.create(Model, path, idempotency_key).bound_to(self)
+
     def set_alias(self, name: str, model: ModelOrId) -> None:
         self._connection.send("PUT", f"/aliases/{_id(name)}", json={"model_id": _id(model)})
 

@@ -49,6 +49,8 @@ class Report(Entries):
     guarantee: Entries | None
     between_rows: Entries | None
     hint: Entries | None
+    shape: Entries | None
+    integer: Entries | None
 
 
 def decoded(kind: type[Entries], fields: Any) -> Entries:

@@ -133,6 +133,7 @@ class Service(Protocol):
     def export(
         self, model: "ModelSummary", format: str | None, path: FilePath | None
     ) -> Download: ...
+    def inverse(self, model: "ModelSummary") -> "Model": ...
     def plot(self, model: "ModelSummary", kind: str, path: FilePath | None) -> Download: ...
 
 
@@ -211,6 +212,9 @@ class ModelSummary(_Keywords, dict=True):
         self, format: str | None = None, path: FilePath | None = None, **options: Any
     ) -> Download:
         return self._client.export(self, format, path, **options)
+
+    def inverse(self) -> "Model":
+        return self._client.inverse(self)
 
     def plot(self, kind: str = "fit", path: FilePath | None = None, **options: Any) -> Download:
         return self._client.plot(self, kind, path, **options)

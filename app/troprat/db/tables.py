@@ -172,6 +172,17 @@ class StoredModel(Resource):
         return self.beyond_rows or rows
 
     @property
+    def resolution(self) -> list[float] | None:
+        """The step of each feature and then of each target. An import's options may be anything."""
+        steps = (self.options or {}).get("resolution")
+        found = (
+            [steps.get(name) for name in (*self.features, *self.targets)]
+            if isinstance(steps, dict)
+            else [None]
+        )
+        return list(map(float, found)) if all(type(one) in (int, float) for one in found) else None  # type: ignore[arg-type]
+
+    @property
     def target(self) -> str | None:
         return next(iter(self.targets), None)
 

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import convert
 
 import troprat_solver as solver
 from troprat.db.tables import StoredModel
@@ -79,6 +80,7 @@ def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear)
         return not (
             (format.dense and too_big)
             or (format.needs_domain and not row.domain)
+            or (format.in_counts and not row.size["bytes"])
             or (format.one_input and model.features > 1)
         )
 
@@ -116,7 +118,11 @@ def _check(format: Format, options: Options) -> None:
 def _accuracy(row: StoredModel) -> solver.Accuracy:
     errors = row.metrics["max_error"], row.metrics["validation_max_error"]
     guarantee = solver.Guarantee(**row.guarantee) if row.guarantee else None
-    return solver.Accuracy(*errors, guarantee, row.formula)
+    shape, integer = ((row.report or {}).get(name) for name in ("shape", "integer"))
+    shape = convert(shape, solver.ShapeReport | None)
+    return solver.Accuracy(
+        *errors, guarantee, row.formula, shape, integer and solver.IntegerReport(**integer)
+    )
 
 
 def _subject(
@@ -133,6 +139,7 @@ def _subject(
         relative=row.relative,
         warnings=row.warnings,
         side=row.side,
+        resolution=row.resolution,
         name=options.name or solver.Exportable.name,
     )
     if options.origin is None:

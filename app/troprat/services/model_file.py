@@ -42,6 +42,7 @@ def restore_measurements(
     if given.keys().isdisjoint([*_MEASUREMENTS, *_CLAIMS, "history"]):
         return
     if given.get("checksum") != _checksum(model, row, given):
+        row.options, row.size = None, row.size | {"bytes": None}
         row.warnings = [
             "The errors and history that came with this model are left out, since its `checksum`"
             " is missing or is that of other numbers. Evaluate it on a dataset to measure it."
@@ -71,4 +72,6 @@ def _checksum(model: solver.PiecewiseLinear, row: StoredModel, facts: dict[str, 
         if found := models.beyond_rows(own.get("guarantee")):
             error = float(found["max_error"]).hex()
             claims += [found["kind"], found["against"], error, own.get("formula")]
+    if row.resolution:
+        claims.append(row.resolution)
     return hashlib.sha256(orjson.dumps([digest, *claims])).hexdigest() if claims else digest

@@ -9,7 +9,7 @@ from troprat.errors import Invalid
 from troprat.ingest import names, nested
 from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
-from troprat_solver import Domain, InvalidInput, PiecewiseLinear, Step, from_document
+from troprat_solver import Domain, InvalidInput, PiecewiseLinear, from_document
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
@@ -23,9 +23,7 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
     names.check_names([*features, *targets])
     domain = _domain(model, given["domain"]) if "domain" in given else None
 
-    row = models.new_row(model, domain, features, targets)
-    row.warnings, row.history = [], np.empty((0, len(Step._fields)))
-    row.report = row.options = row.beyond_rows = row.formula = None
+    row = models.new_row(model, domain, features, targets, given.get("options"))
     model_file.restore_measurements(row, model, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)

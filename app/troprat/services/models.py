@@ -30,34 +30,43 @@ from troprat_solver import (
 
 
 def new_row(
-    model: PiecewiseLinear, domain: Domain | None, features: list[str], targets: list[str]
+    model: PiecewiseLinear,
+    domain: Domain | None,
+    features: list[str],
+    targets: list[str],
+    options: Any = None,
 ) -> StoredModel:
-    """With all that follows from the function alone."""
+    """With all that follows from the function and its `resolution`, and no measurements."""
     outputs = map(model.output, range(model.targets))
     ranges = [domain and output_range(output, domain)._asdict() for output in outputs]
     metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
     unknown = {"metrics": metrics} | dict.fromkeys(("guarantee", "range", "report", "formula"))
     each = {name: unknown | {"range": ends} for name, ends in zip(targets, ranges, strict=False)}
-    return StoredModel(
+    row = StoredModel(
         id=StoredModel.new_id(),
         features=features,
         targets=targets,
         domain=domain and {"min": domain.min.tolist(), "max": domain.max.tolist()},
         form=model.form,
-        size=model_size(model, domain)._asdict(),
         range=ranges[0],
         metrics=metrics,
         by_target=each if model.targets > 1 else None,
         function=to_bytes(model),
+        options=options,
+        warnings=[],
+        history=np.empty((0, len(Step._fields))),
+        **dict.fromkeys(("report", "beyond_rows", "formula")),
     )
+    row.size = model_size(model, domain, row.resolution)._asdict()
+    return row
 
 
 def from_result(
     result: Result, job: Job, warnings: list[str], formulas: Sequence[Formula]
 ) -> StoredModel:
     targets = job.options.get("targets", [job.options["target"]])
-    row = new_row(result.model, result.domain, job.options["features"], targets)
-    row.job_id, row.dataset_id, row.options = job.id, job.dataset_id, job.options
+    row = new_row(result.model, result.domain, job.options["features"], targets, job.options)
+    row.job_id, row.dataset_id = job.id, job.dataset_id
     row.stop_reason, row.warnings = result.stop_reason, warnings + result.warnings
     row.history = np.array(result.history, np.float64)
     each = [

@@ -58,7 +58,7 @@ def on_search(
     task: AutoTask, report: Report, terms: int, timed_out: bool, obstacle: str
 ) -> list[str]:
     tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
-    warnings, error = [], (report.guarantee or report).max_error
+    warnings, error = [], report.worst
     if tolerance is not None and error > tolerance:
         if report.floor and report.floor.error >= tolerance * (1 - 1e-8):
             floor = amount(report.floor.error, relative)

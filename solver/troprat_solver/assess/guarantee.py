@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
 from troprat_solver.assess.advice import amount
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import PiecewiseLinear
@@ -27,6 +26,8 @@ def verified(
     assert task.truth
     with monitor:
         verifier = Verifier(task.truth, task.options.relative, task.options.max_error, monitor)
+        if task.options.shaped_by:  # Moving it would break its shape.
+            return model, verifier.as_it_is(model, task.train.x, BANDS[task.options.side])
         return verifier.onto_side(model, task.train.x, BANDS[task.options.side])
 
 
@@ -59,7 +60,7 @@ def on_between_rows(verdict: Verdict | None, task: Task, labels: Labels) -> list
     lines = "the lines that join them" if len(verdict.place) == 1 else "their interpolation"
     return [
         f"Between the rows this model is up to {amount(verdict.error, task.options.relative)} from"
-        f" {lines}, at {place(verdict.place, labels)}, which is over `max_error`. Set"
+        f" {lines}, at {labels.place(verdict.place)}, which is over `max_error`. Set"
         ' `between: "linear"` for a tolerance that holds there too.'
     ]
 
@@ -74,7 +75,3 @@ def on_range(model: PiecewiseLinear, task: Task) -> list[str]:
         f" data's {y.min():.4g} to {y.max():.4g}. It swings between rows, or extrapolates to a"
         " corner that has none, and an optimiser would find that. Add rows, or fit fewer terms."
     ]
-
-
-def place(x: Floats, labels: Labels) -> str:
-    return ", ".join(f"{labels.feature(at)} = {value:.6g}" for at, value in enumerate(x[:10]))

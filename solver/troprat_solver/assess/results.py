@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.assess import advice, curvature, guarantee, slope_range
+from troprat_solver.assess import advice, curvature, guarantee, shape, slope_range
 from troprat_solver.assess.findings import findings
 from troprat_solver.kernels.design import Design
 from troprat_solver.model import Model, PiecewiseLinear
@@ -71,19 +71,23 @@ def of_search(
     found = findings(model, task.train, task.options)
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", 0.0)
     promise = replace(promise, max_error=max(promise.max_error, found.max_error))
-    report = Report(
-        **vars(found), **vars(search), guarantee=promise, between_rows=between and between.guarantee
-    )
+    search = replace(search, size_bound=None) if task.shape or task.options.curvature else search
+    report = Report(**vars(found), **vars(search), guarantee=promise, shape=shape.stated(task))
+    report = replace(report, between_rows=between and between.guarantee)
 
-    if tolerance is not None and promise.max_error > tolerance:
+    forced, contradiction = shape.contradiction(model, task, labels)
+    if tolerance is not None and forced > tolerance:
+        obstacle, contradiction = contradiction, ""
+    elif tolerance is not None and promise.max_error > tolerance:
         obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
     terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
     warnings = advice.on_search(task, report, terms, stop_reason == "time_limit", obstacle)
+    warnings += [contradiction] if contradiction and forced >= promise.max_error / 2 else []
     warnings += advice.on_levels(hidden, report) if not task.truth else []
     warnings += advice.on_constant_features(task.train, labels)
     warnings += guarantee.on_verdict(verdict, task) if verdict else guarantee.on_range(model, task)
     if tolerance is not None:
-        met = promise.max_error <= tolerance
+        met = report.worst <= tolerance
         stop_reason = "target_reached" if met else "target_not_reached"
         warnings += guarantee.on_between_rows(between, task, labels) if met else []
 
@@ -147,7 +151,7 @@ def _on_side(
 ) -> PiecewiseLinear:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
     band, train = BANDS[task.options.side], task.train
-    if not band.sign:
+    if not band.sign or task.options.shaped_by:  # A shaped model is made on its side.
         return model
     if isinstance(model, Model):
         shift = band.sign * (-band.sign * _residuals(model, train, threads, values)).max()

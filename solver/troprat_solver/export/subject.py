@@ -14,7 +14,8 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, PiecewiseLinear
 from troprat_solver.model.factored import through
-from troprat_solver.report import Guarantee
+from troprat_solver.report import Guarantee, IntegerReport, ShapeReport
+from troprat_solver.result import Result
 
 Dtype = Literal["float64", "float32"]
 
@@ -31,6 +32,14 @@ class Accuracy(NamedTuple):
     held_out_error: float | None = None
     guarantee: Guarantee | None = None
     formula: str | None = None
+    shape: ShapeReport | None = None
+    integer: IntegerReport | None = None
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        metrics, report = result.metrics, result.report
+        errors = metrics.max_error, metrics.validation_max_error, result.guarantee
+        return cls(*errors, None, report.shape, report.integer) if report else cls(*errors)
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,28 @@ class Exportable:
     side: Side = "both"  # Where the guarantee holds.
     formula: str | None = None  # What it is against.
     by_target: Sequence[Accuracy] = ()  # For a model of several.
+    shape: ShapeReport | None = None
+    integer: IntegerReport | None = None
+    resolution: Sequence[float] | None = None  # The step of each feature, and then of each target.
+
+    @classmethod
+    def of(cls, result: Result, name: str = "troprat") -> Self:
+        """With all that a fit knows."""
+        each = [Accuracy.of(one) for one in result.by_target or [result]]
+        report, steps = result.report, [one.integer.steps for one in each if one.integer]
+        return cls(
+            result.model,
+            result.domain,
+            result.features,
+            targets=result.targets,
+            by_target=each if result.by_target else (),
+            **each[0]._asdict(),
+            relative=bool(report and report.relative),
+            side=report.side if report else "both",
+            warnings=result.warnings,
+            name=name,
+            resolution=steps[0][:-1] + [own[-1] for own in steps] if steps else None,
+        )
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
@@ -78,6 +109,12 @@ class Exportable:
     def outputs(self) -> list[str]:
         """The targets' names, as far as they are known."""
         return list(self.targets or filter(None, [self.target]))
+
+    @property
+    def accuracies(self) -> Sequence[Accuracy]:
+        """For each target."""
+        own = Accuracy(*(getattr(self, name) for name in Accuracy._fields))
+        return self.by_target or [own, *[Accuracy()] * (self.model.targets - 1)]
 
     @property
     def middle(self) -> Floats:

@@ -6,9 +6,10 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from troprat_solver.export.subject import Accuracy, Exportable
+from troprat_solver.report import ShapeReport
 
 WIDTH = 96
-_TRUTHS = {
+TRUTHS = {
     "formula": "its formula",
     "linear": "the interpolation of its table",
     "function": "its function",
@@ -36,8 +37,10 @@ def description(
     """Lines for a file's first comment. Each name has a place for a number."""
     result = output_name if subject.model.targets > 1 else "The result"
     warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
-    own = Accuracy(subject.max_error, subject.held_out_error, subject.guarantee, subject.formula)
-    errors = [" ".join(_errors(subject, one)) for one in subject.by_target or [own]]
+    errors = [
+        " ".join([*_errors(subject, one), *_shape(one.shape, input_name)])
+        for one in subject.accuracies
+    ]
     if subject.by_target:
         errors = [text and f"{result.format(at)}: {text}" for at, text in enumerate(errors)] + [""]
     if deviation is not None:
@@ -61,21 +64,18 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "targets": subject.outputs or None,
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
         "origin": None if subject.origin is None else subject.origin.tolist(),
-        "guarantee": subject.guarantee and vars(subject.guarantee),
+        "guarantee": subject.guarantee,
         "formula": subject.formula,
         "side": None if subject.side == "both" else subject.side,
         "max_error": subject.max_error,
         "held_out_error": subject.held_out_error,
-        "by_target": [
-            one._asdict() | {"guarantee": one.guarantee and vars(one.guarantee)}
-            for one in subject.by_target
-        ]
-        or None,
+        "shape": subject.shape,
+        "by_target": [one._asdict() for one in subject.by_target] or None,
         "relative": subject.relative or None,
         "warnings": list(subject.warnings) or None,
         "deviation": deviation,
     }
-    return {key: json.dumps(value) for key, value in facts.items() if value is not None}
+    return {key: json.dumps(one, default=vars) for key, one in facts.items() if one is not None}
 
 
 def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
@@ -91,7 +91,7 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
 def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
     unit, guarantee = " times |y|" * subject.relative, own.guarantee
     if guarantee and guarantee.kind != "rows":
-        truth, error = _TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
+        truth, error = TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
         truth += f" {inert(own.formula)}" if own.formula else ""
         truth += {"both": "", "below": ", and never above it", "above": ", and never below it"}[
             subject.side
@@ -107,3 +107,19 @@ def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
             yield f"The worst error on {rows} rows is {worst:.6g}{unit}."
     if guarantee and guarantee.kind == "rows":
         yield "Nothing is guaranteed between the rows."
+
+
+def _shape(shape: ShapeReport | None, input_name: str) -> Iterator[str]:
+    if not shape:
+        return
+    (low, high), each = shape.bounds, enumerate(shape.monotone)
+    steep = f" with a slope of {shape.min_slope!r} or more" * bool(shape.min_slope)
+    facts = [f"{way} in {input_name.format(at)}{steep}" for at, way in each if way]
+    facts += filter(None, [shape.curvature])
+    facts += [
+        f"at {word} {end!r}" for word, end in (("least", low), ("most", high)) if end is not None
+    ]
+    if facts:
+        yield f"At every point of those ranges the model is {', and '.join(facts)}."
+    if points := [f"{one.y!r} at ({', '.join(map(repr, one.x))})" for one in shape.through]:
+        yield f"It is {', '.join(points)}."

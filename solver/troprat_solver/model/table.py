@@ -131,6 +131,11 @@ class Table:
     def narrowed(self, kept: NDArray[np.bool_]) -> Self:
         return replace(self, axes=self.axes[:, kept].copy())
 
+    def on_knots(self, knots: Sequence[Floats]) -> Self:
+        """With its values at these."""
+        nodes = np.stack(np.meshgrid(*knots, indexing="ij"), -1).reshape(-1, len(knots))
+        return replace(self, knots=knots, values=replace(self, axes=np.eye(len(knots)))(nodes))
+
     def kinks(self) -> Floats:
         """At a knot of any axis, and wherever the shares of two axes cross."""
         moving = [(a, knots) for (a,), knots in zip(self.axes, self.knots, strict=True) if a]

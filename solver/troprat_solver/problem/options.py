@@ -11,6 +11,8 @@ from troprat_catalog.options import AUTO, OPTIONS, Option, Options
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model, PiecewiseLinear
 
+_UNCOUNTED = "only a single model's regions are counted"
+
 
 def parse(keywords: Mapping[str, Any]) -> Options:
     """Options from keywords, where None means the default."""
@@ -24,19 +26,37 @@ def parse(keywords: Mapping[str, Any]) -> Options:
     sized = "degree" in given or "exponents" in given or isinstance(given.get("init"), Model)
     options = Options(**{"method": "alternating" if sized else "auto"} | given)  # type: ignore[arg-type]
     _check_together(options, given, sized)
-    if options.minimise not in (None, "terms") and options.max_error is None:
-        raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
-    if options.parameters is not None and options.minimise != "binaries":
-        raise InvalidInput('`parameters` is for an optimiser, so give `minimise: "binaries"` too')
-    if options.form == "factored" and options.minimise == "regions":
-        raise InvalidInput(
-            '`form: "factored"` cannot have `minimise: "regions"`: those of a single model are'
-            " counted. Leave out one of them"
-        )
+    _check_goal(options)
     if options.form == "factored" and options.method != "auto":
         named = next(name for name in ("degree", "exponents", "init", "method") if name in given)
         raise InvalidInput(f'`form: "factored"` needs the `auto` method, so leave out `{named}`')
     return options
+
+
+def _check_goal(options: Options) -> None:
+    """Options of `auto` that need another, or rule another out."""
+    minimise, shaped = f'minimise: "{options.minimise}"', options.shaped_by
+    if options.minimise not in (None, "terms") and options.max_error is None:
+        raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
+    for name, given, other, has in (
+        ("parameters", options.parameters, 'minimise: "binaries"', options.minimise == "binaries"),
+        ("min_slope", options.min_slope, "monotone", options.monotone),
+        (minimise, options.minimise == "bytes" or None, "resolution", options.resolution),
+    ):
+        if given is not None and not has:
+            raise InvalidInput(f"`{name}` needs `{other}`, so give that too")
+    tables, regions = shaped and not options.curvature, options.minimise == "regions"
+    logs, counted = options.log is not None and np.size(options.log), options.resolution is not None
+    for clash, first, second, why in (
+        (regions and options.form == "factored", minimise, 'form: "factored"', _UNCOUNTED),
+        (regions and tables, minimise, shaped, _UNCOUNTED),
+        (tables and options.form == "single", shaped, 'form: "single"', "it makes tables"),
+        (logs and shaped, "log", shaped, "it needs tables of the raw values"),
+        (logs and options.curvature, "log", "curvature", "its curves would break that"),
+        (counted and options.curvature, "resolution", "curvature", "rounding would break that"),
+    ):
+        if clash:
+            raise InvalidInput(f"`{first}` cannot go with `{second}`, since {why}. Leave out one")
 
 
 def _check_tolerances(given: Any) -> None:

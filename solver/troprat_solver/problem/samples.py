@@ -30,6 +30,9 @@ class Labels:
     def feature(self, index: int) -> str:
         return f"feature {index}" if self.features is None else repr(self.features[index][:60])
 
+    def place(self, x: Floats) -> str:
+        return ", ".join(f"{self.feature(at)} = {value:.6g}" for at, value in enumerate(x[:10]))
+
 
 class Sample(NamedTuple):
     x: Floats

@@ -13,6 +13,7 @@ from troprat_catalog.options import Options
 from troprat_solver import arrays
 from troprat_solver.errors import InvalidInput
 from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.shaping import shaped
 from troprat_solver.problem.task import AutoTask, Problem, Task, pose
 from troprat_solver.problem.terms import Limits
 from troprat_solver.problem.truth import Truth
@@ -51,6 +52,8 @@ def pose_each(
         try:
             column, truth = table[:, target] if width > 1 else y, truths[target] if truths else None
             task = pose(x, column, own, limits, labels, truth, started)
+            if isinstance(task, AutoTask) and options.shaped_by:
+                task = shaped(task, target, width, labels)
         except InvalidInput as error:
             raise type(error)(
                 f"{labels.target(target)}: " * (len(targets) > 1) + str(error)
@@ -126,8 +129,6 @@ def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | No
         raise InvalidInput('`log` needs a factored model, so leave out `form: "single"`')
     if asked and options.minimise == "regions":
         raise InvalidInput('`log` needs a factored model, and `minimise: "regions"` a single one')
-    if asked and options.curvature:
-        raise InvalidInput("The curves that `log` adds would break `curvature`. Leave out one")
     if asked and (options.max_terms or np.inf) < 2 * (curves + 1) * len(options.targets or [0]):
         raise InvalidInput("`max_terms` leaves too few for the curves that `log` needs")
     own = [min(at, features) for at in asked if at < features or at == features + target]

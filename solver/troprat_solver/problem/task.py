@@ -17,6 +17,7 @@ from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.shape import Shape
 from troprat_solver.problem.terms import Limits, choose_exponents
 from troprat_solver.problem.truth import Truth
 
@@ -45,6 +46,8 @@ class AutoTask(Task):
     # A `max_error` holds on every row, so a `validation` fraction of them is fitted in the end.
     held_for_now: NDArray[np.bool_] | None
     form: FormName
+    shape: Shape | None = None
+    steps: Floats | None = None  # Of `resolution`: each feature's, and then the target's.
 
     @property
     def sized_by_rows(self) -> bool:

@@ -34,6 +34,10 @@ class Verdict(NamedTuple):
     def seen(self) -> float:
         return max(-self.reached[0], self.reached[1])
 
+    def crosses(self, band: Band) -> bool:
+        """Whether the model may be on the wrong side somewhere."""
+        return min(band.sign * extreme for extreme in self.extremes) < 0
+
 
 @dataclass(frozen=True)
 class Verifier:
@@ -94,7 +98,16 @@ class Verifier:
             spare += 1e-15 * scales + attempt * abs(crossing)
             model = model.moved(*band.move(y + crossing - band.sign * spare, y, scales))
             verdict = self.verdict(model, verdict.faults, band)
-            if band.sign * verdict.extremes[near] >= 0:
+            if not verdict.crosses(band):
                 return model, verdict
-        unproved = replace(verdict.guarantee, kind="searched")
-        return model, verdict._replace(guarantee=unproved, obstacle="rounding blurs its `side`")
+        return model, _unproved(verdict, "rounding blurs its `side`")
+
+    def as_it_is(self, model: PiecewiseLinear, starts: Floats, band: Band) -> Verdict:
+        """For a model that may not be moved onto its side."""
+        verdict = self.verdict(model, starts, band)
+        why = "its shape leaves no room on its `side`"
+        return _unproved(verdict, why) if verdict.crosses(band) else verdict
+
+
+def _unproved(verdict: Verdict, why: str) -> Verdict:
+    return verdict._replace(guarantee=replace(verdict.guarantee, kind="searched"), obstacle=why)

@@ -5,6 +5,7 @@ it cannot swing between them.
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
+from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tube import Tube
@@ -31,7 +33,7 @@ class Curves:
     def terms(self, error: float) -> int:
         return min(tube.terms(max(error, tube.narrowest)) for tube in self._tubes)
 
-    def best(self, terms: int, precision: float = 1e-7) -> Rational:
+    def best(self, terms: int, precision: float = 1e-7) -> Function:
         found = [tube.best(terms, precision) for tube in self._tubes]
         return min(found, key=lambda one: (max(self._rows.worst(one), self._negligible), len(one)))
 
@@ -66,5 +68,5 @@ def without_swings(rational: Rational, rows: Rows, goal: Goal, monitor: Monitor)
     chords = Rows(knots[:, None], np.interp(knots, x, own.y), np.interp(knots, x, own.unit))
     if chords.worst(rational) <= rows.worst(rational):
         return rational
-    both_sides = replace(goal, band=BANDS["both"])
-    return Curves(own, both_sides, monitor).best(len(rational), 1e-3)
+    both_sides = replace(goal, band=BANDS["both"], shape=None)
+    return cast(Rational, Curves(own, both_sides, monitor).best(len(rational), 1e-3))

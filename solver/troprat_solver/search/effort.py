@@ -10,6 +10,7 @@ RIDGE_PARAMETERS, FOLD_PARAMETERS, TOLERANCE_PARAMETERS = 1000, 1400, 2000
 
 # Terms, unless `max_terms` says otherwise. The lower is for a single model with no tolerance.
 SINGLE_TERMS, MOST_TERMS = 2000, 20_000
+SHAPED_TERMS = 1100  # Each takes a linear program. A tolerance may have five times as many.
 CURVE_NODES = 200  # Of one ridge.
 PRUNABLE = 1.5  # A grown model may be this many times the size that pruning leaves.
 DOMAIN_TERMS = 50  # On a whole domain there is no noise to say when to stop.

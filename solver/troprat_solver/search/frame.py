@@ -1,5 +1,7 @@
 """From raw rows to standardised ones, and from a standardised function back to a raw model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from troprat_solver.arrays import Floats
@@ -31,7 +33,8 @@ class Frame:
 
     def inner(self, goal: Goal) -> Goal:
         """The goal of the function, given the model's."""
-        return goal
+        own = self.center, self._c, self.varies, self.level, self.height
+        return replace(goal, shape=goal.shape.mapped(*own)) if goal.shape else goal
 
     def z(self, x: Floats) -> Floats:
         z = (x - self.center) * self._c

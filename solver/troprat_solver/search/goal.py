@@ -10,6 +10,7 @@ from troprat_solver.model import Domain, PiecewiseLinear, Rational
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.curvature import SIGNS
 from troprat_solver.problem.loss import LOSSES, Loss
+from troprat_solver.problem.shape import Shape
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.function import Function
@@ -34,6 +35,7 @@ class Goal:
     minimise: Measure = "terms"
     parameters: tuple[int, ...] = ()  # By their positions among the inputs that vary.
     curvature: int = 0  # 1 for convex, which leaves q one term, and −1 for concave.
+    shape: Shape | None = None  # What else it must do everywhere. Tables then do the work.
     factored: bool = False  # Whether the factored families take part.
     quick: bool = False  # Whether this is only a trial, to see what they would give.
     rounding: float = 0.0  # Of an error, in raw units.
@@ -51,6 +53,8 @@ class Goal:
         usual = effort.MOST_TERMS if factored else effort.SINGLE_TERMS
         usual = effort.DOMAIN_TERMS * targets if task.on_the_domain else usual
         usual = usual if options.max_error is None else effort.MOST_TERMS
+        if task.shape:
+            usual = min(usual, effort.SHAPED_TERMS * targets * (5 if options.max_error else 1))
         return cls(
             BANDS[options.side],
             LOSSES[options.loss],
@@ -61,11 +65,12 @@ class Goal:
                 1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300
             ),
             seed=options.seed,
-            minimise=options.minimise or "terms",
+            minimise=options.minimise if options.minimise in MEASURES else "terms",
             parameters=tuple(
                 at for at, one in enumerate(varying) if one in (options.parameters or ())
             ),
             curvature=SIGNS[options.curvature],
+            shape=task.shape,
             factored=factored,
             rounding=rounding,
         )

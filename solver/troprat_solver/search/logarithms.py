@@ -193,7 +193,9 @@ def frames(task: AutoTask, goal: Goal, several: bool) -> list[Frame]:
     """Those to search in. Several targets share their warps, so they get only those asked for."""
     sample = task.truth.rows(task.train) if task.truth else task.train
     plain, asked = Frame(sample, goal.relative), task.options.log
-    if not goal.factored or (sample.x.shape[1] == 1 and (task.sized_by_rows or task.on_the_domain)):
+    if goal.shape or not goal.factored:
+        return [plain]
+    if sample.x.shape[1] == 1 and (task.sized_by_rows or task.on_the_domain):
         return [plain]  # A curve can bend as any logarithm would.
     if asked is None:
         logs = promising(sample, goal.relative, not several)

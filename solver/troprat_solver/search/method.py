@@ -15,6 +15,7 @@ from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
 from troprat_solver.search import effort, folds, hint, sharing
+from troprat_solver.search.counting.method import Counting, with_room
 from troprat_solver.search.domain.method import on_the_domain
 from troprat_solver.search.families import FAMILIES, Family
 from troprat_solver.search.frame import Frame
@@ -32,7 +33,8 @@ def solve(
     tasks: Sequence[AutoTask], threads: int, callback: Callback | None, resume: Checkpoint | None
 ) -> list[tuple[Solution[PiecewiseLinear], Outcome]]:
     """For each target."""
-    first, journal = tasks[0], Journal(tasks, resume)
+    asked, journal = tasks, Journal(tasks, resume)
+    first, *_ = tasks = list(map(with_room, asked))
     goals = [Goal.of(task, len(tasks)) for task in tasks]
     spread = float(np.ptp(first.train.y) / np.median(first.train.unit(first.options.relative)))
     split = None if first.on_the_domain else folds.Split.of(tasks, goals[0])
@@ -40,10 +42,14 @@ def solve(
     deadline = first.deadline - journal.used - 4 * (time.monotonic() - first.started)
     with Monitor(journal.offered_to(callback), threads, deadline, spread) as monitor:
         journal.restore(monitor)
-        if split is None:
-            outcomes = on_the_domain(tasks, goals, monitor, journal)
-        else:
-            outcomes = _on_the_rows(tasks, goals, split, monitor, journal)
+        with monitor.part(1 if first.steps is None else effort.FACTORED_SHARE):
+            if split is None:
+                outcomes = on_the_domain(tasks, goals, monitor, journal)
+            else:
+                outcomes = _on_the_rows(tasks, goals, split, monitor, journal)
+        for at, found in enumerate(outcomes if first.steps is not None else ()):
+            with monitor.part(1 / (len(tasks) - at)):
+                outcomes[at] = Counting(asked[at], goals[at], monitor).outcome(found)
     if len(tasks) > 1 or (first.form == "factored" and outcomes[0].model.form == "single"):
         pairs = zip(outcomes, aligned([outcome.model for outcome in outcomes]), strict=True)
         outcomes = [outcome._replace(model=model, verdict=None) for outcome, model in pairs]

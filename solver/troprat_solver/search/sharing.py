@@ -20,7 +20,7 @@ MOST_GROWTH = 1.25  # No target's error may grow by more than this, whatever the
 
 def on_shared_knots(searches: list[Search], apart: list[Outcome], most: int) -> list[Outcome]:
     first, options = searches[0], [apart]
-    if not (first.goal.factored and first.teachable) or not np.ptp(first.rows.z):
+    if first.goal.shape or not (first.goal.factored and first.teachable and np.ptp(first.rows.z)):
         return apart
     room = most - sum(
         one.model.terms - len(s.best.function) for one, s in zip(apart, searches, strict=True)

@@ -16,10 +16,11 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.function import Function, as_model
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
+from troprat_solver.search.shaping.rows import none_found, within
 from troprat_solver.search.swings import Swings, clamped
 from troprat_solver.search.tabulation.groups import Groups
 from troprat_solver.search.teaching.teachers import Teachers
-from troprat_solver.search.trials import Candidate, Outcome, Rank, Search, Trial
+from troprat_solver.search.trials import UNFIT, Candidate, Outcome, Rank, Search, Trial
 
 WORSE_BY = 0.02  # A smaller model may have this much more error.
 ROUGH_ENOUGH = 3  # A tolerance over a teacher's RMS error.
@@ -103,6 +104,9 @@ class ToleranceSearch(Search):
     def compared_by(self, errors: Floats) -> float:
         return norm(errors, np.inf)
 
+    def shaped(self, function: Function, rows: Rows) -> Function | None:
+        return within(function, rows, self.aim, self.goal, self.monitor)
+
     def tried(self, candidate: Candidate) -> Trial:
         return self.trial([self.measured(candidate, self.folds[0])])
 
@@ -112,6 +116,8 @@ class ToleranceSearch(Search):
                 self.trials[place] = self._with_held_out(self.best)
 
     def outcome(self, best: Trial | None = None) -> Outcome:
+        if self.best.error > UNFIT / 2:
+            raise none_found(self.monitor)
         obstacle, plan = self._obstacle(), self.plan
         wavy = self.best.size.kind != "linear" and not self.goal.curvature
         if not best and self.met and self.rows.features > 1 and self.best.rational and wavy:
@@ -164,12 +170,12 @@ class ToleranceSearch(Search):
 
     def _with_held_out(self, trial: Trial) -> Trial:
         """With the errors of its recipe on the folds, if there is the time."""
-        goal, plan, (kind, function, refit, *_) = self.goal, self.plan, trial.candidate
+        plan, (kind, function, refit, *_) = self.plan, trial.candidate
 
         def errors(fold: Fold) -> Floats:
             assert fold.held is not None
             made = refit(fold.train) if refit and plan.refitted else function
-            return self.frame.errors(goal.on_side(made, fold.train), fold.held)
+            return self.frame.errors(self.conformed(made, fold.train) or made, fold.held)
 
         if plan.source and not len(trial.held_out) and (refit or not plan.refitted):
             with self.monitor.phase(
@@ -188,6 +194,8 @@ class ToleranceSearch(Search):
                 "Raise `max_terms`" if goal.capped else "That is the limit, so raise `max_error`"
             )
             return f"No model of up to {goal.most_terms:,} terms was found that does. {remedy}."
+        if goal.shape:
+            return "No model of this shape was found that does. Raise `max_error`."
         return (
             "Rounding is in the way: the tolerance is too fine for these numbers, or they span too"
             " many orders of magnitude. Taking logarithms may help."

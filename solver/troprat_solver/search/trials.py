@@ -24,6 +24,8 @@ from troprat_solver.search.tabulation.groups import Groups
 from troprat_solver.search.teaching import teachers as teaching
 from troprat_solver.search.teaching.teachers import Teachers
 
+UNFIT = 1e60  # The error of a candidate that cannot be given the goal's shape.
+
 
 class Candidate(NamedTuple):
     kind: Kind
@@ -129,6 +131,13 @@ class Search(ABC):
     @abstractmethod
     def compared_by(self, errors: Floats) -> float: ...
 
+    @abstractmethod
+    def shaped(self, function: Function, rows: Rows) -> Function | None: ...
+
+    def conformed(self, function: Function, rows: Rows) -> Function | None:
+        """On its side of the rows and in the goal's shape, if it can have that."""
+        return self.shaped(function, rows) if self.goal.shape else self.goal.on_side(function, rows)
+
     @property
     def box(self) -> Domain:
         """What a table must cover."""
@@ -152,9 +161,9 @@ class Search(ABC):
         return norm((held or train)[: effort.PROBES].errors(guides(train)), 2)
 
     def measured(self, candidate: Candidate, fold: Fold) -> Measured:
-        function = self.goal.on_side(candidate.function, fold.train)
-        fitted = fold.train.errors(function)
-        errors = fitted if fold.held is None else fold.held.errors(function)
+        function = (made := self.conformed(candidate.function, fold.train)) or candidate.function
+        fitted = fold.train.errors(function) + UNFIT * (not made)
+        errors = fitted if fold.held is None else fold.held.errors(function) + UNFIT * (not made)
         return Measured(candidate._replace(function=function), norm(fitted, np.inf), errors)
 
     def trial(self, across_folds: Sequence[Measured]) -> Trial:
@@ -170,11 +179,11 @@ class Search(ABC):
         self.record()
 
     def record(self) -> None:
-        size = self.best.size
-        self.monitor.record(size.max_error, validation_error=size.validation_max_error)
+        if (size := self.best.size).max_error < UNFIT / 2:
+            self.monitor.record(size.max_error, validation_error=size.validation_max_error)
 
     def sizes(self, curves: int, by_kind: bool) -> list[Size]:
         """The best trial of each size, or size and kind, counting the frame's `curves` too."""
         ranked = sorted(self.trials, key=lambda trial: (trial.terms, -trial.error))
         found = {(t.terms, by_kind and t.size.kind): t.size for t in ranked}.values()
-        return [replace(size, terms=size.terms + curves) for size in found]
+        return [replace(s, terms=s.terms + curves) for s in found if s.max_error < UNFIT / 2]

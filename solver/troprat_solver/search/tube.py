@@ -11,28 +11,34 @@ from troprat_solver.kernels.tube import thread_tube
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.curvature import minorant
+from troprat_solver.search.function import Function, Sum
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
+from troprat_solver.search.shaping import curves
 
 
 class Tube:
     def __init__(self, rows: Rows, goal: Goal, monitor: Monitor) -> None:
         self._rows = rows = rows[np.argsort(rows.z[:, 0], kind="stable")]
-        self._x, self._starts = np.unique(rows.z[:, 0], return_index=True)
+        self._places, self._starts = np.unique(rows.z[:, 0], return_index=True)
         self._band, self._curvature, self._monitor = goal.band, goal.curvature, monitor
+        self._shape = shape = goal.shape
+        self._x = np.union1d(self._places, shape.x) if shape else self._places
         self._hulls = np.empty((2, len(self._x) + 1, 2))
-        self._links = np.empty((min(len(self._x), goal.most_terms) + 2, 2))
-        repeats = len(self._x) < len(rows)
+        self._links = np.zeros((min(len(self._x), goal.most_terms) + 2, 2))
+        repeats = len(self._places) < len(rows)
         floor = goal.band.floor(rows.z, rows.y, rows.unit)[0] if repeats else 0.0
         rounding = 1e-14 * float((np.abs(rows.y) / rows.unit).max())
         self.narrowest = max(floor * (1 + 1e-9) + rounding, 1e-300)
-        # One level line fits in this.
-        self._widest = max(float(np.ptp(rows.y) / rows.unit.min()), self.narrowest) * 2
-        if self._curvature and self._overlap(self.narrowest) > 0:
-            from scipy.optimize import brentq
-
-            closed = brentq(self._overlap, self.narrowest, self._widest, xtol=1e-300, rtol=1e-8)
-            self.narrowest = closed * (1 + 1e-6) + rounding
+        # One level line fits in this or, under a shape, the plainest curve.
+        reach = curves.reach(shape, rows.y) if shape else float(np.ptp(rows.y))
+        self._widest = max(reach / float(rows.unit.min()), self.narrowest) * 2
+        if (self._curvature or shape) and self._overlap(self.narrowest) > 0:
+            low, high = self.narrowest, self._widest
+            while high > low * (1 + 1e-8):
+                middle = float(np.sqrt(low) * np.sqrt(high))
+                low, high = (middle, high) if self._overlap(middle) > 0 else (low, middle)
+            self.narrowest = high * (1 + 1e-6) + rounding
         self._seen: dict[tuple[float, bool], int] = {}
 
     def terms(self, error: float, joined: bool = True) -> int:
@@ -47,13 +53,13 @@ class Tube:
             return 0.0, self.narrowest
         known = [(error, count) for (error, way), count in self._seen.items() if way == joined]
         high = min([self._widest] + [error for error, count in known if count <= terms])
-        low = max(error for error, count in known if count > terms and error < high)
+        low = max((error for error, count in known if count > terms and error < high), default=high)
         while high > low * (1 + precision):
             middle = float(np.sqrt(low) * np.sqrt(high))
             low, high = (low, middle) if self.terms(middle, joined) <= terms else (middle, high)
         return low, high
 
-    def best(self, terms: int, precision: float = 1e-7) -> Rational:
+    def best(self, terms: int, precision: float = 1e-7) -> Function:
         """The curve of least error with at most this many terms."""
         walls = self._walls(self.bracket(terms, precision)[1])
         count = self._thread(walls, joined=True)
@@ -61,6 +67,8 @@ class Tube:
         lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
         if sign := self._curvature:
             return Rational.of(*(sign * lines, np.zeros((1, 2)))[::sign])
+        if self._shape:
+            return Sum([curves.from_lines(lines, self._x[[0, -1]], self._shape)])
         kinks = np.diff(lines, axis=0)
         flattest = int(np.abs(lines[:, 0]).argmin())
 
@@ -91,8 +99,11 @@ class Tube:
     def _walls(self, error: float) -> Floats:
         low, high = self._band.edges(self._rows.y, self._rows.unit, error)
         walls = np.stack([high, -low])
-        repeats = len(self._x) < len(high)
+        repeats = len(self._places) < len(high)
         walls = np.minimum.reduceat(walls, self._starts, axis=1) if repeats else walls
+        if self._shape:
+            walls = np.array([np.interp(self._x, self._places, wall) for wall in walls])
+            walls = curves.walls_for(self._shape, self._x, walls, 1e-9 * np.ptp([low, high]))
         if self._curvature:
             outer = int(self._curvature < 0)
             walls[outer] = minorant(self._x, walls[outer])

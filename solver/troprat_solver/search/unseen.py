@@ -16,8 +16,18 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
+from troprat_solver.search.shaping.rows import nearest, none_found
 from troprat_solver.search.teaching.lessons import labelled
-from troprat_solver.search.trials import Candidate, Measured, Outcome, Rank, Search, Series, Trial
+from troprat_solver.search.trials import (
+    UNFIT,
+    Candidate,
+    Measured,
+    Outcome,
+    Rank,
+    Search,
+    Series,
+    Trial,
+)
 
 # Twice the terms must lower the error by 2 to this power: by 3.5%, or by 1% if any form will do,
 THRIFT, FACTORED_THRIFT = 0.05, 0.015
@@ -57,6 +67,9 @@ class ModelSelection(Search):
 
     def compared_by(self, errors: Floats) -> float:
         return self.goal.loss.score(errors)
+
+    def shaped(self, function: Function, rows: Rows) -> Function | None:
+        return nearest(function, rows, self.goal, self.monitor)
 
     def score(self, error: float, terms: int) -> float:
         """Lower is better."""
@@ -137,15 +150,15 @@ class ModelSelection(Search):
         best, frame, monitor = best or self.best, self.frame, self.monitor
         with monitor.phase("held_out", None):
             plane = monitor.run(partial(plane_errors, self.folds, self.goal))
+            function = monitor.run(partial(self.conformed, best.function, self.rows))
+        if not function or best.error > UNFIT / 2:
+            raise none_found(monitor)
         pairs = zip(best.candidates, self.folds, strict=True)
         errors = np.concatenate([frame.errors(c.function, f.held or f.train) for c, f in pairs])
         held_out = self.plan.held_out(errors, plane, chose_model=True)
         chosen_by: Basis = "held_out_error" if held_out else "training_error"
-        model, error = (
-            frame.model(self.goal.on_side(best.function, self.rows)),
-            self.compared_by(errors),
-        )
-        sizes = self.sizes(model.terms - len(best.function), by_kind=True)
+        model, error = frame.model(function), self.compared_by(errors)
+        sizes = self.sizes(model.terms - len(function), by_kind=True)
         summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
         rank = Rank(False, False, self.score(error, model.terms))
         return Outcome(model, summary, error, rank, between_levels=self._between_levels(best))
@@ -194,7 +207,8 @@ class ModelSelection(Search):
         """Made again from all the rows, unless a fold's model is the safer choice."""
         goal, first = self.goal, best.candidate
         assert first.refit
-        again, rows = goal.on_side(first.refit(self.rows), self.rows), self.rows
+        rows = self.rows
+        again = self.conformed(first.refit(rows), rows) or first.function
         moved = np.abs(rows.errors(again) - rows.errors(first.function)).max()
         # No held-out row vouches for it, so it must stay near a model that they do vouch for.
         vouched = best.size.validation_max_error or best.size.max_error

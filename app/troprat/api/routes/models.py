@@ -10,7 +10,7 @@ from troprat.api.schemas.models import Model, ModelImport, ModelSummary
 from troprat.api.schemas.reports import Evaluation, EvaluationRequest, StoredReport
 from troprat.api.wire import AppContext, Body, array_reply, parse
 from troprat.db.tables import StoredModel
-from troprat.services import evaluation, model_import, models
+from troprat.services import evaluation, inversion, model_import, models
 from troprat_solver import to_document
 
 router = APIRouter(prefix="/models", tags=["models"])
@@ -58,6 +58,15 @@ def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
     request = parse(context, EvaluationRequest, body)
     given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
     return Evaluation.model_validate(evaluation.evaluate(context, id, request.dataset_id, given))
+
+
+@router.post("/{id}/inverse", status_code=201, response_model=Model)
+@admitted
+def invert_model(context: AppContext, id: str, creation: Creation, response: Response) -> Response:
+    """Store the exact inverse of a strictly monotone model of one input."""
+    row = creation.once([], lambda key: inversion.create(context, id, key), models.get)
+    response.headers["Location"] = f"/models/{row.id}"
+    return Response(_whole(row).body, 201, response.headers, "application/json")
 
 
 @router.delete("/{id}", status_code=204)

@@ -22,6 +22,21 @@ class StartModel(Request):
     model_id: str
 
 
+Numbers = Annotated[
+    float | Annotated[list[float], Field(fail_fast=True)], expecting("a number, or a list of them")
+]
+
+
+class Pin(Request):
+    x: Numbers = Field(description="For each feature.")
+    y: Numbers = Field(description="For each target.")
+
+
+_Ends = Annotated[list[float | None], Field(min_length=2, max_length=2, fail_fast=True)]
+Bounds = Annotated[
+    _Ends | Annotated[dict[str, _Ends], Field(fail_fast=True)],
+    expecting("[low, high], where either may be null, or an object with those by target"),
+]
 Degree = Annotated[
     NonNegativeInt | Annotated[list[NonNegativeInt], Field(fail_fast=True)],
     expecting("an integer from 0, or a list with one for each feature"),
@@ -51,6 +66,10 @@ _FORMS: dict[str, Any] = {
     "log": Names,
     "parameters": Names,
     "max_error": Tolerance,
+    "monotone": Annotated[dict[str, Literal["increasing", "decreasing"]], Field(fail_fast=True)],
+    "through": Annotated[list[Pin], Field(fail_fast=True)],
+    "bounds": Bounds,
+    "resolution": Annotated[dict[str, PositiveFloat], Field(fail_fast=True)],
     "degree": Degree,
     "exponents": Exponents,
     "scale": Scale,

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, create_model
 
 from troprat.api.schemas.common import Reply, Request
 from troprat_catalog.options import LossName, Side
-from troprat_solver import Against, GuaranteeKind, Kind
+from troprat_solver import Against, Checked, GuaranteeKind, Kind
 
 _ROW = "In the dataset, counting from 0."
 _AS_FITTED = "Default: as the model was fitted."
@@ -104,6 +104,29 @@ class Hint(Reply):
     )
 
 
+class Point(Reply):
+    x: list[float]
+    y: float
+
+
+class Shape(Reply):
+    """What holds at every point of the domain, by the way that the model is built."""
+
+    monotone: list[Literal["increasing", "decreasing"] | None] = Field(description="By feature.")
+    min_slope: float | None
+    curvature: Literal["convex", "concave"] | None
+    through: list[Point]
+    bounds: list[float | None] = Field(min_length=2, max_length=2)
+
+
+class Integer(Reply):
+    """Of the `fixed` export's function."""
+
+    steps: list[float] = Field(description="Of each feature, and then of the target.")
+    max_error: float = Field(description="Against what the guarantee is against.")
+    checked: Checked
+
+
 class Report(Findings):
     """The findings on the training rows, and how the model was chosen."""
 
@@ -117,6 +140,8 @@ class Report(Findings):
     between_rows: Guarantee | None = Field(
         description="For a tolerance on the rows of a curve or a full grid: against interpolation."
     )
+    shape: Shape | None
+    integer: Integer | None = Field(description="For a fit with a `resolution`.")
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.

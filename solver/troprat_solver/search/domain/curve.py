@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from troprat_solver.model import Rational
 from troprat_solver.problem.samples import Sample
 from troprat_solver.report import Size, SizeBound
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.frame import Frame
+from troprat_solver.search.function import Function
 from troprat_solver.search.learning.grower import sizes
 from troprat_solver.search.tube import Tube
 
@@ -33,15 +33,15 @@ class CurveFitter(Fitter):
                 )
                 tube, frame = self._tube()
                 terms = min(run(partial(tube.terms, max(self.aim, tube.narrowest))), most)
-                rational, self._frame = run(partial(tube.best, terms)), frame
-                self.kind = "curve" if len(rational) > 2 else "linear"
-                self._keep(rational)
+                curve, self._frame = run(partial(tube.best, terms)), frame
+                self.kind = "curve" if len(curve) > 2 else "linear"
+                self._keep(curve)
             run(partial(self._describe, tube, terms))
 
-    def _keep(self, rational: Rational) -> None:
-        self.model = self._frame.model(rational)
-        self.error = self._frame.rows(self.sample).worst(rational)
-        self.sizes = [Size(len(rational), self.kind, self.error, None)]
+    def _keep(self, function: Function) -> None:
+        self.model = self._frame.model(function)
+        self.error = self._frame.rows(self.sample).worst(function)
+        self.sizes = [Size(len(function), self.kind, self.error, None)]
         self.monitor.record(self.error)
 
     def _tube(self) -> tuple[Tube, Frame]:
@@ -49,7 +49,7 @@ class CurveFitter(Fitter):
         x, y, _ = self.sample
         steepest = x[(np.abs(np.diff(y)) / np.abs(np.diff(x, axis=0)).max(axis=1)).argmax()]
         frame = Frame(self.sample, self.goal.relative, (steepest, np.ptp(x, axis=0)))
-        return Tube(frame.rows(self.sample), self.goal, self.monitor), frame
+        return Tube(frame.rows(self.sample), frame.inner(self.goal), self.monitor), frame
 
     def _describe(self, tube: Tube, terms: int) -> None:
         """Smaller curves, and a bound on the size. One for some rows holds for the whole domain."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
-from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
@@ -17,10 +17,14 @@ from troprat_solver.search import effort
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.goal import Goal
+from troprat_solver.search.shaping.rows import none_found
+from troprat_solver.search.shaping.witness import Witness
 from troprat_solver.search.trials import Outcome, Rank
 
 ROUNDS = 12
 AS_EXPECTED = 1.01  # Times the error that the fitter saw. More means that it missed something.
+SHAPING = 0.7  # Of the aim, for the next try, when a shape has cost more than the aim left.
+STALLED = 0.995  # Of the last try's error.
 
 F = TypeVar("F", bound=Fitter)
 
@@ -28,15 +32,22 @@ F = TypeVar("F", bound=Fitter)
 def fitter_for(
     make: Callable[..., F], task: AutoTask, goal: Goal, monitor: Monitor, *more: Any
 ) -> F:
-    """It aims at both sides, a little inside what the goal's side leaves of the tolerance."""
-    truth, band, tolerance = task.truth, goal.band, task.options.max_error
+    """It aims a little inside what moving its model to the goal's side leaves of the tolerance."""
+    truth, tolerance = task.truth, task.options.max_error
+    own = goal.band if goal.shape and task.varying == 1 else BANDS["both"]
+    band = _moving(goal, own)
     assert truth
     sample = truth.rows(task.train)
     even = tolerance and band.two_sided(tolerance, goal.relative * np.sign(sample.y[0]))
-    share = 1 - MARGIN * (1 + abs(band.sign))
+    share = 1 - MARGIN * (1 + abs(goal.band.sign)) * (5 if goal.shape else 1)
     if isinstance(truth, Simulator) and even:
         share *= 1 - truth.doubt(even)
-    return make(truth, sample, replace(goal, band=BANDS["both"]), even, share, monitor, *more)
+    return make(truth, sample, replace(goal, band=own), even, share, monitor, *more)
+
+
+def _moving(goal: Goal, fitted: Band) -> Band:
+    """The side that a model has still to be moved to. A shaped curve is fitted on its own."""
+    return BANDS["both"] if fitted.sign else goal.band
 
 
 def improved(fitter: F, attempt: int = 0) -> F:
@@ -49,37 +60,50 @@ def expected_rank(fitter: Fitter, goal: Goal) -> Rank:
     """The rank of its outcome, if its model is as good as it looks and can be proved."""
     if fitter.met and fitter.tolerance:
         return Rank(False, False, goal.size(fitter.model, fitter.truth.domain))
-    return Rank(True, False, goal.band.one_sided(fitter.error, _outwards(fitter)))
+    return Rank(True, False, _sided(fitter, goal, fitter.error))
 
 
 def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     """For a fitter that has been `improved` once."""
     truth, band, tolerance = fitter.truth, goal.band, task.options.max_error
     monitor = fitter.monitor
-    outwards = _outwards(fitter)
     verifier = Verifier(truth, goal.relative, tolerance, monitor)
+    witness = goal.shape and Witness(truth, goal, tolerance, monitor, truth.rows(task.train).x)
 
     def rank(verdict: Verdict) -> tuple[bool, bool, float]:
         return verdict.error > (tolerance or 0), bool(verdict.obstacle), verdict.error
 
     best: tuple[PiecewiseLinear, Verdict, SearchSummary] | None = None
+    stalls = 0
     for attempt in range(ROUNDS):
         if attempt:
             improved(fitter, attempt)
         if isinstance(truth, Simulator):
             with monitor.phase("sampling", 1.0):
                 _check(truth, fitter)
-        starts = truth.rows(fitter.sample).x
-        model, verdict = verifier.onto_side(fitter.model, starts, band)
+        if not witness:
+            model, verdict = verifier.onto_side(fitter.model, truth.rows(fitter.sample).x, band)
+        elif made := witness.verified(fitter.model):
+            model, verdict = made
+        elif fitter.met and not monitor.expired:  # More knots may leave room for the shape.
+            fitter.learn(witness.known[:1], SHAPING / 2)
+            continue
+        else:
+            break
+        stalls += bool(witness and best and verdict.error > STALLED * best[1].error)
         if not best or rank(verdict) < rank(best[1]):
-            best = model, verdict, _summary(fitter, goal, tolerance, outwards)
+            best = model, verdict, _summary(fitter, goal, tolerance)
         found, expected = verdict.error, tolerance or 0
         if not fitter.met:  # A loose proof has nothing to teach.
-            found, expected = verdict.seen, band.one_sided(fitter.error, outwards) * AS_EXPECTED
+            found, expected = verdict.seen, _sided(fitter, goal, fitter.error) * AS_EXPECTED
         if found <= max(expected, goal.negligible) or verdict.obstacle or monitor.expired:
             break
-        fitter.learn(verdict.faults, 1 - min(MARGIN * 3**attempt, 0.05))
-    assert best
+        if stalls > 1 or (witness and not fitter.met):  # The shape itself is in the way.
+            break
+        lowered = 1 - min(MARGIN * 3**attempt, 0.05)
+        fitter.learn(verdict.faults, min(lowered, SHAPING) if witness else lowered)
+    if not best:
+        raise none_found(monitor)
     model, verdict, summary = best
     missed = verdict.error > (tolerance or 0)
     cost = verdict.seen if missed else goal.size(model, truth.domain)
@@ -87,8 +111,10 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     return Outcome(model, summary, verdict.error, order, _obstacle(fitter), verdict)
 
 
-def _outwards(fitter: Fitter) -> float:
-    return float(fitter.goal.relative * np.sign(fitter.sample.y[0]))
+def _sided(fitter: Fitter, goal: Goal, error: float) -> float:
+    """A fitter's error, as it is on the goal's side."""
+    outwards = float(goal.relative * np.sign(fitter.sample.y[0]))
+    return _moving(goal, fitter.goal.band).one_sided(error, outwards)
 
 
 def _check(simulator: Simulator, fitter: Fitter) -> None:
@@ -103,11 +129,11 @@ def _check(simulator: Simulator, fitter: Fitter) -> None:
     simulator.tabulate()
 
 
-def _summary(fitter: Fitter, goal: Goal, tolerance: float | None, outwards: float) -> SearchSummary:
+def _summary(fitter: Fitter, goal: Goal, tolerance: float | None) -> SearchSummary:
     """With its errors as they are on the goal's side."""
 
     def sided(error: float) -> float:
-        return tolerance or 0 if error == fitter.tolerance else goal.band.one_sided(error, outwards)
+        return tolerance or 0 if error == fitter.tolerance else _sided(fitter, goal, error)
 
     sizes = [replace(size, max_error=sided(size.max_error)) for size in fitter.sizes]
     found = fitter.size_bound if fitter.truth.provable else None
@@ -119,6 +145,8 @@ def _obstacle(fitter: Fitter) -> str:
     largest, goal = max(size.terms for size in fitter.sizes), fitter.goal
     if fitter.monitor.timed_out:
         return "The time limit struck first. Raise `time_limit`."
+    if fitter.met and goal.shape:
+        return "No model of this shape was found that does. Raise `max_error`."
     if fitter.met:
         return (
             "Each model failed at points that the last had not shown, or by rounding. The function"

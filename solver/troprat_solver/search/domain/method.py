@@ -48,7 +48,8 @@ def on_the_domain(
             step = partial(_journalled, journal, monitor, target)
             winners.append(_best(task, goal, len(tasks) > 1, monitor, step))
     own, apart = map(list, zip(*winners, strict=True))
-    if len(tasks) == 1 or not goals[0].factored or not all(t.options.max_error for t in tasks):
+    shareable = goals[0].factored and not goals[0].shape
+    if len(tasks) == 1 or not shareable or not all(task.options.max_error for task in tasks):
         return apart
     return _on_shared_knots(tasks, goals, own, apart, monitor)
 
@@ -88,13 +89,15 @@ def _best(
         return sorted(own, key=lambda pair: pair[1].rank)[:1]
 
     if goal.factored and features > 1:
-        kinds = product(tried, (False, True) if features >= MOST_AXES else (False,))
+        kinds = product(
+            tried, (False, True) if features >= MOST_AXES and not goal.shape else (False,)
+        )
         ways = [(f, partial(tables.TableFitter, frame=f, ridges=ridges)) for f, ridges in kinds]
         with monitor.part(len(ways) / (len(ways) + 1)):
             found += step("tables", partial(contest, ways))
     met = [_terms_to_beat(one, goal, several) for _, one in found if not one.rank.missed]
     reach = effort.TOLERANCE_PARAMETERS // (features + 1)
-    if not found or (tried[-1].exact and min(met, default=0) <= reach):
+    if not found or (tried[-1].exact and not goal.shape and min(met, default=0) <= reach):
         most = min([most, *(int(effort.PRUNABLE * terms) for terms in met)])
         single = [(tried[-1], partial(SINGLE.get(features, ScatterFitter), rivalled=bool(met)))]
         found[:0] = step("single", partial(contest, single))

@@ -28,9 +28,12 @@ class Family(NamedTuple):
     for_unseen_rows: Callable[[ModelSelection], None] = lambda _: None
     for_tolerance: Callable[[ToleranceSearch], None] = lambda _: None
     factored: bool = False
+    shapes: bool = False  # Whether its models can be given a shape without a `curvature`.
 
     def run(self, search: Search) -> None:
-        if self.factored and not search.goal.factored:
+        goal = search.goal
+        shaped = goal.shape and not goal.curvature
+        if (self.factored and not goal.factored) or (shaped and not self.shapes):
             return
         if isinstance(search, ModelSelection):
             self.for_unseen_rows(search)
@@ -39,10 +42,10 @@ class Family(NamedTuple):
 
 
 FAMILIES = [
-    Family("linear", linear.for_unseen_rows, linear.for_tolerance),
-    Family("curve", curve.for_unseen_rows, curve.for_tolerance),
-    Family("table", table.for_unseen_rows, table.for_tolerance, factored=True),
-    Family("table_sum", table_sum.for_unseen_rows, table_sum.for_tolerance, factored=True),
+    Family("linear", linear.for_unseen_rows, linear.for_tolerance, shapes=True),
+    Family("curve", curve.for_unseen_rows, curve.for_tolerance, shapes=True),
+    Family("table", table.for_unseen_rows, table.for_tolerance, True, shapes=True),
+    Family("table_sum", table_sum.for_unseen_rows, table_sum.for_tolerance, True, shapes=True),
     Family("ridges", ridges.for_unseen_rows, ridges.for_tolerance, factored=True),
     Family("learned", learned.for_unseen_rows, learned.for_tolerance),
     Family("lattice", lattice.for_unseen_rows, lattice.for_tolerance),

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from troprat_solver.model import Rational
 from troprat_solver.report import SizeBound
 from troprat_solver.search.curves import Curves
 from troprat_solver.search.effort import SEARCH_SHARE
 from troprat_solver.search.families import learned
+from troprat_solver.search.function import Function
 from troprat_solver.search.learning.grower import sizes
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tolerance import ToleranceSearch
@@ -35,7 +35,7 @@ def for_unseen_rows(search: ModelSelection) -> None:
 def for_tolerance(search: ToleranceSearch) -> None:
     if search.finished or search.rows.features > 1:
         return
-    if not search.goal.loss.minimax:  # A band ignores the loss, so it is the last resort.
+    if not (search.goal.loss.minimax or search.goal.shape):  # A band ignores the loss.
         learned.grow_and_prune(search)
     if not search.finished:
         with search.monitor.phase("curve", SEARCH_SHARE):
@@ -69,7 +69,7 @@ def _try_curves(search: ToleranceSearch) -> None:
         search.add(run(partial(tried, smaller, 1e-3)))
 
 
-def _refitted(search: Search, terms: int, precision: float, rows: Rows) -> Rational:
+def _refitted(search: Search, terms: int, precision: float, rows: Rows) -> Function:
     if not np.ptp(rows.z):
         return search.goal.best_plane(rows)
     return Curves(rows, search.goal, search.monitor).best(terms, precision)

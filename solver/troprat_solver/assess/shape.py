@@ -1,0 +1,58 @@
+"""The shape that a model has, and what error the data's disagreement with it forces."""
+
+import numpy as np
+
+from troprat_solver.assess.advice import amount
+from troprat_solver.model import PiecewiseLinear
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.grid import combinations
+from troprat_solver.problem.samples import Labels, Sample
+from troprat_solver.problem.shape import DIRECTIONS, conflict, suspects
+from troprat_solver.problem.shaping import described
+from troprat_solver.problem.task import AutoTask
+from troprat_solver.report import Point, ShapeReport
+
+EXTREMES = 1000  # Of the rows that the model is most over, and most under.
+POINTS = 20_000  # Of a grid on a formula.
+
+
+def stated(task: AutoTask) -> ShapeReport | None:
+    options, shape = task.options, task.shape
+    if not (options.monotone or options.through or options.bounds is not None or options.curvature):
+        return None
+    if not shape:
+        return ShapeReport([None] * len(task.domain.min), None, options.curvature, [], [None, None])
+    words = {sign: word for word, sign in DIRECTIONS.items()}
+    return ShapeReport(
+        monotone=[words.get(int(sign)) for sign in shape.signs],
+        min_slope=None if options.resolution else options.min_slope,
+        curvature=options.curvature,
+        through=list(map(Point, shape.x.tolist(), shape.y.tolist())),
+        bounds=[float(end) if np.isfinite(end) else None for end in (shape.low, shape.high)],
+    )
+
+
+def contradiction(model: PiecewiseLinear, task: AutoTask, labels: Labels) -> tuple[float, str]:
+    """The error that it forces, and that in words. A good model errs most at the rows at fault."""
+    shape, options, sample = task.shape, task.options, task.train
+    if not shape:
+        return 0.0, ""
+    if (
+        task.truth
+        and task.truth.against != "linear"
+        and (each := POINTS ** (1 / model.features)) > 2
+    ):
+        x = combinations(list(np.linspace(*task.domain, int(each)).T))
+        x = np.vstack([x, shape.x.clip(*task.domain)])
+        sample = Sample(x, task.truth(x), np.arange(len(x)))
+    order = np.argsort((model.predict(sample.x) - sample.y) / sample.unit(options.relative))
+    chosen = suspects(shape, sample.x, sample.y)
+    chosen[order[:EXTREMES]] = chosen[order[-EXTREMES:]] = True
+    sample = sample.subset(chosen)
+    found = conflict(shape, sample.x, sample.y, sample.unit(options.relative), BANDS[options.side])
+    if not 0 < found.error < np.inf:
+        return 0.0, ""
+    return found.error, (
+        f"{described(found, task, shape, sample, labels)} So no model of this shape has an error"
+        f" under {amount(found.error, options.relative)}."
+    )

@@ -1,0 +1,85 @@
+"""A model as C with integers alone: no floating point, division, allocation or library call."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from troprat_solver.errors import InvalidInput
+from troprat_solver.export import text
+from troprat_solver.export.code.fixed_parts import Source
+from troprat_solver.export.subject import Accuracy, Export, Exportable
+from troprat_solver.integer.function import IntegerFunction, stored_bytes
+from troprat_solver.integer.targets import integer_functions
+
+_CHECKED = {
+    "every_code": "Checked on every input code: {} is within {} of {}.",
+    "bounded": "By the model's error and a bound on the rounding, {} is within {} of {}.",
+    "rows": "At the nearest counts to each fitted row, {} is within {} of its target.",
+}
+
+
+def to_fixed(subject: Exportable) -> Export:
+    """In the counts of its `resolution`."""
+    if subject.resolution is None or subject.origin is not None:
+        raise InvalidInput("Integer code needs a model with a `resolution`, and takes no `origin`.")
+    found = integer_functions(subject.model, subject.box("to clamp to"), subject.resolution)
+    source, several = Source(subject.name, subject.width), len(found) > 1
+    results = [source.result(function) for function, _ in found]
+    head = f"{subject.name}_predict(const int32_t x[{subject.width}]"
+    head = f"void {head}, int32_t y[{len(found)}])" if several else f"int32_t {head})"
+    ends = [f"y[{at}] = {one};" if several else f"return {one};" for at, one in enumerate(results)]
+    comment = (f" * {line}".rstrip() for line in _description(subject, found))
+    lines = [
+        "/* A piecewise-linear model in integers, exported by troprat.",
+        " *",
+        *comment,
+        " */",
+        "#include <stdint.h>\n",
+        f'#ifdef __cplusplus\nextern "C"\n#endif\n{head};\n',
+        *source.definitions,
+        head,
+        "{",
+        *(f"    {line}" for line in (*source.statements(), *ends)),
+        "}\n",
+    ]
+    return Export("\n".join(lines).encode())
+
+
+def _description(subject: Exportable, found: Sequence[tuple[IntegerFunction, float]]) -> list[str]:
+    notes = [*_scaling(subject, [function for function, _ in found])]
+    lines = [line for note in notes for line in textwrap.wrap(note, text.WIDTH - 4)]
+    for accuracy, (_, deviation), name in zip(
+        subject.accuracies, found, _results(subject), strict=True
+    ):
+        lines += textwrap.wrap(_error(subject, accuracy, deviation, name), text.WIDTH - 4)
+    return [
+        *lines,
+        "",
+        "Of the model itself, in values:",
+        *text.description(subject, "x[{}]", "y[{}]"),
+    ]
+
+
+def _results(subject: Exportable) -> list[str]:
+    count = subject.model.targets
+    return [f"y[{at}]" for at in range(count)] if count > 1 else ["the result"]
+
+
+def _scaling(subject: Exportable, functions: Sequence[IntegerFunction]) -> Iterator[str]:
+    steps, first = np.array(subject.resolution, float).tolist(), functions[0]
+    yield "A value is its count times its step."
+    for at, (low, high) in enumerate(zip(first.low, first.high, strict=True)):
+        yield f"x[{at}] has a step of {steps[at]!r}, and is clamped to the counts {low} to {high}."
+    for name, step in zip(_results(subject), steps[subject.width :], strict=True):
+        yield f"{name.capitalize() if ' ' in name else name} has a step of {step!r}."
+    yield f"The tables take {stored_bytes(functions)} bytes. No input overflows."
+
+
+def _error(subject: Exportable, accuracy: Accuracy, deviation: float, name: str) -> str:
+    near = f"At any input, {name} is within {deviation + 5e-3:.2f} counts of the model."
+    if not accuracy.integer:
+        return near
+    error = f"{accuracy.integer.max_error!r}{' times |y|' * subject.relative}"
+    truth = text.TRUTHS.get(accuracy.guarantee.against if accuracy.guarantee else "", "the rows")
+    return f"{_CHECKED[accuracy.integer.checked].format(name, error, truth)} {near}"

@@ -1,0 +1,39 @@
+"""A whole model in integer arithmetic."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from troprat_solver.errors import InvalidInput
+from troprat_solver.integer.function import IntegerFunction
+from troprat_solver.integer.rounding import rounded_curve
+from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model.extent import output_range
+
+
+def integer_functions(
+    model: PiecewiseLinear, domain: Domain, resolution: Sequence[float]
+) -> list[tuple[IntegerFunction, float]]:
+    """For each target, with the furthest that it is from the model, in counts.
+
+    `resolution` has the step of each feature and then of each target. A curve that does not lie
+    on whole counts, such as an inverse, is put onto them.
+    """
+    steps, features, found = np.array(resolution, float), model.features, []
+    if steps.shape != (features + model.targets,) or not (steps > 0).all():
+        raise InvalidInput("`resolution` must have a step above 0 for each feature and target")
+    outputs = list(map(model.output, range(model.targets)))
+    ends = np.vstack([np.transpose(domain), *(output_range(one, domain) for one in outputs)])
+    if (np.maximum(np.abs(ends).max(axis=1), np.ptp(ends, axis=1)) / steps >= 2**31 - 2).any():
+        raise InvalidInput("`resolution` is so fine that this model's counts would overflow")
+    for output, step in zip(outputs, steps[features:], strict=True):
+        own, moved = np.append(steps[:features], step), 0.0
+        try:
+            function = IntegerFunction.of(output, domain, own)
+        except InvalidInput:
+            if features > 1:
+                raise
+            output, moved = rounded_curve(output, domain, own)
+            function = IntegerFunction.of(output, domain, own)
+        found.append((function, moved + function.deviation))
+    return found

@@ -1,0 +1,46 @@
+"""The inverse of a strictly monotone model of one input."""
+
+import numpy as np
+
+from troprat_solver.arrays import Floats, Marks
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model.domain import Domain
+from troprat_solver.model.factored import FactoredModel, PiecewiseLinear
+from troprat_solver.model.segments import knots
+from troprat_solver.model.table import Table
+
+FLAT = 1e-13  # Of the largest |y|: a rise that is only rounding.
+
+
+def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredModel, Domain]:
+    """The curve through its breakpoints with x and y swapped, and the range that it covers."""
+    if (model.features, model.targets) != (1, 1):
+        raise InvalidInput(
+            f"Only a model of one feature and one target has an inverse, and this one has"
+            f" {model.features} and {model.targets}."
+        )
+    if domain is None or not domain.radius[0]:
+        raise InvalidInput("This model needs a `domain` of some width, to be inverted on.")
+    y = model.predict(x := knots(model, domain))
+    sign, rounding = 1 if y[-1] >= y[0] else -1, FLAT * np.abs(y).max()
+    apart = np.append(True, np.diff(x) > 1e-12 * domain.radius[0])  # A sliver is no stretch.
+    x, y = x[apart], y[apart]
+    rises = sign * np.diff(y)
+    if (wrong := rises < -rounding).any():
+        raise InvalidInput(
+            f"This model has no inverse: it {'falls' if sign > 0 else 'rises'} from x ="
+            f" {_stretch(x, wrong)}, and not elsewhere. Fit it with `monotone`."
+        )
+    if (flat := rises <= rounding).any():
+        raise InvalidInput(
+            f"This model has no inverse: it is flat from x = {_stretch(x, flat)}. Fit it with"
+            " `monotone` and a `min_slope`."
+        )
+    x, y = x[::sign], y[::sign]
+    return FactoredModel([Table.curve(y, x)]), Domain(y[:1].copy(), y[-1:].copy())
+
+
+def _stretch(x: Floats, marked: Marks) -> str:
+    """The first run of marked segments."""
+    first = int(marked.argmax())
+    return f"{x[first]:.9g} to {x[first + np.append(marked[first:], False).argmin()]:.9g}"

@@ -1,0 +1,59 @@
+"""Steps of `resolution` that no integer code could work with."""
+
+import numpy as np
+
+from troprat_solver.arrays import Floats
+from troprat_solver.errors import InvalidInput
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.task import AutoTask
+
+MOST_COUNTS = 10**9  # Either side of 0, which leaves a 32-bit integer room for a difference.
+ROUNDING = 1.05  # Steps of y that a band must be wide, to hold a count and some error.
+
+
+def counts(values: Floats, steps: Floats | float) -> Floats:
+    return np.asarray(np.rint(values / steps))
+
+
+def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
+    (x, y, _), options, steps = task.train, task.options, np.asarray(task.steps)
+    names = [*map(labels.feature, range(x.shape[1])), labels.target(target)]
+    ends = np.column_stack([np.array(task.domain), [y.min(), y.max()]])
+    for name, own, step in zip(names, ends.T, steps, strict=True):
+        if np.abs(own).max() >= MOST_COUNTS * step:
+            raise InvalidInput(
+                f"`resolution` {step:g} is too fine for {name}, which would pass {MOST_COUNTS:,}"
+                " counts. Take a coarser step, or subtract an offset from the column."
+            )
+    if (tolerance := options.max_error) is None:
+        return
+    band, unit = BANDS[options.side], task.train.unit(options.relative)
+    if (widest := sum(band) * tolerance * unit.min() / ROUNDING) < steps[-1]:
+        raise InvalidInput(
+            f"`resolution` {steps[-1]:g} is too coarse for {names[-1]}: rounding alone would use up"
+            f" `max_error`. Take a step under {widest:.3g}."
+        )
+    if task.truth:  # A knot lies on a count, so the model is straight from one to the next.
+        some = np.s_[:: 1 + len(y) // 5000]
+        forced = [_bend(task, x[some], at) / unit[some] for at in range(x.shape[1])]
+        error, at = max((one.max() / sum(band), at) for at, one in enumerate(forced))
+        which = names[at]
+    else:
+        rounded = band.floor(counts(x, steps[:-1]), y, unit)[0]
+        error, which = rounded * (band.floor(x, y, unit)[0] < tolerance), ", ".join(names[:-1][:8])
+    if error > tolerance:
+        raise InvalidInput(
+            f"`resolution` is too coarse for {which}: within one count the target varies so much"
+            f" that the error would be {error:.3g}, which is over `max_error`."
+        )
+
+
+def _bend(task: AutoTask, x: Floats, feature: int) -> Floats:
+    """How far the truth is from its chord, between the counts of one feature."""
+    assert task.truth
+    step, low, high = np.asarray(task.steps)[feature], x.copy(), x.copy()
+    low[:, feature] = np.floor(x[:, feature] / step) * step
+    high[:, feature] = low[:, feature] + step
+    low, high = low.clip(*task.domain), high.clip(*task.domain)
+    return np.abs(task.truth(low / 2 + high / 2) - task.truth(low) / 2 - task.truth(high) / 2)

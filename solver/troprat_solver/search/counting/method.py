@@ -1,0 +1,128 @@
+"""From a sum of tables to the smallest that keeps the tolerance in integer arithmetic.
+
+Plans are tried from the smallest up. A linear program gives a plan's values, with room for the
+rounding, and then the integer function itself is checked.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from troprat_solver.integer.function import FRACTIONS
+from troprat_solver.integer.rounding import free_bits, in_counts, rounded
+from troprat_solver.model import PiecewiseLinear, Table
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.task import AutoTask
+from troprat_solver.search import effort
+from troprat_solver.search.counting import layouts
+from troprat_solver.search.counting.checks import Made, checked
+from troprat_solver.search.counting.plans import Plan, plans
+from troprat_solver.search.function import Sum
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.rows import Rows
+from troprat_solver.search.shaping.rows import in_raw_units, moved, none_found
+from troprat_solver.search.shaping.walls import Walls
+from troprat_solver.search.shaping.witness import Witness
+from troprat_solver.search.trials import Outcome
+
+SCALES = (2 ** (np.arange(16, -49, -1) / 16)).tolist()
+KNOTS, VALUES = 0.98, 0.75  # Rounding those leaves this share of a tolerance, less so many counts.
+TRIES = 40  # Of each layout and width.
+ROUNDING = "Rounding to whole counts is in the way. Take finer steps in `resolution`."
+
+
+def with_room(task: AutoTask) -> AutoTask:
+    """The task of the search that comes first, whose tolerance leaves room for rounding."""
+    options = task.options
+    if task.steps is None or options.max_error is None:
+        return task
+    unit, sides = np.median(task.train.unit(options.relative)), 1 + (options.side != "both")
+    left = KNOTS * options.max_error - VALUES * sides * task.steps[-1] / unit
+    return replace(
+        task, options=replace(options, max_error=float(max(left, options.max_error / 20)))
+    )
+
+
+class Counting:
+    def __init__(self, task: AutoTask, goal: Goal, monitor: Monitor) -> None:
+        self._task, self._goal, self._monitor = task, goal, monitor
+        self._steps, self._tolerance = np.asarray(task.steps), task.options.max_error or 0
+        self._witness = task.truth and Witness(
+            task.truth, goal, task.options.max_error, monitor, task.train.x
+        )
+
+    def outcome(self, guide: Outcome) -> Outcome:
+        best, monitor, met = None, self._monitor, guide.error <= self._tolerance
+        if met:
+            with monitor.phase("counting", effort.SEARCH_SHARE):
+                best = self._smallest(guide.model)
+        if not (best := best or self._plainest(guide.model)):
+            raise none_found(monitor)
+        summary = replace(guide.summary, integer=best.report)
+        late = "The time limit struck first. Raise `time_limit`." * monitor.timed_out
+        obstacle = late or (ROUNDING if met else guide.obstacle)
+        return guide._replace(
+            model=best.model, summary=summary, verdict=best.verdict, obstacle=obstacle
+        )
+
+    def _smallest(self, guide: PiecewiseLinear) -> Made | None:
+        """A plan that fails says how much larger the next of its kind must be."""
+        task, tolerance, monitor = self._task, self._tolerance, self._monitor
+        by_bytes = task.options.minimise == "bytes"
+        kinds = [layouts.even, layouts.doubling] * by_bytes + [layouts.free]
+        found = monitor.run(lambda: list(plans(guide, task, kinds, SCALES, self._goal.most_terms)))
+        floors = defaultdict[tuple[layouts.Layout, int], list[float]](list)
+        for plan in sorted(found, key=lambda one: (one.bytes * by_bytes, one.nodes, one.bytes)):
+            own = floors[plan.layout, plan.width]
+            if len(own) < TRIES and plan.nodes >= max(own, default=0):
+                model, error = monitor.run(partial(self._fitted, plan, guide))
+                made = error <= tolerance and model and checked(model, task, tolerance, monitor)
+                if made and made.error <= tolerance:
+                    return made
+                own.append(plan.nodes * min(max(error / tolerance / 1.3, 1), 4) ** 0.25)
+        return None
+
+    def _plainest(self, guide: PiecewiseLinear) -> Made | None:
+        """On the guide's own knots, or finer ones, with the narrowest nodes that have the shape."""
+        for plan in plans(guide, self._task, [layouts.free], [1, 0.5], self._goal.most_terms):
+            with self._monitor.phase("counting", None):
+                model = self._monitor.run(partial(self._fitted, plan, guide))[0]
+            with self._monitor.phase("counting", None):
+                if made := model and checked(model, self._task, np.inf, self._monitor):
+                    return made
+        return None
+
+    def _fitted(self, plan: Plan, guide: PiecewiseLinear) -> tuple[PiecewiseLinear | None, float]:
+        """With its nodes rounded, and the least error to hope for in integers."""
+        task, step = self._task, self._steps[-1]
+        start = in_counts(plan.tables, task.domain, self._steps)
+        nodes = step * len(plan.tables) / 2.0 ** (free_bits(plan.tables, step, plan.width) + 1)
+        if self._witness:
+            found = self._witness.conformed(start, step / 2 + nodes, self._tolerance or np.inf)
+        else:
+            found = self._on_the_rows(start, guide, step / 2 + nodes)
+        if not found:
+            return None, np.inf
+        tables = cast(Sequence[Table], found[0].factors)
+        whole = rounded(tables, step, max(free_bits(tables, step, plan.width), FRACTIONS[0]))
+        luck = nodes / 2 / float(task.train.unit(self._goal.relative).max())
+        return in_counts(whole, task.domain, self._steps), found[1] - luck
+
+    def _on_the_rows(
+        self, start: PiecewiseLinear, guide: PiecewiseLinear, spare: float
+    ) -> tuple[PiecewiseLinear, float] | None:
+        """At each row, and at its nearest count. With no tolerance, the guide has smoothed them."""
+        (x, y, _), goal = self._task.train, in_raw_units(self._goal, start)
+        z, unit = start.inputs(x), self._task.train.unit(goal.relative)
+        y = y if self._tolerance else guide.predict(x)
+        rows = Rows(z, y, unit) + Rows(np.rint(z), y, unit)
+        for walls in Walls.ever_closer(rows, goal.band, spare):
+            made = moved(Sum(start.factors), walls, 0.99 * self._tolerance, goal, self._monitor)
+            if isinstance(made, Sum):
+                model = in_counts(made.tables, self._task.domain, self._steps)
+                return model, walls.error(made.values(rows))
+        return None

@@ -1,0 +1,74 @@
+"""Tables on whole counts that may do, and their sizes, which are known before they are fitted."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from troprat_solver.integer.function import FRACTIONS, IntegerFunction, stored_bytes
+from troprat_solver.integer.rounding import free_bits, in_counts, rounded
+from troprat_solver.model import PiecewiseLinear, Table
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.counts import counts
+from troprat_solver.problem.task import AutoTask
+from troprat_solver.search.counting.layouts import Layout
+
+WIDTHS = (8, 16, 32)  # Of a node, in bits.
+NODES = 0.75  # Of what rounding the result leaves of the tolerance: the most for rounding nodes.
+
+
+class Plan(NamedTuple):
+    layout: Layout
+    width: int
+    tables: list[Table]  # Their knots count from the domain's first count.
+    nodes: int
+    bytes: int
+
+
+def plans(
+    guide: PiecewiseLinear,
+    task: AutoTask,
+    layouts: Sequence[Layout],
+    scales: Sequence[float],
+    most: int,
+) -> Iterator[Plan]:
+    """Of up to `most` nodes. Each layout and scale has its narrowest nodes first."""
+    steps, guides, seen = np.asarray(task.steps), _in_counts(guide, task), set()
+    widths = {free_bits(guides, steps[-1], width): width for width in WIDTHS[::-1]}
+    room = NODES * (_allowed(guide, task) - 0.5)
+    fractions = [k for k in widths if k in FRACTIONS and len(guides) / 2.0 ** (k + 1) <= room]
+    for layout, scale in product(layouts, scales):
+        knots = [[layout(own, scale) for own in table.knots] for table in guides]
+        nodes = sum(math.prod(map(len, own)) for own in knots)
+        key = tuple(one.tobytes() for own in knots for one in own)
+        if key not in seen and nodes <= most:
+            seen.add(key)
+            tables = list(map(Table.on_knots, guides, knots))
+            for fraction in sorted(fractions or [max(widths)]):
+                model = in_counts(rounded(tables, steps[-1], fraction), task.domain, steps)
+                size = stored_bytes([IntegerFunction.of(model, task.domain, steps)])
+                yield Plan(layout, widths[fraction], tables, nodes, size)
+
+
+def _in_counts(guide: PiecewiseLinear, task: AutoTask) -> list[Table]:
+    """Its tables, from the first count to the last."""
+    steps, found = np.asarray(task.steps)[:-1], []
+    low, high = counts(np.array(task.domain), steps)
+    for table in cast(Sequence[Table], guide.factors):
+        own = table.axes.argmax(axis=1)
+        pairs = zip(own, table.knots, strict=True)
+        knots = [(k / guide.c[at] + guide.center[at]) / steps[at] - low[at] for at, k in pairs]
+        ends = zip(knots, np.maximum(high - low, 1)[own], strict=True)
+        within = [np.union1d(k[(k > 0.5) & (k < end - 0.5)], [0, end]) for k, end in ends]
+        found.append(Table(np.eye(guide.features)[own], knots, table.values).on_knots(within))
+    return found
+
+
+def _allowed(guide: PiecewiseLinear, task: AutoTask) -> float:
+    """In counts, on each side of the band's middle. With no tolerance, a part of its own error."""
+    (x, y, _), options = task.train, task.options
+    unit = task.train.unit(options.relative)
+    error = options.max_error or np.abs((guide.predict(x) - y) / unit).max() / 4
+    return float(error * unit.min() * sum(BANDS[options.side]) / 2 / np.asarray(task.steps)[-1])

@@ -1,0 +1,70 @@
+"""A search's candidate, given the goal's shape on some rows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from troprat_solver.errors import InvalidInput
+from troprat_solver.model import PiecewiseLinear
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS
+from troprat_solver.search import effort
+from troprat_solver.search.function import Function
+from troprat_solver.search.goal import Goal
+from troprat_solver.search.rows import Rows
+from troprat_solver.search.shaping.program import SLACK, conformed
+from troprat_solver.search.shaping.walls import Walls
+
+HOPELESS = 1.15  # Times the aim: other values on the same knots will not get there.
+
+
+def within(
+    function: Function, rows: Rows, aim: float, goal: Goal, monitor: Monitor
+) -> Function | None:
+    """As near to the rows as it takes to meet the aim, or as it can get."""
+    function = goal.on_side(function, rows)
+    own = rows.worst(function)
+    enough = own * (1 + 1e-6) if own <= aim / 1.001 or own > HOPELESS * aim > 0 else 0.99 * aim
+    each = _walls(rows, own, goal)
+    return next(filter(None, (moved(function, one, enough, goal, monitor) for one in each)), None)
+
+
+def nearest(function: Function, rows: Rows, goal: Goal, monitor: Monitor) -> Function | None:
+    """As near to itself as it can stay, since it has smoothed the rows' noise."""
+    function = goal.on_side(function, rows)
+    some = rows.thinned(effort.STEP_ROWS, goal.random(22))
+    own = Walls.around(replace(some, y=function.values(some)), BANDS["both"])
+    for real in _walls(rows, rows.worst(function), goal):
+        walls = own.joined(real.side_only()) if goal.band.sign else own
+        if found := moved(function, walls, 0 if goal.loss.minimax else np.inf, goal, monitor):
+            return found
+    return None
+
+
+def moved(
+    function: Function, walls: Walls, enough: float, goal: Goal, monitor: Monitor
+) -> Function | None:
+    assert goal.shape
+    return conformed(function, goal.shape, walls, enough, goal.curvature, goal.most_terms, monitor)
+
+
+def in_raw_units(goal: Goal, model: PiecewiseLinear) -> Goal:
+    """For the factors of a model with no warp or link."""
+    assert goal.shape
+    everything = np.ones(model.features, bool)
+    return replace(goal, shape=goal.shape.mapped(model.center, model.c, everything))
+
+
+def none_found(monitor: Monitor) -> InvalidInput:
+    return InvalidInput(
+        "No model was found that has the whole shape. Its `through`, `bounds`, `monotone`,"
+        " `curvature` and `side` may contradict each other, or need a higher"
+        f" `{'time_limit' if monitor.timed_out else 'max_terms'}`."
+    )
+
+
+def _walls(rows: Rows, error: float, goal: Goal) -> Iterator[Walls]:
+    """Just clear of y on its side, for the rounding in the way back to raw units."""
+    spare = (10 * SLACK * error + goal.negligible / 100) * abs(goal.band.sign)
+    return Walls.ever_closer(rows, goal.band, spare * rows.unit)
