@@ -16,7 +16,7 @@ from troprat_solver.export.networks.onnx import to_bounds, to_onnx
 from troprat_solver.export.networks.relu import relu_network, relu_widths
 from troprat_solver.export.networks.safetensors import to_safetensors
 from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable
-from troprat_solver.fitting import approximate, check, fit, warm_up
+from troprat_solver.fitting import approximate, check, fit, warm_up, warm_up_proofs
 from troprat_solver.milp.formulation import Formulation, formulate
 from troprat_solver.milp.program import Program
 from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
@@ -124,6 +124,7 @@ __all__ = [
     "to_safetensors",
     "to_sparse",
     "warm_up",
+    "warm_up_proofs",
 ]
 
 

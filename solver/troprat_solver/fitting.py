@@ -14,11 +14,13 @@ from troprat_solver.assess import results
 from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels.jit import only_from_the_cache
 from troprat_solver.kernels.threads import borrow_threads
+from troprat_solver.model import Model
 from troprat_solver.model.extent import output_range
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper import alternating, polynomial
 from troprat_solver.paper.checkpoint import Checkpoint, resumed
 from troprat_solver.problem.formula import Formula, Ranges, named_box
+from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.samples import Labels
@@ -26,6 +28,7 @@ from troprat_solver.problem.targets import pose_each
 from troprat_solver.problem.task import AutoTask, Problem
 from troprat_solver.problem.terms import Limits
 from troprat_solver.problem.truth import Truth
+from troprat_solver.proof.verify import Verifier
 from troprat_solver.result import Callback, Result, Solution
 from troprat_solver.search import method as auto
 from troprat_solver.search.domain.simulator import Simulator
@@ -139,6 +142,14 @@ def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
         output_range(result.model, result.domain)
         return True
     return False
+
+
+def warm_up_proofs() -> None:
+    """The part of `warm_up` that a fit needs last, for another process to compile meanwhile."""
+    model, truth = Model([1.0, -1.0], [0, 0], [0, 0]), Grid([np.arange(2.0)], np.zeros(2))
+    with Monitor() as monitor:
+        Verifier(truth, False, None, monitor).verdict(model, np.zeros((1, 1)))
+    output_range(model, truth.domain)
 
 
 def _posed(
