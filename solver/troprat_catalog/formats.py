@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 Relation = Literal["equal", "at_least", "at_most"]  # Of an optimiser's y to f(x).
 RELATIONS: dict[Relation, int] = {"equal": 0, "at_least": 1, "at_most": -1}  # The sign of y − f.
+NAME = r"^[A-Za-z][A-Za-z0-9_]{0,49}$"  # Of an export. It starts C's identifiers.
 
 
 class Format(NamedTuple):

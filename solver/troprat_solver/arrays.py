@@ -100,3 +100,8 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     copy = array.copy()
     copy.flags.writeable = False
     return copy
+
+
+def counts(values: Floats, steps: Floats | float) -> Floats:
+    """The nearest whole numbers of steps."""
+    return np.asarray(np.rint(values / steps))

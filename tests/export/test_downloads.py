@@ -53,7 +53,7 @@ def test_a_download_has_a_name_and_a_type(service, cases, query, suffix, kind):
         ("export?format=cpp", "'python', 'c'"),
         ("export?format=c&name=a-b", "name: "),
         ("export?format=c&name=a%0A", "name: "),
-        ("export?format=lp&dtype=float32", "always float64"),
+        ("export?format=lp&dtype=float32", "no choice of it"),
         ("export?format=c&relation=at_least", "relation: "),
         ("export?format=lp&relation=above", "'at_least'"),
         ("export?format=c&max_deviation=1", "only with `dtype=float32`"),

@@ -162,6 +162,40 @@ def test_the_fewest_bytes_are_no_more_than_those_of_the_fewest_points(tmp_path):
         assert np.abs(y / 2**14 - np.sin(2 * np.pi * codes / 2**16)).max() <= 2**-10
 
 
+@pytest.mark.parametrize("offset", [0, 9e7])
+def test_the_model_itself_keeps_pins_that_lie_on_its_bounds(offset):
+    x = np.arange(101.0)
+    pins = [{"x": offset + at / 10, "y": at**2 / 100} for at in (0, 37, 100)]
+    options = {"through": pins, "bounds": [0, 100], "monotone": {0: "increasing"}, "max_error": 1}
+    result = fit(
+        offset + x / 10, x**2 / 100, resolution={0: 0.1, 1: 0.01}, minimise="bytes", **options
+    )
+    assert result.stop_reason == "target_reached"
+    assert result.model.predict([pin["x"] for pin in pins]) == pytest.approx(
+        [0, 13.69, 100], abs=1e-6
+    )
+
+
+def test_a_sums_rounded_nodes_keep_its_bounds():
+    box, steps = dict.fromkeys("abcdg", (0, 1)), dict.fromkeys(range(6), 0.01)
+    result = approximate("a+b+c+d+g", box, max_error=0.05, bounds=[0, 5], resolution=steps)
+    low, high = result.model.predict(np.array(result.domain))
+    assert (result.stop_reason, low > -1e-12, high < 5 + 1e-12) == ("target_reached", True, True)
+
+
+def test_a_side_goes_with_a_pin_on_the_formula_itself(tmp_path):
+    options = {"side": "above", "through": [{"x": 0, "y": 0}], "resolution": {0: 0.01, 1: 0.001}}
+    result = approximate("sin(x)", {"x": [0, 1.5]}, max_error=0.01, **options)
+    y = results(Exportable.of(result), codes := np.arange(151)[:, None], tmp_path)
+    errors = y / 1000 - np.sin(codes / 100)
+    assert errors[0] == errors.min() == 0 < errors.max() <= 0.01
+    assert result.model.terms < 10
+
+
+def test_a_target_that_is_zero_needs_no_tolerance():
+    assert not fit([0, 1, 2], [0, 0, 0], resolution={0: 1, 1: 1}).report.integer.max_error
+
+
 def test_too_many_codes_to_check_are_bounded(tmp_path):
     steps = {"x": 1e-7, "f": 1e-8}
     result = approximate("exp(x)", {"x": [-2, 2]}, max_error=1e-3, relative=True, resolution=steps)

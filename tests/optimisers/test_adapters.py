@@ -199,6 +199,23 @@ def test_a_refusal_says_why(adapter, new, inputs, options, message):
         adapter.add(new(), PRODUCT, inputs, **options)
 
 
+def test_a_switch_that_could_not_do_its_work_is_refused():
+    one, other = pyo.ConcreteModel(), linopy.Model()
+    one.free, one.ranged, one.many = pyo.Var(), pyo.Var(bounds=(1, 3)), pyo.Var(range(2))
+    one.on = pyo.Var(domain=pyo.Binary)
+    theirs = other.add_variables(), other.add_variables(1, 3), other.add_variables(binary=True)
+    for add, block, (free, ranged, on) in (
+        (in_pyomo.add, one, (one.free, one.ranged, one.on)),
+        (in_linopy.add, other, theirs),
+    ):
+        with pytest.raises(InvalidInput, match="must be a binary"):
+            add(block, PRODUCT, [2, free], on=free)
+        with pytest.raises(InvalidInput, match="'b' has bounds that exclude 0"):
+            add(block, PRODUCT, [2, ranged], on=on)
+    with pytest.raises(InvalidInput, match="once for each index"):
+        in_pyomo.add(one, PRODUCT, [2, one.many])
+
+
 def test_a_model_with_no_domain_takes_its_inputs_bounds():
     model, problem = (
         Model([[1], [-1], [0]], [0, 0, -np.inf], [-np.inf, -np.inf, 0]),

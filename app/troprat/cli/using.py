@@ -1,6 +1,7 @@
 """The commands that use a model: predict, export and plot."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,7 +10,14 @@ from typer import Argument, Option
 
 from troprat import wording
 from troprat.cli import common
-from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Relation, by_file_name
+from troprat_catalog.formats import (
+    FORMATS,
+    NAME,
+    WITH_FLOAT32,
+    WITH_RELATION,
+    Relation,
+    by_file_name,
+)
 
 if TYPE_CHECKING:
     from troprat.client import Download
@@ -102,10 +110,15 @@ def export(
     as_json: common.Json = False,
 ) -> None:
     """Save a model as code, a network, a mixed-integer program or a table."""
+    guessed, format = not format, format or _format_of(output)
+    stem = Path(output).name.partition(".")[0]
+    if format == "fixed" and not (name or _is_no_file(output)) and re.fullmatch(NAME, stem):
+        name = stem
     options = {"dtype": dtype, "name": name, "origin": origin, "max_deviation": max_deviation}
-    format = format or _format_of(output)
     with common.connected(context) as client:
         _save(context, client.export(model, format, None, **options, relation=relation), output)
+        if guessed and format == "c" and (size := client.model(model).size) and size.bytes:
+            common.note(context, "That is in floating point. For integers, add --format fixed.")
 
 
 def _is_no_file(output: str) -> bool:

@@ -97,7 +97,8 @@ def options(fields: Mapping[str, Any]) -> bytes:
     try:
         return json.dumps(fields, default=plain, allow_nan=False).encode()
     except (TypeError, ValueError) as error:
-        raise BadInput(f"An option cannot be sent: {error}") from None
+        hint = ". For no limit, give None" * isinstance(error, ValueError)
+        raise BadInput(f"An option cannot be sent: {error}{hint}") from None
 
 
 def read(source: Any) -> bytes:

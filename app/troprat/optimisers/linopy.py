@@ -12,7 +12,7 @@ from linopy.constants import TERM_DIM
 from linopy.expressions import as_expression
 from scipy import sparse
 
-from troprat.optimisers.placing import AnyModel, Placing, Relations
+from troprat.optimisers.placing import NOT_BINARY, AnyModel, Placing, Relations
 from troprat_solver import Formulation, InvalidInput
 
 
@@ -36,6 +36,8 @@ def add(
     An input may also be an array of numbers with coordinates, such as a pandas Series. The new
     variables and constraints have names that start with `troprat_0`, or the next free name.
     """
+    if isinstance(on, linopy.Variable) and not (on.attrs["binary"] or on.attrs["integer"]):
+        raise InvalidInput(NOT_BINARY)
     placing = Placing.of(model)
     given = [*placing.in_order(inputs), *[on] * (on is not None)]
     expressions, shape = _broadcast(block, given)

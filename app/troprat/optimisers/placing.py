@@ -17,6 +17,7 @@ from troprat_solver import Domain, InvalidInput
 AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.PiecewiseLinear
 Relations = Relation | Mapping[Any, Relation]
 
+NOT_BINARY = "`on` must be a binary variable, since a fraction of it scales the model down"
 ROUNDING = 1e-9  # Of an input's range: a number this far outside it is taken for its end.
 
 
@@ -63,8 +64,15 @@ class Placing:
             if not set(relation) <= set(self.targets):
                 raise InvalidInput(f"`relation` may name only {_listed(self.targets)}")
             each = [relation.get(target, "equal") for target in self.targets]
-        box = self._box(Domain(*np.array([low, high], float)))
-        return solver.formulate(self.model, box, each, switched)
+        bounds = Domain(*np.array([low, high], float))
+        stuck = switched & (bounds.min < bounds.max) & ((bounds.min > 0) | (bounds.max < 0))
+        if stuck.any():
+            name = self.features[int(stuck.argmax())]
+            raise InvalidInput(
+                f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Let it reach"
+                " 0: the model holds it to its own range while it is on."
+            )
+        return solver.formulate(self.model, self._box(bounds), each, switched)
 
     def _box(self, bounds: Domain) -> Domain:
         domain = self.domain or bounds

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import count
+from numbers import Real
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -12,7 +13,7 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_mutable_parameters
 from pyomo.core.expr.numvalue import is_constant
 
-from troprat.optimisers.placing import AnyModel, Placing, Relations
+from troprat.optimisers.placing import NOT_BINARY, AnyModel, Placing, Relations
 from troprat_solver import InvalidInput
 
 _SENSES = {"=": operator.eq, "<=": operator.le, ">=": operator.ge}
@@ -48,6 +49,14 @@ def add(
         relation: Of each output to f(x): "equal", "at_least" or "at_most", or these by target.
         on: A binary variable. Where it is 0, so are the outputs and all inputs but numbers.
     """
+    if not hasattr(block, "add_component"):
+        raise InvalidInput(
+            "`block` must be a Pyomo block. For linopy, see troprat.optimisers.linopy"
+        )
+    if on is not None:
+        _bounds("on", on)
+        if getattr(on, "is_variable_type", bool)() and on.is_continuous():
+            raise InvalidInput(NOT_BINARY)
     placing = Placing.of(model)
     given = placing.in_order(inputs)
     low, high = np.transpose(list(map(_bounds, placing.features, given)))
@@ -92,10 +101,15 @@ def add(
 
 def _bounds(feature: object, given: Any) -> tuple[float, float]:
     """Those that still hold after a variable is unfixed, or a mutable parameter is changed."""
-    if is_constant(given) and not isinstance(given, str | None):
-        return (float(pyo.value(given)),) * 2
+    if isinstance(given, Real):
+        return float(given), float(given)
     if not getattr(given, "is_numeric_type", bool)() or given.is_indexed():
-        raise InvalidInput(f"Input {feature!r} must be one variable, expression or number")
+        raise InvalidInput(
+            f"Input {feature!r} must be one variable, expression or number. For an indexed one,"
+            " call `add` once for each index."
+        )
+    if is_constant(given):
+        return (float(pyo.value(given)),) * 2
     if next(identify_mutable_parameters(given), None) is not None:
         return -np.inf, np.inf
     low, high = compute_bounds_on_expr(given, ignore_fixed=True)

@@ -105,7 +105,7 @@ def _check_size(model: solver.PiecewiseLinear, weights: int, limit: int) -> None
 def _check(format: Format, options: Options) -> None:
     if options.dtype == "float32" and not format.float32:
         raise Invalid(
-            f"dtype: this format is always float64. These have float32: {listed(WITH_FLOAT32)}"
+            f"dtype: this format has no choice of it. These have float32: {listed(WITH_FLOAT32)}"
         )
     if options.max_deviation is not None and options.dtype != "float32":
         raise Invalid("max_deviation: applies only with `dtype=float32`")

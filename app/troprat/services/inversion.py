@@ -15,7 +15,8 @@ def create(context: Context, id: str, key: idempotency.Key | None) -> StoredMode
         source, model = models.load(session, id)
     claim(A_TERM * model.terms)
     feature = source.target or ("f" if source.features == ["y"] else "y")
-    options = source.resolution and {"resolution": (source.options or {})["resolution"]}
+    steps = {"resolution": (source.options or {})["resolution"]} if source.resolution else {}
+    options = {"inverse_of": source.id} | steps
     row = models.new_row(*inverse(model, models.box(source)), [feature], source.features, options)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)

@@ -1,6 +1,7 @@
 """A first start. The solver's kernels take a minute to compile, and a fit needs only some.
 
-So a job compiles those that it needs, while a process of low priority caches the rest between jobs.
+So a job compiles those that it needs, and a second process meanwhile those of its proof. A third,
+of low priority, caches the rest between jobs.
 """
 
 import os
@@ -14,6 +15,7 @@ from troprat.settings import Settings
 
 LONG_ENOUGH = 300  # Seconds. Compiling would take a noticeable share of a shorter time limit,
 ROOMY = 2**30  # and of a lower limit on memory.
+_PROOFS = "WARM_UP_PROOFS"
 
 
 class Kernels:
@@ -25,6 +27,7 @@ class Kernels:
         self._helper = None if self._loaded else spawn_bound(__name__, {})
         if self._helper:
             os.setpriority(os.PRIO_PROCESS, self._helper[0].pid, 19)
+            self._prover = spawn_bound(__name__, {_PROOFS: "1"})
 
     def prepare(self, time_limit: float) -> None:
         if not self._loaded and time_limit < LONG_ENOUGH:
@@ -45,4 +48,4 @@ class Kernels:
 
 
 if __name__ == "__main__":
-    troprat_solver.warm_up()
+    troprat_solver.warm_up_proofs() if _PROOFS in os.environ else troprat_solver.warm_up()

@@ -85,7 +85,10 @@ def of_search(
     warnings += [contradiction] if contradiction and forced >= promise.max_error / 2 else []
     warnings += advice.on_levels(hidden, report) if not task.truth else []
     warnings += advice.on_constant_features(task.train, labels)
-    warnings += guarantee.on_verdict(verdict, task) if verdict else guarantee.on_range(model, task)
+    if verdict:
+        warnings += guarantee.on_verdict(verdict, task)
+    elif forced < promise.max_error / 2 or not forced:  # Else it is the shape that takes it far.
+        warnings += guarantee.on_range(model, task)
     if tolerance is not None:
         met = report.worst <= tolerance
         stop_reason = "target_reached" if met else "target_not_reached"

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from troprat_catalog.formats import NAME
 from troprat_catalog.options import Side
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
@@ -85,7 +86,7 @@ class Exportable:
         )
 
     def __post_init__(self) -> None:
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
+        if not re.fullmatch(NAME, self.name):
             raise InvalidInput(
                 "`name` must be a letter, then up to 49 letters, digits and underscores"
             )

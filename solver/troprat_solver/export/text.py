@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from troprat_solver.export.subject import Accuracy, Exportable
-from troprat_solver.report import ShapeReport
 
 WIDTH = 96
 TRUTHS = {
@@ -18,7 +17,9 @@ TRUTHS = {
 
 def inert(name: str) -> str:
     """As a JSON string in ASCII, which cannot end a comment or a line, or hold a trigraph."""
-    return re.sub(r"[*?]", lambda mark: f"\\u{ord(mark[0]):04x}", json.dumps(name))
+    return re.sub(
+        r"\*(?=/)|(?<=/)\*|\?(?=\?)", lambda mark: f"\\u{ord(mark[0]):04x}", json.dumps(name)
+    )
 
 
 def wrapped(words: Iterable[str], indent: str) -> str:
@@ -38,7 +39,12 @@ def description(
     result = output_name if subject.model.targets > 1 else "The result"
     warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
     errors = [
-        " ".join([*_errors(subject, one), *_shape(one.shape, input_name)])
+        " ".join(
+            [
+                *_errors(subject, one),
+                *_shape(one, input_name, not one.integer or len(subject.model.factors) == 1),
+            ]
+        )
         for one in subject.accuracies
     ]
     if subject.by_target:
@@ -109,8 +115,8 @@ def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
         yield "Nothing is guaranteed between the rows."
 
 
-def _shape(shape: ShapeReport | None, input_name: str) -> Iterator[str]:
-    if not shape:
+def _shape(accuracy: Accuracy, input_name: str, exact: bool) -> Iterator[str]:
+    if not (shape := accuracy.shape):
         return
     (low, high), each = shape.bounds, enumerate(shape.monotone)
     steep = f" with a slope of {shape.min_slope!r} or more" * bool(shape.min_slope)
@@ -121,5 +127,5 @@ def _shape(shape: ShapeReport | None, input_name: str) -> Iterator[str]:
     ]
     if facts:
         yield f"At every point of those ranges the model is {', and '.join(facts)}."
-    if points := [f"{one.y!r} at ({', '.join(map(repr, one.x))})" for one in shape.through]:
-        yield f"It is {', '.join(points)}."
+    if points := [f"({', '.join(map(repr, [*one.x, one.y]))})" for one in shape.through]:
+        yield f"It passes through {', '.join(points)}" + ("." if exact else ", to within a count.")

@@ -12,8 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
-from troprat_solver.errors import InvalidInput
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.axes import Axis, Whole, axis_of, is_whole, width_of
 from troprat_solver.model import Domain, PiecewiseLinear, Table
 
@@ -21,6 +20,14 @@ FRACTIONS = range(-12, 9)  # Bits. Below 0, a node is in units of several counts
 LOSS = 1 / 8  # Of a count: what short shares may cost along an axis, before wider numbers are used.
 MOST_CODES = 2**24  # That are checked one by one.
 _BATCH = 2**15
+
+
+class _Counted(NamedTuple):
+    """A table in counts."""
+
+    axes: tuple[tuple[int, Axis], ...]
+    rises: list[Floats]  # Along each axis, each cell's greatest.
+    values: Floats
 
 
 class Nodes(NamedTuple):
@@ -37,43 +44,35 @@ class IntegerFunction:
     fraction: int
     bits: int
     wide: bool  # Whether it needs 64-bit sums.
-    deviation: float  # In counts: the furthest that it is from its tables' exact value.
+    loss: float  # In counts: the most that shares which fall short can move it.
+    toward: int  # It rounds up for 1, down for −1, and to the nearest for 0.
 
     @classmethod
-    def of(cls, model: PiecewiseLinear, domain: Domain, steps: Floats) -> Self:
-        """`steps` has each feature's, and then the target's."""
-        low, high = np.rint(np.array(domain) / steps[:-1]).astype(np.int64)
-        found = [_in_counts(one, model, steps, low) for one in model.factors]
-        found = [one for one in found if one[2].any()] or found[:1]
-        wholes = (k for k in FRACTIONS if all(is_whole(one[2] * 2.0**k) for one in found))
-        if (fraction := next(wholes, None)) is None or any((*model.warps, *model.links)):
-            raise _not_in_counts()
-        tables, offset, rises, loss = [], 0, list[tuple[Axis, float]](), 0.0
-        for features, knots, values in found:
-            axes = []
-            for at, (feature, own) in enumerate(zip(features, knots, strict=True)):
-                each = np.abs(np.diff(np.moveaxis(values, at, 0), axis=0)).reshape(len(own) - 1, -1)
-                axis = axis_of(own, each.max(axis=1), LOSS)
-                if axis is None or own[-1] < high[feature] - low[feature] - 1e-6:
-                    raise _not_in_counts()
-                axes.append((feature, axis))
-                rises.append((axis, float(each.max())))
-                loss += float((axis.losses * each.max(axis=1)).max())
-            whole = np.rint(values * 2.0**fraction).astype(np.int64)
-            tables.append(Nodes(tuple(axes), whole - whole.min()))
-            offset += int(whole.min())
+    def of(
+        cls, model: PiecewiseLinear, domain: Domain, steps: Floats, toward: int = 0
+    ) -> Self | None:
+        """None unless it lies on counts. `steps` has each feature's, and then the target's."""
+        low, high = counts(np.array(domain), steps[:-1]).astype(np.int64)
+        each = [_counted(factor, model, steps, low, high) for factor in model.factors]
+        found = list(filter(None, each))
+        if len(found) < len(each) or any((*model.warps, *model.links)):
+            return None
+        found = [one for one in found if one.values.any()] or found[:1]
+        wholes = (k for k in FRACTIONS if all(is_whole(one.values * 2.0**k) for one in found))
+        if (fraction := next(wholes, None)) is None:
+            return None
+        nodes = [np.rint(one.values * 2.0**fraction).astype(np.int64) for one in found]
+        tables = [Nodes(one.axes, own - own.min()) for one, own in zip(found, nodes, strict=True)]
+        if not (words := _words(found, tables, fraction)):
+            return None
+        return cls(
+            low, high, tables, sum(int(own.min()) for own in nodes), fraction, *words, toward
+        )
 
-        def cut(bits: int) -> float:
-            return sum(rise / 2**bits for axis, rise in rises if axis.bits > bits)
-
-        top = sum(int(table.values.max()) for table in tables) + 2 ** max(fraction + 1, 0)
-        if top >= 2**32:
-            raise _not_in_counts()
-        exact = max(-fraction, *(axis.bits for axis, _ in rises))
-        bits = min(exact, 32 - top.bit_length())
-        wide = exact > 31 or bits < -fraction or cut(bits) > LOSS * len(rises)
-        bits = min(exact, 30) if wide else bits
-        return cls(low, high, tables, offset, fraction, bits, wide, 0.5 + loss + cut(bits))
+    @property
+    def deviation(self) -> float:
+        """In counts: the furthest that it is from its tables' exact value."""
+        return self.loss + (1 if self.toward else 0.5)
 
     @property
     def shift(self) -> int:
@@ -86,13 +85,15 @@ class IntegerFunction:
 
     @property
     def bias(self) -> int:
-        return (self.offset << self.bits) - (self.base << self.shift) + (1 << self.shift >> 1)
+        one = 1 << self.shift
+        rounding = {-1: 0, 0: one >> 1, 1: one - 1}[self.toward]
+        return (self.offset << self.bits) - self.base * one + rounding
 
     @property
-    def extremes(self) -> tuple[int, int]:
-        """Counts that it never passes."""
-        top = sum(int(table.values.max()) for table in self.tables) << self.bits
-        return self.base + (self.bias >> self.shift), self.base + (top + self.bias >> self.shift)
+    def extremes(self) -> tuple[float, float]:
+        """Of its nodes' sum, in counts."""
+        top = sum(int(table.values.max()) for table in self.tables)
+        return self.offset / 2.0**self.fraction, (self.offset + top) / 2.0**self.fraction
 
     @property
     def codes(self) -> int:
@@ -134,21 +135,45 @@ def stored_bytes(functions: Sequence[IntegerFunction]) -> int:
     return sum(one.size * width_of(int(one.max())) // 8 for one in arrays)
 
 
-def _in_counts(
-    factor: object, model: PiecewiseLinear, steps: Floats, low: Whole
-) -> tuple[list[int], list[Floats], Floats]:
-    """A table's features, its knots from the first count, and its values."""
+def _counted(
+    factor: object, model: PiecewiseLinear, steps: Floats, low: Whole, high: Whole
+) -> _Counted | None:
     if not isinstance(factor, Table) or (np.count_nonzero(factor.axes, axis=1) != 1).any():
-        raise _not_in_counts()
-    features, knots = np.abs(factor.axes).argmax(axis=1).tolist(), []
-    for at, axis, own in zip(features, factor.axes, factor.knots, strict=True):
-        knots.append((own / axis[at] / model.c[at] + model.center[at]) / steps[at] - low[at])
-        if abs(knots[-1][0]) > 1e-5 or knots[-1][-1] <= 0:
-            raise _not_in_counts()
-    return features, knots, factor.values.reshape(list(map(len, knots))) / steps[-1]
+        return None
+    values, axes, rises = factor.values.reshape(list(map(len, factor.knots))) / steps[-1], [], []
+    for place, (direction, own) in enumerate(zip(factor.axes, factor.knots, strict=True)):
+        at = int(np.abs(direction).argmax())
+        knots = own / direction[at] / model.c[at] / steps[at]
+        start, knots = knots[0] + model.center[at] / steps[at] - low[at], knots - knots[0]
+        if abs(start) > 1e-5 or knots[-1] < max(high[at] - low[at], 1) - 1e-6:
+            return None
+        lines = np.moveaxis(values, place, 0).reshape(len(knots), -1)
+        rises.append(np.abs(np.diff(lines, axis=0)).max(axis=1))
+        if not (axis := axis_of(knots, rises[-1], LOSS)):
+            return None
+        axes.append((at, axis))
+    return _Counted(tuple(axes), rises, values)
 
 
-def _not_in_counts() -> InvalidInput:
-    return InvalidInput(
-        "Integer code needs a model whose tables lie on whole counts. Fit it with `resolution`."
-    )
+def _words(
+    found: Sequence[_Counted], tables: Sequence[Nodes], fraction: int
+) -> tuple[int, bool, float] | None:
+    """The bits of a share, whether sums take 64, and the loss.
+
+    A sum is at most `top` · 2**bits, with the nodes' offset and the rounding in it.
+    """
+    top = sum(int(table.values.max()) for table in tables) + 2 ** max(fraction + 1, 0)
+    if top >= 2**32:
+        return None
+    each = [
+        (axis, own) for one in found for (_, axis), own in zip(one.axes, one.rises, strict=True)
+    ]
+
+    def cut_to(bits: int) -> float:
+        return float(sum(rises.max() / 2**bits for axis, rises in each if axis.bits > bits))
+
+    exact = max(-fraction, *(axis.bits for axis, _ in each))
+    bits = min(exact, 32 - top.bit_length())
+    wide = exact > 31 or bits < -fraction or cut_to(bits) > LOSS * len(each)
+    bits = min(exact, 30) if wide else bits
+    return bits, wide, cut_to(bits) + float(sum((axis.losses * own).max() for axis, own in each))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.function import FRACTIONS
 from troprat_solver.model import Domain, FactoredModel, PiecewiseLinear, Table
 from troprat_solver.model.segments import knots
@@ -13,7 +13,7 @@ from troprat_solver.model.segments import knots
 
 def in_counts(tables: Sequence[Table], domain: Domain, steps: Floats) -> FactoredModel:
     """The model of tables whose knots count from the domain's first count."""
-    return FactoredModel(tables, 1 / steps[:-1], np.rint(domain.min / steps[:-1]) * steps[:-1])
+    return FactoredModel(tables, 1 / steps[:-1], counts(domain.min, steps[:-1]) * steps[:-1])
 
 
 def free_bits(tables: Sequence[Table], step: float, width: int) -> int:
@@ -23,10 +23,10 @@ def free_bits(tables: Sequence[Table], step: float, width: int) -> int:
     return int(min(np.floor(np.log2(room / (spread + 1e-9))), FRACTIONS[-1]))
 
 
-def rounded(tables: Sequence[Table], step: float, fraction: int) -> list[Table]:
-    """Rounding keeps the nodes' order."""
-    unit = step / 2.0**fraction
-    return [replace(table, values=np.rint(table.values / unit) * unit) for table in tables]
+def rounded(tables: Sequence[Table], step: float, fraction: int, toward: int = 0) -> list[Table]:
+    """Up for 1, down for −1, or to the nearest. That keeps the nodes' order."""
+    unit, push = step / 2.0**fraction, toward * (0.5 - 1e-4)
+    return [replace(table, values=np.rint(table.values / unit + push) * unit) for table in tables]
 
 
 def rounded_curve(
@@ -36,8 +36,8 @@ def rounded_curve(
     bends = knots(model, domain) / steps[0]
     low, high = np.rint(bends[[0, -1]])
 
-    def exact(counts: Floats) -> Floats:
-        return model.predict((counts * steps[0]).clip(*domain))
+    def exact(at: Floats) -> Floats:
+        return model.predict((at * steps[0]).clip(*domain))
 
     beside = np.union1d(np.floor(bends), np.ceil(bends)).clip(low, high)
     own = np.union1d(np.rint(bends), [max(high, low + 1)])

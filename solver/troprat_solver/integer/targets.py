@@ -12,7 +12,7 @@ from troprat_solver.model.extent import output_range
 
 
 def integer_functions(
-    model: PiecewiseLinear, domain: Domain, resolution: Sequence[float]
+    model: PiecewiseLinear, domain: Domain, resolution: Sequence[float], toward: int = 0
 ) -> list[tuple[IntegerFunction, float]]:
     """For each target, with the furthest that it is from the model, in counts.
 
@@ -28,12 +28,11 @@ def integer_functions(
         raise InvalidInput("`resolution` is so fine that this model's counts would overflow")
     for output, step in zip(outputs, steps[features:], strict=True):
         own, moved = np.append(steps[:features], step), 0.0
-        try:
-            function = IntegerFunction.of(output, domain, own)
-        except InvalidInput:
-            if features > 1:
-                raise
-            output, moved = rounded_curve(output, domain, own)
-            function = IntegerFunction.of(output, domain, own)
+        function = IntegerFunction.of(output, domain, own, toward)
+        if not function and features == 1:
+            curve, moved = rounded_curve(output, domain, own)
+            function = IntegerFunction.of(curve, domain, own, toward)
+        if not function:
+            raise InvalidInput("Integer code needs tables on counts. Fit them with `resolution`.")
         found.append((function, moved + function.deviation))
     return found

@@ -81,7 +81,9 @@ def formulate(
 def _signs(relation: Relation | Sequence[Relation], targets: int) -> Floats:
     each = [relation] * targets if isinstance(relation, str) else relation
     if not isinstance(each, Sequence) or len(each) != targets or not set(each) <= set(RELATIONS):
-        raise InvalidInput(f"`relation` must be {', '.join(map(repr, RELATIONS))}, or one a target")
+        raise InvalidInput(
+            f"`relation` must be {', '.join(map(repr, RELATIONS))}, or one of those for each target"
+        )
     return np.array([RELATIONS[one] for one in each], float)
 
 

@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.errors import InvalidInput
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.task import AutoTask
 
 MOST_COUNTS = 10**9  # Either side of 0, which leaves a 32-bit integer room for a difference.
-ROUNDING = 1.05  # Steps of y that a band must be wide, to hold a count and some error.
-
-
-def counts(values: Floats, steps: Floats | float) -> Floats:
-    return np.asarray(np.rint(values / steps))
+NARROWEST = 1.05  # Steps of y that a band must be wide, to hold a count and some error.
 
 
 def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
@@ -29,7 +25,7 @@ def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
     if (tolerance := options.max_error) is None:
         return
     band, unit = BANDS[options.side], task.train.unit(options.relative)
-    if (widest := sum(band) * tolerance * unit.min() / ROUNDING) < steps[-1]:
+    if (widest := sum(band) * tolerance * unit.min() / NARROWEST) < steps[-1]:
         raise InvalidInput(
             f"`resolution` {steps[-1]:g} is too coarse for {names[-1]}: rounding alone would use up"
             f" `max_error`. Take a step under {widest:.3g}."

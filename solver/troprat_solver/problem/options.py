@@ -48,7 +48,7 @@ def _check_goal(options: Options) -> None:
     tables, regions = shaped and not options.curvature, options.minimise == "regions"
     logs, counted = options.log is not None and np.size(options.log), options.resolution is not None
     for clash, first, second, why in (
-        (regions and options.form == "factored", minimise, 'form: "factored"', _UNCOUNTED),
+        (regions and options.form == "factored", 'form: "factored"', minimise, _UNCOUNTED),
         (regions and tables, minimise, shaped, _UNCOUNTED),
         (tables and options.form == "single", shaped, 'form: "single"', "it makes tables"),
         (logs and shaped, "log", shaped, "it needs tables of the raw values"),

@@ -48,7 +48,7 @@ class Conflict(NamedTuple):
 def conflict(shape: Shape, x: Floats, y: Floats, unit: Floats, band: Band) -> Conflict:
     """The worst among some rows, which are numbered first, and the pinned points."""
     x, y = np.vstack([x, shape.x]), np.append(y, shape.y)
-    down, up = (side * np.append(unit, 0 * shape.y) for side in band)
+    down, up = (side * np.append(unit, np.zeros(len(shape.y))) for side in band)
     x, free = x * np.where(shape.signs, shape.signs, 1), shape.signs == 0
     level, rounding = y - x @ shape.slopes, 1e-12 * np.abs(y).max(initial=0)
 

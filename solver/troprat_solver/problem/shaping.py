@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from troprat_solver import arrays
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.counts import check_steps, counts
+from troprat_solver.problem.counts import check_steps
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.shape import DIRECTIONS, Conflict, Shape, conflict, suspects
 from troprat_solver.problem.task import AutoTask
@@ -35,7 +35,7 @@ def shaped(task: AutoTask, target: int, width: int, labels: Labels) -> AutoTask:
     if options.resolution is not None:
         task = replace(task, steps=_steps(task, target, width, labels))
         check_steps(task, target, labels)
-        shape = _in_whole_counts(shape, np.asarray(task.steps))
+        shape = _snapped(shape, np.asarray(task.steps))
     if not options.curvature and (options.max_terms or np.inf) < 2 * task.varying:
         raise InvalidInput(f"`{options.shaped_by}` needs a `max_terms` of 2 for each feature")
     _check_possible(task, shape, labels)
@@ -75,8 +75,8 @@ def _pins(task: AutoTask, target: int, width: int, labels: Labels) -> tuple[Floa
         x, y = (np.ravel(arrays.finite(one[part], f"`through`[{at}].{part}")) for part in "xy")
         if (len(x), len(y)) != (features, len(own)):
             raise InvalidInput(
-                f"`through`[{at}] must have a number for each feature in x, and for each target in"
-                f" y: {features} and {len(own)}"
+                f"`through`[{at}] must have a number for each feature, and then for each target:"
+                f" {features} for x and {len(own)} for y"
             )
         if (outside := (x < task.domain.min) | (x > task.domain.max)).any():
             (low, high), name = np.array(task.domain)[:, outside.argmax()], outside.argmax()
@@ -117,7 +117,7 @@ def _steps(task: AutoTask, target: int, width: int, labels: Labels) -> Floats:
     return np.array([given[at] for at in own], float)
 
 
-def _in_whole_counts(shape: Shape, steps: Floats) -> Shape:
+def _snapped(shape: Shape, steps: Floats) -> Shape:
     """Pinned points move to the nearest count, and bounds inwards."""
     x, y, step = counts(shape.x, steps[:-1]) * steps[:-1], counts(shape.y, steps[-1]), steps[-1]
     low, high = np.ceil(shape.low / step - 1e-6), np.floor(shape.high / step + 1e-6)
@@ -125,7 +125,7 @@ def _in_whole_counts(shape: Shape, steps: Floats) -> Shape:
         raise InvalidInput("`bounds` must be at least one step of `resolution` apart")
     y = np.where((shape.low <= shape.y) & (shape.y <= shape.high), y.clip(low, high), y) * step
     box = Domain(*counts(np.array(shape.box), steps[:-1]) * steps[:-1])
-    return replace(shape, box=box, x=x, y=y, low=low * step, high=high * step)
+    return replace(shape, box=box, x=x, y=y, low=low * step + 0.0, high=high * step + 0.0)
 
 
 def _check_possible(task: AutoTask, shape: Shape, labels: Labels) -> None:
@@ -136,7 +136,8 @@ def _check_possible(task: AutoTask, shape: Shape, labels: Labels) -> None:
     if found.error == np.inf:
         rows = any(0 <= at < len(sample.y) for at in found[1:])
         side = f' With `side: "{options.side}"` no model can do that.' * rows
-        raise InvalidInput(described(found, task, shape, sample, labels) + side)
+        moved = " `resolution` has moved points and bounds onto counts." * (task.steps is not None)
+        raise InvalidInput(described(found, task, shape, sample, labels) + side + moved)
 
 
 def described(found: Conflict, task: AutoTask, shape: Shape, sample: Sample, labels: Labels) -> str:

@@ -204,6 +204,7 @@ def test_each_target_has_its_own_pins_and_bounds():
             "against",
         ),
         ({"through": [{"x": 1, "y": 2}], "bounds": [0, 1]}, "outside `bounds`"),
+        ({"through": [{"x": 1, "y": -2}], "bounds": [0, 1]}, "has -2 at .* outside `bounds`"),
         ({"bounds": [2, 1]}, "low under high"),
         ({"bounds": [1, None], "side": "below"}, r"Row 0 .* `side: \"below\"`"),
         (

@@ -4,12 +4,16 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, Field, field_validator
 
-from troprat.api.schemas.common import Parameters, Reply
+from troprat.api.schemas.common import Parameters, Reply, expecting
 from troprat.api.schemas.reports import Guarantee
 from troprat.services.exports import Options
-from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Relation, location
+from troprat_catalog.formats import FORMATS, NAME, WITH_FLOAT32, WITH_RELATION, Relation, location
 from troprat_catalog.options import Side
 from troprat_solver import Dtype
+
+Name = Annotated[
+    str, Field(pattern=NAME), expecting("a letter, then up to 49 letters, digits and underscores")
+]
 
 
 def _numbers(text: str) -> list[float]:
@@ -32,9 +36,8 @@ def _formats(route: str) -> Any:
 
 
 class _Exporting(Parameters):
-    name: str | None = Field(
+    name: Name | None = Field(
         None,
-        pattern=r"^[A-Za-z][A-Za-z0-9_]{0,49}$",
         description="Of the file. In C it also starts each identifier, in place of `troprat`.",
     )
     dtype: Dtype = Field("float64", description=f"For {', '.join(WITH_FLOAT32)}.")

@@ -66,10 +66,20 @@ _FORMS: dict[str, Any] = {
     "log": Names,
     "parameters": Names,
     "max_error": Tolerance,
-    "monotone": Annotated[dict[str, Literal["increasing", "decreasing"]], Field(fail_fast=True)],
-    "through": Annotated[list[Pin], Field(fail_fast=True)],
+    "monotone": Annotated[
+        dict[str, Literal["increasing", "decreasing"]],
+        Field(fail_fast=True),
+        expecting('like {"adc": "increasing"}, or "decreasing"'),
+    ],
+    "through": Annotated[
+        list[Pin], Field(fail_fast=True), expecting('like [{"x": [160], "y": 1.5}]')
+    ],
     "bounds": Bounds,
-    "resolution": Annotated[dict[str, PositiveFloat], Field(fail_fast=True)],
+    "resolution": Annotated[
+        dict[str, PositiveFloat],
+        Field(fail_fast=True),
+        expecting('a step above 0 for each column, like {"adc": 1, "celsius": 0.01}'),
+    ],
     "degree": Degree,
     "exponents": Exponents,
     "scale": Scale,

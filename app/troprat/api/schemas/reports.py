@@ -136,12 +136,12 @@ class Report(Findings):
     sizes: list[Size] = Field(description="Error against size, smallest first.")
     size_bound: SizeBound | None = Field(description="For one input.")
     hint: Hint | None = Field(description="For a fit that was given no `form`.")
+    integer: Integer | None = Field(description="For a fit with a `resolution`.")
     guarantee: Guarantee
     between_rows: Guarantee | None = Field(
         description="For a tolerance on the rows of a curve or a full grid: against interpolation."
     )
     shape: Shape | None
-    integer: Integer | None = Field(description="For a fit with a `resolution`.")
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.

@@ -11,6 +11,7 @@ from troprat_solver.export.code.fixed_parts import Source
 from troprat_solver.export.subject import Accuracy, Export, Exportable
 from troprat_solver.integer.function import IntegerFunction, stored_bytes
 from troprat_solver.integer.targets import integer_functions
+from troprat_solver.problem.band import BANDS
 
 _CHECKED = {
     "every_code": "Checked on every input code: {} is within {} of {}.",
@@ -21,9 +22,12 @@ _CHECKED = {
 
 def to_fixed(subject: Exportable) -> Export:
     """In the counts of its `resolution`."""
-    if subject.resolution is None or subject.origin is not None:
-        raise InvalidInput("Integer code needs a model with a `resolution`, and takes no `origin`.")
-    found = integer_functions(subject.model, subject.box("to clamp to"), subject.resolution)
+    if subject.resolution is None:
+        raise InvalidInput("Integer code needs steps. Fit the model again with a `resolution`.")
+    if subject.origin is not None:
+        raise InvalidInput("`origin` does not apply to integer code, which has no rounding in x.")
+    toward = BANDS[subject.side].sign  # Rounding must not cross a side.
+    found = integer_functions(subject.model, subject.box("to clamp to"), subject.resolution, toward)
     source, several = Source(subject.name, subject.width), len(found) > 1
     results = [source.result(function) for function, _ in found]
     head = f"{subject.name}_predict(const int32_t x[{subject.width}]"
@@ -69,10 +73,12 @@ def _results(subject: Exportable) -> list[str]:
 def _scaling(subject: Exportable, functions: Sequence[IntegerFunction]) -> Iterator[str]:
     steps, first = np.array(subject.resolution, float).tolist(), functions[0]
     yield "A value is its count times its step."
-    for at, (low, high) in enumerate(zip(first.low, first.high, strict=True)):
-        yield f"x[{at}] has a step of {steps[at]!r}, and is clamped to the counts {low} to {high}."
-    for name, step in zip(_results(subject), steps[subject.width :], strict=True):
-        yield f"{name.capitalize() if ' ' in name else name} has a step of {step!r}."
+    ranges = zip(first.low, first.high, subject.names, strict=True)
+    for at, (low, high, name) in enumerate(ranges):
+        yield f"x[{at}] is {text.inert(name)} in steps of {steps[at]!r}, held to {low} to {high}."
+    names = [f"{text.inert(name)} " for name in subject.outputs] or [""] * len(functions)
+    for result, name, step in zip(_results(subject), names, steps[subject.width :], strict=True):
+        yield f"{result.replace('the', 'The')} is {name}in steps of {step!r}."
     yield f"The tables take {stored_bytes(functions)} bytes. No input overflows."
 
 
@@ -80,6 +86,6 @@ def _error(subject: Exportable, accuracy: Accuracy, deviation: float, name: str)
     near = f"At any input, {name} is within {deviation + 5e-3:.2f} counts of the model."
     if not accuracy.integer:
         return near
-    error = f"{accuracy.integer.max_error!r}{' times |y|' * subject.relative}"
+    error = f"{accuracy.integer.max_error * (1 + 1e-5):.6g}{' times |y|' * subject.relative}"
     truth = text.TRUTHS.get(accuracy.guarantee.against if accuracy.guarantee else "", "the rows")
     return f"{_CHECKED[accuracy.integer.checked].format(name, error, truth)} {near}"

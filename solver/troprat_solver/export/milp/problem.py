@@ -29,6 +29,7 @@ def posed(subject: Exportable, relation: Relation) -> Problem:
     notes = [
         f"y {_SYMBOLS[relation]} f(x) for a piecewise-linear model, exported by troprat.",
         *(list(_on_scales(found.outputs, found.program.names)) or ["Any objective will do."]),
+        *["The objective is its negative, so that y is maximised."] * (relation == "at_most"),
         *text.description(subject, "x{}", "y{}"),
         *_on_tolerances(found),
     ]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from troprat_solver.arrays import counts
 from troprat_solver.integer.axes import Whole
 from troprat_solver.integer.function import MOST_CODES, IntegerFunction
 from troprat_solver.model import PiecewiseLinear
 from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.counts import counts
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.proof.verify import Verdict, Verifier
 from troprat_solver.report import Checked, IntegerReport
@@ -18,18 +18,20 @@ from troprat_solver.report import Checked, IntegerReport
 EXACT = 1e-9  # Of a count: a result that is no further over y is taken to equal it.
 
 
-class Made(NamedTuple):
+class Counted(NamedTuple):
     model: PiecewiseLinear
     verdict: Verdict | None
     report: IntegerReport
     error: float  # The worse of the model's and the integer function's.
 
 
-def checked(model: PiecewiseLinear, task: AutoTask, limit: float, monitor: Monitor) -> Made | None:
+def checked(
+    model: PiecewiseLinear, task: AutoTask, limit: float, monitor: Monitor
+) -> Counted | None:
     """None if the integer function lacks the shape or the side, or is seen to pass the limit."""
     steps, truth, options = np.asarray(task.steps), task.truth, task.options
-    function, band = IntegerFunction.of(model, task.domain, steps), BANDS[options.side]
-    if not _has_shape(function, task):
+    function = IntegerFunction.of(model, task.domain, steps, (band := BANDS[options.side]).sign)
+    if not (function and _has_shape(model, function, task)):
         return None
     few = truth is not None and truth.provable and function.codes <= MOST_CODES
     how: Checked = "every_code" if few else "bounded" if truth else "rows"
@@ -38,26 +40,30 @@ def checked(model: PiecewiseLinear, task: AutoTask, limit: float, monitor: Monit
         return None
     if not truth:
         own = np.abs(model.predict(task.train.x) - task.train.y) / task.train.unit(options.relative)
-        return Made(model, None, IntegerReport(steps.tolist(), worst, how), max(worst, own.max()))
+        return Counted(
+            model, None, IntegerReport(steps.tolist(), worst, how), max(worst, own.max())
+        )
 
     verifier = Verifier(truth, options.relative, options.max_error, monitor)
     verdict = verifier.as_it_is(model, task.train.x, band)
     if not few:
         low, high = ranges(model, task.domain)[1]
         unit = max(low, -high, 1e-100) / (1 + verdict.error) if options.relative else 1
-        rounding = function.deviation * steps[-1] / unit * (1 + 1e-9)
-        if band.sign and min(band.sign * one for one in verdict.extremes) < rounding:
+        count = steps[-1] / unit * (1 + 1e-9)
+        if band.sign and min(band.sign * one for one in verdict.extremes) < function.loss * count:
             return None
-        worst = float(max(worst, verdict.error + rounding))
+        worst = float(max(worst, verdict.error + function.deviation * count))
     report = IntegerReport(steps.tolist(), worst, how)
-    return Made(model, verdict, report, max(worst, verdict.error))
+    return Counted(model, verdict, report, max(worst, verdict.error))
 
 
-def _has_shape(function: IntegerFunction, task: AutoTask) -> bool:
-    """Rounding keeps it monotone, but may move a pinned point or pass a bound."""
+def _has_shape(model: PiecewiseLinear, function: IntegerFunction, task: AutoTask) -> bool:
+    """Rounding keeps both monotone, but may move a pinned point or pass a bound."""
     assert task.shape
     shape, steps = task.shape, np.asarray(task.steps)
     pins = function(counts(shape.x, steps[:-1]).astype(np.int64)) == counts(shape.y, steps[-1])
+    if len(model.factors) == 1:  # A sum's nodes cannot all be rounded to meet a point.
+        pins &= np.abs(model.predict(shape.x) - shape.y) < 1e-4 * steps[-1]
     low, high = counts(np.array([shape.low, shape.high]), steps[-1])
     return bool(pins.all() and low <= function.extremes[0] and function.extremes[1] <= high)
 

@@ -8,31 +8,33 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import cast
 
 import numpy as np
 
-from troprat_solver.integer.function import FRACTIONS
+from troprat_solver.integer.function import FRACTIONS, LOSS
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
 from troprat_solver.model import PiecewiseLinear, Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.counting import layouts
-from troprat_solver.search.counting.checks import Made, checked
+from troprat_solver.search.counting.checks import Counted, checked
 from troprat_solver.search.counting.plans import Plan, plans
 from troprat_solver.search.function import Sum
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import in_raw_units, moved, none_found
-from troprat_solver.search.shaping.walls import Walls
+from troprat_solver.search.shaping.walls import Room, Walls
 from troprat_solver.search.shaping.witness import Witness
 from troprat_solver.search.trials import Outcome
 
 SCALES = (2 ** (np.arange(16, -49, -1) / 16)).tolist()
 KNOTS, VALUES = 0.98, 0.75  # Rounding those leaves this share of a tolerance, less so many counts.
-TRIES = 40  # Of each layout and width.
-ROUNDING = "Rounding to whole counts is in the way. Take finer steps in `resolution`."
+TRIES, PATIENCE = 40, 16  # Of each layout and width, and before they grow ever faster.
+LATE = "The time limit struck first. Raise `time_limit`."
+COARSE = "Rounding to whole counts is in the way. Take finer steps in `resolution`."
 
 
 def with_room(task: AutoTask) -> AutoTask:
@@ -56,24 +58,23 @@ class Counting:
         )
 
     def outcome(self, guide: Outcome) -> Outcome:
-        best, monitor, met = None, self._monitor, guide.error <= self._tolerance
+        best, monitor, met = None, self._monitor, 0 < self._tolerance >= guide.error
         if met:
             with monitor.phase("counting", effort.SEARCH_SHARE):
                 best = self._smallest(guide.model)
         if not (best := best or self._plainest(guide.model)):
             raise none_found(monitor)
         summary = replace(guide.summary, integer=best.report)
-        late = "The time limit struck first. Raise `time_limit`." * monitor.timed_out
-        obstacle = late or (ROUNDING if met else guide.obstacle)
+        obstacle = LATE if monitor.timed_out else COARSE if met else guide.obstacle
         return guide._replace(
             model=best.model, summary=summary, verdict=best.verdict, obstacle=obstacle
         )
 
-    def _smallest(self, guide: PiecewiseLinear) -> Made | None:
+    def _smallest(self, guide: PiecewiseLinear) -> Counted | None:
         """A plan that fails says how much larger the next of its kind must be."""
         task, tolerance, monitor = self._task, self._tolerance, self._monitor
         by_bytes = task.options.minimise == "bytes"
-        kinds = [layouts.even, layouts.doubling] * by_bytes + [layouts.free]
+        kinds = [layouts.even, layouts.doubling, layouts.free] if by_bytes else [layouts.free]
         found = monitor.run(lambda: list(plans(guide, task, kinds, SCALES, self._goal.most_terms)))
         floors = defaultdict[tuple[layouts.Layout, int], list[float]](list)
         for plan in sorted(found, key=lambda one: (one.bytes * by_bytes, one.nodes, one.bytes)):
@@ -83,12 +84,14 @@ class Counting:
                 made = error <= tolerance and model and checked(model, task, tolerance, monitor)
                 if made and made.error <= tolerance:
                     return made
-                own.append(plan.nodes * min(max(error / tolerance / 1.3, 1), 4) ** 0.25)
+                growth = min(max(error, 0) / tolerance / 1.3, 4) ** 0.25
+                own.append(plan.nodes * max(growth, 1 + (len(own) - PATIENCE) / 50, 1))
         return None
 
-    def _plainest(self, guide: PiecewiseLinear) -> Made | None:
+    def _plainest(self, guide: PiecewiseLinear) -> Counted | None:
         """On the guide's own knots, or finer ones, with the narrowest nodes that have the shape."""
-        for plan in plans(guide, self._task, [layouts.free], [1, 0.5], self._goal.most_terms):
+        each = plans(guide, self._task, [layouts.free], [1, 0.5], self._goal.most_terms)
+        for plan in islice(each, 8):
             with self._monitor.phase("counting", None):
                 model = self._monitor.run(partial(self._fitted, plan, guide))[0]
             with self._monitor.phase("counting", None):
@@ -98,31 +101,39 @@ class Counting:
 
     def _fitted(self, plan: Plan, guide: PiecewiseLinear) -> tuple[PiecewiseLinear | None, float]:
         """With its nodes rounded, and the least error to hope for in integers."""
-        task, step = self._task, self._steps[-1]
+        task, step, toward = self._task, self._steps[-1], self._goal.band.sign
         start = in_counts(plan.tables, task.domain, self._steps)
         nodes = step * len(plan.tables) / 2.0 ** (free_bits(plan.tables, step, plan.width) + 1)
+        room = Room((step / 2 + nodes) * (1 + abs(toward)), LOSS * step * start.features)
         if self._witness:
-            found = self._witness.conformed(start, step / 2 + nodes, self._tolerance or np.inf)
+            found = self._witness.conformed(start, room, self._tolerance or np.inf)
         else:
-            found = self._on_the_rows(start, guide, step / 2 + nodes)
+            found = self._on_the_rows(start, guide, room)
         if not found:
             return None, np.inf
         tables = cast(Sequence[Table], found[0].factors)
-        whole = rounded(tables, step, max(free_bits(tables, step, plan.width), FRACTIONS[0]))
-        luck = nodes / 2 / float(task.train.unit(self._goal.relative).max())
-        return in_counts(whole, task.domain, self._steps), found[1] - luck
+        fraction = max(free_bits(tables, step, plan.width), FRACTIONS[0])
+        first, *rest = rounded(tables, step, fraction, toward)
+        if (shape := task.shape) and fraction >= 0:
+            low = shape.low - sum(one.values.min() for one in rest)
+            high = shape.high - sum(one.values.max() for one in rest)
+            first = replace(first, values=first.values.clip(low, high))
+        # Nodes are seldom all rounded the worst way.
+        hope = found[1] - nodes / 2 / float(task.train.unit(self._goal.relative).max())
+        return in_counts([first, *rest], task.domain, self._steps), hope
 
     def _on_the_rows(
-        self, start: PiecewiseLinear, guide: PiecewiseLinear, spare: float
+        self, start: PiecewiseLinear, guide: PiecewiseLinear, room: Room
     ) -> tuple[PiecewiseLinear, float] | None:
         """At each row, and at its nearest count. With no tolerance, the guide has smoothed them."""
-        (x, y, _), goal = self._task.train, in_raw_units(self._goal, start)
+        (x, y, *_), goal = self._task.train, in_raw_units(self._goal, start)
         z, unit = start.inputs(x), self._task.train.unit(goal.relative)
         y = y if self._tolerance else guide.predict(x)
         rows = Rows(z, y, unit) + Rows(np.rint(z), y, unit)
-        for walls in Walls.ever_closer(rows, goal.band, spare):
-            made = moved(Sum(start.factors), walls, 0.99 * self._tolerance, goal, self._monitor)
-            if isinstance(made, Sum):
-                model = in_counts(made.tables, self._task.domain, self._steps)
-                return model, walls.error(made.values(rows))
-        return None
+        each = Walls.ever_closer(rows, goal.band, *room)
+        made = moved(Sum(start.factors), each, 0.99 * self._tolerance, goal, self._monitor)
+        if not made:
+            return None
+        function, walls = cast(Sum, made[0]), made[1]
+        model = in_counts(function.tables, self._task.domain, self._steps)
+        return model, walls.error(function.values(rows))

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.function import FRACTIONS, IntegerFunction, stored_bytes
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
 from troprat_solver.model import PiecewiseLinear, Table
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.counts import counts
 from troprat_solver.problem.task import AutoTask
-from troprat_solver.search.counting.layouts import Layout
+from troprat_solver.search.counting.layouts import Layout, kept
 
 WIDTHS = (8, 16, 32)  # Of a node, in bits.
 NODES = 0.75  # Of what rounding the result leaves of the tolerance: the most for rounding nodes.
+SLIGHT = 0.05  # Of that: wider nodes would gain nothing.
 
 
 class Plan(NamedTuple):
@@ -35,12 +36,20 @@ def plans(
     most: int,
 ) -> Iterator[Plan]:
     """Of up to `most` nodes. Each layout and scale has its narrowest nodes first."""
-    steps, guides, seen = np.asarray(task.steps), _in_counts(guide, task), set()
+    steps, guides, seen = np.asarray(task.steps), _guides(guide, task), set()
     widths = {free_bits(guides, steps[-1], width): width for width in WIDTHS[::-1]}
     room = NODES * (_allowed(guide, task) - 0.5)
     fractions = [k for k in widths if k in FRACTIONS and len(guides) / 2.0 ** (k + 1) <= room]
-    for layout, scale in product(layouts, scales):
-        knots = [[layout(own, scale) for own in table.knots] for table in guides]
+    enough = [k for k in fractions if len(guides) / 2.0 ** (k + 1) <= SLIGHT * room]
+    fractions = [k for k in fractions if k <= min(enough, default=k)]
+    assert task.shape
+    pins = counts(task.shape.x, steps[:-1]) - counts(task.domain.min, steps[:-1])
+    plain = product(layouts, scales, [[list(table.knots) for table in guides]])
+    for layout, scale, base in chain(product([kept], [1.0], _mended(guides)), plain):
+        knots = [
+            [layout(one, scale, pins @ axis) for axis, one in zip(table.axes, own, strict=True)]
+            for table, own in zip(guides, base, strict=True)
+        ]
         nodes = sum(math.prod(map(len, own)) for own in knots)
         key = tuple(one.tobytes() for own in knots for one in own)
         if key not in seen and nodes <= most:
@@ -48,11 +57,36 @@ def plans(
             tables = list(map(Table.on_knots, guides, knots))
             for fraction in sorted(fractions or [max(widths)]):
                 model = in_counts(rounded(tables, steps[-1], fraction), task.domain, steps)
-                size = stored_bytes([IntegerFunction.of(model, task.domain, steps)])
-                yield Plan(layout, widths[fraction], tables, nodes, size)
+                if function := IntegerFunction.of(model, task.domain, steps):
+                    yield Plan(layout, widths[fraction], tables, nodes, stored_bytes([function]))
 
 
-def _in_counts(guide: PiecewiseLinear, task: AutoTask) -> list[Table]:
+def _mended(guides: Sequence[Table]) -> Iterator[list[list[Floats]]]:
+    """Their own knots, with the counts on both sides of those that rounding harms most."""
+
+    def harms(table: Table, axis: int) -> Floats:
+        knots = table.knots[axis]
+        lines = np.moveaxis(table.values.reshape(list(map(len, table.knots))), axis, -1)
+        bends = np.abs(np.diff(np.diff(lines) / np.diff(knots))).reshape(
+            len(table) // len(knots), -1
+        )
+        return np.asarray(np.pad(bends.max(axis=0), 1) * np.abs(knots - np.rint(knots)))
+
+    each = [[harms(table, axis) for axis in range(len(table.axes))] for table in guides]
+    ranked = np.sort(np.concatenate([one for own in each for one in own]))[::-1]
+    for least in (np.inf, *ranked[np.unique(np.geomspace(1, len(ranked), 12).astype(int)) - 1]):
+        yield [
+            [
+                np.unique(
+                    [np.where(harm >= least, way(k), np.rint(k)) for way in (np.floor, np.ceil)]
+                )
+                for k, harm in zip(table.knots, own, strict=True)
+            ]
+            for table, own in zip(guides, each, strict=True)
+        ]
+
+
+def _guides(guide: PiecewiseLinear, task: AutoTask) -> list[Table]:
     """Its tables, from the first count to the last."""
     steps, found = np.asarray(task.steps)[:-1], []
     low, high = counts(np.array(task.domain), steps)

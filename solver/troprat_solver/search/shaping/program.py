@@ -5,7 +5,7 @@ where no row decides, the function stays as its teacher had it.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from troprat_solver.monitor import Monitor
 from troprat_solver.problem.shape import Shape
 from troprat_solver.search.function import Function
 from troprat_solver.search.shaping.walls import Walls
+
+if TYPE_CHECKING:
+    from troprat_solver.search.shaping.forms import Form
 
 ROUNDS = 30  # Of adding the rows that the last solution missed.
 ALL_ROWS = 600  # Up to so many are taken at once.
@@ -56,43 +59,69 @@ def conformed(
     return found
 
 
-def _solved(form: Any, walls: Walls, enough: float, monitor: Monitor) -> Function | None:
-    from scipy import sparse
-    from scipy.optimize import linprog
-
-    start, points, usual = form.start, Points(walls.z), float(np.median(walls.unit))
-    matrices, limits = zip(*form.rules(), strict=True)
-    rules, design = sparse.vstack(matrices, "csr"), form.design(walls.z)
-    room, values = np.concatenate(limits) - rules @ start, design @ start
-    breach = -room.min(initial=0), usual * walls.misses(values, min(enough, 1e100)).max()
-    if (np.array(breach) <= _ROUNDING * (size := np.abs(start).max())).all():
-        return form.function(start)  # type: ignore[no-any-return]
-
-    # The unknowns are each number's rise and its fall, and the error, all in units of `scale`.
-    scale = max(*breach, usual * walls.error(values), 1e-5 * size)
-    weights = np.zeros(len(start))
-    weights[: form.size] = np.abs(design).sum(axis=0)[: form.size] / len(values) + 0.1 / form.size
-    costs = np.concatenate([weights, weights, [_PRIORITY]]) / weights.max()
-    bounds = np.tile([0, np.inf], (len(costs), 1))
-    bounds[-1, 0] = min(enough * usual / scale, 1e6)
-    cells = np.unique(design.astype(bool) @ np.sqrt(np.arange(len(start)) + np.pi), False, True)[1]
-    active = np.full((2, len(values)), len(values) <= ALL_ROWS)
-    active &= np.isfinite([walls.low, walls.high])
-    active |= _worst(walls.misses(values, 0), cells, -np.inf, 3 * form.size)
-
+def _solved(form: "Form", walls: Walls, enough: float, monitor: Monitor) -> Function | None:
+    """On a few rows, joined by those that each solution misses."""
+    program = _Program(form, walls, enough)
+    if program.needless:
+        return form.function(form.start)
+    # Rows that involve the same numbers lie in one cell, and have the same sum of these marks.
+    marks = np.sqrt(np.arange(len(form.start)) + np.pi)
+    cells = np.unique(program.design.astype(bool) @ marks, return_inverse=True)[1]
+    active = np.isfinite([walls.low, walls.high]) & (len(cells) <= ALL_ROWS)
+    active |= _worst(walls.misses(program.values, 0), cells, -np.inf, 3 * form.size)
     for _ in range(ROUNDS):
         monitor.check()
-        lower, upper = (walls.subset(own) for own in active)
+        if not (found := program.solved(active)):
+            return None
+        function, error = found
+        misses = np.where(active, 0, walls.misses(function.values(Points(walls.z)), error))
+        if not (more := _worst(misses, cells, SLACK * program.error_unit, 3 * form.size)).any():
+            return function
+        active |= more
+    return None
+
+
+class _Program:
+    """Its unknowns are each number's rise and its fall, and the error, in units of that error."""
+
+    def __init__(self, form: "Form", walls: Walls, enough: float) -> None:
+        from scipy import sparse
+
+        self._form, self._walls, self._usual = form, walls, float(np.median(walls.unit))
+        matrices, limits = zip(*form.rules(), strict=True)
+        self._rules, self.design = sparse.vstack(matrices, "csr"), form.design(walls.z)
+        self._room = np.concatenate(limits) - self._rules @ form.start
+        self.values, size = self.design @ form.start, np.abs(form.start).max()
+        missed = self._usual * walls.misses(self.values, min(enough, 1e100)).max()
+        breaches = np.array([-self._room.min(initial=0), missed])
+        self.needless = bool((breaches <= _ROUNDING * size).all())
+        self._scale = max(*breaches, self._usual * walls.error(self.values), 1e-5 * size)
+        self.error_unit = self._scale / self._usual
+        self._least = min(enough / (self.error_unit or 1), 1e6)
+
+    def solved(self, active: Marks) -> tuple[Function, float] | None:
+        """With its error, on the rows that are marked for each wall."""
+        from scipy import sparse
+        from scipy.optimize import linprog
+
+        form, start = self._form, self._form.start
+        lower, upper = (self._walls.subset(own) for own in active)
         ceiling, owners = form.ceiling(upper.z)
-        upper, floor = upper.subset(owners), design[active[0]]
+        upper, floor = upper.subset(owners), self.design[active[0]]
         gaps = np.concatenate([floor @ start - lower.low, upper.high - ceiling @ start])
-        each = usual / np.append(lower.unit, upper.unit)
-        matrix = sparse.vstack([rules, sparse.vstack([-floor, ceiling]) * each[:, None]], "csr")
-        gives = np.concatenate([0 * room, np.append(lower.under, upper.over) * each / usual])
+        units = np.append(lower.unit, upper.unit)
+        walls = sparse.vstack([-floor, ceiling]) * (self._usual / units)[:, None]
+        matrix = sparse.vstack([self._rules, walls], "csr")
+        gives = np.append(0 * self._room, np.append(lower.under, upper.over) / units)
+
+        weights = np.abs(self.design).sum(axis=0) / len(self.values) + 0.1 / form.size
+        weights[form.size :] = 0
+        bounds = np.tile([0, np.inf], (2 * len(start) + 1, 1))
+        bounds[-1, 0] = self._least
         found = linprog(
-            costs,
+            np.concatenate([weights, weights, [_PRIORITY]]) / weights.max(),
             sparse.hstack([matrix, -matrix, -gives[:, None]]),
-            np.append(room, gaps * each) / scale,
+            np.append(self._room, gaps * self._usual / units) / self._scale,
             bounds=bounds,
             method="highs-ds",
             options={"primal_feasibility_tolerance": SLACK / 10},
@@ -100,14 +129,7 @@ def _solved(form: Any, walls: Walls, enough: float, monitor: Monitor) -> Functio
         if not found.success:
             return None
         rises, falls = found.x[:-1].reshape(2, -1)
-        function: Function = form.function(start + scale * (rises - falls))
-        misses = walls.misses(function.values(points), found.x[-1] * scale / usual)
-        if not (
-            more := _worst(np.where(active, 0, misses), cells, SLACK * scale / usual, 3 * form.size)
-        ).any():
-            return function
-        active |= more
-    return None
+        return form.function(start + self._scale * (rises - falls)), found.x[-1] * self.error_unit
 
 
 def _worst(misses: Floats, cells: Any, least: float, most: int) -> Marks:

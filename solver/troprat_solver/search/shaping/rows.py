@@ -1,6 +1,6 @@
 """A search's candidate, given the goal's shape on some rows."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,8 +26,8 @@ def within(
     function = goal.on_side(function, rows)
     own = rows.worst(function)
     enough = own * (1 + 1e-6) if own <= aim / 1.001 or own > HOPELESS * aim > 0 else 0.99 * aim
-    each = _walls(rows, own, goal)
-    return next(filter(None, (moved(function, one, enough, goal, monitor) for one in each)), None)
+    found = moved(function, _walls(rows, own, goal), enough, goal, monitor)
+    return found[0] if found else None
 
 
 def nearest(function: Function, rows: Rows, goal: Goal, monitor: Monitor) -> Function | None:
@@ -35,18 +35,22 @@ def nearest(function: Function, rows: Rows, goal: Goal, monitor: Monitor) -> Fun
     function = goal.on_side(function, rows)
     some = rows.thinned(effort.STEP_ROWS, goal.random(22))
     own = Walls.around(replace(some, y=function.values(some)), BANDS["both"])
-    for real in _walls(rows, rows.worst(function), goal):
-        walls = own.joined(real.side_only()) if goal.band.sign else own
-        if found := moved(function, walls, 0 if goal.loss.minimax else np.inf, goal, monitor):
-            return found
-    return None
+    each = _walls(rows, rows.worst(function), goal)
+    each = [own.joined(one.side_only()) if goal.band.sign else own for one in each]
+    found = moved(function, each, 0 if goal.loss.minimax else np.inf, goal, monitor)
+    return found[0] if found else None
 
 
 def moved(
-    function: Function, walls: Walls, enough: float, goal: Goal, monitor: Monitor
-) -> Function | None:
+    function: Function, each: Sequence[Walls], enough: float, goal: Goal, monitor: Monitor
+) -> tuple[Function, Walls] | None:
+    """Within the first of these walls that leave it room."""
     assert goal.shape
-    return conformed(function, goal.shape, walls, enough, goal.curvature, goal.most_terms, monitor)
+    rest = enough, goal.curvature, goal.most_terms, monitor
+    for walls in each:
+        if found := conformed(function, goal.shape, walls, *rest):
+            return found, walls
+    return None
 
 
 def in_raw_units(goal: Goal, model: PiecewiseLinear) -> Goal:
@@ -64,7 +68,7 @@ def none_found(monitor: Monitor) -> InvalidInput:
     )
 
 
-def _walls(rows: Rows, error: float, goal: Goal) -> Iterator[Walls]:
+def _walls(rows: Rows, error: float, goal: Goal) -> list[Walls]:
     """Just clear of y on its side, for the rounding in the way back to raw units."""
-    spare = (10 * SLACK * error + goal.negligible / 100) * abs(goal.band.sign)
-    return Walls.ever_closer(rows, goal.band, spare * rows.unit)
+    clear = 10 * SLACK * error + goal.negligible / 100
+    return Walls.ever_closer(rows, goal.band, 0.0, clear * rows.unit)

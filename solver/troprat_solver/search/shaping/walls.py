@@ -1,6 +1,5 @@
 """Where a function may be at some points, given its error ε."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +7,16 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.problem.band import Band
 from troprat_solver.search.rows import Rows
+
+
+class Room(NamedTuple):
+    """In y's units: inside a wall that gives way, and inside one that does not."""
+
+    spare: float
+    clear: float
+
+
+NO_ROOM = Room(0.0, 0.0)
 
 
 class Walls(NamedTuple):
@@ -21,18 +30,19 @@ class Walls(NamedTuple):
     unit: Floats
 
     @classmethod
-    def around(cls, rows: Rows, band: Band, spare: Floats | float = 0.0) -> Self:
-        """`spare` is kept clear of both edges."""
-        edges = rows.y + spare, rows.y - spare, band.under * rows.unit, band.over * rows.unit
+    def around(
+        cls, rows: Rows, band: Band, spare: float = 0.0, clear: Floats | float = 0.0
+    ) -> Self:
+        """`spare` is kept inside a wall that gives way, and `clear` inside one that does not."""
+        low, high = (spare if gives else clear for gives in band)
+        edges = rows.y + low, rows.y - high, band.under * rows.unit, band.over * rows.unit
         return cls(rows.z, *edges, rows.unit)
 
     @classmethod
-    def ever_closer(cls, rows: Rows, band: Band, spare: Floats | float) -> Iterator[Self]:
-        """On one side, a pinned point or a bound may leave no room for the whole `spare`."""
-        return (
-            cls.around(rows, band, share * spare)
-            for share in (1, 0.05, 0)[: 1 + 2 * abs(band.sign)]
-        )
+    def ever_closer(cls, rows: Rows, band: Band, spare: float, clear: Floats | float) -> list[Self]:
+        """A pinned point or a bound may leave no room to keep `clear` of a side."""
+        shares = (1, 0.05, 0) if band.sign else (1,)
+        return [cls.around(rows, band, spare, share * clear) for share in shares]
 
     def side_only(self) -> Self:
         """With no wall that gives way."""

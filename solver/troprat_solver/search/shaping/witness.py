@@ -16,7 +16,7 @@ from troprat_solver.search.function import Function, Sum
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import in_raw_units, moved
-from troprat_solver.search.shaping.walls import Walls
+from troprat_solver.search.shaping.walls import NO_ROOM, Room, Walls
 
 POINTS = 20_000  # Even ones.
 HUNTS, PROOFS = 8, 4
@@ -54,22 +54,20 @@ class Witness:
         return found
 
     def conformed(
-        self, model: PiecewiseLinear, spare: float = 0.0, hopeless: float = np.inf
+        self, model: PiecewiseLinear, rounding: Room = NO_ROOM, hopeless: float = np.inf
     ) -> tuple[PiecewiseLinear, float] | None:
-        """With its worst error as far as hunts find. That includes `spare`, in y's units."""
+        """With its worst error as far as hunts find. That includes the room for `rounding`."""
         goal = in_raw_units(self.goal, model)
         aim, found = (self.tolerance or 0) * (1 - 3 * MARGIN), None
         x = np.vstack([self.known, self._even, _nodes_and_middles(model, self.truth)])
         for _ in range(HUNTS):
             y, start = self.truth(x), _function(model)
             rows = Rows(model.inputs(x), y, np.abs(y) if goal.relative else np.ones(len(y)))
-            clear = (self._clear + CLEAR * (aim or rows.worst(start))) * abs(goal.band.sign)
-            for walls in Walls.ever_closer(rows, goal.band, spare + clear * rows.unit):
-                if function := moved(start, walls, 0.99 * aim, goal, self.monitor):
-                    break
-            else:
+            clear = (self._clear + CLEAR * (aim or rows.worst(start))) * rows.unit + rounding.clear
+            each = Walls.ever_closer(rows, goal.band, rounding.spare, clear)
+            if not (made := moved(start, each, 0.99 * aim, goal, self.monitor)):
                 break
-            model = _model(function, model)
+            model, walls = _model(made[0], model), made[1]
             found = model, (own := walls.error(model.predict(x)))
             if own > hopeless:
                 break
