@@ -27,6 +27,7 @@ BENCHMARKS = [
     "proofs",
     "optimisers",
     "firmware",
+    "measured",
 ]
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Writes the example tables. Each comes from a formula, and is of no real device."""
 
 import math
+import random
 from itertools import product
 from pathlib import Path
 
@@ -31,5 +32,21 @@ def heat_pump():
         yield f"{outdoors},{tank},{speed},{heat:.4f},{power:.4f}"
 
 
-for table in (pump, thermistor, heat_pump):
+def fatigue():
+    """Cycles to failure, as the mean of some tests, with noise. Every fiftieth row is wrong."""
+    yield "material,stress,celsius,tests,cycles"
+    draw, materials = random.Random(0), {"steel": (15.5, 4), "brass": (14, 3.5), "alloy": (12, 2.9)}
+    for row in range(300):
+        name, tests = draw.choice(list(materials)), draw.choice([1, 4])
+        (level, slope), stress, celsius = (
+            materials[name],
+            draw.randint(100, 600),
+            draw.randint(20, 300),
+        )
+        decades = level - slope * math.log10(stress) - celsius / 500 + 2 * (row % 50 == 49)
+        cycles = 10 ** draw.gauss(decades, 0.06 / tests**0.5)
+        yield f"{name},{stress},{celsius},{tests},{cycles:.0f}"
+
+
+for table in (pump, thermistor, heat_pump, fatigue):
     Path(__file__).with_name(f"{table.__name__}.csv").write_text("\n".join(table()) + "\n")

@@ -147,6 +147,12 @@ def test_the_pyomo_recipe_is_near_the_optimum_of_the_true_pump(run):
     assert 29 < tanks.min() < tanks.max() < 56
 
 
+@pytest.mark.slow
+def test_the_example_of_measured_data(run):
+    y, lower, upper = map(float, run("docs/measured.md", "bash")[-2].split(","))
+    assert y / 2 < lower < 10**15.3 / 300**4 < upper < 2 * y
+
+
 def test_the_examples_of_optimisers(run):
     assert run("docs/optimisers.md", "python")[-2:] == ["[1, 0] [1, 1]", "11.4"]
 

@@ -52,6 +52,6 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(names: Iterable[str]) -> str:
-    first = [quoted(name) for name in islice(names, 13)]
-    return ", ".join(first[:12]) + ", ..." * (len(first) > 12)
+def listed(names: Iterable[str], most: int = 12) -> str:
+    first = [quoted(name) for name in islice(names, most + 1)]
+    return ", ".join(first[:most]) + ", ..." * (len(first) > most)

@@ -36,6 +36,8 @@ _PHASES = {
     "average": "Averaging the best models",
     "sharing": "Trying shared knots",
     "hint": "Seeing what another form would give",
+    "levels": "Comparing the levels",
+    "outliers": "Looking for outliers",
     "shape": "Giving the model its shape",
     "counting": "Putting it onto whole counts",
     "refit": "Fitting all rows",
@@ -224,6 +226,8 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "In integers", bound(integer["max_error"], relative), _CHECKED[integer["checked"]]
     if shape := report.get("shape"):
         yield "Shape", "everywhere", "; ".join(_shape(shape, model["features"]))
+    if (weighted := report.get("weighted_error")) is not None:
+        yield "Weighted error", error(weighted, relative), "the worst of a row's error × its weight"
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, relative)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:

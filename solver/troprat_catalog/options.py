@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 Method = Literal["alternating", "polynomial", "auto"]
 Side = Literal["both", "below", "above"]
 FormName = Literal["single", "factored", "any"]
-LossName = Literal["max", "squared"]
+LossName = Literal["max", "squared", "robust"]
 Measure = Literal["terms", "regions", "binaries", "bytes"]
 
 AUTO, ALTERNATING = ("auto",), ("alternating",)
@@ -43,8 +43,8 @@ class Options:
     form: FormName | None = _option(
         None,
         "`any` also tries sums of tables and curves, which are far more accurate on smooth data."
-        " `single` has W, p and q. Default: `any` with a formula, `between`, `minimise`,"
-        " `targets`, `log` or a shape, and else `single`.",
+        " `single` has W, p and q. Default: `single` if there are no options but `max_error`,"
+        " `max_terms`, `relative`, `side` and a `loss` of `squared`, and else `any`.",
     )
     targets: Any = _option(None, "Several outputs, for one model.", methods=AUTO)
     log: Any = _option(
@@ -67,7 +67,19 @@ class Options:
         in_jobs={"lt": 2**31},
     )
     relative: bool = _option(False, "Errors are fractions of |y|.", methods=AUTO)
-    loss: LossName = _option("max", "`squared` suits noisy data. Default: `max`.", methods=AUTO)
+    loss: LossName = _option(
+        "max",
+        "`squared` suits noisy data, and `robust` also sets outliers aside. Default: `max`.",
+        methods=AUTO,
+    )
+    weights: Any = _option(
+        None,
+        "A column of row weights. Under `max_error`, a row must be within that over its weight.",
+        methods=AUTO,
+    )
+    categories: Any = _option(
+        None, "Columns of text, or of numbers, whose values are only labels.", methods=AUTO
+    )
     between: Literal["rows", "linear"] | None = _option(
         None,
         "`linear` proves the error between the rows too, against the lines that join them or a"
@@ -154,8 +166,9 @@ class Options:
     def is_new(self) -> bool:
         """Whether it has an option that came with factored models. Programs that predate those
         read W, p and q, so without one the form is `single`."""
-        new = self.between, self.minimise, self.targets, self.log, self.curvature
-        return any(one is not None for one in (*new, self.shaped_by))
+        new = self.between, self.minimise, self.targets, self.log, self.curvature, self.weights
+        robust = self.loss == "robust"
+        return robust or any(one is not None for one in (*new, self.categories, self.shaped_by))
 
     @property
     def shaped_by(self) -> str | None:

@@ -19,7 +19,15 @@ from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable
 from troprat_solver.fitting import approximate, check, fit, warm_up, warm_up_proofs
 from troprat_solver.milp.formulation import Formulation, formulate
 from troprat_solver.milp.program import Program
-from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational, Table
+from troprat_solver.model import (
+    Domain,
+    FactoredModel,
+    Levels,
+    Model,
+    PiecewiseLinear,
+    Rational,
+    Table,
+)
 from troprat_solver.model.creases import creases
 from troprat_solver.model.extent import Range, output_range
 from troprat_solver.model.factored import Form
@@ -49,6 +57,7 @@ from troprat_solver.report import (
 )
 from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
 from troprat_solver.size import ModelSize, model_size
+from troprat_solver.support import Support
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
@@ -76,6 +85,7 @@ __all__ = [
     "Kind",
     "Labels",
     "Layer",
+    "Levels",
     "Limits",
     "Metrics",
     "Model",
@@ -93,6 +103,7 @@ __all__ = [
     "SolverError",
     "Step",
     "StopReason",
+    "Support",
     "Table",
     "TooLarge",
     "approximate",

@@ -22,6 +22,7 @@ from troprat_solver.paper.checkpoint import Checkpoint, resumed
 from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.measured import without_weights
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.targets import pose_each
@@ -61,14 +62,13 @@ def fit(
             holds on its whole domain.
         options: Such as `max_error` or `degree`. `troprat_catalog.options` lists them all. Here
             `init` may be a `Model`, and `validation` a fraction of the rows or a tuple (x, y).
-            `targets` has positions among y's columns, `parameters` among x's, and `log` among
-            x's and then y's.
+            `targets` has positions among y's columns, `parameters` and `categories` among x's,
+            and `log` among x's and then y's. `weights` is an array, or a position among x's.
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
-    labels = labels or Labels()
-    tasks = _posed(x, y, options, limits, labels, formula)
+    tasks, labels = _posed(x, y, options, limits, labels, formula)
     return _named(_solve(tasks, callback, labels, resume), labels, tasks[0].options.targets)
 
 
@@ -105,7 +105,7 @@ def approximate(
         raise InvalidInput("A function takes the default `method` and `loss`. `fit` takes any rows")
     else:
         truths = [simulator := Simulator(f, box, budget, bool(parsed.relative))]
-        x, y, _ = simulator.sample
+        x, y, *_ = simulator.sample
     targets = list(map(str, f)) if isinstance(f, Mapping) else None if truths[1:] else ["f"]
     labels = Labels(list(map(str, names)), targets=targets)
     tasks = pose_each(x, y, parsed, limits or Limits(), labels, truths)
@@ -159,9 +159,10 @@ def _posed(
     limits: Limits | None,
     labels: Labels | None,
     formula: Formula | Sequence[Formula] | None,
-) -> list[Problem | AutoTask]:
+) -> tuple[list[Problem | AutoTask], Labels]:
     truths = [formula] if isinstance(formula, Formula) else formula or []
-    return pose_each(x, y, parse(options), limits or Limits(), labels or Labels(), truths)
+    x, parsed, labels = without_weights(x, parse(options), labels or Labels())
+    return pose_each(x, y, parsed, limits or Limits(), labels, truths), labels
 
 
 def _named(result: Result, labels: Labels, chosen: Sequence[int] | None) -> Result:
@@ -189,12 +190,14 @@ def _solve(
 
         if isinstance(task := tasks[0], AutoTask):
             searched = cast(Sequence[AutoTask], tasks)
-            found = auto.solve(searched, threads, callback, resume)
+            found, set_aside = auto.solve(searched, threads, callback, resume)
             each = [
                 results.of_search(
                     one,
                     solution,
-                    (o.summary, o.obstacle, o.verdict, o.between_levels),
+                    results.Search(
+                        o.summary, o.obstacle, o.verdict, o.between_levels, o.unseen, set_aside
+                    ),
                     labels,
                     after(solution),
                 )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from troprat_catalog.options import LossName, Side
 from troprat_solver.arrays import Floats, norm
@@ -176,8 +176,12 @@ class Report(SearchSummary, Findings):
     # For a tolerance on the rows of a curve or a full grid: the error against their interpolation.
     between_rows: Guarantee | None = None
     shape: ShapeReport | None = None
+    importance: dict[Any, float] | None = None  # Each feature's share, by its name or position.
+    weighted_error: float | None = None  # The worst of each row's error times its weight.
 
     @property
     def worst(self) -> float:
         """The error that a tolerance is to hold for."""
+        if self.weighted_error is not None:
+            return self.weighted_error
         return max(one.max_error for one in (self, self.guarantee, self.integer) if one)

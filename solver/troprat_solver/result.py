@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from troprat_solver.model import Domain, PiecewiseLinear
 from troprat_solver.report import Guarantee, Report
+from troprat_solver.support import Support
 
 M = TypeVar("M", bound=PiecewiseLinear)
 
@@ -87,6 +88,15 @@ class Result:
     by_target: list["Result"] | None = field(default=None, repr=False)
     features: Sequence[str] | None = None  # Their names, if the fit was given any.
     targets: Sequence[str] | None = None
+    support: Support | None = field(default=None, repr=False)  # For a fit to rows alone.
+
+
+class Unseen(NamedTuple):
+    """Errors on held-out rows."""
+
+    numbers: NDArray[np.intp]
+    errors: NDArray[np.float64]
+    fresh: NDArray[np.bool_]  # Which had no say in the model.
 
 
 class Solution(NamedTuple, Generic[M]):

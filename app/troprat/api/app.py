@@ -57,7 +57,7 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         ended = threading.Event()
-        threading.Thread(target=prediction.warm_up).start()
+        threading.Thread(target=prediction.warm_up, args=(ended,)).start()
         threading.Thread(target=_keep_cache_fresh, args=(context, ended), daemon=True).start()
         yield
         ended.set()

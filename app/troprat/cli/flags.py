@@ -61,6 +61,8 @@ _FORMS: dict[str, tuple[Any, Callable[[Any], Any], str] | None] = {
     "targets": (str, common.split, "NAME,…"),
     "log": (str, lambda text: common.split(text) or [], "NAME,…"),
     "parameters": (str, common.split, "NAME,…"),
+    "categories": (str, lambda text: common.split(text) or [], "NAME,…"),
+    "weights": (str, str, "NAME"),
     "max_error": (str, _tolerances, "ERROR"),
     "monotone": (str, partial(_by_name, str, "like adc=decreasing"), "NAME=WAY,…"),
     "through": (list[str], _points, "X,…=Y"),

@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -37,6 +38,9 @@ def predict(
     extrapolation: Annotated[
         Literal["allow", "clamp", "reject"], Option(help="For rows outside the training range.")
     ] = "allow",
+    interval: Annotated[
+        float | None, Option(help="Add a lower and an upper end with this chance, such as 0.9.")
+    ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="A file to write.")] = None,
     skip_rows: common.SkipRows = None,
     delimiter: common.Delimiter = None,
@@ -61,8 +65,13 @@ def predict(
         import msgspec
 
         reading = common.reading(context)
-        found = client.predict_in_detail(model, x, extrapolation=extrapolation, reading=reading)
-        lines = (",".join(map(repr, y if isinstance(y, list) else [y])) for y in found.y)
+        found = client.predict_in_detail(
+            model, x, extrapolation=extrapolation, reading=reading, interval=interval
+        )
+        each = zip(*filter(None, (found.y, found.lower, found.upper)), strict=True)
+        lines = (
+            ",".join(map(repr, chain(*row) if isinstance(row[0], list) else row)) for row in each
+        )
         text = msgspec.json.encode(found).decode() if as_json else "\n".join(lines)
         if output:
             output.write_text(f"{text}\n")
@@ -70,9 +79,13 @@ def predict(
             typer.echo(text)
         for warning in found.warnings:
             common.note(context, warning, "Warning: ")
-        if outside := len(found.extrapolated):
-            which = f"{outside:,} of {wording.count(len(found.y), 'row')}"
-            common.note(context, f"Outside the range that was fitted: {which}.", "Warning: ")
+        for where, marked in (
+            ("Outside the range that was fitted", found.extrapolated),
+            ("Far from every fitted row", found.unsupported),
+        ):
+            if marked:
+                which = f"{len(marked):,} of {wording.count(len(found.y), 'row')}"
+                common.note(context, f"{where}: {which}.", "Warning: ")
 
 
 def _rows(words: list[str]) -> Any:
@@ -153,7 +166,7 @@ def plot(
     context: typer.Context,
     model: common.ModelName,
     kind: Annotated[
-        Literal["fit", "residuals", "convergence", "sizes"], Option(help="What to draw.")
+        Literal["fit", "residuals", "convergence", "sizes", "effects"], Option(help="What to draw.")
     ] = "fit",
     target: Annotated[str | None, Option(help="Of a model of several. Default: the first.")] = None,
     output: Output = ".",

@@ -243,9 +243,11 @@ class Client:
         gradient: bool = False,
         extrapolation: Extrapolation = "allow",
         reading: Reading = None,
+        interval: float | None = None,
     ) -> Prediction:
-        """With the rows that are outside the model's domain and, if asked for, the gradient."""
+        """With the rows that the data do not support and, if asked, a gradient or an interval."""
         query = {**(reading or {}), "extrapolation": extrapolation, "gradient": gradient}
+        query |= {} if interval is None else {"interval": interval}
         return self._connection.fetch(Prediction, **_prediction(model, x, query))
 
     def evaluate(

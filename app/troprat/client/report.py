@@ -50,6 +50,8 @@ class Report(Entries):
     between_rows: Entries | None
     hint: Entries | None
     shape: Entries | None
+    importance: Entries | None
+    weighted_error: float | None
     integer: Entries | None
 
 

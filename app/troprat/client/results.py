@@ -102,6 +102,9 @@ class Prediction(Struct):
     extrapolated: list[int]
     gradient: list[list[Any]] | None = None
     warnings: list[str] = field(default_factory=list)
+    unsupported: list[int] = field(default_factory=list)
+    lower: list[Any] | None = None  # With `interval`.
+    upper: list[Any] | None = None
 
 
 class Download(Struct):
@@ -175,6 +178,7 @@ class _Keywords(Struct, kw_only=True):
     range: Range | None = None
     guarantee: Guarantee | None = None
     formula: str | None = None
+    categories: list[dict[str, Any]] = field(default_factory=list)  # Each has a name and levels.
 
 
 class ModelSummary(_Keywords, dict=True):

@@ -147,6 +147,8 @@ class StoredModel(Resource):
     formula: Mapped[str | None]  # That it was fitted to.
     # Of several targets, by name: each one's metrics, guarantee, range, report and formula.
     by_target: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
+    categories: Mapped[list[dict[str, Any]]] = mapped_column(JSON, server_default="[]")
+    support: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     form: Mapped[str]
     size: Mapped[dict[str, Any]] = mapped_column(JSON)
     range: Mapped[dict[str, float] | None] = mapped_column(JSON(none_as_null=True))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import maps, names, numerals, summaries, values
+from troprat.ingest import levels, maps, names, numerals, summaries, values
 from troprat.ingest.options import Decimal, Options
 from troprat.ingest.raw import UNCALCULATED, UNREAD, Cells, RawTable
 from troprat.ingest.table import Category, Table
@@ -32,6 +32,11 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
     if by_name := features is not None and raw.labels is not None:
         found = names.match(features or (), [(raw.labels or ())[at] for at in chosen], "The table")
         chosen = [chosen[at] for at in found]
+    for at, name in zip(chosen, features or (), strict=False):
+        if name in options.levels and len(chosen) == len(features or ()):
+            raw.columns[at] = levels.in_column(
+                raw.columns[at], name, options.levels[name], raw.place
+            )
 
     parsed, decimal = _down_to_its_end(raw, chosen, options, features is None)
     categories = [] if by_name else _leave_out(raw, parsed, labels, titles)
@@ -137,12 +142,12 @@ def _is_index(column: Parsed, label: str, at: int) -> bool:
 def _category(name: str, cells: Cells) -> Category | None:
     assert cells.text is not None
     text = cells.text.replace("", None)
-    levels = text.drop_nulls().unique().head(MOST_LEVELS + 1).sort()
-    notes = (levels.str.len_chars() > names.MAX_NAME) | (levels == UNREAD)
-    if len(levels) > MOST_LEVELS or notes.any():
+    found = text.drop_nulls().unique().head(MOST_LEVELS + 1).sort()
+    notes = (found.str.len_chars() > names.MAX_NAME) | (found == UNREAD)
+    if len(found) > MOST_LEVELS or notes.any():
         return None
-    codes = text.cast(pl.Enum(levels)).to_physical().cast(pl.Float64)
-    return Category(name, levels.to_list(), codes.to_numpy())
+    codes = text.cast(pl.Enum(found)).to_physical().cast(pl.Float64)
+    return Category(name, found.to_list(), codes.to_numpy())
 
 
 def _tell_guesses(raw: RawTable, parsed: dict[int, Parsed], options: Options) -> None:

@@ -21,12 +21,20 @@ from troprat.ingest.table import Table
 
 Floats = NDArray[np.float64]
 Items = list[Any] | LongList | Floats
+Convert = Callable[[list[Any], int], None]  # Changes a batch's cells, given its first row's number.
 
 _FLOATS = list[float]
 _KINDS = {bool: "a boolean", list: "a list", dict: "an object", type(None): "null"}
 
 
-def array(items: Items, name: str, *, missing: bool = False, dated: bool = False) -> Floats:
+def array(
+    items: Items,
+    name: str,
+    *,
+    missing: bool = False,
+    dated: bool = False,
+    convert: Convert | None = None,
+) -> Floats:
     """A list of numbers, or of rows of numbers.
 
     With `missing`, null is allowed and becomes NaN. With `dated`, so is an ISO date, as seconds.
@@ -51,12 +59,16 @@ def array(items: Items, name: str, *, missing: bool = False, dated: bool = False
                 return f"{name}[{start + at}]"
             return f"{name}[{start + at // width}][{at % width}]"
 
+        if convert:
+            convert(cells := list(cells), start)
         parts.append(_numbers(cells, place, missing, dated))
     values = parts[0] if len(parts) == 1 else np.concatenate(parts)
     return values if width is None else values.reshape(len(items), width)
 
 
-def records(items: Items, name: str, features: Sequence[str]) -> Floats:
+def records(
+    items: Items, name: str, features: Sequence[str], convert: Convert | None = None
+) -> Floats:
     """The features' values in a list of objects. Other keys are ignored."""
     parts, width = [], len(features)
     pickers = dict[tuple[str, ...], Callable[[Any], Any]]()
@@ -74,6 +86,8 @@ def records(items: Items, name: str, features: Sequence[str]) -> Floats:
         def place(at: int, start: int = start) -> str:
             return f"{name}[{start + at // width}][{quoted(features[at % width])}]"
 
+        if convert:
+            convert(cells, start)
         parts.append(_numbers(cells, place, False, True))
         pickers.clear()
     return np.concatenate(parts).reshape(-1, width)

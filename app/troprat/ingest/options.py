@@ -1,8 +1,8 @@
 """What a caller can say about a file, and what the reader says back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 Format = Literal["delimited", "xlsx", "xls", "ods", "parquet", "npy", "json", "jsonl"]
 Decimal = Literal[".", ","]
@@ -25,6 +25,7 @@ class Options:
     layout: Shape | None = None
     skip_last: int | None = None
     dates: DateOrder | None = None
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
 
 
 @dataclass

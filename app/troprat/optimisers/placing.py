@@ -29,6 +29,7 @@ class Placing:
     domain: Domain | None
     features: Sequence[Hashable]
     targets: Sequence[Hashable]
+    categories: Mapping[Any, Sequence[Any]]
 
     @classmethod
     def of(cls, given: AnyModel) -> Self:
@@ -43,17 +44,25 @@ class Placing:
         model = given.model
         targets = given.outputs if isinstance(given, solver.Exportable) else given.targets
         names = given.features or range(model.features), targets or range(model.targets)
-        return cls(model, given.domain, *names)
+        return cls(model, given.domain, *names, getattr(given, "categories", {}))
 
     def in_order(self, inputs: Mapping[Any, Any] | Sequence[Any]) -> list[Any]:
         given = dict(enumerate(inputs)) if isinstance(inputs, list | tuple) else inputs
         for keys in (self.features, range(len(self.features))):
             if isinstance(given, Mapping) and set(given) == set(keys):
-                return [given[key] for key in keys]
+                return list(map(self._numbered, self.features, (given[key] for key in keys)))
         raise InvalidInput(
             f"`inputs` must map each of {_listed(self.features)}, and nothing else, to a variable,"
             " an expression or a number"
         )
+
+    def _numbered(self, feature: Hashable, given: Any) -> Any:
+        """A category's level may be given as its text."""
+        if isinstance(given, str) and (levels := self.categories.get(feature)):
+            if given not in levels:
+                raise InvalidInput(f"Input {feature!r} must be one of {_listed(levels)}")
+            return levels.index(given)
+        return given
 
     def formulated(
         self, low: ArrayLike, high: ArrayLike, relation: Relations, switched: bool
@@ -86,6 +95,11 @@ class Placing:
                     f"Input {name!r} is {given}, outside the model's range of {least:.10g} to"
                     f" {most:.10g}, where its error is unknown. Fit it on a wider one."
                 )
+        for name, warp, low, high in zip(self.features, self.model.warps, *bounds, strict=True):
+            if isinstance(warp, solver.Levels) and not any(
+                low <= one <= high for one in warp.knots[0]
+            ):
+                raise InvalidInput(f"Input {name!r} is a category, and has no level at {low:.10g}")
         return Domain(*np.clip(bounds, *domain))
 
 
@@ -96,7 +110,10 @@ def _fetched(model: ModelSummary) -> solver.Exportable:
         document = json.decode(model.export("json").data)
     domain = Domain(*np.array(structs.astuple(model.domain), float)) if model.domain else None
     function = solver.from_document(document)
-    return solver.Exportable(function, domain, model.features, targets=model.targets)
+    levels = {one["name"]: one["levels"] for one in model.categories}
+    return solver.Exportable(
+        function, domain, model.features, targets=model.targets, categories=levels
+    )
 
 
 def _listed(keys: Sequence[Hashable]) -> str:

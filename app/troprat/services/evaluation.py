@@ -7,6 +7,7 @@ from typing import Any
 import troprat_solver
 from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, listed
+from troprat.ingest import levels
 from troprat.services import lookup, models
 from troprat.services.context import Context
 from troprat.services.fit_input import Loader
@@ -60,7 +61,9 @@ def _prepared(
     if len(options["features"]) != len(stored.features):
         raise Invalid(f"features: must name a column for each of {listed(stored.features)}")
     warnings: list[str] = []
-    x, y, labels = loader.sample(dataset, options, "dataset", warnings)
+    named = dict(zip(stored.features, options["features"], strict=True))
+    known = {named[name]: own for name, own in levels.by_name(stored.categories).items()}
+    x, y, labels, *_ = loader.sample(dataset, options, "dataset", warnings, known)
 
     def measure() -> dict[str, Any]:
         comparable = options["relative"] == fitted["relative"] and (whole.by_target or not number)

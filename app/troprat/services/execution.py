@@ -57,7 +57,7 @@ def execute(
     result = troprat_solver.fit(fit.x, fit.y, callback=callback, resume=resume, **keywords)
 
     def store() -> None:
-        model = models.from_result(result, job, fit.warnings, keywords["formula"])
+        model = models.from_result(result, job, fit.warnings, keywords["formula"], fit.levels)
         if runs.succeed(context, run, model, _last_step(result)):
             log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
 

@@ -11,7 +11,7 @@ from msgspec import convert
 import troprat_solver as solver
 from troprat.db.tables import StoredModel
 from troprat.errors import Invalid, listed
-from troprat.ingest import csv_writer
+from troprat.ingest import csv_writer, levels
 from troprat.services import model_file, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
@@ -140,6 +140,7 @@ def _subject(
         warnings=row.warnings,
         side=row.side,
         resolution=row.resolution,
+        categories=levels.by_name(row.categories),
         name=options.name or solver.Exportable.name,
     )
     if options.origin is None:

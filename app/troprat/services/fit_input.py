@@ -1,9 +1,10 @@
 """From a job's options to the solver's arguments. Submission and the worker both go this way."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, listed, quoted
+from troprat.ingest import levels
+from troprat.ingest.levels import Levels
 from troprat.services import datasets, formulas, lookup, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
@@ -28,6 +31,15 @@ class FitInput:
     keywords: dict[str, Any]  # For `troprat_solver.fit`.
     options: dict[str, Any]  # The job's, with the defaults filled in.
     warnings: list[str]
+    levels: Levels
+
+
+class Rows(NamedTuple):
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    labels: Labels
+    levels: Levels
+    weights: NDArray[np.float64] | None
 
 
 def referenced_id(options: dict[str, Any], option: str, key: str) -> str | None:
@@ -61,11 +73,15 @@ class Loader:
         if start:
             options["init"] = {"model_id": start.id}  # An alias may move before the job runs.
         warnings: list[str] = []
-        x, y, labels = self.sample(dataset, options, "dataset", warnings)
+        x, y, labels, known, weights = self.sample(dataset, options, "dataset", warnings)
+        warnings += _on_unused_text(dataset, given)
         if (held_id := referenced_id(given, "validation", "dataset_id")) is not None:
             with named_in("validation.dataset_id"):
                 held = lookup.find(self._session, Dataset, held_id)
-            held_x, held_y, numbered = self.sample(held, options, "validation dataset", warnings)
+            plain = {key: value for key, value in options.items() if key != "weights"}
+            held_x, held_y, numbered, *_ = self.sample(
+                held, plain, "validation dataset", warnings, known
+            )
             loaded["validation"] = held_x, held_y
             labels = replace(labels, validation_rows=numbered.rows)
             if held_id == dataset_id:
@@ -74,32 +90,38 @@ class Loader:
                     " other rows."
                 )
         keywords = {key: value for key, value in options.items() if key in OPTIONS}
-        keywords |= loaded | _as_positions(options)
+        keywords |= loaded | _as_positions(options) | {"weights": weights}
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}
         keywords["formula"] = formulas.of_job(dataset, _targets(options), options["features"])
-        return FitInput(x, y, keywords, options, warnings)
+        return FitInput(x, y, keywords, options, warnings, known)
 
     def sample(
-        self, dataset: Dataset, options: dict[str, Any], what: str, warnings: list[str]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], Labels]:
-        """The `features` and the targets that the options name, in the rows that have them all."""
-        features, targets, names = options["features"], _targets(options), dataset.names
-        used = [*features, *targets]
-        for name in used:
-            if name not in names:
-                field = "target" + "s" * ("targets" in options) if name in targets else "features"
-                raise Invalid(
-                    f"{field}: the {what} has no column {quoted(name)}. It has {listed(names)}."
-                    f" Set `{field}` to choose among them."
-                )
+        self,
+        dataset: Dataset,
+        options: dict[str, Any],
+        what: str,
+        warnings: list[str],
+        known: Levels | None = None,
+    ) -> Rows:
+        """The columns that the options name, in the rows that have them all.
+
+        A category's levels are those `known` to a model, or else those of these rows.
+        """
+        features, targets = options["features"], _targets(options)
+        weights = [options["weights"]] if "weights" in options else []
+        used, texts = [*features, *targets, *weights], levels.by_name(dataset.categories)
+        names, categories = [*dataset.names, *texts], known or options.get("categories", ())
+        _check_columns(dataset, options, used, categories, what)
         self._cells += dataset.rows * (len(used) + 1)
         claim(A_CELL * self._cells)
         columns = [self._column(dataset.id, names.index(name)) for name in used]
         missing = np.isnan(columns)
         incomplete = missing.any(axis=0)
+        if weights:  # A row of weight 0 may lack anything.
+            incomplete &= columns[-1] != 0
         if count := int(incomplete.sum()):
-            row, column = np.argwhere(missing.T)[0]
+            row, column = np.argwhere((missing & incomplete).T)[0]
             if count == dataset.rows:
                 raise Invalid(
                     f"Every row of the {what} lacks a value in a used column, such as"
@@ -114,10 +136,60 @@ class Loader:
             warnings.append(
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
             )
-            columns = [values[~incomplete] for values in columns]
-        labels = Labels(features, np.flatnonzero(~incomplete), targets=targets)
-        y = np.column_stack(columns[len(features) :]) if len(targets) > 1 else columns[-1]
-        return np.column_stack(columns[: len(features)]), y, labels
+        kept = ~incomplete & (columns[-1] != 0) if weights and columns[-1].any() else ~incomplete
+        columns = columns if kept.all() else [values[kept] for values in columns]
+        labels, found = Labels(features, np.flatnonzero(kept), targets=targets), {}
+        for name in categories:
+            at, own = features.index(name), (known or {}).get(name)
+            columns[at], found[name] = _coded(columns[at], texts.get(name), own, name, labels, what)
+        x, each = columns[: len(features)], columns[len(features) :][: len(targets)]
+        y = np.column_stack(each) if len(targets) > 1 else each[0]
+        return Rows(np.column_stack(x), y, labels, found, columns[-1] if weights else None)
+
+
+def _check_columns(
+    dataset: Dataset, options: dict[str, Any], used: list[str], categories: Iterable[str], what: str
+) -> None:
+    texts = levels.by_name(dataset.categories)
+    for name in used:
+        field = "target" + "s" * ("targets" in options) if name in _targets(options) else "features"
+        field = "weights" if name == options.get("weights") else field
+        field = "categories" if name in categories else field
+        if name in texts and field != "categories":
+            advice = " Put it in `categories`." * (field == "features")
+            raise Invalid(f"{field}: the {what}'s column {quoted(name)} holds text.{advice}")
+        if name not in dataset.names and name not in texts:
+            among = [*texts, *dataset.names] if field == "categories" else dataset.names
+            raise Invalid(
+                f"{field}: the {what} has no column {quoted(name)}. It has {listed(among)}."
+                f" Set `{field}` to choose among them."
+            )
+
+
+def _coded(
+    column: NDArray[np.float64],
+    texts: Sequence[str] | None,
+    known: Sequence[Any] | None,
+    name: str,
+    labels: Labels,
+    what: str,
+) -> tuple[NDArray[np.float64], Sequence[Any]]:
+    """A category as a model takes it, and its levels."""
+    values, first, places = np.unique(column, return_index=True, return_inverse=True)
+    own = [texts[int(code)] for code in values] if texts else values.tolist()
+    codes = dict(zip(known or own, levels.numbers(known or own), strict=True))
+    for level, row in zip(own, np.asarray(labels.rows)[first], strict=True):
+        if level not in codes:
+            place = f"Row {row} of the {what} (counting from 0)"
+            raise levels.unknown(place, name, level, list(codes))
+    return np.array([codes[level] for level in own])[places], known or own
+
+
+def _on_unused_text(dataset: Dataset, given: dict[str, Any]) -> list[str]:
+    if not dataset.categories or "categories" in given:
+        return []
+    names = listed(levels.by_name(dataset.categories))
+    return [f"The fit leaves out the columns of text: {names}. To use one, put it in `categories`."]
 
 
 def _targets(options: dict[str, Any]) -> list[str]:
@@ -126,10 +198,11 @@ def _targets(options: dict[str, Any]) -> list[str]:
 
 def _as_positions(options: dict[str, Any]) -> dict[str, Any]:
     """The options that name columns, as the solver takes them."""
-    found, used = dict[str, Any](), [*options["features"], *_targets(options)]
+    found, features = dict[str, Any](), options["features"]
+    used = [*features, *_targets(options)]
     if "targets" in options:
         found["targets"] = list(range(len(options["targets"])))
-    for field, among in (("log", used), ("parameters", options["features"])):
+    for field, among in (("log", used), ("parameters", features), ("categories", features)):
         if foreign := [name for name in options.get(field, ()) if name not in among]:
             raise Invalid(f"{field}: {quoted(foreign[0])} is not among {listed(among)}")
         if field in options:
@@ -140,13 +213,21 @@ def _as_positions(options: dict[str, Any]) -> dict[str, Any]:
 def _choose_columns(
     dataset: Dataset, given: dict[str, Any], start: StoredModel | None
 ) -> dict[str, Any]:
-    names = dataset.names
+    categories, weights = given.get("categories", []), given.get("weights")
+    names = [name for name in dataset.names if name not in (weights, *categories)] or dataset.names
     target = given.get("target", start.target if start and start.target in names else names[-1])
     targets = given.get("targets", [target])
     if "target" in given and target != targets[0]:
         raise Invalid("target: must be the first of `targets`, or be left out")
     others = [name for name in dataset.domain or names if name not in targets]
     features = given.get("features", start.features if start else others)
+    if not start:
+        features = [
+            *features,
+            *(name for name in dict.fromkeys(categories) if name not in features),
+        ]
+    if weights in (*features, *targets):
+        raise Invalid(f"weights: {quoted(weights)} cannot be a feature or a target too")
     if start and features != start.features:
         raise Invalid(f"features: the `init` model takes {listed(start.features)}, in that order")
     if not features:

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from types import MappingProxyType
 from typing import NamedTuple
 
 from cachetools import Cache, LRUCache
 
-from troprat_solver import Domain, PiecewiseLinear
+from troprat.ingest.levels import Levels
+from troprat_solver import Domain, PiecewiseLinear, Support
 
 LEAST_CHARGE = 2**16  # Bytes that any model counts for, which bounds the ids to check on.
 COPIES = 5  # Of its stored bytes: a model also keeps its terms as the kernels take them.
@@ -19,6 +21,8 @@ class Served(NamedTuple):
     domain: Domain  # All of space, if the model has none.
     targets: list[str]
     stored_bytes: int
+    levels: Levels = MappingProxyType({})
+    support: Support | None = None
 
 
 def _bytes(served: Served) -> int:

@@ -25,11 +25,13 @@ def write(row: StoredModel) -> bytes:
         "format": FORMAT,
         **dict([version]),
         **{name: getattr(row, name) for name in names},
+        **({"categories": row.categories} if row.categories else {}),
         **dict(function),
         "checksum": _checksum(model, row, {name: getattr(row, name) for name in _CLAIMS}),
         **{name: getattr(row, name) for name in _MEASUREMENTS},
         "guarantee": row.guarantee,
         **({"by_target": row.by_target} if row.by_target else {}),
+        **({"support": row.support} if row.support else {}),
         "history": models.history(row),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
@@ -50,6 +52,10 @@ def restore_measurements(
         return
     for name in _MEASUREMENTS:
         setattr(row, name, given.get(name, getattr(row, name)))
+    if support := given.get("support"):
+        row.support = solver.Support.from_document(
+            support, model.features, model.targets
+        ).to_document()
     row.beyond_rows = models.beyond_rows(given.get("guarantee"))
     if row.by_target and (each := given.get("by_target")):
         if len(each) != len(row.targets):

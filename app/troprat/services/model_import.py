@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from troprat.db.tables import StoredModel
-from troprat.errors import Invalid
-from troprat.ingest import names, nested
+from troprat.errors import Invalid, quoted
+from troprat.ingest import levels, names, nested
 from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
 from troprat_solver import Domain, InvalidInput, PiecewiseLinear, from_document
@@ -24,6 +24,7 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
     domain = _domain(model, given["domain"]) if "domain" in given else None
 
     row = models.new_row(model, domain, features, targets, given.get("options"))
+    row.categories = _categories(given.get("categories", []), features)
     model_file.restore_measurements(row, model, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)
@@ -65,6 +66,18 @@ def _targets(model: PiecewiseLinear, given: dict[str, Any]) -> list[str]:
     if target is not None and target != targets[0]:
         raise Invalid("target must be the first of `targets`, or be left out")
     return [name.strip() for name in targets]
+
+
+def _categories(given: list[dict[str, Any]], features: list[str]) -> list[dict[str, Any]]:
+    named = [one["name"] for one in given]
+    if len(set(named) & set(features)) < len(named):
+        raise Invalid("categories: each must be a different one of the `features`")
+    for one in given:
+        if len(set(one["levels"])) < len(one["levels"]):
+            raise Invalid(f"categories: {quoted(one['name'])} has a level more than once")
+        for level in one["levels"] if levels.are_text(one["levels"]) else ():
+            names.check_name(level, "categories: the level")
+    return given
 
 
 def _domain(model: PiecewiseLinear, ends: dict[str, list[float]]) -> Domain:

@@ -12,6 +12,8 @@ from sqlalchemy.orm import Session, undefer
 
 from troprat.db.tables import Alias, Job, StoredModel
 from troprat.errors import Conflict, Invalid, listed
+from troprat.ingest import levels
+from troprat.ingest.levels import Levels
 from troprat.services import aliases, lookup
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
@@ -22,6 +24,7 @@ from troprat_solver import (
     PiecewiseLinear,
     Result,
     Step,
+    Support,
     from_bytes,
     model_size,
     output_range,
@@ -54,20 +57,23 @@ def new_row(
         function=to_bytes(model),
         options=options,
         warnings=[],
+        categories=[],
         history=np.empty((0, len(Step._fields))),
-        **dict.fromkeys(("report", "beyond_rows", "formula")),
+        **dict.fromkeys(("report", "beyond_rows", "formula", "support")),
     )
     row.size = model_size(model, domain, row.resolution)._asdict()
     return row
 
 
 def from_result(
-    result: Result, job: Job, warnings: list[str], formulas: Sequence[Formula]
+    result: Result, job: Job, warnings: list[str], formulas: Sequence[Formula], known: Levels
 ) -> StoredModel:
     targets = job.options.get("targets", [job.options["target"]])
     row = new_row(result.model, result.domain, job.options["features"], targets, job.options)
     row.job_id, row.dataset_id = job.id, job.dataset_id
     row.stop_reason, row.warnings = result.stop_reason, warnings + result.warnings
+    row.categories = [{"name": name, "levels": own} for name, own in known.items()]
+    row.support = result.support.to_document() if result.support else None
     row.history = np.array(result.history, np.float64)
     each = [
         {
@@ -159,7 +165,13 @@ def served(context: Context, id: str) -> Served:
     def read() -> Served:
         with context.db.read() as session:
             row, model = load(session, id)
-        return Served(row.id, model, row.features, domain(row), row.targets, len(row.function))
+            stored = row.support
+        support = stored and Support.from_document(stored, model.features, model.targets)
+        size = len(row.function) + (2 * support.rows.nbytes if support else 0)
+        known = levels.by_name(row.categories)
+        return Served(
+            row.id, model, row.features, domain(row), row.targets, size, known, support or None
+        )
 
     return context.cache.get(id, read)
 

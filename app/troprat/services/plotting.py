@@ -7,6 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, Job, StoredModel
+from troprat.ingest import levels
 from troprat.ingest.nested import Floats
 from troprat.services import models
 from troprat.services.context import Context
@@ -54,7 +55,10 @@ def _data(
     if not (dataset := stored.dataset_id and session.get(Dataset, stored.dataset_id)):
         return None
     columns = {"features": stored.features, "target": target, "drop_missing": True}
-    return Loader(context, session).sample(dataset, columns, "dataset", [])[:2]
+    if stored.job_id and (weights := (stored.options or {}).get("weights")):
+        columns["weights"] = weights
+    known = levels.by_name(stored.categories)
+    return Loader(context, session).sample(dataset, columns, "dataset", [], known)[:2]
 
 
 def _rows(model: PiecewiseLinear, x: Floats, y: Floats) -> Rows:

@@ -1,12 +1,14 @@
 """Evaluating a stored model."""
 
-from typing import Literal, NamedTuple
+import threading
+import time
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import nested
+from troprat.ingest import levels, nested
 from troprat.ingest.bounds import too_many
 from troprat.ingest.nested import Floats
 from troprat.services.budget import claim
@@ -16,12 +18,15 @@ from troprat_solver import Domain, FactoredModel, Model, Table
 
 Extrapolation = Literal["allow", "clamp", "reject"]
 AN_INPUT, AN_OUTPUT = 32, 80  # Bytes.
+# Seconds. If kernels are slower to load they are being compiled, and a first job needs the cores.
+LOADING, FIRST_JOB = 1, 15
 
 
 class Prediction(NamedTuple):
     y: Floats
     outside: NDArray[np.bool_]  # Of the model's domain.
     gradient: Floats | None
+    inputs: Floats  # After any clamping.
 
     @property
     def extrapolated(self) -> NDArray[np.intp]:
@@ -32,9 +37,17 @@ def from_json(context: Context, served: Served, x: nested.Items) -> Floats:
     """Rows, objects keyed by feature, or a flat list for one feature."""
     _check_work(context, served, len(x))
     claim(AN_INPUT * len(x) * len(served.features))
-    if type(nested.first(x)) is dict:
-        return nested.records(x, "x", served.features)
-    return shaped(served, nested.array(x, "x", dated=True))
+    first, features = nested.first(x), served.features
+
+    def convert(cells: list[Any], row: int) -> None:
+        if type(first) is dict or len(first if type(first) is list else [0]) == len(features):
+            levels.in_cells(cells, features, served.levels, row)
+
+    if type(first) is dict:
+        return nested.records(x, "x", features, convert if served.levels else None)
+    return shaped(
+        served, nested.array(x, "x", dated=True, convert=convert if served.levels else None)
+    )
 
 
 def shaped(served: Served, x: Floats) -> Floats:
@@ -60,6 +73,7 @@ def predict(
     if model.targets > 1 and numbers > context.bounds.cells:
         raise too_many(f"The reply would have {numbers:,} numbers", "cells", context.bounds.cells)
     claim(AN_INPUT * x.size + AN_OUTPUT * numbers)
+    levels.check(x, features, served.levels, "x[{}]".format)
     outside, inside = domain.excludes(x), x
     if extrapolation != "allow" and outside.any():
         inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.
@@ -72,18 +86,37 @@ def predict(
             ' Set `extrapolation` to "allow" or "clamp" to get an answer.'
         )
     if not gradient:
-        return Prediction(y, outside, None)
+        return Prediction(y, outside, None, inside)
     unmoved = (inside == x)[:, None] if model.targets > 1 else inside == x
     # The clamped function is flat in a direction where x was moved.
-    return Prediction(
-        y, outside, np.ascontiguousarray(np.where(unmoved, model.gradient(inside), 0.0))
-    )
+    slopes = np.ascontiguousarray(np.where(unmoved, model.gradient(inside), 0.0))
+    return Prediction(y, outside, slopes, inside)
 
 
-def warm_up() -> None:
-    """Load the kernels now, so that the first prediction does not wait for them."""
+def unsupported(served: Served, found: Prediction) -> NDArray[np.intp]:
+    """The rows that are inside the domain, but far from every fitted one."""
+    if not served.support:
+        return found.extrapolated[:0]
+    return (served.support.unsupported(found.inputs) > found.outside).nonzero()[0]
+
+
+def interval(served: Served, found: Prediction, level: float | None) -> dict[str, Floats]:
+    if level is None:
+        return {}
+    if not served.support:
+        raise Invalid("interval: this model keeps no errors on held-out rows. See its `guarantee`.")
+    ends = served.support.interval(found.inputs, found.y, level)
+    return dict(zip(("lower", "upper"), ends, strict=True))
+
+
+def warm_up(ended: threading.Event) -> None:
+    """Load the kernels, so that the first prediction does not wait for them."""
+    started = time.monotonic()
     Model([1], [0], [0]).predict([0.0])
     Domain(np.zeros(1), np.ones(1)).excludes([0.0])
+    compiling = time.monotonic() - started > LOADING
+    if compiling and ended.wait(FIRST_JOB):
+        return
     FactoredModel([Table.curve([0, 1], [0, 1]), Model([1], [0], [0]).rational]).predict([0.0])
 
 

@@ -100,7 +100,7 @@ def on_search(
     if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
         unseen = [
             "`max_error` holds on the rows, not between them: on held-out rows the worst error"
-            f" was {amount(held_out.max_error, relative)}, in row {held_out.worst_row}."
+            f" was {amount(held_out.max_error, relative)}."
         ]
     return warnings + unseen
 
@@ -123,8 +123,13 @@ def on_rows(found: Findings) -> list[str]:
             f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
             f" below {amount(floor.error, found.relative)}."
         )
-    if found.outliers:
-        rows = "row" + "s" * (len(found.outliers) > 1)
+    rows = "row" + "s" * (len(found.outliers) > 1)
+    if found.outliers and isinstance(found, Report) and LOSSES[found.loss].robust:
+        warnings.append(
+            f"Set aside {len(found.outliers):,} outlying {rows}, which the errors leave out:"
+            f" {rows} {_listed(list(map(str, found.outliers)))} (counting from 0)."
+        )
+    elif found.outliers:
         warnings.append(
             f"The worst error is dictated by {len(found.outliers)} outlying {rows}, far from what"
             f" the neighbouring rows suggest: {rows} {_listed(list(map(str, found.outliers)))}"

@@ -54,7 +54,7 @@ def evaluate(
 
 
 def findings(model: PiecewiseLinear, sample: Sample, options: Options) -> Findings:
-    (x, y, numbers), relative, side = sample, options.relative, options.side
+    (x, y, numbers, _), relative, side = sample, options.relative, options.side
     unit, predictions = sample.unit(relative), model.predict(x)
     if max(sample.largest, np.abs(predictions).max()) >= LARGEST:
         raise InvalidInput(f"x, y or a prediction passes {LARGEST:g}, so the errors would overflow")

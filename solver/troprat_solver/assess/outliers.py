@@ -36,7 +36,10 @@ def outliers(
         level = np.median(y[nearest], axis=1)
         relief = np.median(np.abs(y[nearest] - level[:, None]), axis=1)
         apart = np.abs(errors[rows] - np.median(errors[nearest], axis=1))
-        return apart, np.minimum(apart * unit[rows], np.abs(y[rows] - level)) < STEEP * relief
+        return apart, np.minimum(
+            apart * np.maximum(unit[rows], np.median(unit[nearest], axis=1)),
+            np.abs(y[rows] - level),
+        ) < STEEP * relief
 
     usual, (own, steep) = np.quantile(compared(peers)[0], 0.9), compared(suspects)
     astray = suspects[~steep & (own > max(ASTRAY * usual, 0.8 * abs(errors[worst[0]])))]

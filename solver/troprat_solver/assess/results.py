@@ -2,24 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.assess import advice, curvature, guarantee, shape, slope_range
+from troprat_solver.assess import advice, curvature, guarantee, shape, slope_range, support
 from troprat_solver.assess.findings import findings
+from troprat_solver.assess.importance import importance
+from troprat_solver.assess.smoothness import Curve
 from troprat_solver.kernels.design import Design
 from troprat_solver.model import Model, PiecewiseLinear
 from troprat_solver.model.joining import joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Guarantee, Report, SearchSummary
-from troprat_solver.result import M, Metrics, Result, Solution, Step
+from troprat_solver.result import M, Metrics, Result, Solution, Step, Unseen
 
 LARGE = 10**9  # Rows × exponents.
 EXTREMES = 500
@@ -48,58 +51,114 @@ def of_iteration(problem: Problem, solution: Solution[Model], monitor: Monitor) 
     stop_reason = "time_limit" if problem.cut_short else stop_reason
     warnings += guarantee.on_verdict(verdict, problem) if verdict else []
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", max_error)
-    return Result(model, problem.domain, metrics, history, stop_reason, warnings, None, promise)
+    rest = stop_reason, warnings, None, promise
+    return Result(model, problem.domain, metrics, history, *rest, support=support.of_rows(problem))
+
+
+class Search(NamedTuple):
+    """What a search knows beside its model."""
+
+    summary: SearchSummary
+    obstacle: str  # To a tolerance.
+    verdict: Verdict | None
+    between_levels: float  # The error between the inputs' levels.
+    unseen: Unseen | None
+    set_aside: list[int]
 
 
 def of_search(
     task: AutoTask,
     solution: Solution[PiecewiseLinear],
-    outcome: tuple[SearchSummary, str, Verdict | None, float],
+    search: Search,
     labels: Labels,
     monitor: Monitor,
 ) -> Result:
-    """`outcome` has the obstacle to a tolerance, the verdict if the search reached one, and the
-    error between the inputs' levels."""
-    (model, history, stop_reason, _), (search, obstacle, verdict, hidden) = solution, outcome
-    tolerance, between = task.options.max_error, None
+    (model, history, stop_reason, _), tolerance = solution, task.options.max_error
+    verdict, between, domain = search.verdict, None, task.domain
+    if search.set_aside:
+        task = replace(task, train=task.train.subset(~np.isin(task.train.rows, search.set_aside)))
     if verdict is None:
         model, verdict = _settled(model, task, monitor)
     if task.truth:
         task = replace(task, train=task.truth.rows(task.train))
-    elif tolerance is not None:
+    elif tolerance is not None and not task.options.categories:
         between = guarantee.between_rows(model, task, labels, monitor)
-    found = findings(model, task.train, task.options)
-    promise = verdict.guarantee if verdict else Guarantee("rows", "rows", 0.0)
-    promise = replace(promise, max_error=max(promise.max_error, found.max_error))
-    search = replace(search, size_bound=None) if task.shape or task.options.curvature else search
-    report = Report(**vars(found), **vars(search), guarantee=promise, shape=shape.stated(task))
+    report = _report(model, task, search, verdict, labels)
     report = replace(report, between_rows=between and between.guarantee)
 
-    forced, contradiction = shape.contradiction(model, task, labels)
-    if tolerance is not None and forced > tolerance:
-        obstacle, contradiction = contradiction, ""
-    elif tolerance is not None and promise.max_error > tolerance:
-        obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
-    terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
-    warnings = advice.on_search(task, report, terms, stop_reason == "time_limit", obstacle)
-    warnings += [contradiction] if contradiction and forced >= promise.max_error / 2 else []
-    warnings += advice.on_levels(hidden, report) if not task.truth else []
-    warnings += advice.on_constant_features(task.train, labels)
-    if verdict:
-        warnings += guarantee.on_verdict(verdict, task)
-    elif forced < promise.max_error / 2 or not forced:  # Else it is the shape that takes it far.
-        warnings += guarantee.on_range(model, task)
+    late = stop_reason == "time_limit"
+    warnings = _warnings(
+        model, task, search._replace(verdict=verdict), report, late, labels, monitor
+    )
     if tolerance is not None:
         met = report.worst <= tolerance
         stop_reason = "target_reached" if met else "target_not_reached"
         warnings += guarantee.on_between_rows(between, task, labels) if met else []
 
-    bound = min(found.floor.error, found.max_error) if found.floor else None
-    held = search.held_out
+    bound = min(report.floor.error, report.max_error) if report.floor else None
+    held = report.held_out
     held_out = (held.max_error, held.rmse) if held else (None, None)
-    metrics = Metrics(found.max_error, found.rmse, bound, model.terms, *held_out)
-    history.append(Step(len(history) + 1, promise.max_error, bound, None, held_out[0]))
-    return Result(model, task.domain, metrics, history, stop_reason, warnings, report, promise)
+    metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
+    history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
+    known = support.with_noise(support.of_rows(task), task, search.unseen)
+    rest = stop_reason, warnings, report, report.guarantee
+    return Result(model, domain, metrics, history, *rest, support=known)
+
+
+def _report(
+    model: PiecewiseLinear, task: AutoTask, search: Search, verdict: Verdict | None, labels: Labels
+) -> Report:
+    """Its errors are the rows' own, whatever their weights."""
+    options, plain, summary = task.options, task.train._replace(scale=None), search.summary
+    found, weighted = findings(model, plain, options), None
+    if task.shape or options.curvature:  # Its bound would be one on models of that shape alone.
+        summary = replace(summary, size_bound=None)
+    if options.max_error is not None and task.train.scale is not None:
+        errors = (model.predict(plain.x) - plain.y) / task.train.unit(options.relative)
+        weighted, summary = float(np.abs(errors).max()), replace(summary, size_bound=None)
+    if task.sized_by_rows and not task.truth and (curve := Curve.through(plain)):
+        unit = curve.sample.unit(options.relative)
+        found = replace(found, outliers=found.outliers or curve.typos(unit, found.max_error))
+        if summary.held_out and summary.held_out.source != "given":
+            summary = replace(summary, held_out=curve.held_out(summary.held_out, model, unit))
+    if LOSSES[options.loss].robust:
+        found = replace(found, outliers=search.set_aside)
+    promise = verdict.guarantee if verdict else Guarantee("rows", "rows", 0.0)
+    return Report(
+        **vars(found),
+        **vars(summary),
+        guarantee=replace(promise, max_error=max(promise.max_error, found.max_error)),
+        shape=shape.stated(task),
+        importance=importance(model, plain.x, labels),
+        weighted_error=weighted,
+    )
+
+
+def _warnings(
+    model: PiecewiseLinear,
+    task: AutoTask,
+    search: Search,
+    report: Report,
+    timed_out: bool,
+    labels: Labels,
+    monitor: Monitor,
+) -> list[str]:
+    tolerance, obstacle, verdict = task.options.max_error, search.obstacle, search.verdict
+    forced, contradiction = shape.contradiction(model, task, labels)
+    if tolerance is not None and forced > tolerance:
+        obstacle, contradiction = contradiction, ""
+    elif tolerance is not None and report.worst > tolerance:
+        obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
+    terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
+    warnings = advice.on_search(task, report, terms, timed_out, obstacle)
+    warnings += [contradiction] if contradiction and forced >= report.worst / 2 else []
+    warnings += advice.on_levels(search.between_levels, report) if not task.truth else []
+    warnings += advice.on_constant_features(task.train, labels)
+    warnings += support.on_dependent_features(task, labels)
+    if verdict:
+        return warnings + guarantee.on_verdict(verdict, task)
+    by_its_shape = forced and forced >= report.worst / 2
+    return warnings if by_its_shape else warnings + guarantee.on_range(model, task)
 
 
 def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
@@ -114,7 +173,11 @@ def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
         if text not in common
     ]
     reason = max((one.stop_reason for one in each), key=lambda why: why == "target_not_reached")
-    return replace(each[0], model=model, stop_reason=reason, warnings=warnings, by_target=each)
+    noise = [own for one in each if one.support for own in one.support.noise]
+    known = each[0].support and replace(each[0].support, noise=noise * (len(noise) == len(each)))
+    return replace(
+        each[0], model=model, stop_reason=reason, warnings=warnings, by_target=each, support=known
+    )
 
 
 def _residuals(model: Model, sample: Sample, threads: int, values: Floats | None = None) -> Floats:

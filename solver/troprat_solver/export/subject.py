@@ -1,8 +1,8 @@
 """What every export starts from, and what it gives."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -65,6 +65,7 @@ class Exportable:
     shape: ShapeReport | None = None
     integer: IntegerReport | None = None
     resolution: Sequence[float] | None = None  # The step of each feature, and then of each target.
+    categories: Mapping[str, Sequence[str | float]] = field(default_factory=dict)  # By feature.
 
     @classmethod
     def of(cls, result: Result, name: str = "troprat") -> Self:

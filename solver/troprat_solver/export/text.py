@@ -69,6 +69,7 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "target": next(iter(subject.outputs), None),
         "targets": subject.outputs or None,
         "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
+        "categories": subject.categories or None,
         "origin": None if subject.origin is None else subject.origin.tolist(),
         "guarantee": subject.guarantee,
         "formula": subject.formula,
@@ -89,9 +90,11 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
         line = f"{input_name.format(at)} is {inert(name)}"
         if subject.origin is not None and subject.origin[at]:
             line += f" minus {subject.origin[at]}"
-        if subject.domain:
+        if subject.domain and name not in subject.categories:
             line += f", fitted from {subject.domain.min[at]} to {subject.domain.max[at]}"
-        yield f"{line}."
+        yield line + (", a category. It must be one of:" if name in subject.categories else ".")
+        for code, level in enumerate(subject.categories.get(name, ())):
+            yield f"    {code} for {inert(level)}" if isinstance(level, str) else f"    {level}"
 
 
 def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:

@@ -14,7 +14,7 @@ from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.errors import InvalidInput
 from troprat_solver.milp import rationals, tables
 from troprat_solver.milp.program import Builder, Program, Sense, Shared, Value, unit_for
-from troprat_solver.model import Domain, FactoredModel, PiecewiseLinear, Rational, Table
+from troprat_solver.model import Domain, FactoredModel, Levels, PiecewiseLinear, Rational, Table
 from troprat_solver.model.restriction import as_curve, restricted
 
 INFINITE = 1e20  # What solvers take for no bound at all.
@@ -56,12 +56,15 @@ def formulate(
     inputs, mapped = _inputs(builder, box)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
-    model = as_curve(model) if model.features == 1 else model
+    model = (
+        as_curve(model) if model.features == 1 and not isinstance(model.warps[0], Levels) else model
+    )
 
     steepest = 1.0
     for at, warp in enumerate(model.warps):
         if warp:
-            value = tables.add(warp, builder, mapped[[at]], np.zeros(1), f"warp{at}_")
+            add = tables.add_choice if isinstance(warp, Levels) else tables.add
+            value = add(warp, builder, mapped[[at]], np.zeros(1), f"warp{at}_")
             mapped[at], steepest = builder.variable(f"v{at}", -1, 1), max(steepest, value.gain[0])
             _define(builder, f"warp{at}", mapped[at], [value], 0, 0, 1, 0)
     values = [

@@ -72,6 +72,15 @@ def add(table: Table, builder: Builder, inputs: Numbers, signs: Floats, prefix: 
     return Value(nodes, flat - level, level, spread / 2, gain)
 
 
+def add_choice(warp: Table, builder: Builder, inputs: Numbers, _: Floats, prefix: str) -> Value:
+    """A category: a binary for each level within the input's range."""
+    own = np.abs(warp.knots[0]) <= 1 + NEGLIGIBLE
+    chosen = builder.binaries(numbered(f"{prefix}level", int(own.sum())))
+    builder.require([f"{prefix}one"], [(1, chosen)], "=", 1)
+    builder.require([f"{prefix}axis"], [(warp.knots[0][own], chosen), (-1, inputs)], "=")
+    return Value(chosen, warp.values[own], np.zeros(1), np.ones(1), np.full(1, 2.0))
+
+
 def _within(knots: Floats, reach: float) -> tuple[Floats, Numbers]:
     """Those that cover ±reach, with their numbers. A flat cell is added where they fall short."""
     edges = np.concatenate([[min(knots[0], -reach)], knots, [max(knots[-1], reach)]])

@@ -5,12 +5,13 @@ from troprat_solver.model.factor import Factor, Points
 from troprat_solver.model.factored import FactoredModel, PiecewiseLinear
 from troprat_solver.model.rational import Rational
 from troprat_solver.model.single import Model
-from troprat_solver.model.table import Table
+from troprat_solver.model.table import Levels, Table
 
 __all__ = [
     "Domain",
     "Factor",
     "FactoredModel",
+    "Levels",
     "Model",
     "PiecewiseLinear",
     "Points",

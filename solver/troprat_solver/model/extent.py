@@ -7,7 +7,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factored import PiecewiseLinear, through
+from troprat_solver.model.factored import PiecewiseLinear, through, warped_box
 
 CLOSE = 1e-6  # Of the range: bounds this near values that the model takes are good enough.
 WORK = 2 * 10**7  # Boxes × terms × features, after which the bounds stay as loose as they are.
@@ -28,7 +28,8 @@ def output_range(model: PiecewiseLinear, domain: Domain) -> Range:
 def ranges(model: PiecewiseLinear, domain: Domain) -> tuple[Range, Range]:
     """The least and greatest values that the model was seen to take, and the bounds on them."""
     model = model.output(0)
-    ends = np.sort(model.inputs(np.array(domain)), axis=0)
+    model.inputs(np.array(domain))  # It refuses what would overflow.
+    ends = np.sort((warped_box(model.warps, np.array(domain)) - model.center) * model.c, axis=0)
     scale = float(np.abs(ends).max(axis=0) @ model.magnitude[:-1] + model.magnitude[-1])
     rounding = 4 * (model.features + len(model.factors) + 4) * np.finfo(float).eps * scale
     seen, bounds = _extremes(model, ends)

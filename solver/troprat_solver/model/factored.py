@@ -17,7 +17,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels.evaluate import scaled
 from troprat_solver.model.factor import Factor, Points
-from troprat_solver.model.table import Table
+from troprat_solver.model.table import Levels, Table
 
 Form = Literal["single", "factored"]
 Curves = Sequence[Table | None]
@@ -195,13 +195,23 @@ def through(curves: Curves, columns: Floats) -> Floats:
     return np.hstack([curve(column) if curve else column for curve, column in pairs])
 
 
+def warped_box(warps: Curves, box: Floats) -> Floats:
+    """The least and the greatest of each input after its warp, as two rows."""
+    ends = np.array(through(warps, box))
+    for at, warp in enumerate(warps):
+        if isinstance(warp, Levels):
+            within = warp(warp.knots[0].clip(*box[:, at])[:, None])
+            ends[:, at] = within.min(), within.max()
+    return ends
+
+
 def _slopes(curves: Curves, columns: Floats) -> Floats:
     slopes = np.zeros((len(curves), len(columns), 1, 1))
     for curve, column, found in zip(curves, columns.T[..., None], slopes, strict=True):
-        if curve:
-            curve.add_gradient_to(column.copy(), found)
-        else:
+        if not curve:
             found += 1
+        elif not isinstance(curve, Levels):  # Nothing lies between two levels.
+            curve.add_gradient_to(column.copy(), found)
     return slopes[..., 0, 0].T
 
 
@@ -216,7 +226,9 @@ def _rising(curves: Curves | None, name: str, count: int, each: str) -> Curves:
         if curve.shape != (1, 1) or curve.axes.tolist() != [[1]]:
             raise InvalidInput(f"{name}[{at}] must be a curve, with one value at each knot")
         with np.errstate(over="ignore"):
-            if (curve.values[1:] < curve.values[:-1]).any():
+            if (curve.values[1:] < curve.values[:-1]).any() and not (
+                name == "warps" and isinstance(curve, Levels)
+            ):
                 raise InvalidInput(f"{name}[{at}] must never fall")
             if not (curve.magnitude < arrays.LARGEST).all():
                 raise InvalidInput(f"{name}[{at}] is so large or steep that it overflows")

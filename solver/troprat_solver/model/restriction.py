@@ -6,14 +6,14 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factored import FactoredModel, PiecewiseLinear, through
+from troprat_solver.model.factored import FactoredModel, PiecewiseLinear, warped_box
 from troprat_solver.model.segments import knots
 from troprat_solver.model.table import Table
 
 
 def restricted(model: PiecewiseLinear, box: Domain) -> FactoredModel:
     """Its warps end in [−1, 1] too. It keeps the first input if none varies."""
-    warped, origin = Domain(*through(model.warps, np.array(box))), np.zeros(model.features)
+    warped, origin = Domain(*warped_box(model.warps, np.array(box))), np.zeros(model.features)
     kept = box.radius > 0 if box.radius.any() else np.arange(model.features) == 0
     factors = [one.composed(warped.radius, origin) for one in model.centred(warped.middle).factors]
     warps = []
@@ -22,7 +22,7 @@ def restricted(model: PiecewiseLinear, box: Domain) -> FactoredModel:
         if warp and height:
             warp = warp.composed(box.radius[[at]], box.middle[[at]])
             warp = replace(warp, values=(warp.values - warped.middle[at]) / height)
-            warp = Table.curve(warp.knots[0] / box.radius[at], warp.values)
+            warp = warp.curve(warp.knots[0] / box.radius[at], warp.values)
         warps.append(warp if height else None)
     return FactoredModel([one.narrowed(kept) for one in factors], 1.0, 0.0, warps, model.links)
 

@@ -18,11 +18,12 @@ from troprat_solver.model.factor import Factor
 from troprat_solver.model.factored import Curves, FactoredModel, PiecewiseLinear
 from troprat_solver.model.rational import Rational
 from troprat_solver.model.single import Model
-from troprat_solver.model.table import Table
+from troprat_solver.model.table import Levels, Table
 
 T = TypeVar("T")
 
 KINDS: dict[str, type[Factor]] = {kind.kind: kind for kind in (Rational, Table)}
+_PLACES = {Table: "knots", Levels: "levels"}  # Of a curve.
 _NPY = 1  # The MessagePack extension that holds an array as .npy bytes.
 
 
@@ -32,7 +33,9 @@ def to_document(model: PiecewiseLinear) -> dict[str, Any]:
         return {"version": 1} | {n: getattr(model, n) for n in ("W", "p", "q", "c", "center")}
 
     def curves(curves: Curves) -> list[Any]:
-        return [one and {"knots": one.knots[0], "values": one.values[:, 0]} for one in curves]
+        return [
+            one and {_PLACES[type(one)]: one.knots[0], "values": one.values[:, 0]} for one in curves
+        ]
 
     function = {
         "warps": curves(model.warps),
@@ -124,7 +127,10 @@ def _factor(fields: Mapping[str, Any]) -> Factor:
 
 
 def _curve(fields: Mapping[str, Any] | None) -> Table | None:
-    return None if fields is None else Table.curve(fields["knots"], fields["values"])
+    if fields is None:
+        return None
+    kind = Levels if "levels" in fields else Table
+    return kind.curve(fields[_PLACES[kind]], fields["values"])
 
 
 def _at(place: str, read: Callable[[Any], T], part: Any) -> T:

@@ -176,6 +176,10 @@ class Table:
         return cls(axes, knots, values)
 
 
+class Levels(Table):
+    """A category's warp. Its knots are the levels, and its values need not rise."""
+
+
 def crossings(x: Floats, y: Floats, levels: Floats) -> Floats:
     """Where the straight lines through the points (x, y) pass any of the rising `levels`."""
     low, high = np.minimum(y[:-1], y[1:]), np.maximum(y[:-1], y[1:])

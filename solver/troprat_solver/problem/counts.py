@@ -13,7 +13,7 @@ NARROWEST = 1.05  # Steps of y that a band must be wide, to hold a count and som
 
 
 def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
-    (x, y, _), options, steps = task.train, task.options, np.asarray(task.steps)
+    (x, y, *_), options, steps = task.train, task.options, np.asarray(task.steps)
     names = [*map(labels.feature, range(x.shape[1])), labels.target(target)]
     ends = np.column_stack([np.array(task.domain), [y.min(), y.max()]])
     for name, own, step in zip(names, ends.T, steps, strict=True):

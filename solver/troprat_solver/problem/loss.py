@@ -15,6 +15,7 @@ class Loss(ABC):
     name: LossName
     minimax: bool  # Whether the worst rows decide it, as methods that keep to a band assume.
     power: float  # Of the smooth norm that stands in for it while slopes are learned.
+    robust = False  # Whether rows that stray are first set aside.
     on_noise = ""  # What to suggest when outliers set the error.
 
     @abstractmethod
@@ -50,7 +51,9 @@ class MaxLoss(Loss):
 
 
 class SquaredLoss(Loss):
-    name, minimax, power = "squared", False, 2
+    name: LossName = "squared"
+    minimax, power = False, 2
+    on_noise = ' Or use `loss: "robust"`.'
 
     def score(self, errors: Floats) -> float:
         return norm(errors, 2)
@@ -59,4 +62,10 @@ class SquaredLoss(Loss):
         return planes.least_squares()
 
 
-LOSSES: dict[LossName, Loss] = {loss.name: loss for loss in (MaxLoss(), SquaredLoss())}
+class RobustLoss(SquaredLoss):
+    name, robust, on_noise = "robust", True, ""
+
+
+LOSSES: dict[LossName, Loss] = {
+    loss.name: loss for loss in (MaxLoss(), SquaredLoss(), RobustLoss())
+}

@@ -47,12 +47,17 @@ def _check_goal(options: Options) -> None:
             raise InvalidInput(f"`{name}` needs `{other}`, so give that too")
     tables, regions = shaped and not options.curvature, options.minimise == "regions"
     logs, counted = options.log is not None and np.size(options.log), options.resolution is not None
+    levels = options.categories is not None and np.size(options.categories)
     for clash, first, second, why in (
         (regions and options.form == "factored", 'form: "factored"', minimise, _UNCOUNTED),
         (regions and tables, minimise, shaped, _UNCOUNTED),
         (tables and options.form == "single", shaped, 'form: "single"', "it makes tables"),
         (logs and shaped, "log", shaped, "it needs tables of the raw values"),
         (logs and options.curvature, "log", "curvature", "its curves would break that"),
+        (levels and options.form == "single", "categories", 'form: "single"', "they need warps"),
+        (levels and regions, "categories", minimise, _UNCOUNTED),
+        (levels and counted, "categories", "resolution", "integer code takes none"),
+        (levels and options.curvature, "categories", "curvature", "levels have no order"),
         (counted and options.curvature, "resolution", "curvature", "rounding would break that"),
     ):
         if clash:

@@ -38,17 +38,20 @@ class Sample(NamedTuple):
     x: Floats
     y: Floats
     rows: NDArray[np.intp]  # The number that each row goes by.
+    scale: Floats | None = None  # What its weight multiplies each row's error by.
 
     @property
     def largest(self) -> float:
         return float(max(np.abs(self.x).max(), np.abs(self.y).max()))
 
     def subset(self, which: Any) -> "Sample":
-        return Sample(self.x[which], self.y[which], self.rows[which])
+        scale = None if self.scale is None else self.scale[which]
+        return Sample(self.x[which], self.y[which], self.rows[which], scale)
 
     def unit(self, relative: bool) -> Floats:
         """What each row's error is measured in."""
-        return np.abs(self.y) if relative else np.ones(len(self.y))
+        plain = np.abs(self.y) if relative else np.ones(len(self.y))
+        return plain if self.scale is None else plain / self.scale
 
 
 def checked_sample(

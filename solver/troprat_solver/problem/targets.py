@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from troprat_catalog.options import Options
 from troprat_solver import arrays
 from troprat_solver.errors import InvalidInput
+from troprat_solver.problem.measured import check_levels
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.shaping import shaped
 from troprat_solver.problem.task import AutoTask, Problem, Task, pose
@@ -58,7 +59,10 @@ def pose_each(
             raise type(error)(
                 f"{labels.target(target)}: " * (len(targets) > 1) + str(error)
             ) from None
-        own = replace(own, log=_logs(task, target, width, labels), parameters=_parameters(task))
+        logs, parameters = _logs(task, target, width, labels), _features(task, "parameters")
+        own = replace(
+            own, log=logs, parameters=parameters, categories=_categories(task, logs, labels)
+        )
         tasks.append(replace(task, options=own))
     return tasks
 
@@ -114,9 +118,19 @@ def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
     return list(given)
 
 
-def _parameters(task: Task) -> list[int] | None:
-    given, features = task.options.parameters, task.train.x.shape[1]
-    return None if given is None else _positions("parameters", given, features, "the features")
+def _features(task: Task, name: str) -> list[int] | None:
+    given, features = getattr(task.options, name), task.train.x.shape[1]
+    return None if given is None else _positions(name, given, features, "the features")
+
+
+def _categories(task: Task, logs: list[int] | None, labels: Labels) -> list[int] | None:
+    found = _features(task, "categories")
+    check_levels(task.train, task.validation, found or [], labels)
+    shape = task.shape if isinstance(task, AutoTask) else None
+    for at in found or ():
+        if name := "log" if at in (logs or ()) else "monotone" if shape and shape.signs[at] else "":
+            raise InvalidInput(f"{labels.feature(at)} cannot be in `categories` and in `{name}`")
+    return found
 
 
 def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:

@@ -15,6 +15,7 @@ from troprat_solver.model import Domain, Model
 from troprat_solver.model.regions import MOST_INPUTS
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.measured import weighted
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.shape import Shape
@@ -111,6 +112,7 @@ def pose(
     if truth and options.relative:
         truth.require_no_zero()
     data = checked_sample(x, y, labels=labels, relative=options.relative)
+    data = weighted(data, options)
     truth = _truth(data, options, labels or Labels(), truth)
     if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
         raise InvalidInput(f'`minimise: "regions"` takes at most {MOST_INPUTS} `features`')
@@ -157,10 +159,13 @@ def _truth(data: Sample, options: Options, labels: Labels, truth: Truth | None) 
         raise InvalidInput(f"`between` does not apply to {source}, which is known between its rows")
     if not truth and options.between != "linear":
         return None
-    if options.validation is not None:
-        raise InvalidInput(
-            f"`validation` does not apply with {source}, since every point is checked"
-        )
+    robust = 'loss: "robust"', LOSSES[options.loss].robust or None
+    given = ((name, getattr(options, name)) for name in ("validation", "weights", "categories"))
+    for name, value in (*given, robust):
+        if value is not None:
+            raise InvalidInput(
+                f"`{name}` does not apply with {source}, since every point is checked"
+            )
     if options.max_error is not None and not LOSSES[options.loss].minimax:
         raise InvalidInput(f'`loss: "{options.loss}"` cannot keep `max_error` with {source}')
     if not truth:

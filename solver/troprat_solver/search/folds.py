@@ -7,9 +7,11 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.arrays import Floats, identical, norm
+from troprat_solver.arrays import Floats, Marks, identical, norm
+from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.report import Errors, HeldOut
+from troprat_solver.result import Unseen
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
@@ -17,6 +19,7 @@ from troprat_solver.search.rows import Rows
 FEWEST_ROWS = 8  # With fewer, nothing is held out.
 FEW_ROWS = 400
 MOST_HELD = 20_000
+FRESH, SPARE_FROM = 4, 38  # Of so many held-out rows or more, one in four is kept fresh.
 
 Source = Literal["given", "split", "cross_validation"]
 
@@ -28,24 +31,31 @@ class Fold(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    folds: list[Fold]
-    numbers: NDArray[np.intp]  # What the held-out rows go by, fold after fold.
+    folds: list[Fold]  # Where held-out rows choose the model, these lack the fresh ones.
+    whole: list[Fold]
+    held: Sample  # All that are held out, fold after fold.
+    fresh: Marks  # Which of them have no say in the model, and so can calibrate its intervals.
     source: Source | None
     refitted: bool  # Whether the final model is fitted to more rows than a fold's.
 
     def held_out(self, errors: Floats, linear: Floats, chose_model: bool) -> HeldOut | None:
+        """Without the rows' weights."""
         if self.source is None:
             return None
+        plain = self.held.unit(False)
         return HeldOut(
             source=self.source,
             rows=len(errors),
-            max_error=norm(errors, np.inf),
-            rmse=norm(errors, 2),
-            worst_row=int(self.numbers[np.abs(errors).argmax()]),
-            linear=Errors.of(linear),
+            max_error=norm(errors * plain, np.inf),
+            rmse=norm(errors * plain, 2),
+            worst_row=int(self.held.rows[np.abs(errors * plain).argmax()]),
+            linear=Errors.of(linear * plain),
             chose_model=chose_model,
             refitted=self.refitted,
         )
+
+    def unseen(self, errors: Floats) -> Unseen | None:
+        return Unseen(self.held.rows, errors, self.fresh) if self.source and len(errors) else None
 
 
 @dataclass(frozen=True)
@@ -76,12 +86,19 @@ class Split:
         return cls(held, "cross_validation" if few else "split")
 
     def plan(self, task: AutoTask, frame: Frame, rows: Rows) -> Plan:
-        numbers, given = task.train.rows, task.validation
-        if not self.held:
-            fold = Fold(rows, given and frame.rows(given))
-            return Plan([fold], given.rows if given else numbers[:0], self.source, False)
-        folds = [Fold(rows[~part], rows[part]) for part in self.held]
-        return Plan(folds, np.concatenate([numbers[part] for part in self.held]), self.source, True)
+        if self.held:
+            whole = [Fold(rows[~part], rows[part]) for part in self.held]
+            held = task.train.subset(np.concatenate(list(map(np.flatnonzero, self.held))))
+        else:
+            whole = [Fold(rows, task.validation and frame.rows(task.validation))]
+            held = task.validation or task.train.subset(np.s_[:0])
+        spare = len(held.y) >= SPARE_FROM
+        fresh = [(np.arange(len(own or ())) % FRESH == FRESH - 1) & spare for _, own in whole]
+        folds = [
+            Fold(train, own and own[~out]) for (train, own), out in zip(whole, fresh, strict=True)
+        ]
+        folds = whole if task.sized_by_rows else folds
+        return Plan(folds, whole, held, np.concatenate(fresh), self.source, bool(self.held))
 
 
 def plane_errors(folds: list[Fold], goal: Goal) -> Floats:

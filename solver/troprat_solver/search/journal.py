@@ -74,13 +74,16 @@ class Journal:
         if not self._digest:
             digest = hashlib.sha256()
             for task in self._tasks:
-                options = replace(task.options, validation=None, time_limit=None, threads=None)
+                options = replace(
+                    task.options, validation=None, time_limit=None, threads=None, weights=None
+                )
                 given = {
                     n: v for n, v in vars(options).items() if repr(v) != repr(OPTIONS[n].default)
                 }
                 digest.update(repr(given).encode())
                 for sample in filter(None, (task.train, task.validation)):
                     digest.update(np.column_stack(sample[:2]).data)
+                    digest.update(b"" if sample.scale is None else sample.scale.data)
             self._digest = digest.hexdigest()
         return self._digest
 

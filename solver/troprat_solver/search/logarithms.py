@@ -35,7 +35,7 @@ class Logs(NamedTuple):
 
     def of(self, sample: Sample) -> Sample:
         y = np.log(sample.y) if self.target else sample.y
-        return Sample(np.log(sample.x, where=self.inputs, out=sample.x.copy()), y, sample.rows)
+        return sample._replace(x=np.log(sample.x, where=self.inputs, out=sample.x.copy()), y=y)
 
 
 class Logarithmic(Frame):
@@ -94,8 +94,10 @@ class Logarithmic(Frame):
 
     def errors(self, function: Function, rows: Rows) -> Floats:
         y = rows.y * self.height + self.level
-        y = np.exp(y) if self._logs.target else y
-        return self._errors(self.model(function), Sample(self.x(rows.z), y, self._sample.rows))
+        unit = rows.unit * self.height
+        if self._logs.target:
+            y, unit = np.exp(y), np.exp(y) * np.expm1(unit * self._error) / self._error
+        return (self.model(function).predict(self.x(rows.z)) - y) / unit
 
     def model(self, function: Function, slack: float | None = None) -> PiecewiseLinear:
         """Without a `slack`, the curves get what the rows leave of the tolerance."""
@@ -117,7 +119,7 @@ class Logarithmic(Frame):
         return (model.predict(sample.x) - sample.y) / sample.unit(self._goal.relative)
 
     def _on_side(self, model: PiecewiseLinear) -> PiecewiseLinear:
-        (x, y, _), band = self._sample, self._goal.band
+        (x, y, *_), band = self._sample, self._goal.band
         return (
             model.moved(*band.move(model.predict(x), y, self._goal.relative))
             if band.sign
@@ -168,7 +170,7 @@ def promising(sample: Sample, relative: bool, with_inputs: bool) -> Logs | None:
     curved = (features + 1) * (features + 2) <= min(len(some.y) / 2, 200)
 
     def misfit(taken: NDArray[np.bool_]) -> float:
-        x, y, _ = Logs(taken[:-1], taken[-1]).of(some)
+        x, y, *_ = Logs(taken[:-1], taken[-1]).of(some)
         center, spread = standardised(x)
         basis = np.column_stack(
             [(x - center) / np.where(spread > 0, spread, np.inf), np.ones(len(y))]

@@ -22,6 +22,8 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.journal import Journal, packed, unpacked
 from troprat_solver.search.logarithms import frames
+from troprat_solver.search.measured.levels import of_levels
+from troprat_solver.search.measured.preparation import prepared
 from troprat_solver.search.tolerance import ToleranceSearch
 from troprat_solver.search.trials import Outcome, Search
 from troprat_solver.search.unseen import ModelSelection
@@ -31,30 +33,38 @@ FAR_WORSE = 2
 
 def solve(
     tasks: Sequence[AutoTask], threads: int, callback: Callback | None, resume: Checkpoint | None
-) -> list[tuple[Solution[PiecewiseLinear], Outcome]]:
-    """For each target."""
-    asked, journal = tasks, Journal(tasks, resume)
-    first, *_ = tasks = list(map(with_room, asked))
-    goals = [Goal.of(task, len(tasks)) for task in tasks]
+) -> tuple[list[tuple[Solution[PiecewiseLinear], Outcome]], list[int]]:
+    """For each target; and the rows that were set aside."""
+    first, journal = tasks[0], Journal(tasks, resume)
     spread = float(np.ptp(first.train.y) / np.median(first.train.unit(first.options.relative)))
-    split = None if first.on_the_domain else folds.Split.of(tasks, goals[0])
     # Measuring the model takes a few times as long as getting this far.
-    deadline = first.deadline - journal.used - 4 * (time.monotonic() - first.started)
+    deadline = first.deadline - journal.used - 6 * (time.monotonic() - first.started)
     with Monitor(journal.offered_to(callback), threads, deadline, spread) as monitor:
         journal.restore(monitor)
-        with monitor.part(1 if first.steps is None else effort.FACTORED_SHARE):
-            if split is None:
-                outcomes = on_the_domain(tasks, goals, monitor, journal)
-            else:
-                outcomes = _on_the_rows(tasks, goals, split, monitor, journal)
-        for at, found in enumerate(outcomes if first.steps is not None else ()):
-            with monitor.part(1 / (len(tasks) - at)):
-                outcomes[at] = Counting(asked[at], goals[at], monitor).outcome(found)
+        ready, warps, set_aside = prepared(tasks, monitor)
+        outcomes = _searched(ready, monitor, journal)
     if len(tasks) > 1 or (first.form == "factored" and outcomes[0].model.form == "single"):
         pairs = zip(outcomes, aligned([outcome.model for outcome in outcomes]), strict=True)
         outcomes = [outcome._replace(model=model, verdict=None) for outcome, model in pairs]
+    if any(warps):
+        outcomes = [one._replace(model=of_levels(one.model, warps)) for one in outcomes]
     reason: StopReason = "time_limit" if monitor.timed_out else "converged"
-    return [(Solution(one.model, list(monitor.history), reason), one) for one in outcomes]
+    each = [(Solution(one.model, list(monitor.history), reason), one) for one in outcomes]
+    return each, set_aside
+
+
+def _searched(asked: Sequence[AutoTask], monitor: Monitor, journal: Journal) -> list[Outcome]:
+    tasks, counted = list(map(with_room, asked)), asked[0].steps is not None
+    goals = [Goal.of(task, len(tasks)) for task in tasks]
+    with monitor.part(effort.FACTORED_SHARE if counted else 1):
+        if tasks[0].on_the_domain:
+            outcomes = on_the_domain(tasks, goals, monitor, journal)
+        else:
+            outcomes = _on_the_rows(tasks, goals, folds.Split.of(tasks, goals[0]), monitor, journal)
+    for at, found in enumerate(outcomes if counted else ()):
+        with monitor.part(1 / (len(tasks) - at)):
+            outcomes[at] = Counting(asked[at], goals[at], monitor).outcome(found)
+    return outcomes
 
 
 def _on_the_rows(

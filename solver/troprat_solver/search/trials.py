@@ -13,6 +13,7 @@ from troprat_solver.model.joining import aligned, joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Kind, SearchSummary, Size, SizeBound
+from troprat_solver.result import Unseen
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan
 from troprat_solver.search.frame import Frame
@@ -91,6 +92,7 @@ class Outcome(NamedTuple):
     obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.
     verdict: Verdict | None = None  # If the search was on a whole domain.
     between_levels: float = 0.0  # An estimate of the error there, if held-out rows cannot see it.
+    unseen: Unseen | None = None
 
 
 def whole(outcomes: Sequence[Outcome]) -> PiecewiseLinear:

@@ -69,18 +69,7 @@ class Tube:
             return Rational.of(*(sign * lines, np.zeros((1, 2)))[::sign])
         if self._shape:
             return Sum([curves.from_lines(lines, self._x[[0, -1]], self._shape)])
-        kinks = np.diff(lines, axis=0)
-        flattest = int(np.abs(lines[:, 0]).argmin())
-
-        def summed(start: Floats, bends: Floats) -> Floats:
-            """Outwards from the flattest line, whose digits a steep one's would swamp."""
-            left, right = (
-                bends[part][bends[part][:, 0] > 0] for part in np.s_[:flattest, flattest:]
-            )
-            before = np.cumsum(np.vstack([start, -left[::-1]]), axis=0)[:0:-1]
-            return np.vstack([before, np.cumsum(np.vstack([start, right]), axis=0)])
-
-        return Rational.of(summed(lines[flattest], kinks), summed(np.zeros(2), -kinks))
+        return of_lines(lines)
 
     def _last_line(self, links: Floats, middles: Floats) -> Floats:
         """Of the lines between the last link's two extremes, the closest to the rows it covers."""
@@ -116,3 +105,16 @@ class Tube:
     def _thread(self, walls: Floats, joined: bool) -> int:
         self._monitor.check()
         return thread_tube(self._x, walls, joined, self._links, self._hulls)
+
+
+def of_lines(lines: Floats) -> Rational:
+    """The curve that follows each (slope, offset) in turn."""
+    kinks, flattest = np.diff(lines, axis=0), int(np.abs(lines[:, 0]).argmin())
+
+    def summed(start: Floats, bends: Floats) -> Floats:
+        """Outwards from the flattest line, whose digits a steep one's would swamp."""
+        left, right = (bends[part][bends[part][:, 0] > 0] for part in np.s_[:flattest, flattest:])
+        before = np.cumsum(np.vstack([start, -left[::-1]]), axis=0)[:0:-1]
+        return np.vstack([before, np.cumsum(np.vstack([start, right]), axis=0)])
+
+    return Rational.of(summed(lines[flattest], kinks), summed(np.zeros(2), -kinks))

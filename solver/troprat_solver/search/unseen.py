@@ -32,6 +32,7 @@ from troprat_solver.search.trials import (
 # Twice the terms must lower the error by 2 to this power: by 3.5%, or by 1% if any form will do,
 THRIFT, FACTORED_THRIFT = 0.05, 0.015
 FEW_TERMS = 8  # or by less while the model is about this small anyway.
+LUCK = 0.5  # Over the root of the held-out rows: the least such power, since few can mislead.
 PATIENCE = 2  # Sizes in a row that may fail to improve on their family.
 SETTLED_FROM = 12  # Terms. Smaller models can all be equally poor on wavy data.
 NEAR = 2  # Times the worst held-out error.
@@ -73,7 +74,8 @@ class ModelSelection(Search):
 
     def score(self, error: float, terms: int) -> float:
         """Lower is better."""
-        thrift = FACTORED_THRIFT if self.goal.factored else THRIFT
+        luck = LUCK / np.sqrt(sum(len(held or self.rows) for _, held in self.folds))
+        thrift = max(FACTORED_THRIFT if self.goal.factored else THRIFT, luck)
         return float(max(error, self.goal.negligible) * (terms + FEW_TERMS) ** thrift)
 
     def behind(self, kind: Kind) -> bool:
@@ -149,19 +151,23 @@ class ModelSelection(Search):
     def outcome(self, best: Trial | None = None) -> Outcome:
         best, frame, monitor = best or self.best, self.frame, self.monitor
         with monitor.phase("held_out", None):
-            plane = monitor.run(partial(plane_errors, self.folds, self.goal))
+            pairs = zip(self.folds, self.plan.whole, strict=True)
+            whole = [Fold(train, held) for (train, _), (_, held) in pairs]
+            plane = monitor.run(partial(plane_errors, whole, self.goal))
             function = monitor.run(partial(self.conformed, best.function, self.rows))
         if not function or best.error > UNFIT / 2:
             raise none_found(monitor)
-        pairs = zip(best.candidates, self.folds, strict=True)
-        errors = np.concatenate([frame.errors(c.function, f.held or f.train) for c, f in pairs])
+        each = zip(best.candidates, whole, strict=True)
+        errors = np.concatenate([frame.errors(c.function, f.held or f.train) for c, f in each])
         held_out = self.plan.held_out(errors, plane, chose_model=True)
         chosen_by: Basis = "held_out_error" if held_out else "training_error"
-        model, error = frame.model(function), self.compared_by(errors)
+        model, unseen = frame.model(function), self.plan.unseen(errors)
+        error = self.compared_by(errors[~unseen.fresh] if unseen else errors)
         sizes = self.sizes(model.terms - len(function), by_kind=True)
         summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
         rank = Rank(False, False, self.score(error, model.terms))
-        return Outcome(model, summary, error, rank, between_levels=self._between_levels(best))
+        hidden = self._between_levels(best)
+        return Outcome(model, summary, error, rank, between_levels=hidden, unseen=unseen)
 
     @property
     def _least(self) -> float:

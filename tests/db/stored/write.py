@@ -31,7 +31,8 @@ def fill(launcher):
     upload["headers"] = {"Idempotency-Key": "stored"}
     odd, plain = api.request(**upload).json()["id"], api.upload(x, y)
 
-    api.ok("POST", "/datasets", content="fluid,a,b\noil,1,2\n,2,4\nair,4,5\n")
+    text = api.ok("POST", "/datasets", content="fluid,a,b\noil,1,2\n,2,4\nair,4,5\n")["id"]
+    api.fit(text, categories=["fluid"], drop_missing=True)
     first = api.fit(plain, degree=2, max_iter=5, validation={"fraction": 0.2})["id"]
     api.fit(plain, init={"model_id": first}, max_iter=5, validation={"dataset_id": plain})
     api.fit(odd, method="polynomial", exponents=[[0.5, 0, 1], [1, -2, 0]], drop_missing=True)

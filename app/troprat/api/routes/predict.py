@@ -2,7 +2,7 @@ import io
 import math
 import re
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -23,6 +23,9 @@ from troprat.services.context import Context
 from troprat.services.model_cache import Served
 
 router = APIRouter(tags=["prediction"])
+
+Ends = dict[str, Floats]  # Of an interval.
+Notes = dict[str, Any]
 
 JSON, CSV, NPY = "application/json", "text/csv", "application/x-npy"
 _REQUEST = re.compile(rb'\{\s*"x"\s*:\s*\[')
@@ -46,7 +49,7 @@ async def predict(request: Request) -> Response:
         def answer(served: Served) -> Response:
             x = prediction.from_json(context, served, asked.x)
             found = prediction.predict(context, served, x, asked.gradient, asked.extrapolation)
-            return _as_json(served, found, {})
+            return _as_json(served, found, prediction.interval(served, found, asked.interval), {})
 
         return await with_model(context, asked.model_id, size, answer)
 
@@ -71,19 +74,23 @@ async def predict_rows(
 
         def answer(served: Served) -> Response:
             gradient, extrapolation, notes = query.gradient, query.extrapolation, {}
-            source = reader.identify(file.data, options := query.for_reader())
+            source, level = (
+                reader.identify(file.data, options := query.for_reader()),
+                query.interval,
+            )
             if source.format == "request":
                 asked = parse(context, Rows, source.data)
                 x = prediction.from_json(context, served, asked.x)
-                gradient = asked.gradient or gradient
+                gradient, level = asked.gradient or gradient, asked.interval or level
                 if "extrapolation" in asked.model_fields_set:
                     extrapolation = asked.extrapolation
             else:
+                options = replace(options, levels=served.levels)
                 table = context.readers.read(source, options, served.features)
                 x = np.column_stack(table.columns)
                 notes = {"reading": asdict(file.noted_in(table)), "warnings": table.warnings}
             found = prediction.predict(context, served, x, gradient, extrapolation)
-            return write(served, found, notes)
+            return write(served, found, prediction.interval(served, found, level), notes)
 
         # A file's size says little of the time that it takes to read.
         plain = _REQUEST.match(file.data) and b"\n{" not in file.data[:QUICK_BYTES]
@@ -105,40 +112,44 @@ def _accepted(header: str) -> str:
     return max(offers)[-1]
 
 
-def _as_json(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
-    reply = {"model_id": served.id, "y": found.y, "extrapolated": found.extrapolated, **notes}
+def _as_json(served: Served, found: prediction.Prediction, ends: Ends, notes: Notes) -> Response:
+    reply = {"model_id": served.id, "y": found.y, "extrapolated": found.extrapolated}
+    reply |= {"unsupported": prediction.unsupported(served, found), **ends, **notes}
     return array_reply(reply if found.gradient is None else reply | {"gradient": found.gradient})
 
 
-def _as_csv(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
+def _as_csv(served: Served, found: prediction.Prediction, ends: Ends, notes: Notes) -> Response:
     names = targets = served.targets if served.model.targets > 1 else ["y"]
     if found.gradient is not None:
         of = ["y"] if len(targets) == 1 else [f"({target})" for target in targets]
         names = names + [f"d{y}/d({feature})" for y in of for feature in served.features]
-    text = b"".join(csv_writer.write(names, list(_columns(found).T)))
+    names = names + [f"{end}({y})" if targets[1:] else end for end in ends for y in targets]
+    text = b"".join(csv_writer.write(names, list(_columns(found, ends).T)))
     return _as_file(text, CSV, served, found, notes)
 
 
-def _as_npy(served: Served, found: prediction.Prediction, notes: dict[str, Any]) -> Response:
-    np.save(buffer := io.BytesIO(), found.y if found.gradient is None else _columns(found))
+def _as_npy(served: Served, found: prediction.Prediction, ends: Ends, notes: Notes) -> Response:
+    alone = found.gradient is None and not ends
+    np.save(buffer := io.BytesIO(), found.y if alone else _columns(found, ends))
     return _as_file(buffer.getvalue(), NPY, served, found, notes)
 
 
-def _columns(found: prediction.Prediction) -> Floats:
-    """One for each target, and then each target's gradient."""
-    parts = [found.y] if found.gradient is None else [found.y, found.gradient]
+def _columns(found: prediction.Prediction, ends: Ends) -> Floats:
+    """One for each target, then each target's gradient, and then the interval's ends."""
+    parts = [part for part in (found.y, found.gradient, *ends.values()) if part is not None]
     return np.hstack([part.reshape(len(part), math.prod(part.shape[1:])) for part in parts])
 
 
 def _as_file(
-    data: bytes, kind: str, served: Served, found: prediction.Prediction, notes: dict[str, Any]
+    data: bytes, kind: str, served: Served, found: prediction.Prediction, notes: Notes
 ) -> Response:
     headers = {"Model-Id": served.id, "Extrapolated-Rows": str(len(found.extrapolated))}
+    headers["Unsupported-Rows"] = str(len(prediction.unsupported(served, found)))
     headers["Warnings"] = str(len(notes.get("warnings", ())))
     return Response(data, headers=headers, media_type=kind)
 
 
-_WRITERS: dict[str, Callable[[Served, prediction.Prediction, dict[str, Any]], Response]] = {
+_WRITERS: dict[str, Callable[[Served, prediction.Prediction, Ends, Notes], Response]] = {
     JSON: _as_json,
     CSV: _as_csv,
     NPY: _as_npy,

@@ -20,6 +20,13 @@ class Curve(Request):
     values: Numbers
 
 
+class Levels(Request):
+    """A category's warp: a value for the number of each level."""
+
+    levels: Numbers
+    values: Numbers
+
+
 class RationalFactor(Request):
     """weights × (the largest term of p − the largest of q)."""
 
@@ -42,12 +49,14 @@ class TableFactor(Request):
 
 
 Curves = Annotated[list[Curve | None], Field(fail_fast=True)]
+_Warp = Annotated[Curve | Levels, expecting("{knots, values}, or for a category {levels, values}")]
+Warps = Annotated[list[_Warp | None], Field(fail_fast=True)]
 
 
 class Function(Request):
     """y = link(Σ factor(z)), with z = c ⊙ (warp(x) − center)."""
 
-    warps: Curves | None = Field(None, description="A curve or null for each feature.")
+    warps: Warps | None = Field(None, description="A curve or null for each feature.")
     center: PerFeature | None = Field(None, description="Default: 0.")
     c: PerFeature | None = Field(None, description="Default: 1.")
     factors: list[Annotated[RationalFactor | TableFactor, Field(discriminator="kind")]] = Field(

@@ -65,6 +65,8 @@ _FORMS: dict[str, Any] = {
     "targets": Annotated[Names, Field(min_length=1)],
     "log": Names,
     "parameters": Names,
+    "categories": Names,
+    "weights": str,
     "max_error": Tolerance,
     "monotone": Annotated[
         dict[str, Literal["increasing", "decreasing"]],

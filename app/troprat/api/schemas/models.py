@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from troprat.api.schemas.common import Bulk, Reply, Request, plain_json, strictly
-from troprat.api.schemas.functions import Function, Numbers, PerFeature
+from troprat.api.schemas.functions import Function, Matrix, Numbers, PerFeature
 from troprat.api.schemas.reports import Guarantee, StoredReport
 from troprat_solver import Form, StopReason
 
@@ -53,6 +53,13 @@ class ModelSize(Reply):
     bytes: int | None
 
 
+class ModelCategory(Reply):
+    """Arrays and exports take a level of text by its position here, and a number as it is."""
+
+    name: str
+    levels: list[str] | list[float] = Field(min_length=1, max_length=200)
+
+
 class ModelSummary(Reply):
     id: str
     job_id: str | None
@@ -60,6 +67,7 @@ class ModelSummary(Reply):
     features: list[str]
     target: str | None = Field(description="The first of `targets`.")
     targets: list[str] = Field(description="Empty, if its one target was imported with no name.")
+    categories: list[ModelCategory]
     form: Form
     formula: str | None = Field(description="That it was fitted to, if any.")
     domain: Domain | None
@@ -111,6 +119,21 @@ class Box(Request):
     max: Numbers
 
 
+class Noise(Request):
+    predictions: Numbers
+    sizes: Numbers
+    factors: Numbers
+    scores: Numbers
+
+
+class Support(Request):
+    middle: Numbers
+    axes: Matrix
+    rows: Matrix
+    radii: Numbers
+    noise: list[Noise] = Field(fail_fast=True)
+
+
 class ModelImport(Request):
     model_config = ConfigDict(
         json_schema_extra={
@@ -128,6 +151,9 @@ class ModelImport(Request):
     target: str | None = None
     targets: list[str] | None = Field(None, fail_fast=True, description="Of several: y0, y1, …")
     domain: Box | None = Field(None, description="Without one, no row counts as extrapolated.")
+    categories: list[Annotated[ModelCategory, strictly(ModelCategory)]] | None = Field(
+        None, fail_fast=True
+    )
 
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
     version: Literal[1, 2] | None = Field(None, description=_EXPORTED)
@@ -145,6 +171,7 @@ class ModelImport(Request):
     by_target: dict[str, Annotated[Target, strictly(Target)]] | None = Field(None, fail_fast=True)
     warnings: list[str] | None = Field(None, fail_fast=True)
     report: Annotated[StoredReport, strictly(StoredReport)] | None = None
+    support: Support | None = Field(None, description=_EXPORTED)
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)
 
     @model_validator(mode="before")

@@ -7,6 +7,7 @@ from troprat.api.schemas.files import FileOptions, Reading
 from troprat.services.prediction import Extrapolation
 
 _OUTSIDE = "For rows outside `domain`."
+_INTERVAL = "Adds `lower` and `upper`, which hold a new target with this chance, such as 0.9."
 
 
 class Rows(Request):
@@ -17,6 +18,7 @@ class Rows(Request):
     )
     gradient: bool = False
     extrapolation: Extrapolation = Field("allow", description=_OUTSIDE)
+    interval: float | None = Field(None, gt=0, lt=1, description=_INTERVAL)
 
 
 class PredictRequest(Rows):
@@ -30,12 +32,16 @@ class PredictRequest(Rows):
 class PredictOptions(FileOptions):
     gradient: bool = False
     extrapolation: Extrapolation = Field("allow", description=_OUTSIDE)
+    interval: float | None = Field(None, gt=0, lt=1, description=_INTERVAL)
 
 
 class Prediction(Reply):
     model_id: str = Field(description="Of the model that answered, also when an alias named it.")
     y: list[float] | list[list[float]] = Field(description="Rows × targets, if there are several.")
     extrapolated: list[int] = Field(description="The indices of rows outside the model's `domain`.")
+    unsupported: list[int] = Field(description="Those inside it, but far from every fitted row.")
+    lower: list[float] | list[list[float]] | None = Field(None, description="With `interval`.")
+    upper: list[float] | list[list[float]] | None = Field(None, description="With `interval`.")
     gradient: list[list[float]] | list[list[list[float]]] | None = Field(
         None, description="Only when asked for. Rows × targets × features, if there are several."
     )

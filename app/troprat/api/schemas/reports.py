@@ -142,6 +142,10 @@ class Report(Findings):
         description="For a tolerance on the rows of a curve or a full grid: against interpolation."
     )
     shape: Shape | None
+    importance: dict[str, float] = Field(description="Each feature's share of the variation.")
+    weighted_error: float | None = Field(
+        description="With `weights` and `max_error`: the worst of each row's error × its weight."
+    )
 
 
 # What the first stored reports had. Files and rows keep those, so a later entry may be missing.

@@ -87,10 +87,11 @@ const actions = {
       if (text && Number.isFinite(Number(text))) return Number(text);
       throw new Error(`${field.labels[0].firstChild.data.trim()} must be a number such as 1.5, or a date such as 2024-01-31.`);
     });
-    const { y, extrapolated } = await post("/predict", { model_id: form.dataset.model, x: [row] });
+    const { y, extrapolated, unsupported } = await post("/predict", { model_id: form.dataset.model, x: [row] });
     const shown = y.flat().map((value) => Number(value.toPrecision(Math.abs(value) < 1e7 ? 7 : 15)));
     output.value = JSON.parse(form.dataset.targets).map((name, at) => `${name} = ${shown[at]}`).join(", ");
     if (extrapolated.length) say(form, "This is outside the range that was fitted, so the error there is unknown.", "warning");
+    if (unsupported.length) say(form, "This is far from every fitted row, so the error here is unknown.", "warning");
   },
 
   async download(form, button) {

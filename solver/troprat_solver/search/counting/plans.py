@@ -102,7 +102,7 @@ def _guides(guide: PiecewiseLinear, task: AutoTask) -> list[Table]:
 
 def _allowed(guide: PiecewiseLinear, task: AutoTask) -> float:
     """In counts, on each side of the band's middle. With no tolerance, a part of its own error."""
-    (x, y, _), options = task.train, task.options
+    (x, y, *_), options = task.train, task.options
     unit = task.train.unit(options.relative)
     error = options.max_error or np.abs((guide.predict(x) - y) / unit).max() / 4
     return float(error * unit.min() * sum(BANDS[options.side]) / 2 / np.asarray(task.steps)[-1])

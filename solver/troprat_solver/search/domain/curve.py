@@ -46,7 +46,7 @@ class CurveFitter(Fitter):
 
     def _tube(self) -> tuple[Tube, Frame]:
         """Centred where the truth is steepest, since x needs the most digits there."""
-        x, y, _ = self.sample
+        x, y, *_ = self.sample
         steepest = x[(np.abs(np.diff(y)) / np.abs(np.diff(x, axis=0)).max(axis=1)).argmax()]
         frame = Frame(self.sample, self.goal.relative, (steepest, np.ptp(x, axis=0)))
         return Tube(frame.rows(self.sample), frame.inner(self.goal), self.monitor), frame

@@ -4,15 +4,19 @@ from functools import partial
 
 import numpy as np
 
+from troprat_solver.model import Table
+from troprat_solver.model.segments import knots
 from troprat_solver.report import SizeBound
 from troprat_solver.search.curves import Curves
 from troprat_solver.search.effort import SEARCH_SHARE
 from troprat_solver.search.families import learned
-from troprat_solver.search.function import Function
+from troprat_solver.search.function import Function, Sum, as_model
 from troprat_solver.search.learning.grower import sizes
 from troprat_solver.search.rows import Rows
+from troprat_solver.search.tabulation.refinement import refined
 from troprat_solver.search.tolerance import ToleranceSearch
 from troprat_solver.search.trials import Candidate, Search, Series, Trial
+from troprat_solver.search.tube import of_lines
 from troprat_solver.search.unseen import ModelSelection
 
 
@@ -26,7 +30,8 @@ def for_unseen_rows(search: ModelSelection) -> None:
             curves = Curves(rows, search.goal, search.monitor)
             for terms in steps:
                 refit = partial(_refitted, search, terms, 1e-7)
-                yield [Candidate("curve", curves.best(terms, precision=1e-3), refit)]
+                curve = _for_its_loss(search, curves.best(terms, precision=1e-3), rows)
+                yield [Candidate("curve", curve, refit)]
 
     with search.monitor.phase("curve", SEARCH_SHARE):
         search.compare(series, patient=True)
@@ -72,4 +77,18 @@ def _try_curves(search: ToleranceSearch) -> None:
 def _refitted(search: Search, terms: int, precision: float, rows: Rows) -> Function:
     if not np.ptp(rows.z):
         return search.goal.best_plane(rows)
-    return Curves(rows, search.goal, search.monitor).best(terms, precision)
+    curve = Curves(rows, search.goal, search.monitor).best(terms, precision)
+    return _for_its_loss(search, curve, rows) if isinstance(search, ModelSelection) else curve
+
+
+def _for_its_loss(search: ModelSelection, curve: Function, rows: Rows) -> Function:
+    """A band finds the corners. Least squares then moves them, and their heights."""
+    if search.goal.loss.minimax or search.goal.curvature:
+        return curve
+    x = knots(model := as_model(curve), rows.box)
+    *_, (table,) = refined([Table.curve(x, model.predict(x))], [rows], (2, 2), search.monitor)
+    if isinstance(curve, Sum):
+        return Sum([table])
+    x, y = table.knots[0], table.values[:, 0]
+    slopes = np.diff(y) / np.diff(x)
+    return of_lines(np.column_stack([slopes, y[:-1] - slopes * x[:-1]]))

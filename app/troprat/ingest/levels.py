@@ -1,0 +1,71 @@
+"""A category's levels, and the numbers that a model takes for them.
+
+A level of text goes by its position among the levels, and one that is a number by itself.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from troprat.errors import Invalid, listed, quoted
+from troprat.ingest.raw import Cells
+
+Levels = Mapping[str, Sequence[Any]]  # By feature.
+
+
+def by_name(categories: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {one["name"]: one["levels"] for one in categories}
+
+
+def are_text(levels: Sequence[Any]) -> bool:
+    return isinstance(levels[0], str)
+
+
+def numbers(levels: Sequence[Any]) -> NDArray[np.float64]:
+    return np.array(range(len(levels)) if are_text(levels) else levels, float)
+
+
+def unknown(place: str, name: str, given: object, levels: Sequence[Any]) -> Invalid:
+    shown = quoted(given) if isinstance(given, str) else f"{given:.15g}"
+    known = (
+        listed(levels, len(levels))
+        if are_text(levels)
+        else ", ".join(map("{:.15g}".format, levels))
+    )
+    return Invalid(
+        f"{place} has {quoted(name)} = {shown}, a level that the model lacks. It has {known}."
+    )
+
+
+def check(
+    x: NDArray[np.float64], features: Sequence[str], levels: Levels, place: Callable[[int], str]
+) -> None:
+    for name, own in levels.items():
+        column = x[:, features.index(name)]
+        if not (known := np.isin(column, numbers(own))).all():
+            raise unknown(place(int(known.argmin())), name, column[known.argmin()], own)
+
+
+def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_row: int) -> None:
+    """JSON's cells, row after row, get numbers in place of their levels."""
+    for name, own in levels.items():
+        codes = {level: code for code, level in enumerate(own)} if are_text(own) else {}
+        for row, at in enumerate(range(features.index(name), len(cells), len(features)), first_row):
+            if type(cell := cells[at]) is str:
+                if cell.strip() not in codes:
+                    raise unknown(f"x[{row}]", name, cell, own)
+                cells[at] = codes[cell.strip()]
+
+
+def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str]) -> Cells:
+    """Likewise for a file's column."""
+    if cells.text is None or not are_text(levels):
+        return cells
+    text = cells.text.replace("", None)
+    codes = text.cast(pl.Enum(levels), strict=False).to_physical().cast(pl.Float64)
+    for row in (codes.is_null() & text.is_not_null()).arg_true().head(1):
+        raise unknown(place(row), name, text[row], levels)
+    return Cells(codes)

@@ -1,0 +1,66 @@
+"""How the model changes with each input, which needs no dataset."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from troprat.ingest import levels
+from troprat.ingest.nested import Floats
+from troprat.services import models
+from troprat.services.plotting import Scene
+from troprat.web.plots import canvas
+
+PANELS, ROWS, POINTS, NAMED = 9, 24, 60, 12
+
+
+def draw(figure: Figure, scene: Scene) -> None:
+    """A faint line for each of some rows, as one input runs over its range, and their mean."""
+    stored = scene.stored
+    shares = (stored.report or {}).get("importance") or {}
+    names = sorted(stored.features, key=lambda name: -shares.get(name, 0))[:PANELS]
+    columns = min(len(names), 2 if canvas.is_narrow(figure) or len(names) == 4 else 3)
+    lines = math.ceil(len(names) / columns)
+    canvas.heighten(figure, max(0.55 * lines, 1))
+    panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
+    rows, own = _rows(scene), levels.by_name(stored.categories)
+    for axes, name in zip(panels.flat, names, strict=False):
+        _panel(axes, scene, rows, stored.features.index(name), own.get(name))
+        share = f" ({shares[name]:.0%})" if name in shares else ""
+        axes.set_xlabel(canvas.label(name, 24) + share)
+    for axes in panels.flat[len(names) :]:
+        axes.remove()
+    figure.supylabel(canvas.label(scene.target), fontsize="medium")
+    notes = ["In brackets, each input's share of the variation."] * bool(shares)
+    notes += [f"{len(names)} of the {len(stored.features):,} inputs."] * (
+        len(stored.features) > PANELS
+    )
+    if notes:
+        canvas.caption(figure, " ".join(notes))
+
+
+def _rows(scene: Scene) -> Floats:
+    """Fitted ones, which the model keeps, or else any in its domain."""
+    stored, random = scene.stored, np.random.default_rng(0)
+    if stored.support:
+        return random.permutation(np.array(stored.support["rows"], float))[:ROWS]
+    rows = random.uniform(*models.domain(stored), (ROWS, len(stored.features)))
+    for name, own in levels.by_name(stored.categories).items():
+        rows[:, stored.features.index(name)] = random.choice(levels.numbers(own), ROWS)
+    return rows
+
+
+def _panel(axes: Axes, scene: Scene, rows: Floats, at: int, own: list[str] | None) -> None:
+    ends = np.array(models.domain(scene.stored))[:, at]
+    values = levels.numbers(own) if own else np.linspace(ends[0], ends[1], POINTS)
+    x = np.tile(rows, (len(values), 1))
+    x[:, at] = np.repeat(values, len(rows))
+    y = scene.model.predict(x).reshape(len(values), -1)
+    places, style = (np.arange(len(own)), "o") if own else (values, "-")
+    axes.plot(places, y, style, color=canvas.DATA, alpha=0.2, linewidth=0.7, markersize=2)
+    axes.plot(places, y.mean(axis=1), style, color=canvas.MODEL, linewidth=2)
+    if own and len(own) <= NAMED:
+        axes.set_xticks(
+            places, [canvas.label(str(one), 14) for one in own], rotation=30, ha="right"
+        )

@@ -1,0 +1,106 @@
+"""From a fit's rows and held-out errors to its `Support`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from troprat_solver.arrays import Floats, Marks, identical
+from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.task import Task
+from troprat_solver.result import Unseen
+from troprat_solver.support import Noise, Support
+
+MOST_INPUTS, BALLS, ROWS = 50, 128, 10_000
+THIN, DEPENDENT = 0.2, 0.01  # The rows' spread along a direction, with each input's as 1.
+SPACINGS = 2  # A ball reaches so many times the gap to its centre's neighbours beyond its rows.
+BINS, NEIGHBOURS, SCORES = 8, 30, 999
+
+
+def of_rows(task: Task) -> Support | None:
+    """None where more than the rows is known, or distances say little."""
+    x = task.train.x
+    if task.truth or x.shape[1] > MOST_INPUTS:
+        return None
+    some = _distinct(x)
+    (middle, spread), steps = standardised(some), np.zeros(x.shape[1])
+    used = _numeric(task, spread)
+    usual = max(3.5 * len(some) ** (-1 / max(used.sum(), 1)), 0.04)
+    for at in np.flatnonzero(used):  # A grid's levels may lie further apart.
+        steps[at] = 1 / max(usual * spread[at], float(np.median(np.diff(np.unique(some[:, at])))))
+    sizes, directions = _directions(some, used)
+    thin = directions[sizes < THIN] / np.maximum(2 * sizes[sizes < THIN], DEPENDENT)[:, None]
+    axes = np.hstack([np.diag(steps), (thin / np.where(used, spread, np.inf)).T])
+
+    z, chosen = (some - middle) @ axes, [0]
+    gaps, radii = np.full(len(z), np.inf), []
+    while True:  # Each centre is the row that is furthest from the others.
+        own = np.sqrt(((z - z[chosen[-1]]) ** 2).sum(axis=1))
+        radii.append(np.partition(own, rank := min(used.sum() + 1, len(z) - 1))[rank])
+        if len(chosen) == BALLS or not (gaps := np.minimum(gaps, own)).any():
+            break
+        chosen.append(int(gaps.argmax()))
+    least = max(0.55 * used.sum() ** 0.5, 3 / max(used.sum(), 1))
+    reach = np.maximum(SPACINGS * np.array(radii) / max(used.sum(), 1) ** 0.5, least)
+    found = Support(middle, axes, some[chosen], reach)
+    balls, furthest = found.nearest(x), np.zeros(len(chosen))
+    np.maximum.at(furthest, balls, np.linalg.norm((x - found.rows[balls]) @ axes, axis=1))
+    return replace(found, radii=np.maximum(reach + furthest / 2, 1.01 * furthest))
+
+
+def with_noise(support: Support | None, task: Task, unseen: Unseen | None) -> Support | None:
+    """The usual error is learnt from the rows that are not fresh, and scored on those that are."""
+    if not (support and unseen and unseen.fresh.any()):
+        return support
+    sample, fresh = task.validation or task.train, unseen.fresh
+    order = np.argsort(sample.rows)
+    sample = sample.subset(order[np.searchsorted(sample.rows, unseen.numbers, sorter=order)])
+    misses = unseen.errors * sample.unit(task.options.relative)
+    y, sizes = sample.y + misses, np.abs(misses) + 1e-15 * np.abs(sample.y).max() + 1e-300
+
+    known = np.flatnonzero(~fresh)[:ROWS]
+    bins = np.array_split(known[np.argsort(y[known])], np.clip(len(known) // NEIGHBOURS, 1, BINS))
+    curve = np.transpose([(np.median(y[own]), sizes[own].mean()) for own in bins]).copy()
+    ratios, z = sizes[known] / np.interp(y[known], *curve), support.placed(sample.x[known])
+    count = min(max(NEIGHBOURS, len(known) // 20), len(known))
+    near = (
+        np.argsort(((z - one) ** 2).sum(axis=1))[:count] for one in support.placed(support.rows)
+    )
+    factors = np.array([0.85 * ratios[own].mean() + 0.15 for own in near])
+    noise = Noise(curve[0], curve[1], factors, np.zeros(0))
+    scores = sizes[fresh] / noise.usual(support.nearest(sample.x[fresh]), y[fresh])
+    return replace(support, noise=[replace(noise, scores=np.sort(scores[:SCORES]))])
+
+
+def on_dependent_features(task: Task, labels: Labels) -> list[str]:
+    x = task.train.x
+    if task.truth or x.shape[1] > MOST_INPUTS or len(some := _distinct(x)) < 3 * x.shape[1]:
+        return []
+    sizes, directions = _directions(some, _numeric(task, standardised(some)[1]))
+    if sizes.min(initial=1) >= DEPENDENT:
+        return []
+    *others, last = map(labels.feature, np.flatnonzero(np.abs(directions[-1]) > 0.05).tolist())
+    return [
+        f"In these rows {last} follows from {', '.join(others)}, so the model cannot tell their"
+        " effects apart, and is unsupported where that does not hold. Leave one out."
+    ]
+
+
+def _distinct(x: Floats) -> Floats:
+    """Some of them, in an order that does not depend on theirs."""
+    some = x[:: 1 + len(x) // ROWS]
+    return some[np.unique(identical(some)[0], return_index=True)[1]]
+
+
+def _numeric(task: Task, spread: Floats) -> Marks:
+    return (spread > 0) & ~np.isin(np.arange(len(spread)), task.options.categories or ())
+
+
+def _directions(x: Floats, used: Marks) -> tuple[Floats, Floats]:
+    """The principal ones of the standardised rows, widest first, after their spreads."""
+    middle, spread = standardised(x[:, used])
+    z = (x[:, used] - middle) / spread
+    variances, vectors = np.linalg.eigh(z.T @ z / len(z))
+    directions = np.zeros((len(variances), len(used)))
+    directions[:, used] = vectors.T[::-1]
+    return np.sqrt(variances[::-1].clip(0)), directions
