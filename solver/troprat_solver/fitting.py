@@ -22,7 +22,7 @@ from troprat_solver.paper.checkpoint import Checkpoint, resumed
 from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
-from troprat_solver.problem.measured import without_weights
+from troprat_solver.problem.measured import with_weights
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.targets import pose_each
@@ -161,7 +161,7 @@ def _posed(
     formula: Formula | Sequence[Formula] | None,
 ) -> tuple[list[Problem | AutoTask], Labels]:
     truths = [formula] if isinstance(formula, Formula) else formula or []
-    x, parsed, labels = without_weights(x, parse(options), labels or Labels())
+    x, y, parsed, labels = with_weights(x, y, parse(options), labels or Labels())
     return pose_each(x, y, parsed, limits or Limits(), labels, truths), labels
 
 

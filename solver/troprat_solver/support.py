@@ -18,15 +18,25 @@ _BATCH = 1024  # Rows.
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """One target's usual error is a curve of its prediction, times a factor for the place."""
+    """One target's usual error: a curve of its prediction, times factors for place and levels."""
 
+    logs: Floats  # 1 if those are of its logarithm, and else 0.
     predictions: Floats
     sizes: Floats
     factors: Floats  # For each ball.
+    levels: Floats  # Rows of a category's position, one of its levels, and a factor.
     scores: Floats  # Errors on fresh rows over the usual ones there, rising.
 
-    def usual(self, balls: Numbers, y: Floats) -> Floats:
-        return np.asarray(np.interp(y, self.predictions, self.sizes) * self.factors[balls])
+    def usual(self, x: Floats, balls: Numbers, y: Floats) -> Floats:
+        found = np.interp(y, self.predictions, self.sizes) * self.factors[balls]
+        for at, level, factor in self.levels.reshape(-1, 3):
+            found[x[:, int(at)] == level] *= factor
+        return np.asarray(found)
+
+    def ends(self, x: Floats, balls: Numbers, y: Floats, level: float) -> Floats:
+        own = np.log(y.clip(1e-300)) if self.logs.any() else y
+        ends = own + np.outer([-1, 1], self.score(level) * self.usual(x, balls, own))
+        return np.exp(ends.clip(max=700)) if self.logs.any() else ends
 
     def score(self, level: float) -> float:
         """One that a new row stays under with that chance, as in conformal prediction."""
@@ -64,12 +74,14 @@ class Support:
         """Around the model's predictions y at x: what holds a new target with that chance."""
         if not self.noise:
             raise InvalidInput(
-                "`interval` needs a model with rows to spare: one that `auto` fitted to 40 or more."
+                "`interval` needs a model that `auto` fitted with 38 or more rows held out, which"
+                " takes a table of 40. This one has too few."
             )
-        balls, y = self.nearest(x), arrays.floats(y, "y")
-        each = zip(self.noise, y.reshape(len(balls), len(self.noise)).T, strict=True)
-        half = np.column_stack([one.score(level) * one.usual(balls, own) for one, own in each])
-        return y - half.reshape(y.shape), y + half.reshape(y.shape)
+        x, y = arrays.matrix(x, "x", len(self.middle)), arrays.floats(y, "y")
+        balls, each = self.nearest(x), y.reshape(len(x), len(self.noise)).T
+        pairs = zip(self.noise, each, strict=True)
+        lower, upper = np.stack([one.ends(x, balls, own, level) for one, own in pairs], -1)
+        return lower.reshape(y.shape), upper.reshape(y.shape)
 
     def placed(self, x: Floats) -> Floats:
         return (x - self.middle) @ self.axes
@@ -107,6 +119,7 @@ class Support:
         fits &= own.axes.ndim == 2 and balls == own.rows.shape[:1] and len(noise) in (0, targets)
         for one in noise:
             fits &= one.factors.shape == balls and one.predictions.shape == one.sizes.shape != (0,)
+            fits &= one.levels.size % 3 == 0 and set(one.levels.flat[::3]) <= set(range(features))
         if not fits:
             raise InvalidInput("support: its arrays do not fit each other, or the model")
         return own

@@ -115,6 +115,7 @@ def test_exports_take_positions_and_an_optimiser_chooses(api, model, tmp_path):
     with troprat.Client(str(api.base_url)) as client:
         own, problem = client.model(model["id"]), pyo.ConcreteModel()
         assert own.predict(FRAME) == pytest.approx(FRAME.y, abs=0.05)
+        assert own.predict([[0.5, "oil", 25]]) == pytest.approx([Y], abs=0.02)
         assert client.predict_in_detail(own, [ROW], interval=0.5).upper[0] == pytest.approx(
             Y, abs=0.04
         )

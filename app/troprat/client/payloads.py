@@ -80,10 +80,24 @@ def rows(x: Any, features: Sequence[str] | None) -> bytes:
     width = len(features or ())
     if _is_row_of_frame(x) and [_own_name(x)] != features:
         x = dict(x)
+    if features and isinstance(x, list | tuple) and x and not isinstance(x[0], Mapping):
+        x = _by_name_if_text(x, features)
     if (columns := _named_columns(x)) is not None:
         return _parquet(columns)
     array = np.atleast_1d(_numbers(x, "x", least=0))
     return _npy(array.reshape(-1, width) if width and array.shape in ((width,), (0,)) else array)
+
+
+def _by_name_if_text(x: Sequence[Any], features: Sequence[str]) -> Any:
+    """An array cannot hold a category's text."""
+    each = (
+        x if isinstance(x[0], list | tuple) else [[one] for one in x] if len(features) == 1 else [x]
+    )
+    if not any(isinstance(cell, str) for cell in each[0]):
+        return x
+    if not all(isinstance(row, list | tuple) and len(row) == len(features) for row in each):
+        return x
+    return [dict(zip(features, row, strict=True)) for row in each]
 
 
 def options(fields: Mapping[str, Any]) -> bytes:

@@ -118,9 +118,9 @@ def _leave_out(
     reasons = {"that hold only text": words, "with no cells": empty, "of a saved row index": index}
     for reason, group in reasons.items():
         if group:
-            raw.warnings.append(
-                f"Left out the columns {reason}: {listed(titles[at] for at in group)}."
-            )
+            which = listed(titles[at] for at in group)
+            unless = " A fit can take them as `categories`." * (group is words)
+            raw.warnings.append(f"Left out the columns {reason}: {which}.{unless}")
     for at in index:
         del parsed[at]
     raw.reading.left_out += [titles[at] for at in sorted(words + empty + index)]

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.util import find_spec
@@ -21,6 +22,7 @@ _BULK, _HOLDS_BULK = ("x", "y", "data"), ("inputs",)
 _HAS_SIMDJSON = find_spec("simdjson") is not None
 _FLAT_START = re.compile(rb'"(x|data)"\s*:\s*(?=\[)')
 _SHORT, _CHUNK = 2**14, 2**20
+_IDLE = deque[Any](maxlen=1)  # A parser, whose megabytes of work space are slow to get anew.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
@@ -83,17 +85,27 @@ def _with_array(data: bytes, bounds: Bounds) -> Any:
         or b"Infinity" in b"".join(rest)
     ):
         return None
-    import simdjson
-
     check_size(b"[]".join(rest), bounds)
     with suppress(ValueError, TypeError, LookupError, RuntimeError):
-        numbers: Any = simdjson.Parser().parse(memoryview(data)[start:end])
+        numbers = _floats(memoryview(data)[start:end])
         request = from_json(b"Infinity".join(rest))  # That marks the list's place.
         holder = request if key == "x" else request["inputs"][0]
         if holder[key] == np.inf:
-            holder[key] = np.frombuffer(numbers.as_buffer(of_type="d"))
+            holder[key] = numbers
             return request
     return None
+
+
+def _floats(text: memoryview) -> Any:
+    import simdjson
+
+    try:
+        parser = _IDLE.pop()
+    except IndexError:
+        parser = simdjson.Parser()
+    numbers = np.frombuffer(parser.parse(text).as_buffer(of_type="d"))
+    _IDLE.append(parser)
+    return numbers
 
 
 def _lazily(raw: msgspec.Raw, key: str) -> Any:

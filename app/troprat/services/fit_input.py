@@ -186,9 +186,10 @@ def _coded(
 
 
 def _on_unused_text(dataset: Dataset, given: dict[str, Any]) -> list[str]:
-    if not dataset.categories or "categories" in given:
+    used = given.get("categories")
+    names = listed(name for name in levels.by_name(dataset.categories) if name not in (used or ()))
+    if not names or used == []:
         return []
-    names = listed(levels.by_name(dataset.categories))
     return [f"The fit leaves out the columns of text: {names}. To use one, put it in `categories`."]
 
 

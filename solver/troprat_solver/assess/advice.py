@@ -87,7 +87,7 @@ def on_search(
             " is noisy, `max_error` is below the noise: raise it, or leave it out."
         )
     if held_out is None:
-        cause = "The time ran out" if timed_out or report.rows >= 8 else "There are too few rows"
+        cause = "The time ran out" if timed_out else "There are too few rows"
         return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
     unseen = on_other_rows(
         report.max_error,

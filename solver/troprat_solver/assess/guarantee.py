@@ -67,8 +67,10 @@ def on_between_rows(verdict: Verdict | None, task: Task, labels: Labels) -> list
 
 def on_range(model: PiecewiseLinear, task: Task) -> list[str]:
     (low, high), y = ranges(model, task.domain)[0], task.train.y
-    allowed = FAR_OUTSIDE * np.ptp(y) + 1e-9 * np.abs(y).max()
-    if max(y.min() - low, high - y.max()) <= allowed:
+    ends = np.array([low, y.min(), y.max(), high])
+    ends = np.log(ends) if any(model.links) and ends.min() > 0 else ends
+    under, spread, over = np.diff(ends)
+    if max(under, over) <= FAR_OUTSIDE * spread + 1e-9 * np.abs(ends[1:3]).max():
         return []
     return [
         f"Within the inputs' ranges this model runs from {low:.4g} to {high:.4g}, far outside the"

@@ -100,7 +100,7 @@ def of_search(
     held_out = (held.max_error, held.rmse) if held else (None, None)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
     history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
-    known = support.with_noise(support.of_rows(task), task, search.unseen)
+    known = support.with_noise(support.of_rows(task), task, search.unseen, any(model.links))
     rest = stop_reason, warnings, report, report.guarantee
     return Result(model, domain, metrics, history, *rest, support=known)
 

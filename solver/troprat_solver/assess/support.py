@@ -1,5 +1,6 @@
 """From a fit's rows and held-out errors to its `Support`."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ MOST_INPUTS, BALLS, ROWS = 50, 128, 10_000
 THIN, DEPENDENT = 0.2, 0.01  # The rows' spread along a direction, with each input's as 1.
 SPACINGS = 2  # A ball reaches so many times the gap to its centre's neighbours beyond its rows.
 BINS, NEIGHBOURS, SCORES = 8, 30, 999
+DOUBT = 5  # Rows of the usual error, which each mean also counts.
 
 
 def of_rows(task: Task) -> Support | None:
@@ -48,28 +50,44 @@ def of_rows(task: Task) -> Support | None:
     return replace(found, radii=np.maximum(reach + furthest / 2, 1.01 * furthest))
 
 
-def with_noise(support: Support | None, task: Task, unseen: Unseen | None) -> Support | None:
+def with_noise(
+    support: Support | None, task: Task, unseen: Unseen | None, in_logs: bool
+) -> Support | None:
     """The usual error is learnt from the rows that are not fresh, and scored on those that are."""
     if not (support and unseen and unseen.fresh.any()):
         return support
     sample, fresh = task.validation or task.train, unseen.fresh
     order = np.argsort(sample.rows)
     sample = sample.subset(order[np.searchsorted(sample.rows, unseen.numbers, sorter=order)])
-    misses = unseen.errors * sample.unit(task.options.relative)
-    y, sizes = sample.y + misses, np.abs(misses) + 1e-15 * np.abs(sample.y).max() + 1e-300
+    both = np.array([sample.y + unseen.errors * sample.unit(task.options.relative), sample.y])
+    y, real = np.log(both) if (in_logs := in_logs and both.min() > 0) else both
+    sizes = np.abs(y - real) + 1e-15 * np.abs(real).max() + 1e-300
 
     known = np.flatnonzero(~fresh)[:ROWS]
-    bins = np.array_split(known[np.argsort(y[known])], np.clip(len(known) // NEIGHBOURS, 1, BINS))
+    noise = _noise(support, sample.x[known], y[known], sizes[known], task.options.categories or ())
+    x = sample.x[fresh]
+    scores = np.sort((sizes[fresh] / noise.usual(x, support.nearest(x), y[fresh]))[:SCORES])
+    return replace(support, noise=[replace(noise, logs=np.full(1, 1.0 * in_logs), scores=scores)])
+
+
+def _noise(
+    support: Support, x: Floats, y: Floats, sizes: Floats, categories: Iterable[int]
+) -> Noise:
+    """Each part is the mean of what the earlier ones leave, pulled a little towards none."""
+    bins = np.array_split(np.argsort(y), np.clip(len(y) // NEIGHBOURS, 1, BINS))
     curve = np.transpose([(np.median(y[own]), sizes[own].mean()) for own in bins]).copy()
-    ratios, z = sizes[known] / np.interp(y[known], *curve), support.placed(sample.x[known])
-    count = min(max(NEIGHBOURS, len(known) // 20), len(known))
+    ratios, levels = sizes / np.interp(y, *curve), []
+    for at in categories:
+        for level in np.unique(x[:, at]):
+            own = x[:, at] == level
+            levels.append([at, level, factor := (ratios[own].sum() + DOUBT) / (own.sum() + DOUBT)])
+            ratios[own] /= factor
+    z, count = support.placed(x), min(max(NEIGHBOURS, len(y) // 20), len(y))
     near = (
         np.argsort(((z - one) ** 2).sum(axis=1))[:count] for one in support.placed(support.rows)
     )
-    factors = np.array([0.85 * ratios[own].mean() + 0.15 for own in near])
-    noise = Noise(curve[0], curve[1], factors, np.zeros(0))
-    scores = sizes[fresh] / noise.usual(support.nearest(sample.x[fresh]), y[fresh])
-    return replace(support, noise=[replace(noise, scores=np.sort(scores[:SCORES]))])
+    factors = np.array([(ratios[own].sum() + DOUBT) / (count + DOUBT) for own in near])
+    return Noise(np.zeros(1), curve[0], curve[1], factors, np.array(levels, float), np.zeros(0))
 
 
 def on_dependent_features(task: Task, labels: Labels) -> list[str]:

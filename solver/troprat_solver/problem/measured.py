@@ -1,7 +1,9 @@
 """`weights` and `categories`, checked against the rows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,44 +19,71 @@ MOST_LEVELS = 200
 WIDEST = 1e12  # The greatest weight over the least.
 
 
-def without_weights(
-    x: ArrayLike, options: Options, labels: Labels
-) -> tuple[ArrayLike, Options, Labels]:
-    """If `weights` is the position of a column of x, that is taken out."""
-    if not isinstance(at := options.weights, Integral):
-        return x, options, labels
-    table, held, at = arrays.rows(x, "x"), options.validation, int(at)
-    if table.shape[1] < 2 or not -table.shape[1] <= at < table.shape[1]:
+def with_weights(
+    x: ArrayLike, y: ArrayLike, options: Options, labels: Labels
+) -> tuple[ArrayLike, ArrayLike, Options, Labels]:
+    """With `weights` as an array, and with neither their column nor the rows of weight 0."""
+    if options.weights is None:
+        return x, y, options, labels
+    table, targets = arrays.matrix(x, "x"), arrays.floats(y, "y")
+    if isinstance(options.weights, Integral):
+        table, options, labels = _without_column(table, int(options.weights), options, labels)
+    weights = arrays.finite(options.weights, "`weights`")
+    rows = np.arange(len(table)) if labels.rows is None else np.asarray(labels.rows)
+    if not weights.shape == rows.shape == targets.shape[:1]:
+        raise InvalidInput(f"`weights` and y must have a number for each of the {len(table)} rows")
+    if weights.min(initial=0) < 0:
+        row, least = rows[weights.argmin()], weights.min()
+        raise InvalidInput(f"`weights` must be 0 or more, but row {row} has {least:g}")
+    if not (kept := weights > 0).any():
+        raise InvalidInput("`weights` are all 0, which leaves no row to fit")
+    if np.ptp(np.log([*weights[kept], *[1] * (options.max_error is not None)])) > np.log(WIDEST):
+        raise InvalidInput(
+            f"`weights` must be 0, or be within a factor of {WIDEST:g} of each other"
+        )
+    rest = replace(options, weights=weights[kept]), replace(labels, rows=rows[kept])
+    return table[kept], targets[kept], *rest
+
+
+def _without_column(
+    x: Floats, at: int, options: Options, labels: Labels
+) -> tuple[Floats, Options, Labels]:
+    """The options' positions count it too, so those after it move down."""
+    width, held = x.shape[1], options.validation
+    if width < 2 or not -width <= at < width:
         raise InvalidInput("`weights` must be one for each row, or the position of a column of x")
+    at %= width
+
+    def moved(name: str, key: Any) -> Any:
+        if not isinstance(key, Integral):
+            return key
+        place = int(key) + width * (int(key) < 0 and name not in ("log", "resolution"))
+        if place == at:
+            raise InvalidInput(f"`{name}` has the column of `weights`, which is no feature")
+        return place - (place > at)
+
+    changes: dict[str, Any] = {"weights": x[:, at]}
+    for name in ("categories", "parameters", "log", "monotone", "resolution"):
+        if isinstance(given := getattr(options, name), Mapping):
+            changes[name] = {moved(name, key): value for key, value in given.items()}
+        elif isinstance(given, list | tuple | range | np.ndarray):
+            changes[name] = [moved(name, key) for key in given]
     if isinstance(held, tuple) and len(held) == 2:
-        held = np.delete(arrays.rows(held[0], "validation x", table.shape[1]), at, 1), held[1]
+        changes["validation"] = (
+            np.delete(arrays.rows(held[0], "validation x", width), at, 1),
+            held[1],
+        )
     names = labels.features and np.delete(labels.features, at).tolist()
-    options = replace(options, weights=table[:, at], validation=held)
-    return np.delete(table, at, 1), options, replace(labels, features=names)
+    return np.delete(x, at, 1), replace(options, **changes), replace(labels, features=names)
 
 
 def weighted(sample: Sample, options: Options) -> Sample:
-    """Without the rows of weight 0."""
-    if options.weights is None:
+    if (weights := options.weights) is None:
         return sample
-    weights: Floats = arrays.finite(options.weights, "`weights`")
-    if weights.shape != sample.y.shape:
-        raise InvalidInput(f"`weights` must have one number for each of the {len(sample.y)} rows")
-    if weights.min() < 0 or not weights.any():
-        row = sample.rows[weights.argmin()]
-        raise InvalidInput(
-            f"`weights` must be 0 or more, and not all 0, but row {row} (counting from 0) has"
-            f" {weights.min():g}"
-        )
-    sample, weights = sample.subset(weights > 0), weights[weights > 0]
-    if weights.max() / WIDEST > weights.min() or (
-        options.max_error and not 1 / WIDEST < weights.max() < WIDEST
-    ):
-        raise InvalidInput(f"`weights` must be near 1, to within a factor of {WIDEST:g}, or be 0")
-    if options.max_error is None:
-        weights = weights / weights.max() / np.mean(weights / weights.max())
-    plain = options.max_error is not None or LOSSES[options.loss].minimax
-    return sample._replace(scale=weights if plain else np.sqrt(weights))
+    if options.max_error is not None:
+        return sample._replace(scale=weights)
+    weights = weights / weights.max() / np.mean(weights / weights.max())
+    return sample._replace(scale=weights if LOSSES[options.loss].minimax else np.sqrt(weights))
 
 
 def check_levels(train: Sample, held: Sample | None, categories: list[int], labels: Labels) -> None:

@@ -49,6 +49,7 @@ class AutoTask(Task):
     form: FormName
     shape: Shape | None = None
     steps: Floats | None = None  # Of `resolution`: each feature's, and then the target's.
+    blind: Floats | None = None  # Each row's x when it is held out, if that is another.
 
     @property
     def sized_by_rows(self) -> bool:
@@ -112,8 +113,8 @@ def pose(
     if truth and options.relative:
         truth.require_no_zero()
     data = checked_sample(x, y, labels=labels, relative=options.relative)
-    data = weighted(data, options)
     truth = _truth(data, options, labels or Labels(), truth)
+    data = weighted(data, options)
     if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
         raise InvalidInput(f'`minimise: "regions"` takes at most {MOST_INPUTS} `features`')
     train, validation, held = _split(data, options, labels or Labels())

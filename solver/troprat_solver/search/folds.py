@@ -1,7 +1,7 @@
 """Which rows are held out, and how errors on them are summed up."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -87,7 +87,8 @@ class Split:
 
     def plan(self, task: AutoTask, frame: Frame, rows: Rows) -> Plan:
         if self.held:
-            whole = [Fold(rows[~part], rows[part]) for part in self.held]
+            blind = rows if task.blind is None else replace(rows, z=frame.z(task.blind))
+            whole = [Fold(rows[~part], blind[part]) for part in self.held]
             held = task.train.subset(np.concatenate(list(map(np.flatnonzero, self.held))))
         else:
             whole = [Fold(rows, task.validation and frame.rows(task.validation))]

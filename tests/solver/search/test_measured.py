@@ -94,10 +94,18 @@ def test_a_robust_fit_keeps_every_row_of_a_clean_table():
     assert fit(x, np.exp(x[:, 0]) * x[:, 1], loss="robust", max_terms=40).report.outliers == []
 
 
+@pytest.mark.parametrize(
+    "curve", [np.sqrt, lambda t: np.maximum(t - 0.8, 0), lambda t: 1.0 * (t > 0.5)]
+)
+def test_a_sharp_feature_is_no_outlier(curve):
+    t = np.linspace(0, 1, 30)
+    assert fit(t, curve(t), loss="robust").report.outliers == []
+
+
 @pytest.fixture(scope="module")
 def lives():
-    rows, options = fatigue(500, 0), {"log": [0, 3], "relative": True, "loss": "robust"}
-    return fit(np.c_[rows.weights, rows.x], rows.spoilt, weights=0, categories=[2], **options)
+    rows, options = fatigue(500, 0), {"log": [1, 4], "relative": True, "loss": "robust"}
+    return fit(np.c_[rows.weights, rows.x], rows.spoilt, weights=0, categories=[3], **options)
 
 
 def test_a_fatigue_table_is_fitted_to_under_its_noise(lives):
@@ -127,6 +135,34 @@ def test_levels_get_their_own_slopes_and_rare_ones_are_pulled_in():
     assert 0 < result.model.predict([[0, 20]])[0] < 0.8
 
 
+def test_levels_that_differ_only_in_their_curves_or_together_are_told_apart():
+    x, level = np.tile(np.linspace(-1, 1, 30), 2), np.repeat([0, 1], 30)
+    y = np.cos(2 * np.pi * x) * (2 * level - 1)
+    assert fit(np.c_[x, level], y, categories=[1], loss="squared").metrics.rmse < 0.05
+    x = np.c_[RANDOM(0).random(120), RANDOM(1).integers(2, size=(120, 2))]
+    y = x[:, 0] + 5 * (x[:, 1] != x[:, 2])
+    assert fit(x, y, categories=[1, 2], loss="squared", max_terms=50).metrics.rmse < 0.05
+
+
+def test_many_rare_levels_do_not_flatter_the_held_out_error():
+    random, level = RANDOM(0), np.repeat(np.arange(100), 2)
+    offsets = random.normal(size=100)[level]
+    (x, y), (new, new_y) = (
+        (np.c_[u, level], u + offsets + random.normal(0, 0.3, 200)) for u in random.random((2, 200))
+    )
+    result = fit(x, y, categories=[1], loss="squared", max_terms=30)
+    assert 1 < result.metrics.validation_rmse / rms(result.model.predict(new) - new_y) < 1.4
+
+
+def test_an_interval_follows_its_levels_noise():
+    random = RANDOM(0)
+    x = np.c_[random.random(280), random.integers(2, size=280)]
+    y = x[:, 0] + random.normal(0, np.where(x[:, 1], 1, 0.05))
+    result, new = fit(x, y, categories=[1], loss="squared", max_terms=4), [[0.5, 0], [0.5, 1]]
+    quiet, noisy = np.ptp(result.support.interval(new, result.model.predict(new), 0.9), axis=0)
+    assert 4 * quiet < noisy
+
+
 def test_a_category_is_a_choice_in_an_optimiser(tmp_path):
     x, level = np.tile(np.linspace(0, 1, 20), 3), np.repeat([0, 1, 5], 20)
     y = (x - 0.5) ** 2 + np.array([1, 0, 0, 0, 0, 2])[level]
@@ -141,7 +177,7 @@ def test_a_category_is_a_choice_in_an_optimiser(tmp_path):
 def test_under_a_tolerance_a_weight_divides_it():
     x = np.linspace(0, 3, 100)
     weights = np.where(x < 1, 10, np.where(x < 2.9, 0.5, 0))
-    result = fit(x, np.sin(2 * x), weights=weights, max_error=0.05)
+    result = fit(x, np.where(weights, np.sin(2 * x), np.nan), weights=weights, max_error=0.05)
     errors = np.abs(result.model.predict(x) - np.sin(2 * x))[weights > 0]
     assert result.stop_reason == "target_reached"
     assert result.report.weighted_error == pytest.approx((errors * weights[weights > 0]).max())
@@ -168,7 +204,7 @@ def test_intervals_are_wider_where_the_noise_is():
 
 
 def test_too_few_rows_give_no_interval():
-    with pytest.raises(InvalidInput, match="40 or more"):
+    with pytest.raises(InvalidInput, match="a table of 40"):
         fit(*case("gap")).support.interval([1], [1], 0.5)
     assert approximate("x", {"x": [0, 1]}).support is None
 
@@ -183,8 +219,8 @@ def test_importance_is_each_inputs_share_of_the_variance():
     ("options", "message"),
     [
         ({"weights": [1, 2]}, "each of the 4 rows"),
-        ({"weights": [1, -1, 1, 1]}, "row 1 .* has -1"),
-        ({"weights": [0] * 4}, "not all 0"),
+        ({"weights": [1, -1, 1, 1]}, "row 1 has -1"),
+        ({"weights": [0] * 4}, "all 0"),
         ({"weights": 5}, "position of a column"),
         ({"weights": [1] * 4, "between": "linear"}, "`weights` .* `between"),
         ({"loss": "robust", "between": "linear"}, '`loss: "robust"` .* `between'),

@@ -120,9 +120,11 @@ class Box(Request):
 
 
 class Noise(Request):
+    logs: Numbers
     predictions: Numbers
     sizes: Numbers
     factors: Numbers
+    levels: Matrix
     scores: Numbers
 
 

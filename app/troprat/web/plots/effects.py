@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from troprat import wording
 from troprat.ingest import levels
 from troprat.ingest.nested import Floats
 from troprat.services import models
@@ -31,13 +32,17 @@ def draw(figure: Figure, scene: Scene) -> None:
         axes.set_xlabel(canvas.label(name, 24) + share)
     for axes in panels.flat[len(names) :]:
         axes.remove()
+    if any(scene.model.links) and stored.range and stored.range["min"] > 0:
+        panels[0, 0].set_yscale("log")
+        canvas.logarithmic(panels[0, 0].yaxis, wording.number)
     figure.supylabel(canvas.label(scene.target), fontsize="medium")
-    notes = ["In brackets, each input's share of the variation."] * bool(shares)
+    notes = ["Grey: through single rows."] + ["In brackets: its share of the variation."] * bool(
+        shares
+    )
     notes += [f"{len(names)} of the {len(stored.features):,} inputs."] * (
         len(stored.features) > PANELS
     )
-    if notes:
-        canvas.caption(figure, " ".join(notes))
+    canvas.caption(figure, " ".join(notes))
 
 
 def _rows(scene: Scene) -> Floats:

@@ -11,7 +11,7 @@ from troprat_solver.model.factored import Curves
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.task import AutoTask
-from troprat_solver.search.measured.levels import encoded, level_warps
+from troprat_solver.search.measured.levels import Numbering, encoded, numbering
 from troprat_solver.search.measured.strays import strays
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -27,20 +27,24 @@ def prepared(tasks: Sequence[AutoTask], monitor: Monitor) -> Prepared:
     first, set_aside = tasks[0], list[int]()
     if not first.truth or first.truth.against == "linear":
         tasks = _with_rows(tasks, _order([*first.train.x.T, *(task.train.y for task in tasks)]))
-    with monitor.phase("levels" if first.options.categories else "", None):
-        warps = monitor.run(lambda: level_warps(tasks)) if first.options.categories else ()
+    levels = _numbering(tasks, monitor)
     if LOSSES[first.options.loss].robust:
-        each = [strays(encoded(task, warps) if any(warps) else task, monitor) for task in tasks]
-        astray = np.logical_or.reduce(each)
+        astray = np.logical_or.reduce([strays(encoded(task, levels), monitor) for task in tasks])
         for at in first.options.categories or ():  # Every level keeps a row.
-            levels = tasks[0].train.x[:, at]
-            astray &= np.isin(levels, levels[~astray])
+            own = tasks[0].train.x[:, at]
+            astray &= np.isin(own, own[~astray])
         set_aside = sorted(tasks[0].train.rows[astray].tolist())
         tasks = _with_rows(tasks, np.flatnonzero(~astray))
-        warps = level_warps(tasks)
-    return Prepared(
-        [encoded(task, warps) if any(warps) else task for task in tasks], warps, set_aside
-    )
+        levels = _numbering(tasks, monitor)
+    return Prepared([encoded(task, levels) for task in tasks], levels.warps, set_aside)
+
+
+def _numbering(tasks: Sequence[AutoTask], monitor: Monitor) -> Numbering:
+    found = Numbering((), tasks[0].train.x)
+    if tasks[0].options.categories:
+        with monitor.phase("levels", None):
+            found = monitor.run(lambda: numbering(tasks))
+    return found
 
 
 def _order(columns: Sequence[Floats]) -> Numbers:

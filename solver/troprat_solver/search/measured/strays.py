@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from troprat_solver.arrays import Floats, Marks
+from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.task import AutoTask
@@ -20,6 +20,7 @@ from troprat_solver.search.teaching.process import Process
 FEWEST_ROWS, FOLDS, ROUNDS = 12, 5, 4
 ASTRAY = 7  # Times the median miss, nearby or in all, whichever is more. That is 4.7 σ.
 SLIGHT = 2e-3  # Of the target's spread: a smaller miss does no harm.
+RELIEF = 0.2  # Of how y varies among a row's neighbours: a miss that is usual on a steep curve.
 NEIGHBOURS, POOL = 25, 5000
 MOST = 0.25  # Of the rows.
 
@@ -52,8 +53,27 @@ def _judged(task: AutoTask, kept: Marks, monitor: Monitor) -> Marks:
         misses[folds == fold] = rows[folds == fold].errors(smoothed(rows[kept & (folds != fold)]))
     # A row with few near it is hard to foresee, but then easy to fit.
     both = np.sqrt(np.abs(misses * rows.errors(smoothed(rows))))
-    ratios = np.minimum(*(_unusual(one, rows.z) for one in (np.abs(misses), both)))
-    return (ratios > max(ASTRAY, np.quantile(ratios, 1 - MOST))) & (np.abs(misses) > SLIGHT)
+    far = np.flatnonzero(np.abs(misses) > max(ASTRAY * np.median(np.abs(misses)), SLIGHT))
+    return _lone(rows, far[np.argsort(-np.abs(misses[far]))], np.abs(misses), both)
+
+
+def _lone(rows: Rows, far: Numbers, *misses: Floats) -> Marks:
+    """Those of the far rows, worst first, that neither noise nor a sharp feature explains."""
+    from scipy.spatial import KDTree
+
+    found, far = np.zeros(len(rows), bool), far[: int(MOST * len(rows))]
+    near = KDTree(rows.z[:POOL]).query(rows.z[far], min(NEIGHBOURS, len(rows)))[1]
+    others = np.take_along_axis(near, np.argsort(near == far[:, None], kind="stable"), 1)[:, :4]
+    usual = [np.maximum(np.median(own[near], axis=1), np.median(own)) for own in misses]
+    levels = np.sort(rows.y[others], axis=1)
+    relief = np.minimum(levels[:, 2] - levels[:, 0], levels[:, 3] - levels[:, 1])
+    usual[0] = np.maximum(usual[0], RELIEF * relief / rows.features**2 / rows.unit[far])
+    apart = np.abs(rows.y[far, None] - rows.y[others[:, :2]]).min(axis=1) / rows.unit[far]
+    found[far] = apart > misses[0][far] / 4 / rows.features**2  # Else it sides with a neighbour.
+    for own, limit in zip(misses, usual, strict=True):
+        found[far] &= own[far] > ASTRAY * limit
+    found[far] &= found[others[:, :3]].sum(axis=1) < 2
+    return found
 
 
 def _smoother(rows: Rows, goal: Goal, monitor: Monitor) -> Callable[[Rows], Evaluable]:
@@ -63,13 +83,3 @@ def _smoother(rows: Rows, goal: Goal, monitor: Monitor) -> Callable[[Rows], Eval
     some = rows.thinned(effort.prior_rows, goal.random(3))
     prior = Prior.learnt(rows, some, groups, effort.steps, monitor)
     return lambda rows: Process.of(prior, rows, effort.rows, goal.random(4), monitor)
-
-
-def _unusual(sizes: Floats, z: Floats) -> Floats:
-    from scipy.spatial import KDTree
-
-    usual, found = np.median(sizes) + 1e-300, np.zeros(len(sizes))
-    far = np.flatnonzero(sizes > ASTRAY * usual)
-    near = KDTree(z[:POOL]).query(z[far], min(NEIGHBOURS, len(z)))[1]
-    found[far] = sizes[far] / np.maximum(np.median(sizes[near], axis=1), usual)
-    return found
