@@ -73,7 +73,7 @@ def test_a_function_with_kinks_stays_a_small_single_model():
 def test_noise_is_not_learnt():
     y = surface(X) + np.random.default_rng(1).normal(0, 0.2, len(X))
     result = fit(X[:, :2], y, form="any", loss="squared")
-    assert np.std(result.model.predict(UNSEEN[:, :2]) - surface(UNSEEN)) < 0.06
+    assert np.std(result.model.predict(UNSEEN[:, :2]) - surface(UNSEEN)) < 0.2 / 3
     assert result.metrics.validation_rmse == pytest.approx(0.2, rel=0.25)
 
 

@@ -29,7 +29,8 @@ def test_a_step_is_fitted_without_leaving_the_targets_far_behind(shape, seed):
 def test_a_range_far_outside_the_datas_earns_a_warning():
     along, across = np.random.default_rng(0).random((2, 50))
     x = np.column_stack([along, along + 0.01 * across])
-    (warning,) = fit(x, across, max_error=1e-6).warnings
+    dependence, warning = fit(x, across, max_error=1e-6).warnings
+    assert "feature 1 follows from feature 0" in dependence
     assert "far outside the data's" in warning
 
 
