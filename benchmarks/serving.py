@@ -116,6 +116,20 @@ def costs(ours):
             yield name, f"{mine:.3g} ms", f"{other:.3g} ms", f"{mine / other:.2f}"
 
 
+def support_costs(api, ours):
+    """A fitted model, and its copy without what `unsupported` needs."""
+    model = api.fit(api.upload(X, np.sin(X).sum(axis=1)), max_terms=16)
+    file = api.ok("GET", f"/models/{model['id']}/export") | {"support": None}
+    ids = model["id"], api.ok("POST", "/models", json=file)["id"]
+    bodies = [json.dumps({"model_id": id, "x": X[:1].tolist()}).encode() for id in ids]
+    pairs = [
+        [cpu_time(*ours, post("/predict", body, HEADERS), 16) for body in bodies]
+        for _ in range(ROUNDS)
+    ]
+    own, bare = np.median(pairs, axis=0)
+    yield f"{own:.3g} ms", f"{bare:.3g} ms", f"{own / bare:.2f}"
+
+
 def crowds(api):
     def crowd(name):
         latencies, errors = drive(api.base_url.port, ONE_ROW, 200, 30)
@@ -137,4 +151,5 @@ def main():
         api.ok("PUT", "/aliases/m", json={"model_id": api.ok("POST", "/models", json=MODEL)["id"]})
         ours = api.base_url.port, api.process
         table(["Request", "troprat", "MLServer", "Ratio"], costs(ours))
+        table(["With `unsupported`", "Without", "Ratio"], support_costs(api, ours))
         table(["200 connections, 30 s", "Requests a second", "p50", "p99", "Errors"], crowds(api))

@@ -36,6 +36,7 @@ from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.effort import LEARNING_SHARE
 from troprat_solver.search.scale import with_best_scale
 from troprat_solver.size import model_size
+from troprat_solver.support import Support
 
 
 def fit(
@@ -139,6 +140,7 @@ def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
         result = fit(x[:12], x[:12].prod(axis=1), form="any", threads=1)
         output_range(result.model, result.domain)
         result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
+        cast(Support, result.support).unsupported(x[:1])
         output_range(result.model, result.domain)
         return True
     return False

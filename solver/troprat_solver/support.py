@@ -1,7 +1,7 @@
 """What a model's rows can vouch for: where they lie, and how far off it is on others there."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.errors import InvalidInput
+from troprat_solver.kernels.balls import outside_balls
 
 _BATCH = 1024  # Rows.
 
@@ -64,11 +65,14 @@ class Support:
 
     def unsupported(self, x: ArrayLike) -> Marks:
         """For each row of x, whether it is far from every fitted row."""
-        far = [(near + self._reach).max(axis=1) < 0 for near in self._nearness(x)]
-        return far[0] if len(far) == 1 else np.concatenate(far)
+        return outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
 
-    def nearest(self, x: ArrayLike) -> Numbers:
-        return np.concatenate([near.argmax(axis=1) for near in self._nearness(x)])
+    def nearest(self, x: Floats) -> Numbers:
+        centres, found = self.placed(self.rows), [np.zeros(0, np.intp)]
+        for start in range(0, len(x), _BATCH):
+            z = self.placed(x[start : start + _BATCH].clip(-1e150, 1e150)).clip(-1e100, 1e100)
+            found.append((2 * z @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1))
+        return np.concatenate(found)
 
     def interval(self, x: ArrayLike, y: ArrayLike, level: float) -> tuple[Floats, Floats]:
         """Around the model's predictions y at x: what holds a new target with that chance."""
@@ -87,23 +91,11 @@ class Support:
         return (x - self.middle) @ self.axes
 
     @cached_property
-    def _centres(self) -> tuple[Floats, Floats]:
-        centres = self.placed(self.rows)
-        return 2 * centres.T.copy(), (centres**2).sum(axis=1)
-
-    @cached_property
-    def _reach(self) -> Floats:
-        return self.radii**2
-
-    def _nearness(self, x: ArrayLike) -> Iterator[Floats]:
-        """Minus the squared distances to the centres, some rows at a time."""
-        rows, (doubled, lengths) = arrays.matrix(x, "x", len(self.middle)), self._centres
-        for start in range(0, len(rows) or 1, _BATCH):
-            z = self.placed(rows[start : start + _BATCH].clip(-1e150, 1e150)).clip(-1e100, 1e100)
-            near = z @ doubled
-            near -= lengths
-            near -= (z * z).sum(axis=1, keepdims=True)
-            yield near
+    def _packed(self) -> tuple[Floats, Floats]:
+        """As the kernel takes them."""
+        parts = (self.middle, self.axes), (self.placed(self.rows), self.radii**2)
+        frame, balls = (np.ascontiguousarray(np.column_stack(one)) for one in parts)
+        return frame, balls
 
     def to_document(self) -> dict[str, Any]:
         """Plain lists."""

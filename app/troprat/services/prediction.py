@@ -14,12 +14,13 @@ from troprat.ingest.nested import Floats
 from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Domain, FactoredModel, Model, Table
+from troprat_solver import Domain, FactoredModel, Model, Support, Table
 
 Extrapolation = Literal["allow", "clamp", "reject"]
 AN_INPUT, AN_OUTPUT = 32, 80  # Bytes.
 # Seconds. If kernels are slower to load they are being compiled, and a first job needs the cores.
 LOADING, FIRST_JOB = 1, 15
+_NO_ROWS = np.zeros(0, np.intp)
 
 
 class Prediction(NamedTuple):
@@ -73,7 +74,8 @@ def predict(
     if model.targets > 1 and numbers > context.bounds.cells:
         raise too_many(f"The reply would have {numbers:,} numbers", "cells", context.bounds.cells)
     claim(AN_INPUT * x.size + AN_OUTPUT * numbers)
-    levels.check(x, features, served.levels, "x[{}]".format)
+    if served.levels:
+        levels.check(x, features, served.levels, "x[{}]".format)
     outside, inside = domain.excludes(x), x
     if extrapolation != "allow" and outside.any():
         inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.
@@ -96,7 +98,7 @@ def predict(
 def unsupported(served: Served, found: Prediction) -> NDArray[np.intp]:
     """The rows that are inside the domain, but far from every fitted one."""
     if not served.support:
-        return found.extrapolated[:0]
+        return _NO_ROWS
     return (served.support.unsupported(found.inputs) > found.outside).nonzero()[0]
 
 
@@ -117,6 +119,7 @@ def warm_up(ended: threading.Event) -> None:
     compiling = time.monotonic() - started > LOADING
     if compiling and ended.wait(FIRST_JOB):
         return
+    Support(np.zeros(1), np.ones((1, 1)), np.zeros((1, 1)), np.ones(1)).unsupported([0.0])
     FactoredModel([Table.curve([0, 1], [0, 1]), Model([1], [0], [0]).rational]).predict([0.0])
 
 
