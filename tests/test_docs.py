@@ -2,10 +2,8 @@
 
 import ast
 import json
-import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -15,7 +13,8 @@ from scipy.optimize import NonlinearConstraint, minimize
 
 from tests.support.exports import compiled
 from tests.support.oracles import forward
-from tests.support.service import Server, environment
+from tests.support.service import Server, environment, pasted
+from troprat.examples import EXAMPLES
 from troprat.settings import Settings
 from troprat_catalog.formats import FORMATS
 from troprat_catalog.options import JOB_OPTIONS
@@ -27,19 +26,13 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def output(code, language, directory, url):
-    command = ["bash", "-e", "-c"] if language == "bash" else [sys.executable, "-c"]
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = environment(url=str(url).rstrip("/")) | {"PATH": path}
-    return subprocess.check_output([*command, code], cwd=directory, env=env, text=True).splitlines()
-
-
 @pytest.fixture
 def run(service, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
 
     def run(page, language, index=0):
-        return output(blocks(page, language)[index], language, tmp_path, service.base_url)
+        code, url = blocks(page, language)[index], str(service.base_url).rstrip("/")
+        return pasted(code, language, tmp_path, url=url)
 
     return run
 
@@ -68,7 +61,8 @@ def test_the_readme_in_a_fresh_clone(checkout, default_launcher):
     env |= {"ARGS": "--port 0", "PYTHON": sys.executable}
     api = default_launcher.adopt(Server(start, checkout, env)).connect(seconds=900)
     assert "Drop a file" in api.get("/").text
-    check_first_fit(output(*blocks("README.md", "bash"), "bash", checkout, api.base_url), checkout)
+    url = str(api.base_url).rstrip("/")
+    check_first_fit(pasted(*blocks("README.md", "bash"), "bash", checkout, url=url), checkout)
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
@@ -175,6 +169,11 @@ def test_the_import_and_triton_examples(api, capsys):
 def test_the_factored_example(api):
     model = api.ok("POST", "/models", content=blocks("docs/model-file.md", "json")[1])
     assert api.predict(model["id"], [[10, 1], [5.5, 0], [100, 9]])["y"] == [14.5, 11, 23.5]
+
+
+def test_the_example_files_are_those_that_the_page_offers():
+    files = {path.name: path.read_bytes() for path in (ROOT / "examples").iterdir()}
+    assert files == {name: example.data for name, example in EXAMPLES.items()}
 
 
 def test_every_option_is_documented():

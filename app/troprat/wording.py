@@ -269,10 +269,6 @@ def _size(model: Fields, report: Fields) -> str:
     about = f"making {count(terms - 1, 'segment')}"
     if too_few := report["size_bound"]:
         within = error(too_few["error"], report["relative"])
-        fewer = too_few["terms"] - 1
-        about += (
-            f"; {fewer:,} cannot keep within {within}"
-            if fewer < terms - 1
-            else f"; none of that size gets under {within}"
-        )
+        fewer = count(too_few["terms"] - 1, "segment")
+        about += f". Any curve of {fewer} has a worst error of {within} or more"
     return about

@@ -11,13 +11,14 @@ def model(api):
 
 
 def test_rows_and_objects(api, model):
-    expected = {"model_id": model, "y": [1.5, 5], "extrapolated": [1]}
+    expected = {"model_id": model, "y": [1.5, 5], "extrapolated": [1], "unsupported": []}
     assert api.predict(model, [[-0.5, 0.5], [3, 1]]) == expected
     assert api.predict(model, [{"b": 0.5, "a": -0.5, "note": "x"}, {"a": 3, "b": 1}]) == expected
     assert api.predict(model, [], gradient=True) == {
         "model_id": model,
         "y": [],
         "extrapolated": [],
+        "unsupported": [],
         "gradient": [],
     }
 

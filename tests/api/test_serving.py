@@ -152,7 +152,8 @@ def test_an_alias_works_wherever_an_id_does(api):
     dataset = api.upload(np.arange(3.0), np.ones(3))
     assert api.ok("PUT", "/aliases/pump.v1", json={"model_id": first})["model_id"] == first
     assert api.ok("PUT", "/aliases/pump-copy", json={"model_id": "pump.v1"})["model_id"] == first
-    assert api.predict("pump.v1", [0]) == {"model_id": first, "y": [1], "extrapolated": []}
+    assert api.predict("pump.v1", [0]) == api.predict(first, [0])
+    assert api.predict("pump.v1", [0])["model_id"] == first
     assert api.ok("GET", "/models/pump.v1")["id"] == first
     assert api.ok("GET", "/models/pump.v1/relu") == api.ok("GET", f"/models/{first}/relu")
     evaluation = api.ok("POST", "/models/pump.v1/evaluate", json={"dataset_id": dataset})

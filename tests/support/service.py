@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 import httpx
 import psutil
@@ -34,6 +35,14 @@ def eventually(probe, seconds=120):
 def environment(**settings):
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("TROPRAT_")}
     return inherited | {f"TROPRAT_{key.upper()}": str(value) for key, value in settings.items()}
+
+
+def pasted(code, language, directory, **settings):
+    """The lines that it prints."""
+    command = ["bash", "-e", "-c"] if language == "bash" else [sys.executable, "-c"]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = environment(**settings) | {"PATH": path}
+    return subprocess.check_output([*command, code], cwd=directory, env=env, text=True).splitlines()
 
 
 def running(processes):

@@ -7,7 +7,6 @@ from importlib.metadata import version
 
 from anyio import CapacityLimiter
 from fastapi import FastAPI
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from troprat.api import html, openapi, problems
@@ -19,6 +18,7 @@ from troprat.api.routes import (
     aliases,
     datasets,
     exports,
+    forms,
     health,
     inference,
     jobs,
@@ -34,7 +34,7 @@ from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.models import evict_stale
 from troprat.settings import Settings
-from troprat.web.pages import ASSETS
+from troprat.web.rendering import ASSETS
 
 DESCRIPTION = """Piecewise-linear models with the smallest worst-case error.
 
@@ -92,8 +92,9 @@ def create_app(settings: Settings) -> FastAPI:
     ):
         app.include_router(resource.router)
     app.include_router(inference.direct)
-    app.mount(html.ASSETS, StaticFiles(directory=ASSETS))
+    app.mount(html.ASSETS, html.Assets(directory=ASSETS))
     app.include_router(pages.router)
+    app.include_router(forms.router)
 
     problems.install(app)
     openapi.complete(app, settings.keyed)

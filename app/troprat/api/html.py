@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
-from starlette.responses import HTMLResponse
+from starlette.responses import HTMLResponse, Response
+from starlette.staticfiles import StaticFiles
+from starlette.types import Scope
 
 ASSETS = "/ui/assets"
 _HEADERS = {
@@ -11,9 +13,21 @@ _HEADERS = {
 }
 
 
+class Assets(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        reply = await super().get_response(path, scope)
+        reply.headers["Cache-Control"] = "no-cache"  # No browser keeps those of an old release.
+        return reply
+
+
 def is_page(path: str) -> bool:
     return path in ("/", "/ui") or path.startswith("/ui/")
 
 
 def page(text: str, status: int = 200, headers: Mapping[str, str] | None = None) -> HTMLResponse:
     return HTMLResponse(text, status, {**_HEADERS, **(headers or {})})
+
+
+def go_to(path: str) -> Response:
+    """The answer to a form that has done its work. The page's script follows it."""
+    return Response(status_code=204, headers={"Location": path})

@@ -71,9 +71,7 @@ class _Refusal(Response):
             status = 400 if self.status_code == 422 else self.status_code
             respond = JSONResponse({"error": self._detail}, status, self._given_headers).__call__
         elif html.is_page(scope["path"]):
-            text = pages.refusal(
-                self.status_code, HTTPStatus(self.status_code).phrase, self._detail
-            )
+            text = pages.refusal(scope["app"].state.context, self.status_code, self._detail)
             respond = html.page(text, self.status_code, self._given_headers).__call__
         await respond(scope, receive, send)
 

@@ -179,6 +179,7 @@ class _Keywords(Struct, kw_only=True):
     guarantee: Guarantee | None = None
     formula: str | None = None
     categories: list[dict[str, Any]] = field(default_factory=list)  # Each has a name and levels.
+    dates: list[str] = field(default_factory=list)  # Columns that are seconds since 1970.
 
 
 class ModelSummary(_Keywords, dict=True):

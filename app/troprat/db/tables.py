@@ -67,6 +67,11 @@ class Dataset(Resource):
     def names(self) -> list[str]:
         return [column["name"] for column in self.columns]
 
+    @property
+    def dates(self) -> list[str]:
+        """The columns that hold seconds since 1970."""
+        return self.reading["dates"] if self.reading else []
+
 
 class DatasetColumn(Base):
     """One column's values, with NaN where a cell is missing. After the columns of numbers come the
@@ -148,6 +153,7 @@ class StoredModel(Resource):
     # Of several targets, by name: each one's metrics, guarantee, range, report and formula.
     by_target: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     categories: Mapped[list[dict[str, Any]]] = mapped_column(JSON, server_default="[]")
+    dates: Mapped[list[str]] = mapped_column(JSON, server_default="[]")  # Features or targets.
     support: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     form: Mapped[str]
     size: Mapped[dict[str, Any]] = mapped_column(JSON)

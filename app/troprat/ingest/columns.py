@@ -27,7 +27,7 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
             f" `skip_rows` to {raw.reading.skip_rows} if the columns are {listed(features)}."
         )
     labels = names.told_apart(raw.labels or [""] * len(raw.columns))
-    titles = [label or str(at + 1) for at, label in enumerate(labels)]
+    titles = raw.reading.titles = [label or str(at + 1) for at, label in enumerate(labels)]
     chosen = _not_ignored(raw, titles, options.ignore)
     if by_name := features is not None and raw.labels is not None:
         found = names.match(features or (), [(raw.labels or ())[at] for at in chosen], "The table")
@@ -56,14 +56,14 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
     return Table(final, [p.values for p in parsed.values()], raw.warnings, raw.reading, categories)
 
 
-def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str]) -> list[int]:
+def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str | int]) -> list[int]:
     """A column goes by its name, or else by its position from 1."""
     known = {*titles, *(raw.labels or ())}
     own = [
-        {title, (raw.labels or titles)[at], *{str(at + 1)} - known}
+        {at, title, (raw.labels or titles)[at], *{str(at + 1)} - known}
         for at, title in enumerate(titles)
     ]
-    if unknown := [name for name in ignore if not any(name in one for one in own)]:
+    if unknown := [str(name) for name in ignore if not any(name in one for one in own)]:
         raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
     raw.reading.left_out += [
         title for title, one in zip(titles, own, strict=True) if one & {*ignore}

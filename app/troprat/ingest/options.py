@@ -21,11 +21,12 @@ class Options:
     skip_rows: int | None = None
     sheet: str | None = None
     names: Sequence[str] = ()
-    ignore: Sequence[str] = ()
+    ignore: Sequence[str | int] = ()  # An integer is an index, whatever the names are.
     layout: Shape | None = None
     skip_last: int | None = None
     dates: DateOrder | None = None
     levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
+    entered: dict[str, list[str]] = field(default_factory=dict)  # All these, as typed on the page.
 
 
 @dataclass
@@ -45,3 +46,5 @@ class Reading:
     left_out: list[str] = field(default_factory=list)
     layout: Shape = "rows"
     skip_last: int = 0
+    titles: list[str] = field(default_factory=list)  # Of all the file's columns.
+    entered: dict[str, list[str]] = field(default_factory=dict)  # The options' own.

@@ -10,7 +10,7 @@ from troprat.ingest import columns, delimited, json_text, npy, parquet, records,
 from troprat.ingest.bounds import Bounds
 from troprat.ingest.options import Format, Options
 from troprat.ingest.raw import RawTable
-from troprat.ingest.table import Table
+from troprat.ingest.table import Table, Unreadable
 
 _BINARY: dict[bytes, Format] = {
     rb"PK\x03\x04.{0,200}opendocument\.spreadsheet": "ods",
@@ -88,7 +88,11 @@ def read(
     raw.reading.layout = options.layout or raw.reading.layout
     if options.layout == "columns":
         raw = sideways.turned(raw, bounds)
-    return columns.table(raw, options, features)
+    raw.reading.entered = options.entered
+    try:
+        return columns.table(raw, options, features)
+    except Invalid as error:
+        raise Unreadable.of(error, raw.reading) from None
 
 
 def _has_records(data: bytes, start: int) -> bool:

@@ -1,7 +1,8 @@
 """A table of named numeric columns, however it arrived."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,18 @@ from troprat.ingest.names import check_names
 from troprat.ingest.options import Reading
 
 Column = NDArray[np.float64]  # NaN is a missing cell.
+
+
+class Unreadable(Invalid):
+    """A file that was refused after its columns had been told apart."""
+
+    titles: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, reason: object, reading: Reading | None) -> Self:
+        error = cls(str(reason))
+        error.titles = reading.titles if reading else ()
+        return error
 
 
 class Category(NamedTuple):
@@ -37,8 +50,9 @@ class Table:
             advice = ""
             if self.reading and self.reading.delimiter:
                 advice = " If its columns were not told apart, set `delimiter`."
-            raise Invalid(
+            raise Unreadable.of(
                 "A dataset needs at least two columns of numbers: one input, and the target last."
                 f" This one has {len(self.columns)}. {' '.join(self.warnings)}".strip()
-                + advice
+                + advice,
+                self.reading,
             )

@@ -1,5 +1,7 @@
 """Datasets: immutable tables of named numeric columns."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -7,16 +9,15 @@ import numpy as np
 from sqlalchemy import insert, select
 from sqlalchemy.orm import Session
 
-from troprat.db.tables import Dataset, DatasetColumn, Job
-from troprat.errors import quoted
+from troprat import wording
+from troprat.db.tables import Dataset, DatasetColumn, Job, StoredModel
+from troprat.errors import NotFound, quoted
 from troprat.ingest.names import check_name
 from troprat.ingest.table import Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.formulas import Ranges, Texts
-
-MOST_CELLS_TO_PREVIEW = 5_000_000
 
 
 def create(
@@ -59,11 +60,21 @@ def get(context: Context, id: str) -> Dataset:
         return lookup.find(session, Dataset, id)
 
 
-def first_rows(context: Context, dataset: Dataset) -> list[list[float]]:
-    """A few values of each column. Columns are read whole, so a large table gets none."""
-    if dataset.rows * len(dataset.columns) > MOST_CELLS_TO_PREVIEW:
-        return []
-    return [values[:3].tolist() for values in table(context, dataset.id).columns]
+def columns(context: Context, dataset: Dataset, positions: Iterable[int]) -> Iterator[Column]:
+    """One at a time, so that a wide table is never held whole."""
+    claim(48 * dataset.rows)
+    for position in positions:
+        with context.db.read() as session:
+            lookup.find(session, Dataset, dataset.id)
+            values = column(session, dataset.id, position)
+        yield values
+
+
+def titles(context: Context, ids: Iterable[str | None]) -> dict[str, str]:
+    """Of those that still exist."""
+    with context.db.read() as session:
+        found = session.scalars(select(Dataset).where(Dataset.id.in_(filter(None, ids))))
+        return {one.id: one.name or wording.formula(vars(one)) or "Unnamed" for one in found}
 
 
 def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Dataset]:
@@ -89,6 +100,15 @@ def delete(context: Context, id: str) -> None:
         dataset = lookup.find(session, Dataset, id, lock="change")
         needs = (Job.dataset_id == id) | (Job.validation_dataset_id == id)
         lookup.delete_unless_needed(session, dataset, needs)
+
+
+def delete_if_unused(context: Context, id: str) -> None:
+    """It stays if any job or model came from it."""
+    uses = Job.dataset_id, Job.validation_dataset_id, StoredModel.dataset_id
+    with suppress(NotFound), context.db.write() as session:
+        dataset = lookup.find(session, Dataset, id, lock="change")
+        if not any(session.scalar(select(one).where(one == id).limit(1)) for one in uses):
+            session.delete(dataset)
 
 
 def _summary(name: str, values: Column) -> dict[str, Any]:

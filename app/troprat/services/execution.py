@@ -58,6 +58,7 @@ def execute(
 
     def store() -> None:
         model = models.from_result(result, job, fit.warnings, keywords["formula"], fit.levels)
+        model.dates = fit.dates
         if runs.succeed(context, run, model, _last_step(result)):
             log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
 

@@ -32,6 +32,7 @@ class FitInput:
     options: dict[str, Any]  # The job's, with the defaults filled in.
     warnings: list[str]
     levels: Levels
+    dates: list[str]
 
 
 class Rows(NamedTuple):
@@ -94,7 +95,8 @@ class Loader:
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}
         keywords["formula"] = formulas.of_job(dataset, _targets(options), options["features"])
-        return FitInput(x, y, keywords, options, warnings, known)
+        dates = [n for n in (*options["features"], *_targets(options)) if n in dataset.dates]
+        return FitInput(x, y, keywords, options, warnings, known, dates)
 
     def sample(
         self,

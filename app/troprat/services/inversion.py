@@ -18,6 +18,7 @@ def create(context: Context, id: str, key: idempotency.Key | None) -> StoredMode
     steps = {"resolution": (source.options or {})["resolution"]} if source.resolution else {}
     options = {"inverse_of": source.id} | steps
     row = models.new_row(*inverse(model, models.box(source)), [feature], source.features, options)
+    row.dates = source.dates
     with context.db.write() as session:
         idempotency.record(session, key, row.id)
         session.add(row)

@@ -25,7 +25,7 @@ def write(row: StoredModel) -> bytes:
         "format": FORMAT,
         **dict([version]),
         **{name: getattr(row, name) for name in names},
-        **({"categories": row.categories} if row.categories else {}),
+        **{name: getattr(row, name) for name in ("categories", "dates") if getattr(row, name)},
         **dict(function),
         "checksum": _checksum(model, row, {name: getattr(row, name) for name in _CLAIMS}),
         **{name: getattr(row, name) for name in _MEASUREMENTS},

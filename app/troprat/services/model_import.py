@@ -25,6 +25,8 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
 
     row = models.new_row(model, domain, features, targets, given.get("options"))
     row.categories = _categories(given.get("categories", []), features)
+    dates = set(given.get("dates", ()))
+    row.dates = [name for name in (*features, *targets) if name in dates]
     model_file.restore_measurements(row, model, given)
     with context.db.write() as session:
         idempotency.record(session, key, row.id)

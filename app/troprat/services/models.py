@@ -58,6 +58,7 @@ def new_row(
         options=options,
         warnings=[],
         categories=[],
+        dates=[],
         history=np.empty((0, len(Step._fields))),
         **dict.fromkeys(("report", "beyond_rows", "formula", "support")),
     )
@@ -200,16 +201,16 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Stored
         return lookup.page(session, StoredModel, limit, cursor, load=[undefer(StoredModel.report)])
 
 
-def delete(context: Context, id: str, with_alias: bool = False) -> None:
-    """`with_alias` lets the alias that names it here go too. Any other still protects it."""
+def delete(context: Context, id: str, with_aliases: Sequence[str] = ()) -> None:
+    """Those of its aliases go too. Any other still protects it."""
     with context.db.write() as session:
         row = lookup.find(session, StoredModel, aliases.model_id(session, id), lock="change")
-        if with_alias:
-            session.execute(remove(Alias).filter_by(name=id, model_id=row.id))
+        named = Alias.name.in_(filter(aliases.is_name, with_aliases))
+        session.execute(remove(Alias).where(named).filter_by(model_id=row.id))
         if names := session.scalars(select(Alias.name).filter_by(model_id=row.id)).all():
             raise Conflict(
                 f"This model has the alias {listed(names)}. Point that at another model first, or"
                 f" remove it with DELETE /aliases/{names[0]}"
             )
         lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
-    context.cache.evict([row.id, id])
+    context.cache.evict([row.id, id, *with_aliases])

@@ -1,4 +1,4 @@
-"""What a model's plots are drawn from."""
+"""What plots are drawn from."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from troprat.db.tables import Dataset, Job, StoredModel
+from troprat.errors import Invalid, listed
 from troprat.ingest import levels
 from troprat.ingest.nested import Floats
-from troprat.services import models
+from troprat.services import datasets, models
+from troprat.services.budget import claim
 from troprat.services.context import Context
-from troprat.services.fit_input import Loader
+from troprat.services.fit_input import A_CELL, Loader
 from troprat_solver import PiecewiseLinear
 
 MOST_WORK = 4 * 10**9  # Rows × terms × features. Beyond it a sample of the rows is drawn.
@@ -36,6 +38,25 @@ class Scene(NamedTuple):
     target: str | None  # which is this.
     rows: Rows | None  # None if they were not asked for, or the dataset is gone.
     sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
+
+
+class Scatter(NamedTuple):
+    dataset: Dataset
+    target: str
+    y: Floats
+    others: dict[str, Floats]
+
+
+def scatter(context: Context, id: str, target: str | None, most: int) -> Scatter:
+    """One of a dataset's columns, and the first others."""
+    dataset = datasets.get(context, id)
+    names = dataset.names
+    if (target := target or names[-1]) not in names:
+        raise Invalid(f"target: must be one of {listed(names)}")
+    others = [name for name in dataset.domain or names if name != target][:most]
+    claim(A_CELL * dataset.rows * (len(others) + 1))
+    y, *x = datasets.columns(context, dataset, map(names.index, [target, *others]))
+    return Scatter(dataset, target, y, dict(zip(others, x, strict=True)))
 
 
 def scene(context: Context, id: str, with_rows: bool, target: str | None = None) -> Scene:

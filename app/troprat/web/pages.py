@@ -1,135 +1,147 @@
-"""The pages, as HTML. What they change, their script changes through the JSON API."""
+"""The pages, as HTML."""
 
-import re
-from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-from zlib import crc32
-
-from markupsafe import Markup, escape
+import math
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any, NamedTuple
 
 from troprat import wording
-from troprat.db.tables import ACTIVE, Dataset, Job, now
+from troprat.db.tables import ACTIVE, Dataset, Job, StoredModel, now
+from troprat.errors import Invalid
+from troprat.examples import EXAMPLES
+from troprat.ingest import levels
 from troprat.services import aliases, datasets, exports, health, jobs, lookup, models, plotting
 from troprat.services.context import Context
-from troprat.web import plots
-from troprat_catalog.formats import FORMATS, location
+from troprat.web import facts, fit_form, plots, snippets, spans
+from troprat.web.entries import Entries
+from troprat.web.rendering import render
+from troprat_catalog.formats import FORMATS
 
-if TYPE_CHECKING:
-    from jinja2 import Environment
-
-ASSETS = Path(__file__).with_name("assets")
-RECENT, PAGE = 5, 50
+RECENT, PAGE, MOST_COMPARED = 5, 50, 12
+END_ROWS, MOST_COLUMNS = 3, 40  # That a dataset's page shows.
 
 
 class _List(NamedTuple):
     items: Sequence[Any]
     next_cursor: str | None
     aliases: dict[str, list[str]]
+    sources: dict[str, str]  # Datasets' titles, by id.
 
 
-@cache
-def _templates() -> "Environment":
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader("troprat.web"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {"wording": wording, "fields": _fields, "location": location}
-    # In the assets' addresses, so that after an upgrade no browser keeps its old copies.
-    environment.globals["edition"] = crc32(b"".join(map(Path.read_bytes, sorted(ASSETS.iterdir()))))
-    environment.filters |= {"number": wording.number, "prose": _prose}
-    return environment
-
-
-def _fields(row: object) -> dict[str, Any]:
-    """A row as `wording` takes it."""
-    return vars(row) | {"guarantee": getattr(row, "guarantee", None)}
-
-
-def _prose(message: str) -> Markup:
-    """A message, with what it has in backquotes as code."""
-    parts = re.split(r"`([^`]+)`", message)
-    return Markup().join(
-        Markup("<code>%s</code>") % part if at % 2 else escape(part)
-        for at, part in enumerate(parts)
-    )
-
-
-def _render(template: str, context: Context | None, **values: Any) -> str:
-    signed_in = context is not None and context.settings.keyed
-    return _templates().get_template(f"{template}.html").render(signed_in=signed_in, **values)
+def _page(template: str, context: Context, **values: Any) -> str:
+    return render(template, signed_in=context.settings.keyed, **values)
 
 
 def home(context: Context) -> str:
     recent = {kind: _list(context, kind, RECENT, None) for kind in ("models", "jobs", "datasets")}
-    return _render("home", context, recent=recent)
+    return _page("home", context, recent=recent, examples=EXAMPLES, entries=Entries())
 
 
 def listing(context: Context, kind: str, cursor: str | None) -> str:
-    return _render("list", context, kind=kind, page=_list(context, kind, PAGE, cursor))
+    return _page("list", context, kind=kind, page=_list(context, kind, PAGE, cursor))
 
 
 def _list(context: Context, kind: str, limit: int, cursor: str | None) -> _List:
     if kind == "models":
-        page = models.page(context, limit, cursor)
-        return _List(*page, aliases.of_models(context, [model.id for model in page.items]))
+        return _described(context, *models.page(context, limit, cursor))
     if kind == "jobs":
-        return _List(*jobs.page(context, limit, cursor, None), {})
-    return _List(*datasets.page(context, limit, cursor), {})
+        return _described(context, *jobs.page(context, limit, cursor, None))
+    return _List(*datasets.page(context, limit, cursor), {}, {})
 
 
-def dataset(context: Context, id: str, like: str | None) -> str:
-    """Its form starts with the options of the job `like`."""
-    found, earlier = datasets.get(context, id), lookup.surviving(context, Job, like)
-    start = {
-        "target": found.names[-1],
-        "features": [c["name"] for c in found.columns if c["min"] is not None],
-    }
-    if found.domain:
-        start["features"] = list(found.domain)
-    if earlier and earlier.dataset_id == id:
-        start = earlier.options
-    first = datasets.first_rows(context, found)
-    return _render("dataset", context, dataset=found, first=first, start=start)
+def _described(context: Context, items: Sequence[Job | StoredModel], cursor: str | None) -> _List:
+    names = aliases.of_models(context, [one.id for one in items])
+    return _List(items, cursor, names, datasets.titles(context, [one.dataset_id for one in items]))
+
+
+def comparison(context: Context, ids: list[str]) -> str:
+    if not 2 <= len(ids := list(dict.fromkeys(ids))) <= MOST_COMPARED:
+        raise Invalid(f"Tick 2 to {MOST_COMPARED} models in the list to compare them.")
+    page = _described(context, [models.get(context, id) for id in ids], None)
+    figures = [
+        {label: figure for label, figure, _ in wording.figures(facts.fields(one))}
+        for one in page.items
+    ]
+    asked = [dict(facts.asked(one.options)) for one in page.items]
+    return _page("compare", context, page=page, figures=_rows(figures), asked=_rows(asked))
+
+
+def _rows(columns: Sequence[Mapping[str, str]]) -> dict[str, list[str]]:
+    labels = dict.fromkeys(label for column in columns for label in column)
+    return {label: [column.get(label, "") for column in columns] for label in labels}
+
+
+def dataset(context: Context, id: str, query: Entries) -> str:
+    """Its form starts as that of the job, model or example `like`, and with the query's goal."""
+    found, like = datasets.get(context, id), query.text("like")
+    earlier = lookup.surviving(context, Job, like) or lookup.surviving(context, StoredModel, like)
+    options = earlier.options or {} if earlier and earlier.dataset_id == id else {}
+    if like in EXAMPLES and EXAMPLES[like].names == set(fit_form.columns(found)):
+        options = EXAMPLES[like].options
+    entries = Entries(fit_form.entries(found, options) | query.only(fit_form.GOAL))
+    return _page(
+        "dataset",
+        context,
+        dataset=found,
+        names=fit_form.columns(found),
+        spans=spans.of_dataset(found),
+        ends=_ends(context, found),
+        entries=entries,
+        reading=Entries((found.reading or {}).get("entered", {})),
+        time_limit=context.settings.time_limit,
+    )
+
+
+def _ends(context: Context, dataset: Dataset) -> dict[int, list[str]]:
+    """The first and last rows as text, by number."""
+    numbers = sorted({*range(dataset.rows)[:END_ROWS], *range(dataset.rows)[-END_ROWS:]})
+    ways = [span.exact for span in spans.of_dataset(dataset)]
+    ways += [lambda code, own=one["levels"]: own[int(code)] for one in dataset.categories]
+    columns = datasets.columns(context, dataset, range(len(ways))[:MOST_COLUMNS])
+    texts = [
+        ["" if math.isnan(value) else shown(value) for value in values[numbers].tolist()]
+        for values, shown in zip(columns, ways, strict=False)
+    ]
+    return {number: [column[at] for column in texts] for at, number in enumerate(numbers)}
 
 
 def job(context: Context, id: str) -> str:
     found = jobs.get(context, id)
-    return _render(
+    return _page(
         "job",
         context,
         job=found,
         seconds=int((now() - (found.started_at or found.created_at)).total_seconds()),
         active=found.status in ACTIVE,
         no_worker=found.status == "queued" and not health.ready_workers(context),
-        dataset=lookup.surviving(context, Dataset, found.dataset_id),
+        dataset=datasets.titles(context, [found.dataset_id]).get(found.dataset_id),
+        has_model=lookup.surviving(context, StoredModel, found.model_id) is not None,
     )
 
 
-def model(context: Context, id: str) -> str:
+def model(context: Context, id: str, url: str) -> str:
     scene = plotting.scene(context, id, with_rows=False)
     stored = models.get(context, scene.stored.id)
-    source = lookup.surviving(context, Dataset, stored.dataset_id)
-    (names,) = aliases.of_models(context, [stored.id]).values()
+    page = _described(context, [stored], None)
+    names, origin = page.aliases[stored.id], (stored.options or {}).get("inverse_of")
     offered = exports.available(context, stored, models.function(stored))
-    return _render(
+    return _page(
         "model",
         context,
         model=stored,
-        dataset=source,
+        dataset=page.sources.get(stored.dataset_id or ""),
+        inverse_of=lookup.surviving(context, StoredModel, str(origin)),
         aliases=names,
-        stem=exports.file_stem(names[0] if names else stored.id),
-        plots=plots.worth_showing(scene, source is not None),
+        spans=spans.of_features(stored),
+        levels=levels.by_name(stored.categories),
+        plots=plots.worth_showing(scene, bool(page.sources)),
         formats={name: FORMATS[name] for name in offered},
+        snippets=snippets.for_model(stored, names, url, context.settings.keyed),
+        entries=Entries(),
     )
 
 
-def refusal(status: int, title: str, detail: str) -> str:
-    detail = re.sub(r"GET /\w+ lists them\.|/docs lists them\.", "", detail)
-    return _render("sign_in" if status == 401 else "refusal", None, title=title, detail=detail)
+def refusal(context: Context, status: int, detail: str) -> str:
+    signed_in = context.settings.keyed and status not in (401, 403)
+    template = "sign_in" if status == 401 else "refusal"
+    return render(template, signed_in=signed_in, title=HTTPStatus(status).phrase, detail=detail)

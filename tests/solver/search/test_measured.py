@@ -59,6 +59,7 @@ def test_a_power_curve_starts_at_zero_and_never_falls():
 
 def test_a_gap_and_a_broken_dependence_are_unsupported():
     gap, tied = fit(*case("gap")), fit(*case("collinear"))
+    assert fit(*case("gap"), between="linear").support.unsupported([3]).all()
     assert gap.support.unsupported([0.06, 2.5, 3, 5.8]).tolist() == [False, True, True, False]
     assert tied.support.unsupported([[10, 100], [11, 51.8]]).tolist() == [True, False]
     assert "feature 1 follows from feature 0" in tied.warnings[-1]

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -13,8 +14,10 @@ from troprat.api.wire import AppContext, json_object, validate
 from troprat.db import tables
 from troprat.errors import Invalid
 from troprat.ingest import csv_writer, nested, reader
+from troprat.ingest.options import Options
 from troprat.services import datasets, formulas, idempotency
 from troprat.services.budget import claim
+from troprat.services.context import Context
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
@@ -26,6 +29,30 @@ _NO_TABLE = (
 )
 
 
+def store(
+    context: Context,
+    file: files.Uploaded,
+    options: Options,
+    name: str | None,
+    key: idempotency.Key | None = None,
+) -> tables.Dataset:
+    claim(4 * len(file.data))
+    source = reader.identify(file.data, options)
+    if source.format != "request":
+        file.noted_in(table := context.readers.read(source, options))
+        return datasets.create(context, table, name or file.name, key)
+    if not (fields := json_object(context, source.data)).keys() & _TELLING and fields:
+        raise Invalid(_NO_TABLE)
+    body = validate(DatasetRequest, fields)
+    name = name or (file.name if body.name is None else body.name)
+    if body.x is None or body.y is None:
+        assert body.formula is not None and body.domain is not None  # noqa: PT018
+        table = formulas.sampled(body.formula, body.domain)
+    else:
+        table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
+    return datasets.create(context, table, name, key, body.formula, body.domain)
+
+
 @router.post("", status_code=201, openapi_extra=request_body(DatasetRequest, _FILES))
 @admitted
 def create_dataset(
@@ -35,26 +62,7 @@ def create_dataset(
 
     The bytes decide which, not the content type. Or store a `formula` and its `domain`.
     """
-
-    def create(key: idempotency.Key | None) -> tables.Dataset:
-        claim(4 * len(file.data))
-        source, name = reader.identify(file.data, options := query.for_reader()), file.name
-        if source.format == "request":
-            if not (fields := json_object(context, source.data)).keys() & _TELLING and fields:
-                raise Invalid(_NO_TABLE)
-            body = validate(DatasetRequest, fields)
-            name = name if body.name is None else body.name
-            if body.x is None or body.y is None:
-                assert body.formula is not None and body.domain is not None  # noqa: PT018
-                table = formulas.sampled(body.formula, body.domain)
-                return datasets.create(
-                    context, table, query.name or name, key, body.formula, body.domain
-                )
-            table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
-        else:
-            file.noted_in(table := context.readers.read(source, options))
-        return datasets.create(context, table, query.name or name, key)
-
+    create = partial(store, context, file, query.for_reader(), query.name)
     dataset = creation.once([file.data, ascii(file.name).encode(), query], create, datasets.get)
     creation.locate(dataset.id)
     return Dataset.model_validate(dataset)

@@ -19,7 +19,7 @@ def _replies(network: bool) -> dict[int | str, dict[str, Any]]:
     return {200: {"content": files}}
 
 
-def _download(id: str, format: str, options: exports.Options, context: Context) -> Response:
+def download(id: str, format: str, options: exports.Options, context: Context) -> Response:
     file = exports.export(context, id, format, options)
     headers = {
         "Content-Disposition": f'attachment; filename="{file.file_name}"',
@@ -37,7 +37,7 @@ async def export_relu(
 ) -> Response:
     """The ReLU network that computes the same function as `/predict`, from raw x."""
     format = "relu" if query.format == "json" else query.format
-    return await rendered(request, partial(_download, id, format, query.options()))
+    return await rendered(request, partial(download, id, format, query.options()))
 
 
 @router.get("/{id}/export", responses=_replies(network=False))
@@ -45,4 +45,4 @@ async def export_model(
     request: Request, id: str, query: Annotated[ExportFormat, Query()]
 ) -> Response:
     """The model as a file to import, as code, as a mixed-integer program or as a table."""
-    return await rendered(request, partial(_download, id, query.format, query.options()))
+    return await rendered(request, partial(download, id, query.format, query.options()))

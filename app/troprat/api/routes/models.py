@@ -78,4 +78,4 @@ def delete_model(
     ] = False,
 ) -> None:
     """409 while it has an alias, or a job is to continue from it."""
-    models.delete(context, id, with_alias)
+    models.delete(context, id, [id] * with_alias)

@@ -26,7 +26,11 @@ def _picture(id: str, query: Plot, context: Context) -> Response:
     picture = plots.draw(context, id, query.kind, query.format, query.width, query.target)
     headers = {
         "Content-Disposition": f'inline; filename="{file_stem(id)}.{query.kind}.{query.format}"',
-        "Content-Security-Policy": _INERT,
         "Model-Id": picture.model_id,
     }
-    return Response(picture.data, headers=headers, media_type=plots.MEDIA_TYPES[query.format])
+    return image(picture.data, query.format, headers)
+
+
+def image(data: bytes, format: plots.Format, headers: dict[str, str] | None = None) -> Response:
+    headers = {"Content-Security-Policy": _INERT, **(headers or {})}
+    return Response(data, headers=headers, media_type=plots.MEDIA_TYPES[format])

@@ -2,7 +2,7 @@ import io
 import math
 import re
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from troprat.api import files
 from troprat.api.admission import in_thread
 from troprat.api.openapi import request_body
+from troprat.api.schemas.files import Reading
 from troprat.api.schemas.predict import Prediction, PredictOptions, PredictRequest, Rows
 from troprat.api.serving import QUICK_BYTES, with_model
 from troprat.api.wire import array_reply, parse, validate
@@ -88,7 +89,8 @@ async def predict_rows(
                 options = replace(options, levels=served.levels)
                 table = context.readers.read(source, options, served.features)
                 x = np.column_stack(table.columns)
-                notes = {"reading": asdict(file.noted_in(table)), "warnings": table.warnings}
+                reading = Reading.model_validate(file.noted_in(table)).model_dump()
+                notes = {"reading": reading, "warnings": table.warnings}
             found = prediction.predict(context, served, x, gradient, extrapolation)
             return write(served, found, prediction.interval(served, found, level), notes)
 

@@ -10,6 +10,7 @@ from troprat_solver import Form, StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
 _EXPORTED = "As `format=json` wrote it."
+_DATES = "The features and targets that are seconds since 1970."
 _ABSENT = "`null` is −∞: the polynomial lacks the term."
 
 
@@ -68,6 +69,7 @@ class ModelSummary(Reply):
     target: str | None = Field(description="The first of `targets`.")
     targets: list[str] = Field(description="Empty, if its one target was imported with no name.")
     categories: list[ModelCategory]
+    dates: list[str] = Field(description=_DATES)
     form: Form
     formula: str | None = Field(description="That it was fitted to, if any.")
     domain: Domain | None
@@ -156,6 +158,7 @@ class ModelImport(Request):
     categories: list[Annotated[ModelCategory, strictly(ModelCategory)]] | None = Field(
         None, fail_fast=True
     )
+    dates: list[str] | None = Field(None, fail_fast=True, description=_DATES)
 
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
     version: Literal[1, 2] | None = Field(None, description=_EXPORTED)

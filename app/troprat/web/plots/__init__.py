@@ -1,4 +1,4 @@
-"""A model's plots. Matplotlib is loaded when the first is drawn."""
+"""Plots of a model or a dataset. Matplotlib is loaded when the first is drawn."""
 
 from typing import Literal, NamedTuple, get_args
 
@@ -34,6 +34,13 @@ def draw(
         "effects": effects.draw,
     }[kind]
     return Picture(scene.stored.id, canvas.render(lambda page: painter(page, scene), format, width))
+
+
+def draw_dataset(context: Context, id: str, width: int, target: str | None) -> bytes:
+    from troprat.web.plots import canvas, rows
+
+    scatter = plotting.scatter(context, id, target, rows.PANELS)
+    return canvas.render(lambda page: rows.draw(page, scatter), "svg", width)
 
 
 def worth_showing(scene: Scene, has_rows: bool) -> list[Kind]:

@@ -1,15 +1,18 @@
 """What all plots share: the figure, its style, and drawing many points quickly."""
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Callable
+from datetime import UTC
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
@@ -18,6 +21,7 @@ from troprat.db.tables import StoredModel
 from troprat.errors import Invalid
 from troprat.ingest.nested import Floats
 from troprat.services.plotting import Scene
+from troprat.web.spans import DAY, Span, moment
 
 MODEL, DATA, UNSEEN, BOUND = "#0b6e8a", "#57606a", "#d1600f", "#2a7f3f"
 PIXELS = 96  # To the inch, as in CSS.
@@ -39,6 +43,7 @@ _STYLE = {
     "grid.color": "#e8ebee",
     "legend.frameon": False,
 }
+warnings.filterwarnings("ignore", "AutoDateLocator was unable")
 warnings.filterwarnings("ignore", "Glyph .* missing from")  # A PNG shows a box in its place.
 
 
@@ -61,6 +66,17 @@ def is_narrow(figure: Figure) -> bool:
 
 def heighten(figure: Figure, factor: float) -> None:
     figure.set_figheight(figure.get_figheight() * factor)
+
+
+def panels(figure: Figure, count: int, height: float) -> list[Axes]:
+    """With one y axis, in lines that each have `height` of the figure's."""
+    columns = min(count, 2 if is_narrow(figure) or count == 4 else 3)
+    lines = math.ceil(count / columns)
+    heighten(figure, max(height * lines, 1))
+    every = list(figure.subplots(lines, columns, sharey=True, squeeze=False).flat)
+    for axes in every[count:]:
+        axes.remove()
+    return every[:count]
 
 
 def label(name: str | None, most: int = 36) -> str:
@@ -131,6 +147,22 @@ def band_label(stored: StoredModel) -> str:
 def as_errors(axis: Axis, stored: StoredModel) -> None:
     if stored.relative:
         axis.set_major_formatter(PercentFormatter(1))
+
+
+def as_dates(axis: Axis, dated: bool) -> None:
+    """For seconds since 1970, once the axis has its data."""
+    low, high = axis.get_view_interval()
+    first, last = (moment(low), moment(high)) if dated else (None, None)
+    if not (first and last):
+        return
+    wide = axis.axes.get_position().width * axis.figure.bbox.width > 450
+    most = 6 if wide else 3
+    days = AutoDateLocator(UTC, 2, most).tick_values(first, last)  # type: ignore[no-untyped-call]
+    ticks = [tick for day in days if low <= (tick := round(DAY * day, 3)) <= high]
+    ticks = ticks[:: 1 + len(ticks) // (most + 2)]
+    span = Span(min(ticks, default=low), max(ticks, default=high), dated=True)
+    labels = [span.shown(tick).removesuffix(":00").replace(" ", "\n") for tick in ticks]
+    axis.set_ticks(ticks, labels, fontsize="medium" if wide else "small")
 
 
 def logarithmic(axis: Axis, write: Callable[[float], str]) -> None:

@@ -1,7 +1,5 @@
 """How the model changes with each input, which needs no dataset."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -21,20 +19,17 @@ def draw(figure: Figure, scene: Scene) -> None:
     stored = scene.stored
     shares = (stored.report or {}).get("importance") or {}
     names = sorted(stored.features, key=lambda name: -shares.get(name, 0))[:PANELS]
-    columns = min(len(names), 2 if canvas.is_narrow(figure) or len(names) == 4 else 3)
-    lines = math.ceil(len(names) / columns)
-    canvas.heighten(figure, max(0.55 * lines, 1))
-    panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
+    panels = canvas.panels(figure, len(names), 0.55)
     rows, own = _rows(scene), levels.by_name(stored.categories)
-    for axes, name in zip(panels.flat, names, strict=False):
+    for axes, name in zip(panels, names, strict=True):
         _panel(axes, scene, rows, stored.features.index(name), own.get(name))
         share = f" ({shares[name]:.0%})" if name in shares else ""
         axes.set_xlabel(canvas.label(name, 24) + share)
-    for axes in panels.flat[len(names) :]:
-        axes.remove()
+        canvas.as_dates(axes.xaxis, name in stored.dates)
     if any(scene.model.links) and stored.range and stored.range["min"] > 0:
-        panels[0, 0].set_yscale("log")
-        canvas.logarithmic(panels[0, 0].yaxis, wording.number)
+        panels[0].set_yscale("log")
+        canvas.logarithmic(panels[0].yaxis, wording.number)
+    canvas.as_dates(panels[0].yaxis, scene.target in stored.dates)
     figure.supylabel(canvas.label(scene.target), fontsize="medium")
     notes = ["Grey: through single rows."] + ["In brackets: its share of the variation."] * bool(
         shares

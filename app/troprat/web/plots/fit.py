@@ -79,6 +79,8 @@ def _curve(figure: Figure, scene: Scene, box: Domain) -> None:
     _band(axes, x, f, stored)
     axes.set_ylabel(canvas.label(scene.target))
     lowest.set_xlabel(canvas.label(stored.features[0]))
+    canvas.as_dates(lowest.xaxis, stored.features[0] in stored.dates)
+    canvas.as_dates(axes.yaxis, scene.target in stored.dates)
     figure.align_ylabels()
     canvas.legend(figure, axes)
 
@@ -130,6 +132,9 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     flat.set(xlabel=first, ylabel=second, xlim=extent[:2], ylim=extent[2:])
     flat.set_title(title, fontsize="medium")
     flat.grid(False)
+    for axes in (solid, flat):
+        for axis, name in zip((axes.xaxis, axes.yaxis), stored.features, strict=True):
+            canvas.as_dates(axis, name in stored.dates)
     right.colorbar(image, ax=flat, label=target)
 
 
@@ -140,6 +145,8 @@ def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
     axes.plot(line, line, color=canvas.MODEL, linewidth=1, label="no error")
     _band(axes, line, line, scene.stored)
     axes.set(xlabel=f"predicted {target}", ylabel=f"actual {target}")
+    for axis in (axes.xaxis, axes.yaxis):
+        canvas.as_dates(axis, scene.target in scene.stored.dates)
     canvas.legend(figure, axes)
 
 
@@ -147,20 +154,14 @@ def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
     """With no rows to compare with: the model along each feature, through the middle."""
     stored, middle = scene.stored, box.middle
     shown = min(len(middle), MOST_SLICES)
-    columns = 2 if canvas.is_narrow(figure) else 4 if shown in (4, 7, 8) or shown > 9 else 3
-    lines = math.ceil(shown / columns)
-    canvas.heighten(figure, 0.15 + 0.5 * lines)
-    panels = figure.subplots(lines, columns, sharey=True, squeeze=False)
-    for at, axes in enumerate(panels.flat):
-        if at >= shown:
-            axes.remove()
-            continue
+    for at, axes in enumerate(canvas.panels(figure, shown, 0.55)):
         x = np.tile(middle, (200, 1))
         x[:, at] = np.linspace(box.min[at], box.max[at], len(x))
         axes.plot(x[:, at], f := scene.model.predict(x), color=canvas.MODEL)
         _band(axes, x[:, at], f, stored)
         axes.set_xlabel(canvas.label(stored.features[at], 22))
         axes.xaxis.set_major_locator(MaxNLocator(3))
+        canvas.as_dates(axes.xaxis, stored.features[at] in stored.dates)
     figure.supylabel(canvas.label(scene.target), fontsize="medium")
     which = "each input" if shown == len(middle) else f"the first {shown} inputs"
     canvas.annotate(figure, scene, f"With no dataset: along {which}, the others midway.")

@@ -20,6 +20,7 @@ def draw(figure: Figure, scene: Scene) -> None:
     against(spread, rows.x[:, 0] if one else rows.prediction, rows, stored)
     name = canvas.label(stored.features[0]) if one else f"predicted {canvas.label(scene.target)}"
     spread.set_xlabel(name)
+    canvas.as_dates(spread.xaxis, (stored.features[0] if one else scene.target) in stored.dates)
 
     errors = _errors(rows, stored)
     low, high = spread.get_ylim()

@@ -1,12 +1,18 @@
-"""Writes the example tables. Each comes from a formula, and is of no real device."""
+"""The example tables. Each comes from a formula, and is of no real device.
+
+`python -m troprat.examples DIRECTORY` writes them.
+"""
 
 import math
 import random
+import sys
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
+from typing import Any, NamedTuple
 
 
-def pump():
+def pump() -> Iterator[str]:
     """Head in metres, against speed and flow."""
     yield "speed,flow,head"
     for speed in (0.6 + step / 20 for step in range(9)):
@@ -15,14 +21,14 @@ def pump():
             yield f"{speed:.2f},{flow:.2f},{head:.3f}"
 
 
-def thermistor():
+def thermistor() -> Iterator[str]:
     """A 12-bit reading of an NTC thermistor with B = 3950 K, below an equal resistor."""
     yield "adc,celsius"
     for adc in range(160, 3961, 8):
         yield f"{adc},{1 / (1 / 298.15 + math.log(adc / (4095 - adc)) / 3950) - 273.15:.3f}"
 
 
-def heat_pump():
+def heat_pump() -> Iterator[str]:
     """Heat and power in kW, against the outdoor and tank temperatures in °C and the speed in %."""
     yield "outdoors,tank,speed,heat,power"
     for outdoors, tank, speed in product(range(-10, 11, 2), range(30, 56, 5), range(25, 101, 5)):
@@ -32,7 +38,7 @@ def heat_pump():
         yield f"{outdoors},{tank},{speed},{heat:.4f},{power:.4f}"
 
 
-def fatigue():
+def fatigue() -> Iterator[str]:
     """Cycles to failure, as the mean of some tests, with noise. Every fiftieth row is wrong."""
     yield "material,stress,celsius,tests,cycles"
     draw, materials = random.Random(0), {"steel": (15.5, 4), "brass": (14, 3.5), "alloy": (12, 2.9)}
@@ -48,5 +54,51 @@ def fatigue():
         yield f"{name},{stress},{celsius},{tests},{cycles:.0f}"
 
 
-for table in (pump, thermistor, heat_pump, fatigue):
-    Path(__file__).with_name(f"{table.__name__}.csv").write_text("\n".join(table()) + "\n")
+class Example(NamedTuple):
+    lines: Callable[[], Iterator[str]]
+    title: str
+    options: dict[str, Any]  # Of a job that suits it.
+
+    @property
+    def names(self) -> set[str]:
+        return set(next(self.lines()).split(","))
+
+    @property
+    def data(self) -> bytes:
+        return "".join(f"{line}\n" for line in self.lines()).encode()
+
+
+EXAMPLES = {
+    "pump.csv": Example(pump, "A pump's map, within 0.05 m", {"max_error": 0.05}),
+    "thermistor.csv": Example(
+        thermistor,
+        "A thermistor, for firmware",
+        {"max_error": 0.1, "minimise": "bytes", "monotone": {"adc": "decreasing"}},
+    ),
+    "heat_pump.csv": Example(
+        heat_pump,
+        "A heat pump, for an optimiser",
+        {
+            "targets": ["heat", "power"],
+            "max_error": 0.01,
+            "relative": True,
+            "minimise": "binaries",
+            "parameters": ["outdoors"],
+        },
+    ),
+    "fatigue.csv": Example(
+        fatigue,
+        "Fatigue tests, with noise and outliers",
+        {
+            "features": ["stress", "celsius", "material"],
+            "weights": "tests",
+            "log": ["stress", "cycles"],
+            "relative": True,
+            "loss": "robust",
+        },
+    ),
+}
+
+if __name__ == "__main__":
+    for name, example in EXAMPLES.items():
+        Path(sys.argv[1], name).write_bytes(example.data)

@@ -1,0 +1,179 @@
+"""What the pages' buttons do. Each answers with a page to go to, a file, or words to show."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from troprat.api import files, html
+from troprat.api.admission import admitted
+from troprat.api.routes import exports
+from troprat.api.routes.datasets import store
+from troprat.api.schemas.datasets import DatasetRequest
+from troprat.api.schemas.exports import ExportFormat
+from troprat.api.schemas.files import FileOptions
+from troprat.api.schemas.jobs import JobOptions
+from troprat.api.wire import AppContext, Body, rendered, validate
+from troprat.db.tables import Dataset
+from troprat.errors import Invalid, NotFound, quoted
+from troprat.examples import EXAMPLES
+from troprat.ingest.options import Options
+from troprat.ingest.table import Unreadable
+from troprat.naming import READING
+from troprat.services import aliases, datasets, formulas, inversion, jobs, models
+from troprat.services.context import Context
+from troprat.web import fit_form, snippets, sources, trial
+from troprat.web.entries import Entries
+from troprat.web.rendering import render
+from troprat_catalog.formats import FORMATS
+from troprat_solver import InvalidInput
+
+router = APIRouter(prefix="/ui", include_in_schema=False)
+
+
+def _entries(body: Body) -> Entries:
+    return Entries.parse(body)
+
+
+Form = Annotated[Entries, Depends(_entries)]
+
+
+def _to_dataset(dataset: Dataset, query: Entries) -> Response:
+    return html.go_to(f"/ui/datasets/{dataset.id}?{query.query}".rstrip("?"))
+
+
+@router.post("/datasets")
+@admitted
+def read_file(context: AppContext, file: files.File, request: Request) -> Response:
+    """The form is in the query. The dataset that it `replaces` goes, unless it has been fitted."""
+    form = Entries.parse(request.scope["query_string"])
+    entered = form.only(READING)
+    try:
+        options = validate(FileOptions, sources.reading(form)).for_reader()
+        options = replace(options, ignore=sources.ignored(form), entered=dict(entered))
+        dataset = store(context, file, options, form.text("name")[:200] or None)
+    except Invalid as error:
+        titles = error.titles if isinstance(error, Unreadable) else ()
+        values = {"name": form.text("name"), "detail": str(error), "titles": titles}
+        return html.page(render("replies/unread", entries=entered, **values), 422)
+    datasets.delete_if_unused(context, form.text("replaces"))
+    return _to_dataset(dataset, form.only(fit_form.GOAL))
+
+
+@router.post("/examples")
+@admitted
+def read_example(context: AppContext, form: Form) -> Response:
+    if (name := form.text("example")) not in EXAMPLES:
+        raise NotFound(f"There is no example {quoted(name)}.")
+    dataset = store(context, files.Uploaded(EXAMPLES[name].data, name, False), Options(), None)
+    return _to_dataset(dataset, Entries(like=[name]))
+
+
+@router.post("/formulas")
+@admitted
+def fit_formula(context: AppContext, form: Form) -> Response:
+    body, goal = validate(DatasetRequest, sources.formula(form)), form.only(fit_form.GOAL)
+    assert body.formula is not None and body.domain is not None  # noqa: PT018
+    table = formulas.sampled(body.formula, body.domain)
+    dataset = datasets.create(context, table, None, None, body.formula, body.domain)
+    if "more" in form:
+        return _to_dataset(dataset, goal)
+    try:
+        return _submit(context, dataset, Entries(fit_form.entries(dataset, {}) | goal))
+    finally:
+        datasets.delete_if_unused(context, dataset.id)
+
+
+@router.post("/datasets/{id}/fit")
+@admitted
+def fit(context: AppContext, id: str, form: Form) -> Response:
+    return _submit(context, datasets.get(context, id), form)
+
+
+def _submit(context: Context, dataset: Dataset, form: Entries) -> Response:
+    def submit(options: dict[str, object]) -> Response:
+        job = jobs.submit(context, dataset.id, validate(JobOptions, options).given())
+        return html.go_to(f"/ui/jobs/{job.id}#watch")
+
+    *bolder, last = fit_form.Request(context, dataset, form).attempts()
+    for options in bolder:
+        with suppress(InvalidInput):
+            return submit(options)
+    return submit(last)
+
+
+@router.post("/datasets/{id}/delete")
+def delete_dataset(context: AppContext, id: str) -> Response:
+    datasets.delete(context, id)
+    return html.go_to("/ui/datasets")
+
+
+@router.post("/jobs/{id}/cancel")
+def cancel_job(context: AppContext, id: str) -> Response:
+    return html.go_to(f"/ui/jobs/{jobs.cancel(context, id).id}")
+
+
+@router.post("/jobs/{id}/delete")
+def delete_job(context: AppContext, id: str) -> Response:
+    jobs.delete(context, id)
+    return html.go_to("/ui/jobs")
+
+
+@router.post("/models/{id}/predict")
+@admitted
+def predict(context: AppContext, id: str, form: Form) -> Response:
+    return html.page(render("replies/prediction", answer=trial.predict(context, id, form)))
+
+
+@router.post("/models/{id}/download")
+async def download(request: Request, id: str, form: Form) -> Response:
+    return await rendered(request, partial(_download, id, form))
+
+
+def _download(id: str, form: Entries, context: Context) -> Response:
+    format, _, dtype = form.text("format").partition(" ")
+    if format not in FORMATS:
+        raise NotFound(f"There is no format {quoted(format)}.")
+    model = models.get(context, id)
+    (names,) = aliases.of_models(context, [model.id]).values()
+    fields: dict[str, object] = {"name": snippets.identifier(model, names, dtype or format)}
+    if dtype:
+        fields |= {"dtype": dtype, "origin": form.text("origin").rstrip(",") or None}
+        fields["max_deviation"] = form.number("max_deviation")
+    if FORMATS[format].relation and "relation" in form:
+        fields["relation"] = form.text("relation")
+    return exports.download(model.id, format, validate(ExportFormat, fields).options(), context)
+
+
+@router.post("/models/{id}/name")
+def name_model(context: AppContext, id: str, form: Form) -> Response:
+    """A name that another model has is moved only on a second asking."""
+    model, name = models.get(context, id), form.text("name")
+    with suppress(NotFound):
+        if (holder := aliases.get(context, name).model_id) not in (model.id, form.text("from")):
+            return html.page(render("replies/taken", name=name, holder=models.get(context, holder)))
+    aliases.put(context, name, model.id)
+    return html.go_to(f"/ui/models/{model.id}")
+
+
+@router.post("/models/{id}/unname")
+def remove_name(context: AppContext, id: str, form: Form) -> Response:
+    model, name = models.get(context, id), form.text("name")
+    with suppress(NotFound):  # It may have gone, or moved, since the page was made.
+        if aliases.get(context, name).model_id == model.id:
+            aliases.delete(context, name)
+    return html.go_to(f"/ui/models/{model.id}")
+
+
+@router.post("/models/{id}/invert")
+@admitted
+def invert(context: AppContext, id: str) -> Response:
+    return html.go_to(f"/ui/models/{inversion.create(context, id, None).id}")
+
+
+@router.post("/models/{id}/delete")
+def delete_model(context: AppContext, id: str, form: Form) -> Response:
+    models.delete(context, id, form.get("name", [])[:1000])
+    return html.go_to("/ui/models")

@@ -1,0 +1,70 @@
+// Fields that follow other fields.
+
+const CONSTANTS = ["pi", "π", "e"];
+
+/** What holds in a form: its radio buttons' values, its ticks, and each column's part. */
+function states(form) {
+  const found = new Set();
+  for (const { name, value, type } of form.querySelectorAll("input:checked")) {
+    const part = { features: "input", targets: "target" }[name];
+    found.add(part ? `${part}:${value}` : type === "radio" ? value : name);
+  }
+  found.delete(`input:${form.elements.weights?.value}`);
+  if ([...form.querySelectorAll("[name^=max_error]")].some(({ value }) => value.trim())) found.add("tolerance");
+  return found;
+}
+
+function showWhatApplies(form) {
+  const holding = states(form);
+  for (const element of form.querySelectorAll("[data-when]")) {
+    element.hidden = !element.dataset.when.split(" ").some((state) => holding.has(state));
+  }
+  for (const group of form.querySelectorAll("fieldset:has(> .fields):not([data-when])")) {
+    group.hidden = !group.querySelector("label:not([hidden])");
+  }
+}
+
+/** A target is no input, and does not become one by itself when another is chosen. */
+function followTargets(form) {
+  const several = form.elements.several?.checked;
+  const targets = [...form.querySelectorAll("[name=targets]")];
+  for (const box of targets) box.type = several ? "checkbox" : "radio";
+  for (const box of targets) {
+    const input = box.closest("tr").querySelector("[name=features]");
+    if (input && (input.disabled = box.checked)) input.checked = false;
+  }
+  const weights = form.querySelector(`[name=features][value="${form.elements.weights?.value}"]`);
+  if (weights) weights.checked = false;
+  const column = targets.find((box) => box.checked)?.closest("tr").dataset.column;
+  for (const picture of column ? form.querySelectorAll("picture > *") : []) {
+    const key = picture.srcset ? "srcset" : "src";
+    const address = new URL(picture[key], location);
+    if (address.searchParams.get("target") === JSON.parse(column)) continue;
+    address.searchParams.set("target", JSON.parse(column));
+    picture[key] = address;
+  }
+}
+
+/** A range for each name in the formula that is no function, constant or result. */
+const ranges = new Map();
+function followFormula(form) {
+  const text = form.elements.formula.value.replace(/^[^=\n]*=/gm, "");
+  const tokens = text.matchAll(/[\d.]+(?:[eE][-+]?\d+)?|([\p{L}_][\p{L}\d_]*)(\s*\()?/gu);
+  const names = new Set([...tokens].filter(([, name, call]) => name && !call && !CONSTANTS.includes(name)).map(([name]) => name));
+  for (const name of names) {
+    if (ranges.has(name)) continue;
+    const row = document.getElementById("range").content.firstElementChild.cloneNode(true);
+    row.querySelector("[name=domain]").value = name;
+    for (const span of row.querySelectorAll("span")) span.textContent = name;
+    for (const end of row.querySelectorAll("[data-end]")) end.name = `domain.${end.dataset.end}.${name}`;
+    ranges.set(name, row);
+  }
+  const [place, rows] = [document.getElementById("ranges"), [...names].map((name) => ranges.get(name))];
+  if (rows.length !== place.children.length || rows.some((row, at) => row !== place.children[at])) place.replaceChildren(...rows);
+}
+
+export function follow(form) {
+  if (form.id === "fit") followTargets(form);
+  if (form.id === "start") followFormula(form);
+  showWhatApplies(form);
+}

@@ -1,0 +1,104 @@
+// Files and pasted cells. The service keeps only their numbers, so the browser keeps the last few
+// files, to read one again with other options.
+
+import { call, clear, say, send } from "./replies.js";
+
+const KEPT = 5;
+
+const done = (request) => new Promise((resolve, reject) => {
+  request.onsuccess = () => resolve(request.result);
+  request.onerror = () => reject(request.error);
+});
+
+async function shelf() {
+  const opening = indexedDB.open("troprat");
+  opening.onupgradeneeded = () => opening.result.createObjectStore("files");
+  return (await done(opening)).transaction("files", "readwrite").objectStore("files");
+}
+
+/** Ids sort by age. The bytes are copied, as the file may be edited or moved. */
+async function keep(id, file, replaced) {
+  const copy = new File([await file.arrayBuffer()], file.name);
+  const files = await shelf();
+  if (replaced) files.delete(replaced);
+  files.put(copy, id);
+  for (const old of (await done(files.getAllKeys())).slice(0, -KEPT)) files.delete(old);
+  await new Promise((resolve) => (files.transaction.oncomplete = files.transaction.onabort = resolve));
+}
+
+const kept = async (id) => done((await shelf()).get(id));
+
+export const forgetFiles = async () => done((await shelf()).clear());
+
+/** With the options that stand in `#unread`, and the goal that has been typed so far. */
+function read(form, file) {
+  const place = document.getElementById("unread");
+  return send(form, place, async () => {
+    const query = new URLSearchParams({ name: file.name, replaces: form.dataset.dataset ?? "" });
+    for (const field of document.querySelectorAll("#unread [name], [name=max_error], [name=relative], [name=use]")) {
+      if (field.value && (field.checked || !/checkbox|radio/.test(field.type))) query.append(field.name, field.value);
+    }
+    say(place, `Reading ${file.name}…`, "notice");
+    const reply = await call(`/ui/datasets?${query}`, { method: "POST", body: file });
+    const id = reply.headers.get("Location")?.match(/dataset_\w+/)[0];
+    if (id) await keep(id, file, form.dataset.dataset).catch(() => {}); // It can be chosen again.
+    return reply;
+  });
+}
+
+export function takeFiles(form) {
+  const [input, place] = [form.querySelector("[type=file]"), form.querySelector("#unread")];
+  let current;
+
+  function take(file, source) {
+    if (form.hasAttribute("aria-busy")) {
+      return say(place, `${current?.name ?? "Something else"} is still being read. Try ${file.name} after that.`);
+    }
+    form.querySelector(`[name=source][value=${source}]`).click();
+    clear(place); // The options of one file are not for the next.
+    read(form, (current = file));
+  }
+
+  const cells = (text) => take(new File([text], "Pasted cells"), "cells");
+  input.addEventListener("click", () => (input.value = "")); // So that the same file can be chosen again.
+  input.addEventListener("change", () => input.files.length && take(input.files[0], "file"));
+  for (const type of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(type, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      form.classList.toggle("dragging", type === "dragover");
+      if (type !== "drop") return;
+      if (event.dataTransfer.files.length === 1) take(event.dataTransfer.files[0], "file");
+      else say(form, "Drop one file at a time.");
+    });
+  }
+  document.addEventListener("paste", ({ target, clipboardData }) => {
+    const text = clipboardData.getData("text/plain");
+    if (target.matches("textarea, input:not([type])") || !text.trim().includes("\n")) return;
+    form.querySelector("#cells").value = text;
+    cells(text);
+  });
+  form.addEventListener("submit", (event) => {
+    const source = form.elements.source.value;
+    if (source === "formula" || source === "example") return;
+    event.preventDefault();
+    const text = form.querySelector("#cells").value;
+    if (event.submitter?.name === "again") read(form, current);
+    else if (source === "file") input.click();
+    else if (text.trim()) cells(text);
+    else say(place, "Paste some cells first.");
+  });
+  form.addEventListener("change", ({ target }) => target.name === "source" && [place, form].forEach(clear));
+}
+
+export function rereadFiles(form) {
+  const input = form.querySelector("[type=file]");
+  input.addEventListener("change", () => form.requestSubmit());
+  form.addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const file = input.files[0] ?? (await kept(form.dataset.dataset).catch(() => null));
+    if (file) return read(form, file);
+    input.parentElement.hidden = false;
+    input.focus();
+  });
+}

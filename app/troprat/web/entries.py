@@ -1,0 +1,125 @@
+"""What a form's fields hold, and what the page calls them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Self, TypeVar
+from urllib.parse import parse_qs, urlencode
+
+from troprat.errors import Invalid, TooLarge
+from troprat.web.spans import ANY, Span
+
+T = TypeVar("T")
+
+MOST_BYTES = 2**20
+
+# By the API's name for the same thing. Messages are put into these words too.
+LABELS = {
+    "formula": "Formula",
+    "domain": "Ranges",
+    "skip_rows": "Skip rows",
+    "skip_last": "Skip last",
+    "layout": "Layout",
+    "dates": "Dates",
+    "delimiter": "Delimiter",
+    "decimal": "Decimal mark",
+    "header": "Header",
+    "encoding": "Encoding",
+    "sheet": "Sheet",
+    "names": "Names",
+    "ignore": "Ignore",
+    "target": "Target",
+    "targets": "Targets",
+    "features": "Inputs",
+    "max_error": "Tolerance",
+    "relative": "Percent",
+    "between": "Tolerance holds",
+    "minimise": "Smallest in",
+    "parameters": "Known in advance",
+    "integers": "Integers only",
+    "resolution": "Steps",
+    "monotone": "Direction",
+    "min_slope": "Least slope",
+    "curvature": "Curvature",
+    "through": "Pinned points",
+    "bounds": "Limits",
+    "side": "Side",
+    "loss": "Errors to keep small",
+    "weights": "Row weights",
+    "categories": "Categories",
+    "log": "Logarithmic scale",
+    "drop_missing": "Leave out rows with an empty cell",
+    "form": "Form",
+    "max_terms": "Most terms",
+    "time_limit": "Time limit",
+    "origin": "Origin",
+    "max_deviation": "Allowed deviation",
+    "relation": "Relation",
+}
+_WORKED_OUT = {"": "Work it out"}
+CHOICES = {
+    "layout": _WORKED_OUT
+    | {"rows": "A row for each point", "columns": "On its side", "grid": "A map with two axes"},
+    "dates": _WORKED_OUT | {"day_first": "Day first", "month_first": "Month first"},
+    "decimal": _WORKED_OUT | {".": "Point", ",": "Comma"},
+    "header": _WORKED_OUT | {"true": "The first row has names", "false": "There are no names"},
+    "relative": {"": "the target's units", "percent": "percent of the target"},
+    "between": {
+        "": "Between rows, if possible",
+        "linear": "Between rows too",
+        "rows": "On the rows only",
+    },
+    "monotone": {"": "Any", "increasing": "Only rises", "decreasing": "Only falls"},
+    "curvature": {"": "Any", "convex": "Convex", "concave": "Concave"},
+    "side": {
+        "both": "Either side",
+        "below": "Never over the data",
+        "above": "Never under the data",
+    },
+    "loss": {
+        "max": "The worst",
+        "squared": "Typical, for noise",
+        "robust": "Typical, but outliers",
+    },
+    "form": {"any": "Any", "single": "Single: W, p and q", "factored": "Factored"},
+    "relation": {
+        "equal": "y equals the model",
+        "at_least": "y is at least it",
+        "at_most": "y is at most it",
+    },
+}
+
+
+class Entries(dict[str, list[str]]):
+    """Each field's values. Columns go by position, as in `features=2` and `monotone.2=…`."""
+
+    @classmethod
+    def parse(cls, query: bytes) -> Self:
+        if len(query) > MOST_BYTES:
+            raise TooLarge(f"A form may have {MOST_BYTES:,} bytes.")
+        return cls(parse_qs(query.decode(errors="replace")))
+
+    def only(self, names: Iterable[str]) -> "Entries":
+        return Entries({name: self[name] for name in names if name in self})
+
+    @property
+    def query(self) -> str:
+        return urlencode(self, doseq=True)
+
+    def has(self, *options: str) -> bool:
+        """For any column."""
+        return any(name.partition(".")[0] in options for name in self)
+
+    def text(self, name: str) -> str:
+        return self.get(name, [""])[0].strip()
+
+    def number(self, name: str, span: Span = ANY, label: str = "") -> float | None:
+        text = self.text(name)
+        return span.read(text, label or f"`{name.partition('.')[0]}`") if text else None
+
+    def count(self, name: str) -> int | None:
+        if (value := self.number(name)) and value % 1:
+            raise Invalid(f"`{name}` must be a whole number.")
+        return None if value is None else int(value)
+
+    def ticked(self, name: str, among: Sequence[T]) -> list[T]:
+        chosen = set(self.get(name, ()))
+        return [one for at, one in enumerate(among) if str(at) in chosen]

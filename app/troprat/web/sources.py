@@ -1,0 +1,58 @@
+"""The forms that make a dataset: a formula with its ranges, and the options for reading a file."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from troprat.errors import Invalid, quoted
+from troprat.naming import READING
+from troprat.services import formulas
+from troprat.web.entries import Entries
+from troprat.web.spans import ANY
+from troprat_solver import Formula, InvalidInput
+
+
+def formula(form: Entries) -> dict[str, Any]:
+    """A line for each target, which may start with its name and `=`."""
+    domain = {
+        name: [_end(form.text(f"domain.{end}.{name}"), name) for end in ("low", "high")]
+        for name in form.get("domain", ())[:50]
+    }
+    lines = [line.strip() for line in form.text("formula").splitlines() if line.strip()]
+    if not lines or not domain:
+        raise Invalid("Type a `formula` that has an input, such as x*sin(y).")
+    unnamed = formulas.TARGET if formulas.TARGET not in domain else "value"
+    texts = {}
+    for line in lines:
+        named = re.fullmatch(r"([^\W\d]\w*)\s*(?:\([\w\s,]*\)\s*)?=\s*(.*)", line)
+        name, text = named.groups() if named else (unnamed, line)
+        if name in texts or name in domain:
+            raise Invalid("Give each line's result a name of its own, as in power = x*y.")
+        texts[name] = text
+    return {
+        "formula": texts.pop(unnamed) if [*texts] == [formulas.TARGET] else texts,
+        "domain": domain,
+    }
+
+
+def _end(text: str, name: str) -> float:
+    """A number, or a constant such as 2*pi."""
+    if "," not in text:
+        with suppress(InvalidInput):
+            return float(Formula(text, {"_": [0, 1]})(np.zeros((1, 1)))[0])
+    return ANY.read(text, f"Each end of the range of {quoted(name)}")
+
+
+def reading(form: Entries) -> dict[str, Any]:
+    """As the upload route's parameters, but for `ignore`."""
+    options: dict[str, Any] = {
+        name: form.text(name) or None for name in READING if name != "ignore"
+    }
+    options |= {name: form.count(name) for name in ("skip_rows", "skip_last")}
+    return options | {"names": [line for line in form.text("names").splitlines() if line.strip()]}
+
+
+def ignored(form: Entries) -> list[int]:
+    return [int(at) for at in form.get("ignore", ()) if re.fullmatch("[0-9]{1,6}", at)]

@@ -1,0 +1,54 @@
+"""One prediction from the page, with what is to be said about it."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from troprat import wording
+from troprat.errors import Invalid, quoted
+from troprat.services import models, prediction
+from troprat.services.context import Context
+from troprat.web import spans
+from troprat.web.entries import Entries
+from troprat_solver import InvalidInput
+
+LEVEL = 0.9
+
+
+class Answer(NamedTuple):
+    values: list[str]
+    intervals: list[str]
+    warnings: list[str]
+
+
+def predict(context: Context, id: str, form: Entries) -> Answer:
+    model = models.get(context, id)
+    served, inputs = models.served(context, model.id), spans.of_features(model)
+    x = [
+        span.read(form.text(f"x.{at}"), quoted(name))
+        for at, (name, span) in enumerate(zip(model.features, inputs, strict=True))
+    ]
+    found = prediction.predict(context, served, np.array([x]), False, "allow")
+    warnings = [
+        f"{quoted(name)} is outside the range that was fitted, {span}. The error there is unknown."
+        for name, span, value in zip(model.features, inputs, x, strict=True)
+        if not span.holds(value)
+    ]
+    if len(prediction.unsupported(served, found)):
+        warnings.append("No fitted row is near this point, so the true value may be far from this.")
+
+    def shown(name: str, value: float) -> str:
+        dated = name in model.dates
+        return spans.Span(dated=True).shown(value) if dated else wording.number(value, 7)
+
+    names, intervals = model.targets or ["y"], []
+    with suppress(Invalid, InvalidInput):  # It has too few held-out rows, or none.
+        if not (warnings or model.beyond_rows):
+            ends = (one.ravel() for one in prediction.interval(served, found, LEVEL).values())
+            intervals = [
+                f"{name} from {spans.Span(low, high, name in model.dates)}"
+                for name, low, high in zip(names, *ends, strict=True)
+            ]
+    values = zip(names, found.y.ravel().tolist(), strict=True)
+    return Answer([f"{name} = {shown(name, value)}" for name, value in values], intervals, warnings)

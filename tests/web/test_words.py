@@ -1,0 +1,82 @@
+"""What the page reads and writes, with no browser."""
+
+import numpy as np
+import pytest
+
+from troprat.errors import Invalid
+from troprat.web.entries import LABELS
+from troprat.web.messages import prose
+from troprat.web.spans import ANY, Span
+from troprat_catalog.options import JOB_OPTIONS
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    {
+        "0,5": 0.5,
+        "1.125": 1.125,
+        "1,704,067,200": 1704067200,
+        "1.704.067.200": 1704067200,
+        "1.234,5": 1234.5,
+        "1,234.5": 1234.5,
+        "12 500": 12500,
+        "−2,5e-3": -0.0025,
+    }.items(),
+)
+def test_numbers_are_read_as_people_type_them(text, value):
+    assert ANY.read(text, "x") == value
+
+
+@pytest.mark.parametrize("text", ["", "inf", "nan", "1e999", "1,2,3", "2024-01-01", "1,125", "\0"])
+def test_what_is_no_one_number_is_refused(text):
+    with pytest.raises(Invalid, match=r"^x"):
+        ANY.read(text, "x")
+
+
+def test_a_range_settles_a_doubtful_value():
+    assert Span(1, 2).read("1,125", "x") == 1.125
+    assert Span(1000, 2000).read("1,125", "x") == 1125
+    assert Span(1704067200, 1706745600, True).read("03/01/2024", "x") == 1704067200 + 2 * 86400
+
+
+def test_any_range_holds_its_ends_and_middle_as_shown():
+    random = np.random.default_rng(0)
+    for dated in [False, True] * 100:
+        low = (
+            random.uniform(0, 2e9) if dated else random.normal() * 10.0 ** random.integers(-20, 20)
+        )
+        width = (1e8 if dated else abs(low)) * 10 ** random.uniform(-9, 1)
+        span = Span(low, low + width, dated)
+        assert [span.read(end, "x") for end in str(span).split(" to ")] == [low, low + width]
+        assert span.holds(span.read(span.middle, "x"))
+
+
+@pytest.mark.parametrize(
+    ("message", "words"),
+    {
+        "Raise `max_terms` or `time_limit`.": "Raise Most terms or Time limit.",
+        'Use `loss: "squared"`': "Use Errors to keep small: Typical, for noise",
+        "max_terms: must be 2; time_limit: no": "Most terms: must be 2; Time limit: no",
+        "There is no model 'a'. GET /models lists them.": "There is no model 'a'.",
+        "A row's 'x[0] `side` <b>' at x[0][0]": "A row's 'x[0] `side` <b>' at the point",
+    }.items(),
+)
+def test_messages_take_the_pages_labels_but_leave_names_alone(message, words):
+    assert prose(message).striptags() == words
+
+
+def test_every_option_of_auto_has_a_label():
+    auto = {name for name, option in JOB_OPTIONS.items() if "auto" in option.methods}
+    assert auto - set(LABELS) == {"method", "seed", "validation"}
+
+
+def test_a_model_with_any_options_has_its_pages(service):
+    function = {"W": [[0], [1]], "p": [0, 0], "q": [0, None], "domain": {"min": [-1], "max": [1]}}
+    plain = service.ok("POST", "/models", json=function)["id"]
+    file = service.ok("GET", f"/models/{plain}/export")
+    for odd in (True, "<b>", -1, 10**18, [[None]], {"x": {}, "y": 1}):
+        options = dict.fromkeys([*LABELS, "inverse_of"], odd)
+        id = service.ok("POST", "/models", json=file | {"options": options})["id"]
+        for path in ("models", f"models/{id}", f"compare?model={id}&model={plain}"):
+            reply = service.get(f"/ui/{path}")
+            assert (reply.status_code, "<b>" in reply.text) == (200, False)
