@@ -46,10 +46,10 @@ def test_a_tolerance_on_scattered_rows_is_said_to_hold_on_them_alone(page, servi
     a, b = np.random.default_rng(0).random((2, 60))
     opened(page, service, table("a,b,y", a, b, a * b))
     fill(page, Tolerance="0.1")
-    page.get_by_label("Tolerance holds").select_option("linear")
+    page.get_by_label("Hold between rows").select_option("linear")
     press(page, "Fit")
-    expect(page.get_by_role("alert")).to_contain_text("Between rows too needs a row for every")
-    page.get_by_label("Tolerance holds").select_option("")
+    expect(page.get_by_role("alert")).to_contain_text("Hold between rows: Yes needs a row")
+    page.get_by_label("Hold between rows").select_option("")
     assert fitted(page, service)["guarantee"]["kind"] == "rows"
     expect(page.locator(".promise")).to_contain_text("60 rows that it was fitted to, with no guar")
 

@@ -33,7 +33,7 @@ def test_the_list_tells_models_apart_and_compares_them(page, service, pair, widt
     missed.get_by_role("checkbox").check()
     reloading(page, "Compare the ticked models")
     sizes = page.get_by_role("row", name="Size").get_by_role("cell")
-    expect(sizes).to_have_text([f"{model['size']['terms']} terms" for model in pair[::-1]])
+    expect(sizes).to_have_text([f"{model['size']['terms'] - 1} segments" for model in pair[::-1]])
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     page.locator(f"a[href$='/models/{pair[1]['id']}']").click()

@@ -55,7 +55,7 @@ def test_any_range_holds_its_ends_and_middle_as_shown():
     ("message", "words"),
     {
         "Raise `max_terms` or `time_limit`.": "Raise Most terms or Time limit.",
-        'Use `loss: "squared"`': "Use Errors to keep small: Typical, for noise",
+        'Use `loss: "squared"`': "Use Kind of data: Noisy",
         "max_terms: must be 2; time_limit: no": "Most terms: must be 2; Time limit: no",
         "There is no model 'a'. GET /models lists them.": "There is no model 'a'.",
         "A row's 'x[0] `side` <b>' at x[0][0]": "A row's 'x[0] `side` <b>' at the point",

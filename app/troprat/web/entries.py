@@ -31,7 +31,7 @@ LABELS = {
     "features": "Inputs",
     "max_error": "Tolerance",
     "relative": "Percent",
-    "between": "Tolerance holds",
+    "between": "Hold between rows",
     "minimise": "Smallest in",
     "parameters": "Known in advance",
     "integers": "Integers only",
@@ -42,7 +42,7 @@ LABELS = {
     "through": "Pinned points",
     "bounds": "Limits",
     "side": "Side",
-    "loss": "Errors to keep small",
+    "loss": "Kind of data",
     "weights": "Row weights",
     "categories": "Categories",
     "log": "Logarithmic scale",
@@ -62,11 +62,7 @@ CHOICES = {
     "decimal": _WORKED_OUT | {".": "Point", ",": "Comma"},
     "header": _WORKED_OUT | {"true": "The first row has names", "false": "There are no names"},
     "relative": {"": "the target's units", "percent": "percent of the target"},
-    "between": {
-        "": "Between rows, if possible",
-        "linear": "Between rows too",
-        "rows": "On the rows only",
-    },
+    "between": {"": "If the table allows", "linear": "Yes", "rows": "No"},
     "monotone": {"": "Any", "increasing": "Only rises", "decreasing": "Only falls"},
     "curvature": {"": "Any", "convex": "Convex", "concave": "Concave"},
     "side": {
@@ -74,11 +70,7 @@ CHOICES = {
         "below": "Never over the data",
         "above": "Never under the data",
     },
-    "loss": {
-        "max": "The worst",
-        "squared": "Typical, for noise",
-        "robust": "Typical, but outliers",
-    },
+    "loss": {"max": "Exact", "squared": "Noisy", "robust": "Noisy, with outliers"},
     "form": {"any": "Any", "single": "Single: W, p and q", "factored": "Factored"},
     "relation": {
         "equal": "y equals the model",

@@ -53,18 +53,9 @@ def tolerance(options: Mapping[str, Any] | None) -> str:
 
 
 def summary(model: StoredModel) -> Summary:
-    def for_each(say: Callable[[StoredModel], str]) -> str:
-        said = [(one.target, words) for one in _targets(model) if (words := say(one))]
-        named = (f"{name} {words}" if model.by_target else words for name, words in said)
-        return "; ".join(named)
-
     def guarantee(one: StoredModel) -> str:
         where = {"proved": "proved", "searched": "not proved", "rows": "on the rows"}
         return f"{_worst(one)} {where[one.guarantee['kind']]}" if one.guarantee else ""
-
-    def unseen(one: StoredModel) -> str:
-        error = one.metrics["validation_max_error"]
-        return "" if error is None else wording.error(error, one.relative)
 
     allowed = tolerances(model.options)
     outcome = ("met" if model.stop_reason == "target_reached" else "missed") * bool(allowed)
@@ -75,8 +66,27 @@ def summary(model: StoredModel) -> Summary:
     ]
     ratio = max(ratios, default=0) * (outcome == "missed")
     excess = f"{wording.number(ratio, 2)}×" * (ratio >= 1.1)
-    shown = for_each(guarantee), for_each(unseen), ", ".join(_sizes(model))
+    unseen = _for_each(model, lambda one: _metric(one, "validation_max_error"))
+    shown = _for_each(model, guarantee), unseen, ", ".join(_sizes(model))
     return Summary(tolerance(model.options), outcome, excess, *shown)
+
+
+def measurements(model: StoredModel) -> dict[str, str]:
+    """Under labels that every kind of model shares."""
+    found = summary(model)
+
+    def metric(name: str) -> str:
+        return _for_each(model, lambda one: _metric(one, name))
+
+    return {
+        "Worst error": found.guarantee,
+        "On the rows": metric("max_error"),
+        "On new rows": found.unseen,
+        "Typical error": metric("rmse"),
+        "Typical on new rows": metric("validation_rmse"),
+        "Size": found.size,
+        "Warnings": str(len(model.warnings) or ""),
+    }
 
 
 def promise(model: StoredModel) -> str:
@@ -122,7 +132,7 @@ def _value(name: str, value: Any) -> str:
         case {"x": x, "y": y} if name == "through":
             return f"({_value(name, x)} → {_value(name, y)})"
         case dict():
-            return "; ".join(f"{key} {_value(name, one)}" for key, one in value.items())
+            return "; ".join(f"{key} {_value(name, one).lower()}" for key, one in value.items())
         case list():
             return (" to " if name == "bounds" else ", ").join(_value(name, one) for one in value)
     return "any" if value is None else json.dumps(value)
@@ -130,6 +140,15 @@ def _value(name: str, value: Any) -> str:
 
 def _targets(model: StoredModel) -> list[StoredModel]:
     return [models.of_target(model, at) for at in range(len(model.by_target or [""]))]
+
+
+def _for_each(model: StoredModel, say: Callable[[StoredModel], str]) -> str:
+    said = [(one.target, words) for one in _targets(model) if (words := say(one))]
+    return "; ".join(f"{name} {words}" if model.by_target else words for name, words in said)
+
+
+def _metric(one: StoredModel, name: str) -> str:
+    return "" if (error := one.metrics[name]) is None else wording.error(error, one.relative)
 
 
 def _worst(one: StoredModel) -> str:
@@ -142,7 +161,7 @@ def _worst(one: StoredModel) -> str:
 def _where(one: StoredModel, alone: bool) -> str:
     if not (found := one.beyond_rows):
         rows = wording.count(one.report["rows"], "row") if one.report else "rows"
-        return f"of the {rows} that it was fitted to, with no guarantee between them"
+        return f"on the {rows} that it was fitted to, with no guarantee between them"
     short = alone and one.formula and len(one.formula) <= 60
     truth = one.formula if short else _TRUTHS.get(found["against"], "the formula")
     if found["kind"] != "proved":

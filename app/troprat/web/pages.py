@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from troprat import wording
 from troprat.db.tables import ACTIVE, Dataset, Job, StoredModel, now
 from troprat.errors import Invalid
 from troprat.examples import EXAMPLES
@@ -58,10 +57,7 @@ def comparison(context: Context, ids: list[str]) -> str:
     if not 2 <= len(ids := list(dict.fromkeys(ids))) <= MOST_COMPARED:
         raise Invalid(f"Tick 2 to {MOST_COMPARED} models in the list to compare them.")
     page = _described(context, [models.get(context, id) for id in ids], None)
-    figures = [
-        {label: figure for label, figure, _ in wording.figures(facts.fields(one))}
-        for one in page.items
-    ]
+    figures = [facts.measurements(one) for one in page.items]
     asked = [dict(facts.asked(one.options)) for one in page.items]
     return _page("compare", context, page=page, figures=_rows(figures), asked=_rows(asked))
 

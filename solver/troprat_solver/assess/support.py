@@ -22,7 +22,7 @@ DOUBT = 5  # Rows of the usual error, which each mean also counts.
 def of_rows(task: Task) -> Support | None:
     """None where more than the rows is known, or distances say little."""
     x = task.train.x
-    if task.truth or x.shape[1] > MOST_INPUTS:
+    if (task.truth and task.truth.against != "linear") or x.shape[1] > MOST_INPUTS:
         return None
     some = _distinct(x)
     (middle, spread), steps = standardised(some), np.zeros(x.shape[1])

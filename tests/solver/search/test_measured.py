@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.exports import Program
 from tests.support.measured import fatigue
+from troprat import examples
 from troprat_solver import Exportable, InvalidInput, approximate, fit, output_range, to_lp
 
 RANDOM = np.random.default_rng
@@ -88,6 +89,15 @@ def test_one_low_row_is_named_and_a_robust_fit_sets_it_aside():
     assert plain.report.outliers == robust.report.outliers == [77]
     assert (robust.model.predict([9])[0], robust.report.rows) == (pytest.approx(900), 199)
     assert robust.warnings[0].startswith("Set aside 1 outlying row")
+
+
+def test_two_wrong_rows_that_happen_to_be_neighbours_are_both_set_aside():
+    """In the example every fiftieth row is wrong, and rows 49 and 99 are each other's nearest."""
+    material, *x, tests, y = np.array([line.split(",") for line in examples.fatigue()][1:]).T
+    x = np.column_stack([*np.array(x, float), np.unique(material, return_inverse=True)[1]])
+    options = {"categories": [2], "log": [0, 3], "relative": True, "loss": "robust"}
+    found = fit(x, y.astype(float), weights=tests.astype(float), **options)
+    assert found.report.outliers == list(range(49, 300, 50))
 
 
 def test_a_robust_fit_keeps_every_row_of_a_clean_table():

@@ -141,11 +141,17 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
 def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
     axes, target = figure.subplots(), canvas.label(scene.target, 28)
     canvas.points(axes, rows.prediction, rows.y, label="rows")
-    line = np.linspace(rows.prediction.min(), rows.prediction.max(), 200)
+    in_logs = any(scene.model.links) and min(rows.prediction.min(), rows.y.min()) > 0
+    spaced = np.geomspace if in_logs else np.linspace
+    line = spaced(rows.prediction.min(), rows.prediction.max(), 200)
     axes.plot(line, line, color=canvas.MODEL, linewidth=1, label="no error")
     _band(axes, line, line, scene.stored)
     axes.set(xlabel=f"predicted {target}", ylabel=f"actual {target}")
+    if in_logs:
+        axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
+        if in_logs:
+            canvas.logarithmic(axis, wording.number)
         canvas.as_dates(axis, scene.target in scene.stored.dates)
     canvas.legend(figure, axes)
 

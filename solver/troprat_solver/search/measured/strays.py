@@ -68,10 +68,14 @@ def _lone(rows: Rows, far: Numbers, *misses: Floats) -> Marks:
     levels = np.sort(rows.y[others], axis=1)
     relief = np.minimum(levels[:, 2] - levels[:, 0], levels[:, 3] - levels[:, 1])
     usual[0] = np.maximum(usual[0], RELIEF * relief / rows.features**2 / rows.unit[far])
-    apart = np.abs(rows.y[far, None] - rows.y[others[:, :2]]).min(axis=1) / rows.unit[far]
-    found[far] = apart > misses[0][far] / 4 / rows.features**2  # Else it sides with a neighbour.
-    for own, limit in zip(misses, usual, strict=True):
-        found[far] &= own[far] > ASTRAY * limit
+    found[far] = np.all(
+        [own[far] > ASTRAY * limit for own, limit in zip(misses, usual, strict=True)], axis=0
+    )
+    apart = np.abs(rows.y[far, None] - rows.y[others]) / rows.unit[far, None]
+    allies = apart <= misses[0][far, None] / 4 / rows.features**2
+    # A near row at the same level vouches for it, unless those two stand alone.
+    vouching = allies & (~found[others] | (allies.sum(axis=1, keepdims=True) > 1))
+    found[far] &= ~vouching[:, :2].any(axis=1)
     found[far] &= found[others[:, :3]].sum(axis=1) < 2
     return found
 
