@@ -190,7 +190,7 @@ def test_the_heat_pump_goes_into_an_optimiser(page, service, tmp_path):
     expect(page.locator(".promise")).to_contain_text(re.compile("heat within .* and power within"))
     least = 3.15 * (1.18 - 0.006 * 55)
     assert float(pasted(snippet(page), "python", tmp_path)[-1]) == pytest.approx(least, rel=0.011)
-    expected = service.predict(model["id"], [[0, 40, 60]])["y"][0]
+    expected = list(map(float, re.findall(r"= ([\d.]+)", predicted(page))))
     assert run_c(page, "Download c", tmp_path) == pytest.approx(expected, rel=1e-5)
 
 
