@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := .tools/bin/pip --python $(BIN)/python
 TORCH := 2.13.0
 
-.PHONY: run test lint bench paper initialisation setup setup-bench setup-torch
+.PHONY: run test lint bench paper figures initialisation setup setup-bench setup-torch
 
 run: .venv/.runtime
 	@exec $(BIN)/troprat serve $(ARGS)
@@ -24,6 +24,10 @@ bench: setup-bench
 
 paper: setup-bench
 	@$(BIN)/python -m benchmarks.paper
+
+figures: setup
+	$(BIN)/python -m troprat.examples examples
+	$(BIN)/python -m benchmarks.screenshot
 
 initialisation: setup-torch
 	@$(BIN)/python -m benchmarks.paper.initialisation

@@ -38,8 +38,8 @@ def run(service, tmp_path):
 
 
 def check_first_fit(lines, directory):
-    assert lines[0] == "celsius from adc. The tolerance is proved on the whole domain."
-    assert "f from x, y. The tolerance is proved on the whole domain." in lines
+    assert lines[0] == "f from x, y. The tolerance is proved on the whole domain."
+    assert "celsius from adc. The tolerance is proved on the whole domain." in lines
     assert float(lines[lines.index("Wrote wave.c") - 1]) == pytest.approx(1.683, abs=0.05)
     x = np.random.default_rng(0).uniform([1, 0.05], [4, 3.1], (20_000, 2))
     function = compiled((directory / "wave.c").read_bytes(), directory)
