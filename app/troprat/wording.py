@@ -96,8 +96,10 @@ def formula(dataset: Fields) -> str:
     return texts if isinstance(texts, str) else "; ".join(map(" = ".join, texts.items()))
 
 
-def reading(dataset: Fields) -> str:
+def reading(dataset: Fields, dates: str = "seconds since 1970") -> str:
     size = f"{count(dataset['rows'], 'row')} and {count(len(dataset['columns']), 'column')}"
+    if texts := dataset["categories"]:
+        size += f" of numbers, and {len(texts):,} of text"
     if dataset["formula"]:
         ranges = (
             f"{name} from {low:g} to {high:g}" for name, (low, high) in dataset["domain"].items()
@@ -119,7 +121,7 @@ def reading(dataset: Fields) -> str:
         _LAYOUTS.get(how.get("layout")),
         how["header"] is False and "no row of names",
         how["units"] and f"the units {listed([unit for unit in how['units'] if unit])}",
-        how["dates"] and f"{listed(how['dates'])} as seconds since 1970",
+        how["dates"] and f"{listed(how['dates'])} as {dates}",
     ]
     more = ", ".join(detail for detail in details if detail)
     return f"{size}, read as {source}{f', with {more}' if more else ''}."
@@ -196,7 +198,7 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
     if (model["options"] or {}).get("minimise") == "binaries" and model["size"]["binaries"]:
         yield "Binaries", f"{model['size']['binaries']:,}", "in an optimiser, with every input free"
     if model["size"]["bytes"]:
-        yield "Bytes", f"{model['size']['bytes']:,}", "of tables, in the `fixed` export"
+        yield "Bytes", f"{model['size']['bytes']:,}", "of tables, in its integer code"
 
 
 def hint(model: Fields) -> str:

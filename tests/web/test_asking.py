@@ -145,3 +145,53 @@ def test_a_dataset_that_a_fit_needs_links_to_the_job(page, service, wave):
     assert arrived(page, "job") == job
     press(page, "Cancel")
     expect(page.locator("#state")).to_contain_text("cancelled")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"max_error": 0.5, "between": "linear", "features": ["b", "a"], "side": "below"},
+        {"max_terms": 5, "between": "linear", "target": "z"},
+        {
+            "max_error": {"z": 0.05, "y": 0.1},
+            "targets": ["z", "y"],
+            "relative": True,
+            "between": "rows",
+        },
+        {"max_terms": 20, "resolution": {"a": 0.5, "b": 0.25, "y": 0.02}},
+        {"max_error": 1, "minimise": "binaries", "parameters": ["b"], "between": "linear"},
+        {"loss": "squared", "weights": "z", "log": ["a", "y"], "max_terms": 50},
+        {
+            "features": ["a", "kind"],
+            "categories": ["kind"],
+            "through": [{"x": [1.5, 1], "y": [3.25]}],
+            "monotone": {"a": "increasing"},
+            "bounds": {"y": [0, None]},
+        },
+    ],
+)
+def test_fitting_again_asks_for_the_same(page, service, options):
+    a, b = np.indices((5, 4)).reshape(2, -1) + 1
+    text = table("a,b,kind,z,y", a, b, np.where(b > 2, "hot", "cold"), a + b, a * b)
+    dataset = service.ok("POST", "/datasets", content=text)["id"]
+    first = service.submit(dataset, **{"features": ["a", "b"], "form": "any"} | options)
+    page.goto(f"{service.base_url}/ui/datasets/{dataset}?like={first}")
+    with page.expect_response("**/fit") as sent:
+        press(page, "Fit")
+    second = sent.value.headers["location"].split("/")[-1].removesuffix("#watch")
+    before, after = (service.ok("GET", f"/jobs/{id}")["options"] for id in (first, second))
+    for id in (second, first):
+        service.post(f"/jobs/{id}/cancel")
+    assert after == before
+
+
+def test_automatic_steps_suit_a_steep_curve_and_follow_the_tolerance(page, service):
+    x = np.linspace(0.1, 1, 200) ** 4 * 50
+    opened(page, service, table("x,y", x, 100 * x**0.5))
+    page.get_by_role("radio", name="Firmware").check()
+    fill(page, Tolerance="2")
+    assert fitted(page, service)["stop_reason"] == "target_reached"
+    page.get_by_role("link", name="again").click()
+    expect(page.get_by_label("Hold between rows")).to_have_value("")
+    fill(page, Tolerance="0.2")
+    assert fitted(page, service)["report"]["integer"]["max_error"] <= 0.2

@@ -1,10 +1,12 @@
 """Listing, comparing, naming and deleting models."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import fill, press, reloading
+from tests.support.browser import fill, press, reloading, table
 
 X = np.linspace(0, 10, 41)
 
@@ -74,3 +76,16 @@ def test_a_named_model_is_deleted_and_its_job_says_so(page, service, pair):
     assert service.refused(404, "GET", "/aliases/doomed")
     page.goto(f"{service.base_url}/ui/jobs/{pair[0]['job_id']}#watch")
     expect(page.locator("#state")).to_contain_text("Its model has been deleted")
+
+
+def test_a_tolerance_is_called_met_by_the_error_that_it_is_about(service):
+    noisy = np.arange(41) % 5 == 2
+    text = table("x,w,y", X, np.where(noisy, 0.01, 1), X + 3 * noisy)
+    id = service.fit(
+        service.ok("POST", "/datasets", content=text)["id"], max_error=0.1, weights="w"
+    )["id"]
+    assert re.search(r'promise met">[^<]* when weighted', service.get(f"/ui/models/{id}").text)
+    file = service.ok("GET", f"/models/{id}/export")
+    file["options"]["max_error"] = 1e-6
+    copy = service.ok("POST", "/models", json=file)["id"]
+    assert "missed its tolerance of 1e-06" in service.get(f"/ui/models/{copy}").text

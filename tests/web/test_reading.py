@@ -41,9 +41,15 @@ def test_an_option_rereads_the_file_in_place(page, service):
     page.get_by_text("Read it differently").click()
     page.get_by_label("Decimal mark").select_option(",")
     fill(page, Tolerance="7")
+    page.get_by_role("radio", name="x", exact=True).check()
+    page.get_by_label("Use y as an input").check()
+    page.get_by_text("Shape", exact=True).click()
+    page.get_by_label("Direction along y").select_option("increasing")
     second = reread(page)
     assert cells(page)[1] == ["0", "1125", "2250"]
     expect(page.get_by_role("textbox", name="Tolerance")).to_have_value("7")
+    expect(page.get_by_role("radio", name="x", exact=True)).to_be_checked()
+    expect(page.get_by_label("Direction along y")).to_have_value("increasing")
     assert service.refused(404, "GET", f"/datasets/{first}")
 
     fill(page, Skip_rows="50")
@@ -58,16 +64,15 @@ def test_an_option_rereads_the_file_in_place(page, service):
 
 
 def test_a_file_that_the_browser_lacks_is_asked_for(page, service):
-    first = service.ok("POST", "/datasets", content=DOTTED)["id"]
+    first = service.ok("POST", "/datasets?decimal=,", content=DOTTED)["id"]
     page.goto(f"{service.base_url}/ui/datasets/{first}")
-    page.get_by_text("Read it differently").click()
     fill(page, Skip_last="1")
     press(page, "Read it again")
     expect(page.get_by_label("Choose it again")).to_be_visible()
     with page.expect_navigation():
         file = {"name": "t.csv", "mimeType": "", "buffer": DOTTED.encode()}
         page.get_by_label("Choose it again").set_input_files(file)
-    assert service.ok("GET", f"/datasets/{arrived(page, 'dataset')}")["rows"] == 2
+    assert cells(page)[1:] == [["0", "1125", "2250"], ["1", "2125", "3500"]]
     assert service.refused(404, "GET", f"/datasets/{first}")
 
 
@@ -140,5 +145,10 @@ def test_a_formula_that_is_refused_leaves_nothing_behind(page, service):
     press(page, "More options")
     arrived(page, "dataset")
     expect(page.get_by_role("radio", name="An optimiser")).to_be_checked()
+    page.go_back()
+    expect(page.get_by_role("textbox", name="t to")).to_have_value("2")
+    page.go_forward()
     fill(page, Tolerance="0.01")
+    page.keyboard.press("Tab")
+    page.reload()
     assert fitted(page, service)["targets"] == ["a", "b"]

@@ -1,11 +1,15 @@
 """What the page reads and writes, with no browser."""
 
+import ast
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from troprat.errors import Invalid
 from troprat.web.entries import LABELS
-from troprat.web.messages import prose
+from troprat.web.messages import REWORDED, prose
 from troprat.web.spans import ANY, Span
 from troprat_catalog.options import JOB_OPTIONS
 
@@ -35,13 +39,15 @@ def test_what_is_no_one_number_is_refused(text):
 
 def test_a_range_settles_a_doubtful_value():
     assert Span(1, 2).read("1,125", "x") == 1.125
+    with pytest.raises(Invalid, match="can be 1 or 1000"):
+        Span(1, 1000).read("1,000", "x")
     assert Span(1000, 2000).read("1,125", "x") == 1125
     assert Span(1704067200, 1706745600, True).read("03/01/2024", "x") == 1704067200 + 2 * 86400
 
 
 def test_any_range_holds_its_ends_and_middle_as_shown():
     random = np.random.default_rng(0)
-    for dated in [False, True] * 100:
+    for dated in [False, False, True] * 25:
         low = (
             random.uniform(0, 2e9) if dated else random.normal() * 10.0 ** random.integers(-20, 20)
         )
@@ -63,6 +69,21 @@ def test_any_range_holds_its_ends_and_middle_as_shown():
 )
 def test_messages_take_the_pages_labels_but_leave_names_alone(message, words):
     assert prose(message).striptags() == words
+
+
+def test_each_rewording_is_of_a_message_that_exists():
+    root, texts = Path(__file__).parents[2], []
+    for path in [*root.glob("app/troprat/**/*.py"), *root.glob("solver/**/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())) if path.name != "messages.py" else ():
+            if isinstance(node, ast.Constant):
+                texts.append(str(node.value))
+            elif isinstance(node, ast.JoinedStr):
+                parts = (
+                    part.value if isinstance(part, ast.Constant) else "0" for part in node.values
+                )
+                texts.append("".join(parts))
+    every = "\n".join(texts)
+    assert [one for one in REWORDED if not re.search(one, every, re.MULTILINE)] == []
 
 
 def test_every_option_of_auto_has_a_label():

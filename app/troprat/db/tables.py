@@ -68,6 +68,11 @@ class Dataset(Resource):
         return [column["name"] for column in self.columns]
 
     @property
+    def all_names(self) -> list[str]:
+        """With the categories', in the order of `DatasetColumn.position`."""
+        return [*self.names, *(one["name"] for one in self.categories)]
+
+    @property
     def dates(self) -> list[str]:
         """The columns that hold seconds since 1970."""
         return self.reading["dates"] if self.reading else []

@@ -65,9 +65,8 @@ def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str | int]) 
     ]
     if unknown := [str(name) for name in ignore if not any(name in one for one in own)]:
         raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
-    raw.reading.left_out += [
-        title for title, one in zip(titles, own, strict=True) if one & {*ignore}
-    ]
+    ignored = raw.reading.given["ignore"] = [at for at, one in enumerate(own) if one & {*ignore}]
+    raw.reading.left_out += [titles[at] for at in ignored]
     return [at for at, one in enumerate(own) if not one & {*ignore}]
 
 

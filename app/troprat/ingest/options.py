@@ -26,7 +26,6 @@ class Options:
     skip_last: int | None = None
     dates: DateOrder | None = None
     levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
-    entered: dict[str, list[str]] = field(default_factory=dict)  # All these, as typed on the page.
 
 
 @dataclass
@@ -47,4 +46,4 @@ class Reading:
     layout: Shape = "rows"
     skip_last: int = 0
     titles: list[str] = field(default_factory=list)  # Of all the file's columns.
-    entered: dict[str, list[str]] = field(default_factory=dict)  # The options' own.
+    given: dict[str, Any] = field(default_factory=dict)  # The options, with indices in `ignore`.

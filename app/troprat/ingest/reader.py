@@ -11,6 +11,7 @@ from troprat.ingest.bounds import Bounds
 from troprat.ingest.options import Format, Options
 from troprat.ingest.raw import RawTable
 from troprat.ingest.table import Table, Unreadable
+from troprat.naming import READING
 
 _BINARY: dict[bytes, Format] = {
     rb"PK\x03\x04.{0,200}opendocument\.spreadsheet": "ods",
@@ -88,7 +89,7 @@ def read(
     raw.reading.layout = options.layout or raw.reading.layout
     if options.layout == "columns":
         raw = sideways.turned(raw, bounds)
-    raw.reading.entered = options.entered
+    raw.reading.given = {name: getattr(options, name) for name in READING}
     try:
         return columns.table(raw, options, features)
     except Invalid as error:

@@ -38,6 +38,7 @@ class Scene(NamedTuple):
     target: str | None  # which is this.
     rows: Rows | None  # None if they were not asked for, or the dataset is gone.
     sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
+    shared: bool  # Whether its terms count other targets' too.
 
 
 class Scatter(NamedTuple):
@@ -67,7 +68,7 @@ def scene(context: Context, id: str, with_rows: bool, target: str | None = None)
         data = _data(context, session, stored, target) if with_rows else None
         sizes = _sizes(session, own := models.of_target(stored, number))
     model = models.function(stored).output(number)
-    return Scene(own, model, target, data and _rows(model, *data), sizes)
+    return Scene(own, model, target, data and _rows(model, *data), sizes, own is not stored)
 
 
 def _data(

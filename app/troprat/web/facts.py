@@ -4,11 +4,14 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from troprat import wording
-from troprat.db.tables import StoredModel
+from troprat.db.tables import Job, StoredModel
 from troprat.services import models
 from troprat.web import spans
 from troprat.web.entries import CHOICES, LABELS
+from troprat.web.spans import ANY, Span
 
 _TRUTHS = {"linear": "the table's interpolation", "function": "the function"}
 _UNSAID = {"target", "targets", "features", "relative", "max_error"}
@@ -52,20 +55,28 @@ def tolerance(options: Mapping[str, Any] | None) -> str:
     return "; ".join(f"{name} {wording.error(one, relative)}".lstrip() for name, one in each)
 
 
+def pins(options: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+    """A job's `through`, by column."""
+    points = [np.hstack([pin["x"], pin["y"]]).tolist() for pin in options.get("through", ())]
+    names = [*options["features"], *(options.get("targets") or [options["target"]])]
+    return dict(zip(names, zip(*points, strict=True), strict=False))
+
+
 def summary(model: StoredModel) -> Summary:
     def guarantee(one: StoredModel) -> str:
         where = {"proved": "proved", "searched": "not proved", "rows": "on the rows"}
-        return f"{_worst(one)} {where[one.guarantee['kind']]}" if one.guarantee else ""
+        return f"{_worst(one)} {where[one.guarantee['kind']]}{_also(one)}" if one.guarantee else ""
 
-    allowed = tolerances(model.options)
-    outcome = ("met" if model.stop_reason == "target_reached" else "missed") * bool(allowed)
+    allowed = tolerances(model.options) if model.stop_reason else {}
     ratios = [
-        one.guarantee["max_error"] / limit
+        _judged_by(one) / limit
         for one in _targets(model)
         if one.guarantee and (limit := allowed.get(one.target or "", allowed.get("")))
     ]
-    ratio = max(ratios, default=0) * (outcome == "missed")
-    excess = f"{wording.number(ratio, 2)}×" * (ratio >= 1.1)
+    ratio = max(ratios, default=0)
+    met = model.stop_reason == "target_reached" and ratio <= 1 + 1e-9
+    outcome = "" if not ratios else "met" if met else "missed"
+    excess = f"{wording.number(ratio, 2)}×" if ratio >= 1.1 else ""
     unseen = _for_each(model, lambda one: _metric(one, "validation_max_error"))
     shown = _for_each(model, guarantee), unseen, ", ".join(_sizes(model))
     return Summary(tolerance(model.options), outcome, excess, *shown)
@@ -94,15 +105,11 @@ def promise(model: StoredModel) -> str:
     size, claims = " and ".join(_sizes(model)), dict[str, list[str]]()
     for one in _targets(model):
         if one.guarantee:
-            integer = (one.report or {}).get("integer")
-            counted = integer and wording.bound(integer["max_error"], one.relative)
             claims.setdefault(_where(one, alone=not model.by_target), []).append(
-                f"{one.target or 'y'} within {_worst(one)}"
-                + f" ({counted} in integers)" * bool(integer)
+                f"{one.target or 'y'} within {_worst(one)}{_also(one)}"
             )
     if not claims:
-        exact = "inverse_of" in (model.options or {})
-        return f"This model has {size}, and {'no error of its own' if exact else 'no known error'}."
+        return f"This model has {size}, and its error has not been measured."
     gives = "; and ".join(f"{' and '.join(each)} {where}" for where, each in claims.items())
     if (found := summary(model)).outcome == "missed":
         return (
@@ -111,14 +118,25 @@ def promise(model: StoredModel) -> str:
     return f"With {size}, this model gives {gives}."
 
 
-def asked(options: Mapping[str, Any] | None) -> Iterator[tuple[str, str]]:
-    """A job's options, each as a label and its value."""
+def figures(model: StoredModel) -> Iterator[tuple[str, str, str]]:
+    """Those of `wording`, but for a range of dates."""
+    for label, figure, about in wording.figures(fields(model)):
+        if not (label.lower().endswith("range") and set(model.targets) & set(model.dates)):
+            yield label, figure, about
+
+
+def asked(made: Job | StoredModel, ranges: Mapping[str, Span] = {}) -> Iterator[tuple[str, str]]:
+    """Its options, each as a label and its value."""
+    options = made.options or {}
     if words := tolerance(options):
         yield LABELS["max_error"], words
     for name, label in LABELS.items():
-        value = (options or {}).get(name)
-        if value and name not in _UNSAID and value != _USUAL.get(name):
-            yield label, _value(name, value) + " s" * (name == "time_limit")
+        value = options.get(name)
+        if name == "through" and value and (isinstance(made, Job) or made.job_id):
+            each = [[*map(ranges.get(n, ANY).exact, own)] for n, own in pins(options).items()]
+            yield label, "; ".join(f"({', '.join(point)})" for point in zip(*each, strict=True))
+        elif value and name not in _UNSAID and value != _USUAL.get(name):
+            yield label, _value(name, value) + (" s" if name == "time_limit" else "")
 
 
 def _value(name: str, value: Any) -> str:
@@ -129,8 +147,6 @@ def _value(name: str, value: Any) -> str:
             return CHOICES.get(name, {}).get(value, value)
         case int() | float():
             return wording.number(value, 9)
-        case {"x": x, "y": y} if name == "through":
-            return f"({_value(name, x)} → {_value(name, y)})"
         case dict():
             return "; ".join(f"{key} {_value(name, one).lower()}" for key, one in value.items())
         case list():
@@ -155,7 +171,26 @@ def _worst(one: StoredModel) -> str:
     """A proved error is rounded up."""
     assert one.guarantee
     shown = wording.bound if one.guarantee["kind"] == "proved" else wording.error
-    return shown(one.guarantee["max_error"], one.relative)
+    seconds = one.target in one.dates and not one.relative
+    return shown(one.guarantee["max_error"], one.relative) + (" s" if seconds else "")
+
+
+def _judged_by(one: StoredModel) -> float:
+    """The error that a tolerance is about."""
+    assert one.guarantee
+    report = one.report or {}
+    if report.get("weighted_error") is not None:
+        return float(report["weighted_error"])
+    return float(max(one.guarantee["max_error"], (report.get("integer") or {}).get("max_error", 0)))
+
+
+def _also(one: StoredModel) -> str:
+    report = one.report or {}
+    if (weighted := report.get("weighted_error")) is not None:
+        return f" ({wording.error(weighted, one.relative)} when weighted)"
+    if integer := report.get("integer"):
+        return f" ({wording.bound(integer['max_error'], one.relative)} in integers)"
+    return ""
 
 
 def _where(one: StoredModel, alone: bool) -> str:
@@ -168,7 +203,7 @@ def _where(one: StoredModel, alone: bool) -> str:
         return f"of {truth} wherever a search looked, which is not a proof"
     if len(one.features) > 2:
         return f"of {truth}, proved at every point of the inputs' ranges"
-    ranges = map("{} from {}".format, one.features, spans.of_features(one))
+    ranges = map("{} from {}".format, one.features, spans.of_model(one).values())
     return f"of {truth}, proved for every {' and '.join(ranges)}"
 
 

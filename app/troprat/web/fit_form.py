@@ -1,216 +1,94 @@
-"""The form that asks for a fit: from its entries to a job's options, and back."""
+"""The form that asks for a fit, as it starts. `fit_request` reads it once it is filled."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from troprat.db.tables import Dataset
-from troprat.errors import Invalid, quoted
-from troprat.services import datasets, formulas
+from troprat.services import formulas
 from troprat.services.context import Context
-from troprat.web import facts, spans
+from troprat.web import facts, spans, steps
 from troprat.web.entries import Entries
 from troprat.web.spans import ANY
 
 GOAL = "max_error", "relative", "use"  # The fields that the first screen has too.
-MOST_COUNTS = 30_000  # In an input's range, at a step that the page chooses.
+CHOICES = "form", "loss", "side", "curvature"
 
-_CHOICES = "form", "loss", "side", "curvature"
-_TICKS = "features", "log", "categories", "parameters"
+_AS_THEY_ARE = *CHOICES, "drop_missing", "max_terms", "time_limit", "min_slope"
+_TICKS = "targets", "features", "log", "categories", "parameters"
+_OF_COLUMNS = *_TICKS, "weights", "order"  # The fields whose values are columns' positions.
+
+Options = Mapping[str, Any]
+Values = dict[str | tuple[str, str], Any]  # By option, or by option and column.
 
 
-def columns(dataset: Dataset) -> list[str]:
-    return [*dataset.names, *(one["name"] for one in dataset.categories)]
-
-
-def entries(dataset: Dataset, options: Mapping[str, Any]) -> Entries:
+def entries(context: Context, dataset: Dataset, options: Options) -> Entries:
     """The form that would ask for these options. With none, it is the form that a new table has."""
-    names, ranges = (
-        columns(dataset),
-        dict(zip(dataset.names, spans.of_dataset(dataset), strict=True)),
-    )
-    place = {name: str(at) for at, name in enumerate(names)}
-    default = formulas.by_target(dataset.formula) if dataset.formula else dataset.names[-1:]
-    targets = options.get("targets") or ([options["target"]] if "target" in options else [*default])
-    others = [n for n in dataset.domain or dataset.names if n not in targets and ranges[n] != ANY]
-    given = {"features": others, **options}
-    ticked = {"targets": targets} | {name: given.get(name, ()) for name in _TICKS}
-    found = Entries({name: [place[one] for one in each] for name, each in ticked.items()})
-    found["order"] = found["features"] + found["targets"]
-
-    scale, limits = 100 if given.get("relative") else 1, given.get("bounds") or {}
-    texts = {name: given.get(name) for name in (*_CHOICES, "between", "drop_missing")}
-    texts |= {name: given.get(name) for name in ("max_terms", "time_limit", "min_slope")}
-    texts |= {"use": facts.use(given), "relative": "percent" * (scale > 1)}
-    texts |= {"several": len(targets) > 1, "weights": place.get(given.get("weights", ""))}
-    texts["integers"] = given.get("minimise") != "terms" or "resolution" in given
-    for name, tolerance in facts.tolerances(given).items():
-        texts[f"max_error.{place[name]}" if name else "max_error"] = scale * tolerance
-    for option in ("monotone", "resolution"):
-        texts |= {f"{option}.{place[name]}": one for name, one in given.get(option, {}).items()}
-    for name in targets:
-        ends = limits.get(name, ()) if isinstance(limits, dict) else limits
-        texts |= dict(
-            zip((f"bounds.low.{place[name]}", f"bounds.high.{place[name]}"), ends, strict=False)
-        )
-    points = [[*_listed(pin["x"]), *_listed(pin["y"])] for pin in given.get("through", ())]
-    for name, values in zip(
-        [*given["features"], *targets], zip(*points, strict=True), strict=False
-    ):
-        texts[f"through.{place[name]}"] = "; ".join(map(ranges.get(name, ANY).exact, values))
-    for name, value in texts.items():
+    given = _with_columns(dataset, options)
+    place = {name: str(at) for at, name in enumerate(dataset.all_names)}
+    found = Entries({tick: [place[name] for name in given.get(tick, ())] for tick in _TICKS})
+    if any(found[tick] != sorted(found[tick], key=int) for tick in ("features", "targets")):
+        found["order"] = found["features"] + found["targets"]
+    values: Values = {name: given.get(name) for name in _AS_THEY_ARE}
+    values |= {"several": len(given["targets"]) > 1, "weights": place.get(given.get("weights", ""))}
+    values |= _tolerance(given) | _shape(dataset, given) | _use(context, dataset, given)
+    for key, value in values.items():
         if value not in (None, "") and value is not False:
-            found[name] = [ANY.exact(value) if isinstance(value, float) else str(value)]
+            field = key if isinstance(key, str) else f"{key[0]}.{place[key[1]]}"
+            found[field] = [ANY.exact(value) if isinstance(value, float) else str(value)]
     return found
 
 
-def _listed(numbers: float | list[float]) -> list[float]:
-    return numbers if isinstance(numbers, list) else [numbers]
+def _with_columns(dataset: Dataset, options: Options) -> Options:
+    default = [*formulas.by_target(dataset.formula)] if dataset.formula else dataset.names[-1:]
+    targets = options.get("targets") or ([options["target"]] if "target" in options else default)
+    filled = [one["name"] for one in dataset.columns if one["min"] is not None]
+    others = [name for name in dataset.domain or filled if name not in targets]
+    return {"features": others, **options, "targets": targets}
 
 
-class Request:
-    """A filled form. Fields that do not apply are hidden on the page, and ignored here."""
+def _tolerance(given: Options) -> Values:
+    scale, each = 100.0 if given.get("relative") else 1.0, facts.tolerances(given)
+    values: Values = {"relative": "percent" if scale > 1 else None}
+    for name, tolerance in each.items():
+        values[("max_error", name) if len(each) > 1 else "max_error"] = scale * tolerance
+    unasked = each and given.get("between") == "linear"  # The form's default comes to the same.
+    return values | {"between": None if unasked else given.get("between")}
 
-    def __init__(self, context: Context, dataset: Dataset, form: Entries) -> None:
-        self._context, self._dataset, self._form = context, dataset, form
-        self._names = columns(dataset)
-        self._place = {name: at for at, name in enumerate(self._names)}
-        self._spans = dict(zip(dataset.names, spans.of_dataset(dataset), strict=True))
-        self._weights = form.ticked("weights", dataset.names)
-        self._targets = self._in_order("targets")
-        taken = {*self._targets, *self._weights}
-        self._features = [name for name in self._in_order("features") if name not in taken]
 
-    def attempts(self) -> Iterator[dict[str, Any]]:
-        """Options to submit, the boldest first."""
-        options, between = self._options(), self._form.text("between")
-        if self._dataset.formula or "max_error" not in options:
-            yield options
-        elif between:
-            yield options | {"between": between}
-        else:
-            yield from (options | {"between": "linear"}, options)
+def _shape(dataset: Dataset, given: Options) -> Values:
+    values: Values = {("monotone", name): way for name, way in given.get("monotone", {}).items()}
+    limits, ranges = given.get("bounds") or {}, spans.of_dataset(dataset)
+    for name in given["targets"]:
+        low, high = limits.get(name, (None, None)) if isinstance(limits, dict) else limits
+        values |= {("bounds.low", name): low, ("bounds.high", name): high}
+    for name, own in facts.pins(given).items():
+        values["through", name] = "; ".join(map(ranges[name].exact, own))
+    return values
 
-    def _options(self) -> dict[str, Any]:
-        if not self._targets:
-            raise Invalid("Choose a target.")
-        if not self._features:
-            raise Invalid("Tick at least one input besides the target.")
-        form, used = self._form, [*self._features, *self._targets]
-        labels = {*self._names[len(self._spans) :], *form.ticked("categories", self._names)}
-        options: dict[str, Any] = {name: form.text(name) for name in _CHOICES} | {
-            "form": form.text("form") or "any",
-            "target": self._targets[0],
-            "targets": self._targets * (len(self._targets) > 1),
-            "features": self._features,
-            "categories": [name for name in self._features if name in labels],
-            "log": [name for name in form.ticked("log", self._names) if name in used],
-            "weights": next(iter(self._weights), None),
-            "drop_missing": "drop_missing" in form,
-            "max_terms": form.count("max_terms"),
-            "time_limit": form.number("time_limit"),
-        }
-        options |= self._tolerance() | self._shape()
-        options |= self._use(options)
-        return {name: one for name, one in options.items() if one or type(one) in (int, float)}
 
-    def _in_order(self, field: str) -> list[str]:
-        """That of the fit which this repeats, since its callers may go by position."""
-        order = {place: at for at, place in enumerate(self._form.get("order", ()))}
-        ticked = self._form.ticked(field, self._names)
-        return sorted(ticked, key=lambda name: order.get(str(self._place[name]), len(order)))
+def _use(context: Context, dataset: Dataset, given: Options) -> Values:
+    """A step that the page would choose stays empty, so that it follows a new tolerance."""
+    values: Values = {"use": facts.use(given)}
+    values["integers"] = given.get("minimise") != "terms" or "resolution" in given
+    if typed := given.get("resolution"):
+        chosen = steps.automatic(context, dataset, given) if "max_error" in given else {}
+        values |= {("resolution", n): step for n, step in typed.items() if step != chosen.get(n)}
+    return values
 
-    def _field(self, option: str, name: str) -> str:
-        return f"{option}.{self._place[name]}"
 
-    def _tolerance(self) -> dict[str, Any]:
-        form, several = self._form, len(self._targets) > 1
-        common = form.text("max_error")
-        own = (several and form.text(self._field("max_error", name)) for name in self._targets)
-        texts = [text or common for text in own]
-        percents = {"relative" in form or text.endswith("%") for text in texts}
-        if not any(texts):
-            return {"relative": "relative" in form}
-        if not all(texts) or len(percents) > 1:
-            raise Invalid("Give every target a `max_error`, either all in percent or none.")
-        values = [ANY.read(text.removesuffix("%").strip(), "`max_error`") for text in texts]
-        if min(values) <= 0:
-            raise Invalid(
-                "`max_error` must be above 0. Leave it empty for the most accurate model."
-            )
-        values = [float(f"{value / 100:.15g}") for value in values] if any(percents) else values
-        each = dict(zip(self._targets, values, strict=True))
-        return {"max_error": each if len(set(values)) > 1 else values[0], "relative": any(percents)}
-
-    def _shape(self) -> dict[str, Any]:
-        form = self._form
-        ways = {name: form.text(self._field("monotone", name)) for name in self._features}
-        monotone = {name: way for name, way in ways.items() if way}
-        limits = {
-            name: [form.number(self._field(f"bounds.{end}", name)) for end in ("low", "high")]
-            for name in self._targets
-        }
-        return {
-            "monotone": monotone,
-            "min_slope": form.number("min_slope"),
-            "bounds": {name: ends for name, ends in limits.items() if ends != [None, None]},
-            "through": self._pins(),
-        }
-
-    def _pins(self) -> list[dict[str, list[float]]]:
-        names, width = [*self._features, *self._targets], len(self._features)
-        typed = {n: self._form.text(self._field("through", n)).split(";", 1000) for n in names}
-        each = [
-            [
-                self._spans.get(name, ANY).read(text.strip(), f"{quoted(name)} in `through`")
-                for text in texts
-                if text.strip()
-            ]
-            for name, texts in typed.items()
-        ]
-        if len(set(map(len, each))) > 1:
-            raise Invalid(
-                "`through` needs as many values for each input as for each target, with semicolons"
-                " between them."
-            )
-        return [{"x": list(one[:width]), "y": list(one[width:])} for one in zip(*each, strict=True)]
-
-    def _use(self, options: dict[str, Any]) -> dict[str, Any]:
-        form, use = self._form, self._form.text("use")
-        if use not in ("optimiser", "firmware"):
-            return {}
-        if "max_error" not in options:
-            what = "an optimiser" if use == "optimiser" else use
-            raise Invalid(f"Give a `max_error`. A model for {what} is the smallest that meets one.")
-        if use == "optimiser":
-            known = [n for n in form.ticked("parameters", self._names) if n in self._features]
-            return {"minimise": "binaries", "parameters": known}
-        if "integers" not in form:
-            return {"minimise": "terms"}
-        if clash := next((n for n in ("categories", "curvature", "log") if options[n]), None):
-            raise Invalid(
-                f"Integer code cannot have `{clash}`. Leave that out, or untick `integers`."
-            )
-        steps = {
-            name: self._step(name, options)
-            if (typed := form.number(self._field("resolution", name))) is None
-            else typed
-            for name in [*self._features, *self._targets]
-        }
-        return {"minimise": "bytes", "resolution": steps}
-
-    def _step(self, name: str, options: dict[str, Any]) -> float:
-        """A power of ten: 1 for an input that is in counts already."""
-        low, high, _ = self._spans[name]
-        if self._spans[name] == ANY:
-            return 1
-        if name in self._targets:
-            allowed = facts.tolerances(options)
-            unit = min(abs(low), abs(high)) or 1 if options["relative"] else 1
-            power = math.floor(math.log10(allowed.get(name, allowed.get("", 1)) * unit / 5 or 1))
-        else:
-            (values,) = datasets.columns(self._context, self._dataset, [self._place[name]])
-            counts = high - low >= 200 and not (values % 1 > 0).any()
-            power = 0 if counts else math.ceil(math.log10((high - low) / MOST_COUNTS or 1))
-        least = math.floor(math.log10(max(abs(low), abs(high)) or 1)) - 8  # For 32 bits.
-        return float(f"1e{max(power, least)}")
+def moved(form: Entries, old: Dataset | None, new: Dataset) -> Entries:
+    """For another reading of the same file. Only the goal stays if that has other columns."""
+    before, after = old.all_names if old else [], new.all_names
+    place = {str(at): str(after.index(name)) for at, name in enumerate(before) if name in after}
+    if len(place) < len(after) or not set(form.get("targets", [""])) <= place.keys():
+        return form.only(GOAL)
+    found = Entries()
+    for field, values in form.items():
+        option, _, column = field.rpartition(".")
+        if field in _OF_COLUMNS:
+            found[field] = [place[one] for one in values if one in place]
+        elif not option:
+            found[field] = values
+        elif column in place:
+            found[f"{option}.{place[column]}"] = values
+    return found

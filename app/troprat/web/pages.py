@@ -11,8 +11,9 @@ from troprat.examples import EXAMPLES
 from troprat.ingest import levels
 from troprat.services import aliases, datasets, exports, health, jobs, lookup, models, plotting
 from troprat.services.context import Context
-from troprat.web import facts, fit_form, plots, snippets, spans
+from troprat.web import facts, fit_form, plots, snippets, sources, spans
 from troprat.web.entries import Entries
+from troprat.web.fit_form import GOAL
 from troprat.web.rendering import render
 from troprat_catalog.formats import FORMATS
 
@@ -58,7 +59,7 @@ def comparison(context: Context, ids: list[str]) -> str:
         raise Invalid(f"Tick 2 to {MOST_COMPARED} models in the list to compare them.")
     page = _described(context, [models.get(context, id) for id in ids], None)
     figures = [facts.measurements(one) for one in page.items]
-    asked = [dict(facts.asked(one.options)) for one in page.items]
+    asked = [dict(facts.asked(one, spans.of_model(one))) for one in page.items]
     return _page("compare", context, page=page, figures=_rows(figures), asked=_rows(asked))
 
 
@@ -68,31 +69,30 @@ def _rows(columns: Sequence[Mapping[str, str]]) -> dict[str, list[str]]:
 
 
 def dataset(context: Context, id: str, query: Entries) -> str:
-    """Its form starts as that of the job, model or example `like`, and with the query's goal."""
+    """The query is its form, or has a goal and a job, model or example to be `like`."""
     found, like = datasets.get(context, id), query.text("like")
     earlier = lookup.surviving(context, Job, like) or lookup.surviving(context, StoredModel, like)
     options = earlier.options or {} if earlier and earlier.dataset_id == id else {}
-    if like in EXAMPLES and EXAMPLES[like].names == set(fit_form.columns(found)):
+    if like in EXAMPLES and EXAMPLES[like].names == set(found.all_names):
         options = EXAMPLES[like].options
-    entries = Entries(fit_form.entries(found, options) | query.only(fit_form.GOAL))
+    filled = query.ticked("targets", found.names)
+    start = query if filled else fit_form.entries(context, found, options) | query.only(GOAL)
     return _page(
         "dataset",
         context,
         dataset=found,
-        names=fit_form.columns(found),
         spans=spans.of_dataset(found),
         ends=_ends(context, found),
-        entries=entries,
-        reading=Entries((found.reading or {}).get("entered", {})),
-        time_limit=context.settings.time_limit,
+        entries=Entries(start),
+        reading=sources.as_read(found),
+        time_limit=spans.ANY.exact(context.settings.time_limit),
     )
 
 
 def _ends(context: Context, dataset: Dataset) -> dict[int, list[str]]:
     """The first and last rows as text, by number."""
     numbers = sorted({*range(dataset.rows)[:END_ROWS], *range(dataset.rows)[-END_ROWS:]})
-    ways = [span.exact for span in spans.of_dataset(dataset)]
-    ways += [lambda code, own=one["levels"]: own[int(code)] for one in dataset.categories]
+    ways = [span.exact for span in spans.of_dataset(dataset).values()]
     columns = datasets.columns(context, dataset, range(len(ways))[:MOST_COLUMNS])
     texts = [
         ["" if math.isnan(value) else shown(value) for value in values[numbers].tolist()]
@@ -128,7 +128,7 @@ def model(context: Context, id: str, url: str) -> str:
         dataset=page.sources.get(stored.dataset_id or ""),
         inverse_of=lookup.surviving(context, StoredModel, str(origin)),
         aliases=names,
-        spans=spans.of_features(stored),
+        spans=spans.of_model(stored),
         levels=levels.by_name(stored.categories),
         plots=plots.worth_showing(scene, bool(page.sources)),
         formats={name: FORMATS[name] for name in offered},

@@ -55,10 +55,10 @@ def for_model(
 
 
 def _point(model: StoredModel) -> dict[str, Any]:
-    known = levels.by_name(model.categories)
+    known, ranges = levels.by_name(model.categories), spans.of_model(model)
     return {
-        name: known[name][0] if name in known else span.read(span.middle, "")
-        for name, span in zip(model.features, spans.of_features(model), strict=True)
+        name: known[name][0] if name in known else ranges[name].read(ranges[name].middle, "")
+        for name in model.features
     }
 
 
@@ -85,7 +85,12 @@ def _c(model: StoredModel, aliases: Sequence[str], point: dict[str, Any]) -> Sni
     targets, width = model.targets or ["y"], len(point)
 
     def remark(at: int, column: str) -> str:
-        return f"// {column!a}" + (f", in steps of {steps[at]:g}" if steps else "")
+        notes = [f"// {column!a}"]
+        if isinstance(level := point.get(column), str):
+            notes.append(f"where 0 is {level!a}; the file's header lists the others")
+        if column in model.dates:
+            notes.append("as seconds since 1970")
+        return ", ".join([*notes, f"in steps of {steps[at]:g}"] if steps else notes)
 
     values = [0 if isinstance(value, str) else value for value in point.values()]
     counts = [round(value / step) for value, step in zip(values, steps or (), strict=False)]

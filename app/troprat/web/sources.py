@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from troprat.db.tables import Dataset
 from troprat.errors import Invalid, quoted
 from troprat.naming import READING
 from troprat.services import formulas
 from troprat.web.entries import Entries
 from troprat.web.spans import ANY
 from troprat_solver import Formula, InvalidInput
+
+_WORDS = {"\t": "tab", " ": "whitespace", "True": "true", "False": "false"}
 
 
 def formula(form: Entries) -> dict[str, Any]:
@@ -24,12 +27,14 @@ def formula(form: Entries) -> dict[str, Any]:
     if not lines or not domain:
         raise Invalid("Type a `formula` that has an input, such as x*sin(y).")
     unnamed = formulas.TARGET if formulas.TARGET not in domain else "value"
-    texts = {}
+    texts: dict[str, str] = {}
     for line in lines:
         named = re.fullmatch(r"([^\W\d]\w*)\s*(?:\([\w\s,]*\)\s*)?=\s*(.*)", line)
-        name, text = named.groups() if named else (unnamed, line)
+        name, text = named.groups() if named else (unnamed, line.removeprefix("="))
         if name in texts or name in domain:
             raise Invalid("Give each line's result a name of its own, as in power = x*y.")
+        if used := texts.keys() & re.findall(r"\w+", text):
+            raise Invalid(f"One line cannot use another's result. Write {quoted(min(used))} out.")
         texts[name] = text
     return {
         "formula": texts.pop(unnamed) if [*texts] == [formulas.TARGET] else texts,
@@ -52,6 +57,19 @@ def reading(form: Entries) -> dict[str, Any]:
     }
     options |= {name: form.count(name) for name in ("skip_rows", "skip_last")}
     return options | {"names": [line for line in form.text("names").splitlines() if line.strip()]}
+
+
+def as_read(dataset: Dataset) -> Entries:
+    """The form that would read it so again. Of an old dataset only the outcome is known."""
+    how = dataset.reading or {}
+    given = how.get("given") or {name: how.get(name) for name in READING if name != "dates"}
+    found = Entries(ignore=list(map(str, given.get("ignore") or ())))
+    for name, value in given.items():
+        if name == "names" and value:
+            found[name] = ["\n".join(value)]
+        elif isinstance(value, str | int):
+            found[name] = [_WORDS.get(str(value), str(value)) if name != "sheet" else str(value)]
+    return found
 
 
 def ignored(form: Entries) -> list[int]:

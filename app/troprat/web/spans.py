@@ -1,16 +1,18 @@
 """A column's values as the page shows them, and as people type them."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from troprat import wording
 from troprat.db.tables import Dataset, StoredModel
-from troprat.errors import Invalid, quoted
-from troprat.ingest import dates, numerals
+from troprat.errors import Invalid, listed, quoted
+from troprat.ingest import dates, levels, numerals
 
 DAY = 86400
 
@@ -27,8 +29,11 @@ class Span(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     dated: bool = False
+    levels: Sequence[str] = ()  # Of a category of text, whose values are positions among them.
 
     def __str__(self) -> str:
+        if self.levels:
+            return wording.count(len(self.levels), "label")
         return f"{self.shown(self.low)} to {self.shown(self.high)}"
 
     def shown(self, value: float) -> str:
@@ -38,7 +43,7 @@ class Span(NamedTuple):
             day, time = text.removesuffix("+00:00").split()
             if 0 <= self.low <= self.high < DAY:
                 return time
-            timed = any(one % DAY for one in (value, *filter(math.isfinite, self[:2])))
+            timed = any(one % DAY for one in (value, *filter(math.isfinite, (self.low, self.high))))
             return f"{day} {time}" if timed else day
         offset = max(abs(self.low), abs(self.high)) / width if 0 < width < math.inf else 1
         return wording.number(value, min(6 + int(math.log10(max(offset, 1))), 17))
@@ -47,7 +52,7 @@ class Span(NamedTuple):
     def middle(self) -> str:
         """A round value near it."""
         if not math.isfinite(self.low):
-            return "0"
+            return self.exact(0)
         if not self.dated:
             return wording.midway(self.low, self.high)
         middle = self.low / 2 + self.high / 2
@@ -58,10 +63,13 @@ class Span(NamedTuple):
 
     def read(self, text: str, label: str) -> float:
         """With either decimal mark. An end of the range, as it is shown, is that end."""
-        found = self._meanings(text)
-        for end in self[:2]:
-            if math.isfinite(end) and set(found) & set(self._meanings(self.shown(end))):
-                return end
+        if self.levels:
+            if text not in self.levels:
+                raise Invalid(f"{label} must be one of {listed(self.levels)}.")
+            return float(self.levels.index(text))
+        ends = [end for end in (self.high, self.low) if math.isfinite(end)]
+        nearly = {value: end for end in ends for value in _meanings(self.shown(end), self.dated)}
+        found = list({nearly.get(value, value) for value in _meanings(text[:1000], self.dated)})
         if len(found := [value for value in found if self.holds(value)] or found) == 1:
             return found[0]
         if found:
@@ -72,32 +80,45 @@ class Span(NamedTuple):
 
     def exact(self, value: float) -> str:
         """For a field to start with."""
+        if self.levels:
+            return self.levels[int(value)] if value in range(len(self.levels)) else ""
+        if self.dated and value % 1:
+            return Span(value, value, dated=True).shown(value)
         return self.shown(value) if self.dated else f"{value:.15g}"
 
-    def _meanings(self, text: str) -> list[float]:
-        cell = pl.Series([text[:1000]])
-        point, comma = (numerals.parse(cell, mark)[0][0] for mark in (".", ","))
-        found = {point, comma if point is None or "," in text else None}
-        if self.dated and text:
-            found |= {dates.seconds(cell, order)[0] for order in ("day_first", "month_first")}
-        return [value for value in found if value is not None and math.isfinite(value)]
+
+@lru_cache(256)
+def _meanings(text: str, dated: bool) -> frozenset[float]:
+    cell = pl.Series([text])
+    point, comma = (numerals.parse(cell, mark)[0][0] for mark in (".", ","))
+    found = {point, comma if point is None or "," in text else None}
+    if dated and text:
+        found |= {dates.seconds(cell, order)[0] for order in ("day_first", "month_first")}
+    return frozenset(value for value in found if value is not None and math.isfinite(value))
 
 
 ANY = Span()
 
 
-def of_dataset(dataset: Dataset) -> list[Span]:
-    """For each column of numbers."""
-    return [
-        ANY if one["min"] is None else Span(one["min"], one["max"], one["name"] in dataset.dates)
+def of_dataset(dataset: Dataset) -> dict[str, Span]:
+    numbers = {
+        one["name"]: Span(one["min"], one["max"], one["name"] in dataset.dates)
         for one in dataset.columns
-    ]
+        if one["min"] is not None
+    }
+    return dict.fromkeys(dataset.names, ANY) | numbers | _of_texts(dataset.categories)
 
 
-def of_features(model: StoredModel) -> list[Span]:
-    return [
-        Span(model.domain["min"][at], model.domain["max"][at], name in model.dates)
-        if model.domain
-        else ANY
-        for at, name in enumerate(model.features)
-    ]
+def of_model(model: StoredModel) -> dict[str, Span]:
+    """For its features, and then its targets."""
+    names = [*model.features, *model.targets]
+    found = {name: Span(dated=name in model.dates) for name in names}
+    if ends := model.domain:
+        for name, low, high in zip(model.features, ends["min"], ends["max"], strict=True):
+            found[name] = Span(low, high, name in model.dates)
+    return found | _of_texts(model.categories)
+
+
+def _of_texts(categories: list[dict[str, Any]]) -> dict[str, Span]:
+    each = levels.by_name(categories).items()
+    return {name: Span(levels=own) for name, own in each if own and levels.are_text(own)}

@@ -7,10 +7,12 @@ import numpy as np
 
 from troprat import wording
 from troprat.errors import Invalid, quoted
+from troprat.ingest import levels
 from troprat.services import models, prediction
 from troprat.services.context import Context
 from troprat.web import spans
 from troprat.web.entries import Entries
+from troprat.web.spans import ANY
 from troprat_solver import InvalidInput
 
 LEVEL = 0.9
@@ -24,23 +26,23 @@ class Answer(NamedTuple):
 
 def predict(context: Context, id: str, form: Entries) -> Answer:
     model = models.get(context, id)
-    served, inputs = models.served(context, model.id), spans.of_features(model)
+    served, ranges = models.served(context, model.id), spans.of_model(model)
+    known = levels.by_name(model.categories)  # These come from a list, as their numbers.
     x = [
-        span.read(form.text(f"x.{at}"), quoted(name))
-        for at, (name, span) in enumerate(zip(model.features, inputs, strict=True))
+        (ANY if name in known else ranges[name]).read(form.text(f"x.{at}"), quoted(name))
+        for at, name in enumerate(model.features)
     ]
     found = prediction.predict(context, served, np.array([x]), False, "allow")
     warnings = [
         f"{quoted(name)} is outside the range that was fitted, {span}. The error there is unknown."
-        for name, span, value in zip(model.features, inputs, x, strict=True)
-        if not span.holds(value)
+        for name, value in zip(model.features, x, strict=True)
+        if not (span := ranges[name]).holds(value)
     ]
     if len(prediction.unsupported(served, found)):
         warnings.append("No fitted row is near this point, so the true value may be far from this.")
 
     def shown(name: str, value: float) -> str:
-        dated = name in model.dates
-        return spans.Span(dated=True).shown(value) if dated else wording.number(value, 7)
+        return ranges[name].shown(value) if name in model.dates else wording.number(value, 7)
 
     names, intervals = model.targets or ["y"], []
     with suppress(Invalid, InvalidInput):  # It has too few held-out rows, or none.

@@ -65,9 +65,14 @@ def on_search(
             obstacle = (
                 f"Repeated inputs with different targets put a floor of {floor} under any model."
             )
-        reached = "just over that" if error < 1.001 * tolerance else amount(error, relative)
+        asked, reached = (
+            amount(tolerance, True) if relative else f"{tolerance:g}",
+            amount(error, relative),
+        )
+        if error < 1.001 * tolerance or reached == asked:
+            reached = "just over that"
         warnings.append(
-            f"`max_error` {tolerance:g} was not reached: this model, the best that was found, has"
+            f"`max_error` {asked} was not reached: this model, the best that was found, has"
             f" {reached}. {obstacle}"
         )
     elif timed_out:

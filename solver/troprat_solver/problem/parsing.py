@@ -62,7 +62,7 @@ def _check(token: re.Match[str], names: Sequence[str]) -> None:
         if re.search("[²³]", name):
             raise InvalidInput(f"formula has a superscript {where}. Write a power as x^2")
         if re.match(r"\s*[(.]", token.string[token.end() :]):
-            near = get_close_matches(name[:60], FUNCTIONS, 1)
+            near = get_close_matches(name[:60].lower(), [*FUNCTIONS, "pi"], 1)
             advice = f"Did you mean {near[0]!r}?" if near else f"It may have {', '.join(FUNCTIONS)}"
             raise InvalidInput(f"formula has the unknown function {name[:60]!r} {where}. {advice}")
         near = get_close_matches(name[:60], known, 1)

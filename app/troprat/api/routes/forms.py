@@ -16,17 +16,19 @@ from troprat.api.schemas.exports import ExportFormat
 from troprat.api.schemas.files import FileOptions
 from troprat.api.schemas.jobs import JobOptions
 from troprat.api.wire import AppContext, Body, rendered, validate
-from troprat.db.tables import Dataset
+from troprat.db.tables import Dataset, StoredModel
 from troprat.errors import Invalid, NotFound, quoted
 from troprat.examples import EXAMPLES
 from troprat.ingest.options import Options
 from troprat.ingest.table import Unreadable
 from troprat.naming import READING
-from troprat.services import aliases, datasets, formulas, inversion, jobs, models
+from troprat.services import aliases, datasets, formulas, inversion, jobs, lookup, models
 from troprat.services.context import Context
-from troprat.web import fit_form, snippets, sources, trial
+from troprat.web import fit_form, snippets, sources, spans, trial
 from troprat.web.entries import Entries
+from troprat.web.fit_request import FilledForm
 from troprat.web.rendering import render
+from troprat.web.spans import ANY
 from troprat_catalog.formats import FORMATS
 from troprat_solver import InvalidInput
 
@@ -49,17 +51,18 @@ def _to_dataset(dataset: Dataset, query: Entries) -> Response:
 def read_file(context: AppContext, file: files.File, request: Request) -> Response:
     """The form is in the query. The dataset that it `replaces` goes, unless it has been fitted."""
     form = Entries.parse(request.scope["query_string"])
-    entered = form.only(READING)
     try:
         options = validate(FileOptions, sources.reading(form)).for_reader()
-        options = replace(options, ignore=sources.ignored(form), entered=dict(entered))
+        options = replace(options, ignore=sources.ignored(form))
         dataset = store(context, file, options, form.text("name")[:200] or None)
     except Invalid as error:
         titles = error.titles if isinstance(error, Unreadable) else ()
         values = {"name": form.text("name"), "detail": str(error), "titles": titles}
-        return html.page(render("replies/unread", entries=entered, **values), 422)
+        return html.page(render("replies/unread", entries=form.only(READING), **values), 422)
+    old = lookup.surviving(context, Dataset, form.text("replaces"))
     datasets.delete_if_unused(context, form.text("replaces"))
-    return _to_dataset(dataset, form.only(fit_form.GOAL))
+    rest = form.only(name for name in form if name not in (*READING, "name", "replaces"))
+    return _to_dataset(dataset, fit_form.moved(rest, old, dataset))
 
 
 @router.post("/examples")
@@ -81,7 +84,7 @@ def fit_formula(context: AppContext, form: Form) -> Response:
     if "more" in form:
         return _to_dataset(dataset, goal)
     try:
-        return _submit(context, dataset, Entries(fit_form.entries(dataset, {}) | goal))
+        return _submit(context, dataset, Entries(fit_form.entries(context, dataset, {}) | goal))
     finally:
         datasets.delete_if_unused(context, dataset.id)
 
@@ -97,7 +100,7 @@ def _submit(context: Context, dataset: Dataset, form: Entries) -> Response:
         job = jobs.submit(context, dataset.id, validate(JobOptions, options).given())
         return html.go_to(f"/ui/jobs/{job.id}#watch")
 
-    *bolder, last = fit_form.Request(context, dataset, form).attempts()
+    *bolder, last = FilledForm(context, dataset, form).attempts()
     for options in bolder:
         with suppress(InvalidInput):
             return submit(options)
@@ -140,11 +143,19 @@ def _download(id: str, form: Entries, context: Context) -> Response:
     (names,) = aliases.of_models(context, [model.id]).values()
     fields: dict[str, object] = {"name": snippets.identifier(model, names, dtype or format)}
     if dtype:
-        fields |= {"dtype": dtype, "origin": form.text("origin").rstrip(",") or None}
+        fields |= {"dtype": dtype, "origin": _origin(form.text("origin"), model)}
         fields["max_deviation"] = form.number("max_deviation")
     if FORMATS[format].relation and "relation" in form:
         fields["relation"] = form.text("relation")
     return exports.download(model.id, format, validate(ExportFormat, fields).options(), context)
+
+
+def _origin(text: str, model: StoredModel) -> str | None:
+    """With a date as seconds."""
+    parts = text.rstrip(", ").split(",", len(model.features) - 1) if text else []
+    pairs = zip(spans.of_model(model).values(), parts, strict=False)
+    ways = ((ANY if span.levels else span, part.strip()) for span, part in pairs)
+    return ",".join(repr(span.read(part, "`origin`")) for span, part in ways) or None
 
 
 @router.post("/models/{id}/name")

@@ -2,6 +2,8 @@
 
 const CONSTANTS = ["pi", "π", "e"];
 
+export const filled = (form) => new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
+
 /** What holds in a form: its radio buttons' values, its ticks, and each column's part. */
 function states(form) {
   const found = new Set();
@@ -48,19 +50,30 @@ function followTargets(form) {
 /** A range for each name in the formula that is no function, constant or result. */
 const ranges = new Map();
 function followFormula(form) {
-  const text = form.elements.formula.value.replace(/^[^=\n]*=/gm, "");
+  const whole = form.elements.formula.value;
+  const text = whole.replace(/^[^=\n]*=/gm, "");
+  const taken = [...CONSTANTS, ...(whole.match(/^[^=(\n]+(?==)/gm) ?? []).map((result) => result.trim())];
   const tokens = text.matchAll(/[\d.]+(?:[eE][-+]?\d+)?|([\p{L}_][\p{L}\d_]*)(\s*\()?/gu);
-  const names = new Set([...tokens].filter(([, name, call]) => name && !call && !CONSTANTS.includes(name)).map(([name]) => name));
+  const names = new Set([...tokens].filter(([, name, call]) => name && !call && !taken.includes(name)).map(([name]) => name));
   for (const name of names) {
     if (ranges.has(name)) continue;
     const row = document.getElementById("range").content.firstElementChild.cloneNode(true);
     row.querySelector("[name=domain]").value = name;
     for (const span of row.querySelectorAll("span")) span.textContent = name;
-    for (const end of row.querySelectorAll("[data-end]")) end.name = `domain.${end.dataset.end}.${name}`;
+    for (const end of row.querySelectorAll("[data-end]")) {
+      end.name = `domain.${end.dataset.end}.${name}`;
+      end.value = new URLSearchParams(history.state ?? "").get(end.name) ?? "";
+    }
     ranges.set(name, row);
   }
   const [place, rows] = [document.getElementById("ranges"), [...names].map((name) => ranges.get(name))];
   if (rows.length !== place.children.length || rows.some((row, at) => row !== place.children[at])) place.replaceChildren(...rows);
+}
+
+/** For Back and Reload: a browser restores neither fields that a script made, nor several targets. */
+export function remember(form) {
+  if (form.id === "start") history.replaceState(String(filled(form)), "");
+  if (form.id === "fit") history.replaceState(null, "", `?${filled(form)}`);
 }
 
 export function follow(form) {

@@ -1,6 +1,7 @@
 // Files and pasted cells. The service keeps only their numbers, so the browser keeps the last few
 // files, to read one again with other options.
 
+import { filled } from "./fields.js";
 import { call, clear, say, send } from "./replies.js";
 
 const KEPT = 5;
@@ -30,13 +31,13 @@ const kept = async (id) => done((await shelf()).get(id));
 
 export const forgetFiles = async () => done((await shelf()).clear());
 
-/** With the options that stand in `#unread`, and the goal that has been typed so far. */
+/** With the options that stand in `#unread`, and what has been entered for the fit so far. */
 function read(form, file) {
   const place = document.getElementById("unread");
   return send(form, place, async () => {
     const query = new URLSearchParams({ name: file.name, replaces: form.dataset.dataset ?? "" });
-    for (const field of document.querySelectorAll("#unread [name], [name=max_error], [name=relative], [name=use]")) {
-      if (field.value && (field.checked || !/checkbox|radio/.test(field.type))) query.append(field.name, field.value);
+    for (const one of new Set([form, document.forms.fit ?? form])) {
+      for (const [name, value] of filled(one)) if (!/^(formula|domain)/.test(name)) query.append(name, value);
     }
     say(place, `Reading ${file.name}…`, "notice");
     const reply = await call(`/ui/datasets?${query}`, { method: "POST", body: file });

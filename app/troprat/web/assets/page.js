@@ -1,6 +1,6 @@
 // Forms go to the service as they are, which reads their numbers and words its answers.
 
-import { follow } from "./fields.js";
+import { follow, remember } from "./fields.js";
 import { forgetFiles, rereadFiles, takeFiles } from "./files.js";
 import { call, clear, say, send, show } from "./replies.js";
 
@@ -51,6 +51,15 @@ document.addEventListener("input", ({ target: { form } }) => {
   follow(form);
   // An answer must not stand beside other entries than its own.
   if (form.id === "predict" || form.id === "naming") clear(form);
+});
+
+document.addEventListener("change", ({ target: { form } }) => form && remember(form));
+
+document.addEventListener("click", ({ target }) => {
+  if (!target.matches("[data-untick]")) return;
+  for (const box of target.form.querySelectorAll("[name=features]")) box.checked = false;
+  follow(target.form);
+  remember(target.form);
 });
 
 document.addEventListener("click", async ({ target }) => {

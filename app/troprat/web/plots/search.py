@@ -53,7 +53,10 @@ def sizes(figure: Figure, scene: Scene) -> None:
             best = [values[known & (terms == count)].min() for count in counts]
             axes.plot(counts, best, color=colour, linewidth=0.8)
     own = stored.metrics["terms"], stored.metrics["max_error"]
-    axes.plot(*own, "o", ms=11, markerfacecolor="none", color="k", label="this model")
+    if scene.shared:  # The sizes are those of this target alone.
+        axes.axhline(own[1], color="k", linewidth=0.8, linestyle="--", label="this model")
+    else:
+        axes.plot(*own, "o", ms=11, markerfacecolor="none", color="k", label="this model")
     _count_axis(axes, "terms", logarithmic=terms.max(initial=0) > 30)
     _error_axis(axes, np.concatenate([error, unseen, own[1:]]), stored)
     canvas.legend(figure, axes)
