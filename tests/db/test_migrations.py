@@ -77,3 +77,15 @@ def test_a_database_from_a_newer_release_is_refused(launcher, wave):
     for command in (["migrate"], ["worker"], ["serve", "--port", "0"]):
         refused = run(launcher, *TROPRAT, *command)
         assert (refused.returncode, "schema 9999, from a newer" in refused.stderr) == (1, True)
+
+
+def test_an_older_model_learns_its_dates_from_its_dataset(launcher):
+    server = launcher.serve()
+    text = "day,x,y\n2024-01-01,1,2\n2024-01-02,3,3\n2024-01-04,2,5\n"
+    dataset = server.api.ok("POST", "/datasets", content=text)["id"]
+    ids = [server.api.fit(dataset, features=[name], degree=1)["id"] for name in ("day", "x")]
+    server.stop()
+    launcher.sql("ALTER TABLE models DROP COLUMN dates")
+    launcher.sql("UPDATE alembic_version SET version_num = '0008'")
+    api = launcher.serve(workers=0).api
+    assert [api.ok("GET", f"/models/{id}")["dates"] for id in ids] == [["day"], []]
