@@ -141,6 +141,24 @@ def test_linopy_commits_units():
     assert on.solution.round().values.tolist() == [[0, 0], [1, 0], [1, 1]]
 
 
+@pytest.mark.parametrize("most", [0, 0.5])
+def test_a_unit_whose_bounds_fall_short_of_the_domain_stays_off(most):
+    problem = pyo.ConcreteModel()
+    problem.b, problem.on = pyo.Var(bounds=(0, most)), pyo.Var(domain=pyo.Binary)
+    y = in_pyomo.add(problem, PRODUCT, [2, problem.b], on=problem.on)["ab"]
+    assert least(problem, -y - problem.on) == pytest.approx(0, abs=1e-6)
+    with pytest.raises(InvalidInput, match="'a' is 0, outside"):
+        in_pyomo.add(problem, PRODUCT, [0, problem.b], on=problem.on)
+
+    problem = linopy.Model()
+    on = problem.add_variables(coords=[HOURS], binary=True)
+    b = problem.add_variables(0, pd.Series([3, most, 2], HOURS))
+    y = in_linopy.add(problem, PRODUCT, [2, b], on=on)["ab"]
+    assert solve(problem, -y.sum() - on.sum()) == pytest.approx(-7 - 0 - 5)
+    with pytest.raises(InvalidInput, match="'a' is 0, outside"):
+        in_linopy.add(problem, PRODUCT, [0, b], on=on)
+
+
 def test_places_share_the_knots_of_an_input_that_they_have_in_common():
     problem = pyo.ConcreteModel()
     problem.a, problem.b = pyo.Var(), pyo.Var(range(3))

@@ -22,6 +22,10 @@ class _Affine(NamedTuple):
     matrix: Any
     constants: Any
 
+    @property
+    def varies(self) -> Any:
+        return np.diff(self.matrix.indptr) > 0
+
 
 def add(
     block: linopy.Model,
@@ -42,9 +46,13 @@ def add(
     given = [*placing.in_order(inputs), *[on] * (on is not None)]
     expressions, shape = _broadcast(block, given)
     theirs = [_affine(block, expression) for expression in expressions]
-    bounds = np.array([_bounds(block, one) for one in theirs[: len(placing.features)]])
-    formulated = cache(lambda low, high: placing.formulated(low, high, relation, on is not None))
-    each = [formulated(*map(tuple, ends)) for ends in bounds.transpose(2, 1, 0)]
+    facts = [[*_bounds(block, one), one.varies] for one in theirs[: len(placing.features)]]
+
+    @cache
+    def formulated(low: Any, high: Any, varies: Any) -> Formulation:
+        return placing.formulated(low, high, relation, None if on is None else varies)
+
+    each = [formulated(*map(tuple, own)) for own in np.transpose(facts, (2, 1, 0))]
 
     name = next(name for name in map("troprat_{}".format, count()) if name not in block.constraints)
     coords = {dim: shape.get_index(dim) for dim in shape.dims}
@@ -115,7 +123,7 @@ def _columns(
     own, parts = stand_ins == np.arange(starts[-1]), []
     for at, (place, expression) in enumerate(zip(places, theirs, strict=True)):
         # A number keeps the program's own column, which the switch may send to 0.
-        kept = (np.diff(expression.matrix.indptr) > 0) | (at >= len(each[0].inputs))
+        kept = expression.varies | (at >= len(each[0].inputs))
         own[place[kept]] = False
         parts.append((place[kept], expression.matrix[kept], expression.constants[kept]))
     for kind, which in (("weights", own & ~binary), ("choices", own & binary)):

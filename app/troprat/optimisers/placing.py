@@ -65,23 +65,28 @@ class Placing:
         return given
 
     def formulated(
-        self, low: ArrayLike, high: ArrayLike, relation: Relations, switched: bool
+        self, low: ArrayLike, high: ArrayLike, relation: Relations, switched: ArrayLike | None
     ) -> solver.Formulation:
-        """For inputs within these bounds, which may be infinite."""
+        """For inputs within these bounds, which may be infinite.
+
+        If there is a switch, `switched` marks the inputs that it sends to 0.
+        """
         each: Any = relation
         if isinstance(relation, Mapping):
             if not set(relation) <= set(self.targets):
                 raise InvalidInput(f"`relation` may name only {_listed(self.targets)}")
             each = [relation.get(target, "equal") for target in self.targets]
         bounds = Domain(*np.array([low, high], float))
-        stuck = switched & (bounds.min < bounds.max) & ((bounds.min > 0) | (bounds.max < 0))
-        if stuck.any():
+        sent, may_be_0 = np.array(switched, bool), (bounds.min <= 0) & (bounds.max >= 0)
+        if (stuck := sent & (bounds.min < bounds.max) & ~may_be_0).any():
             name = self.features[int(stuck.argmax())]
             raise InvalidInput(
                 f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Let it reach"
                 " 0: the model holds it to its own range while it is on."
             )
-        return solver.formulate(self.model, self._box(bounds), each, switched)
+        if self.domain:  # Bounds that fall short of the domain then keep the switch off.
+            bounds = Domain(*np.where(sent & may_be_0, np.clip(bounds, *self.domain), bounds))
+        return solver.formulate(self.model, self._box(bounds), each, switched is not None)
 
     def _box(self, bounds: Domain) -> Domain:
         domain = self.domain or bounds

@@ -60,7 +60,8 @@ def add(
     placing = Placing.of(model)
     given = placing.in_order(inputs)
     low, high = np.transpose(list(map(_bounds, placing.features, given)))
-    found = placing.formulated(low, high, relation, on is not None)
+    switched = None if on is None else [not is_constant(one) for one in given]
+    found = placing.formulated(low, high, relation, switched)
     program, placed = found.program, _PLACED.setdefault(block, _Placed(count(), {}))
     theirs = {at: one for at, one in zip(found.inputs, given, strict=True) if not is_constant(one)}
     theirs |= {} if found.switch is None else {found.switch: on}
