@@ -29,6 +29,8 @@ def test_each_point_is_fitted_and_validation_picks_the_best(api):
             troprat_solver.fit(x, y, degree=degree, scale=scale).metrics
         )
         assert api.ok("GET", f"/jobs/{result['job_id']}")["model_id"] == result["model_id"]
+        model = api.ok("GET", f"/models/{result['model_id']}")
+        assert (result["size"], result["stop_reason"]) == (model["size"], model["stop_reason"])
     assert (plain["status"], plain["progress"]["succeeded"]) == ("succeeded", 6)
 
     for sweep, error in ((plain, "max_error"), (validated, "validation_max_error")):

@@ -28,6 +28,8 @@ Options = dict[str, Any]
 class Outcome(NamedTuple):
     job: Job
     metrics: dict[str, Any] | None  # None until there is a model, and once it is deleted.
+    size: dict[str, Any] | None = None
+    stop_reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class State:
     @property
     def best_model_id(self) -> str | None:
         """The best so far. Among errors equal but for rounding, the fewest terms win."""
-        fitted = [(job.model_id, metrics) for job, metrics in self.outcomes if metrics]
+        fitted = [(one.job.model_id, one.metrics) for one in self.outcomes if one.metrics]
         if not fitted:
             return None
         validated = all(metrics["validation_max_error"] is not None for _, metrics in fitted)
@@ -146,7 +148,7 @@ def _is_active(session: Session, sweep: Sweep) -> bool:
 
 def _state(session: Session, sweep: Sweep, with_exponents: bool = False) -> State:
     query = (
-        select(Job, StoredModel.metrics)
+        select(Job, StoredModel.metrics, StoredModel.size, StoredModel.stop_reason)
         .outerjoin(StoredModel, StoredModel.id == Job.model_id)
         .where(Job.sweep_id == sweep.id)
         .order_by(Job.sweep_position)

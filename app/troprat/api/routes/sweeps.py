@@ -37,8 +37,10 @@ def _whole(state: sweeps.State) -> Sweep:
             "error": job.error,
             "model_id": job.model_id if metrics else None,
             "metrics": metrics,
+            "size": size,
+            "stop_reason": stop_reason,
         }
-        for job, metrics in state.outcomes
+        for job, metrics, size, stop_reason in state.outcomes
     ]
     return Sweep.model_validate(_summary(state) | {"results": results})
 

@@ -5,9 +5,10 @@ from pydantic import ConfigDict, Field, field_validator
 
 from troprat.api.schemas.common import Reply
 from troprat.api.schemas.jobs import JobOptions
-from troprat.api.schemas.models import Metrics
+from troprat.api.schemas.models import Metrics, ModelSize
 from troprat.db.tables import Status
 from troprat.errors import quoted
+from troprat_solver import StopReason
 
 # Errors can be compared only on one target and one set of rows.
 _AXES = [name for name in JobOptions.model_fields if name not in ("target", "validation")]
@@ -64,6 +65,8 @@ class SweepResult(Reply):
     error: str | None
     model_id: str | None
     metrics: Metrics | None
+    size: ModelSize | None
+    stop_reason: StopReason | None
 
 
 class SweepSummary(Reply):
