@@ -203,6 +203,9 @@ def _split(
         raise InvalidInput(
             f"A `validation` fraction of {fraction} leaves none of {rows} rows to fit"
         )
-    held = np.zeros(rows, bool)
-    held[np.random.default_rng(options.seed).permutation(rows)[:count]] = True
+    held, order = np.zeros(rows, bool), np.random.default_rng(options.seed).permutation(rows)
+    if options.shaped_by:  # A shape holds on the range of the fitted rows, so the ends stay.
+        ends = np.isin(order, [data.x.argmin(axis=0), data.x.argmax(axis=0)])
+        order = order[ends.argsort(kind="stable")]
+    held[order[:count]] = True
     return data.subset(~held), data.subset(held), held

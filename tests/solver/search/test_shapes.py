@@ -224,3 +224,12 @@ def test_each_target_has_its_own_pins_and_bounds():
 def test_a_shape_that_cannot_be_is_refused(options, message):
     with pytest.raises(InvalidInput, match=message):
         fit([0, 1, 2, 3], [0, 1, 4, 9], **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_end_rows_can_be_pinned_whatever_is_held_out(seed):
+    x = np.linspace(0, 3, 12)
+    options = {"through": [{"x": 0, "y": 0}, {"x": 3, "y": 9}]}
+    result = fit(x, x**2, validation=0.5, seed=seed, **options)
+    assert result.report.held_out.rows == 6
+    check_shape(result, options)
