@@ -233,7 +233,9 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, relative)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
-        yield "On new rows", error(unseen, relative), "the worst on held-out rows"
+        between = unseen > (report.get("held_out") or {}).get("max_error", unseen)
+        where = "expected between the map's levels" if between else "on held-out rows"
+        yield "On new rows", error(unseen, relative), f"the worst {where}"
     if metrics["rmse"] is not None:
         yield "Typical error", error(metrics["rmse"], relative), "root mean square"
     if least := metrics["lower_bound"]:

@@ -61,6 +61,8 @@ A search also calls it several times a second in between, each time with a `Prog
 class Metrics:
     """Errors measured on the returned model, unless `report.held_out.refitted` says otherwise.
 
+    For a table on a full grid, the validation errors may be those to expect between its levels.
+
     No model with the same W and scale has a worst error below `lower_bound` on the training rows.
     It says nothing of other rows, exponents or scales. A polynomial fit has none, and an `auto`
     fit has only the floor that repeated inputs impose.

@@ -7,7 +7,7 @@ from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.task import AutoTask, Problem
-from troprat_solver.report import Findings, Report
+from troprat_solver.report import Errors, Findings, Report
 from troprat_solver.result import StopReason
 
 FAR_ABOVE = 3  # Times the training error.
@@ -110,7 +110,8 @@ def on_search(
     return warnings + unseen
 
 
-def on_levels(error: float, report: Report) -> list[str]:
+def on_levels(between: Errors | None, report: Report) -> list[str]:
+    error = between.max_error if between else 0.0
     if not report.held_out or error <= FAR_ABOVE * report.held_out.max_error:
         return []
     return [

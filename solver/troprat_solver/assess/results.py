@@ -1,5 +1,6 @@
 """From what a method found to a fit's result: on its side, measured, and with its warnings."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -21,7 +22,7 @@ from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
-from troprat_solver.report import Guarantee, Report, SearchSummary
+from troprat_solver.report import Errors, Guarantee, HeldOut, Report, SearchSummary
 from troprat_solver.result import M, Metrics, Result, Solution, Step, Unseen
 
 LARGE = 10**9  # Rows × exponents.
@@ -61,7 +62,7 @@ class Search(NamedTuple):
     summary: SearchSummary
     obstacle: str  # To a tolerance.
     verdict: Verdict | None
-    between_levels: float  # The error between the inputs' levels.
+    between_levels: Errors | None  # Between the inputs' levels.
     unseen: Unseen | None
     set_aside: list[int]
 
@@ -96,13 +97,26 @@ def of_search(
         warnings += guarantee.on_between_rows(between, task, labels) if met else []
 
     bound = min(report.floor.error, report.max_error) if report.floor else None
-    held = report.held_out
-    held_out = (held.max_error, held.rmse) if held else (None, None)
+    held_out = _on_new_rows(task, report.held_out, search.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
     history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
     known = support.with_noise(support.of_rows(task), task, search.unseen, any(model.links))
     rest = stop_reason, warnings, report, report.guarantee
     return Result(model, domain, metrics, history, *rest, support=known)
+
+
+def _on_new_rows(
+    task: AutoTask, held: HeldOut | None, between: Errors | None
+) -> tuple[float, float] | tuple[None, None]:
+    """A full grid has a row at every node, so new ones lie between its levels."""
+    if held is None:
+        return None, None
+    plain = held.source != "given" and task.train.scale is None and not task.options.categories
+    if plain and between and between.max_error > held.max_error:
+        levels = (len(np.unique(column)) for column in task.train.x.T)
+        if math.prod(levels) == len(task.train.y):
+            return between.max_error, max(between.rmse, held.rmse)
+    return held.max_error, held.rmse
 
 
 def _report(

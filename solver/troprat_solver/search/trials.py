@@ -12,7 +12,7 @@ from troprat_solver.model import Domain, PiecewiseLinear, Rational
 from troprat_solver.model.joining import aligned, joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.verify import Verdict
-from troprat_solver.report import Kind, SearchSummary, Size, SizeBound
+from troprat_solver.report import Errors, Kind, SearchSummary, Size, SizeBound
 from troprat_solver.result import Unseen
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan
@@ -91,7 +91,7 @@ class Outcome(NamedTuple):
     rank: Rank
     obstacle: str = ""  # Why a tolerance is not met, should it turn out not to be.
     verdict: Verdict | None = None  # If the search was on a whole domain.
-    between_levels: float = 0.0  # An estimate of the error there, if held-out rows cannot see it.
+    between_levels: Errors | None = None  # An estimate, if held-out rows cannot see those.
     unseen: Unseen | None = None
 
 

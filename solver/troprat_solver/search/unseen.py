@@ -9,7 +9,7 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.model import Domain
 from troprat_solver.monitor import Monitor
-from troprat_solver.report import Basis, Kind, SearchSummary
+from troprat_solver.report import Basis, Errors, Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan, plane_errors
 from troprat_solver.search.frame import Frame
@@ -177,7 +177,7 @@ class ModelSelection(Search):
     def _constant(self) -> bool:
         return not np.ptp(self.train.z)
 
-    def _between_levels(self, best: Trial) -> float:
+    def _between_levels(self, best: Trial) -> Errors | None:
         """How far a table gets from its teacher. Held-out rows on its knots do not show that."""
         if best.size.kind == "table":
             with self.monitor.aside("held_out", 1.0):
@@ -185,8 +185,8 @@ class ModelSelection(Search):
                 points = self.monitor.run(
                     partial(labelled, teacher, self.rows, effort.PROBES, self.goal.random(21))
                 )
-                return points.worst(best.function)
-        return 0.0
+                return Errors.of(points.errors(best.function))
+        return None
 
     def _score(self, trial: Trial) -> float:
         return self.score(trial.error, trial.terms)

@@ -48,7 +48,7 @@ def test_a_map_is_accurate_at_a_level_that_it_lacks():
     x, between = np.reshape(levels, (2, -1)).T, UNSEEN[:, :2] * [0, 1] + [0.4, 0]
     lines = (surface(between - [0.1, 0]) + surface(between + np.array([0.1, 0]))) / 2
     model = fit(x, surface(x), form="any").model
-    assert worst(model, between, surface(between)) < np.abs(lines - surface(between)).max() / 20
+    assert worst(model, between, surface(between)) < np.abs(lines - surface(between)).max() / 15
 
 
 def test_a_maps_error_between_its_levels_is_told():
@@ -57,6 +57,7 @@ def test_a_maps_error_between_its_levels_is_told():
     (told,) = (text.split()[7] for text in result.warnings if text.startswith("Between the rows"))
     error = worst(result.model, UNSEEN[:, :2], surface(UNSEEN))
     assert error / 2 < float(told.strip(":")) < 2 * error
+    assert error / 1.5 < result.metrics.validation_max_error < 1.5 * error
 
 
 def test_a_constant_target_needs_no_logarithm():

@@ -27,7 +27,9 @@ class Metrics(Reply):
     rmse: float | None
     lower_bound: float | None = Field(description=_BOUND)
     terms: int = Field(description="The finite entries of p and q, and the nodes of any tables.")
-    validation_max_error: float | None = Field(description="On held-out rows.")
+    validation_max_error: float | None = Field(
+        description="On held-out rows or, if that is more, between a full grid's levels."
+    )
     validation_rmse: float | None
 
 
