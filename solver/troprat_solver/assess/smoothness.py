@@ -56,7 +56,7 @@ class Curve(NamedTuple):
         places = between if self.places[0] == x[0, 0] else np.log(between)
         near = (gaps - 1).clip(0, count - 4)[:, None] + np.arange(4)
         smooth = np.array([_cubic(self.places[near], y[near], one) for one in places])
-        own = np.abs(model.predict(between.ravel()).reshape(between.shape) - smooth).max(axis=0)
+        own = np.abs(model.interpolate(between.ravel()).reshape(between.shape) - smooth).max(axis=0)
         doubt = np.abs(self.misses[gaps.clip(1)] * (gaps.clip(1) < count - 1))
         errors = (own + doubt) / np.minimum(unit[:-1], unit[1:])
         if not errors.max() < found.max_error:

@@ -14,4 +14,4 @@ def breakpoints(subject: Exportable) -> tuple[Floats, Floats]:
             " The other formats take any number."
         )
     x = knots(subject.model, subject.box("for the ends of its table"))
-    return x, subject.model.predict(x)
+    return x, subject.model.interpolate(x)

@@ -43,7 +43,7 @@ def in_dtype(
 
     x = _points(subject)
     x = np.concatenate([x, _past_borders(subject.model.output(0), x[-len(x) // 16 :])])
-    y = subject.model.predict(x)
+    y = subject.model.interpolate(x)
     with np.errstate(all="ignore"):
         forms = subject.model, _levelled(subject.model, subject.middle)
         built = [build(model, dtype) for model in forms]
@@ -86,12 +86,12 @@ def _past_borders(model: PiecewiseLinear, starts: Floats) -> Floats:
 
     A steep region is often too narrow for random points to find.
     """
-    ways, heights = np.roll(starts, 1, axis=0) - starts, model.predict(starts)
+    ways, heights = np.roll(starts, 1, axis=0) - starts, model.interpolate(starts)
     rises, noise = (model.gradient(starts) * ways).sum(axis=1), 1e-9 * np.ptp(heights)
     inside = np.zeros(len(starts))
     for step in 0.5 ** np.arange(1, 33):
         trial = inside + step
-        found = model.predict(starts + trial[:, None] * ways)
+        found = model.interpolate(starts + trial[:, None] * ways)
         inside = np.where(np.abs(found - heights - trial * rises) <= noise, trial, inside)
     beyond = 0.5 ** np.random.default_rng(1).uniform(6, 30, (8, len(starts)))
     return np.concatenate(starts + np.minimum(inside + beyond, 1)[..., None] * ways)
@@ -102,7 +102,7 @@ def _worst(subject: Exportable, evaluator: Evaluator, x: Floats, y: Floats) -> f
     misses = _misses(subject, evaluator, x, y)
     worst = x[np.argsort(misses)[-32:]]
     near = 0.98 * worst[np.arange(len(x)) % len(worst)] + 0.02 * x
-    closer = _misses(subject, evaluator, near, subject.model.predict(near))
+    closer = _misses(subject, evaluator, near, subject.model.interpolate(near))
     return float(max(misses.max(), closer.max()))
 
 

@@ -58,8 +58,16 @@ class PiecewiseLinear:
     def predict(self, x: ArrayLike) -> Floats:
         """f at each row of x, or rows × targets if there are several.
 
-        A flat list will do for a model of one feature.
+        A flat list will do for a model of one feature. A category must be at one of its levels.
         """
+        y = self.interpolate(x)
+        for at, warp in enumerate(self.warps):
+            if isinstance(warp, Levels):
+                warp.check(arrays.matrix(x, "x", self.features)[:, at], at)
+        return y
+
+    def interpolate(self, x: ArrayLike) -> Floats:
+        """As `predict`, but it passes straight between a category's levels, as the exports do."""
         return self._by_target(through(self.links, self.sums(self.inputs(x))))
 
     def gradient(self, x: ArrayLike) -> Floats:

@@ -21,7 +21,7 @@ def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredMode
         )
     if domain is None or not domain.radius[0]:
         raise InvalidInput("This model needs a `domain` of some width, to be inverted on.")
-    y = model.predict(x := knots(model, domain))
+    y = model.interpolate(x := knots(model, domain))
     sign, rounding = 1 if y[-1] >= y[0] else -1, FLAT * np.abs(y).max()
     apart = np.append(True, np.diff(x) > 1e-12 * domain.radius[0])  # A sliver is no stretch.
     x, y = x[apart], y[apart]

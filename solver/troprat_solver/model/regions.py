@@ -78,6 +78,9 @@ def _segments(model: PiecewiseLinear, domain: Domain) -> int | None:
         return None
     if isinstance(model, Model) or len(x) < 3:
         return max(len(x) - 1, 1)
-    y, share = model.predict(x).reshape(len(x), -1), (np.diff(x[:-1]) / (x[2:] - x[:-2]))[:, None]
+    y, share = (
+        model.interpolate(x).reshape(len(x), -1),
+        (np.diff(x[:-1]) / (x[2:] - x[:-2]))[:, None],
+    )
     bends = np.abs(y[:-2] * (1 - share) + y[2:] * share - y[1:-1]) > 1e-13 * np.abs(y).max(axis=0)
     return 1 + int(bends.any(axis=1).sum())

@@ -76,6 +76,8 @@ class Model(PiecewiseLinear):
         p, q = self.parts(x)
         return p - q
 
+    interpolate = predict
+
     def about(self, origin: Floats) -> Rational:
         """Its one factor, as a function of x − origin."""
         return cast(Rational, self.centred(origin).factors[0])

@@ -179,6 +179,14 @@ class Table:
 class Levels(Table):
     """A category's warp. Its knots are the levels, and its values need not rise."""
 
+    def check(self, column: Floats, feature: int) -> None:
+        (levels,) = self.knots
+        if (unknown := levels.take(levels.searchsorted(column), mode="clip") != column).any():
+            raise InvalidInput(
+                f"x[{unknown.argmax()}] has feature {feature} = {column[unknown.argmax()]:.15g}, a"
+                f" level that the model lacks. It has {', '.join(map('{:.15g}'.format, levels))}."
+            )
+
 
 def crossings(x: Floats, y: Floats, levels: Floats) -> Floats:
     """Where the straight lines through the points (x, y) pass any of the rising `levels`."""

@@ -146,6 +146,14 @@ def test_levels_get_their_own_slopes_and_rare_ones_are_pulled_in():
     assert 0 < result.model.predict([[0, 20]])[0] < 0.8
 
 
+@pytest.mark.parametrize("level", [-1, 3, 9])
+def test_a_level_that_the_model_lacks_is_refused(level):
+    x = np.c_[RANDOM(0).random(30), np.repeat([0, 2, 5], 10)]
+    model = fit(x, x.sum(axis=1), categories=[1], max_error=0.1).model
+    with pytest.raises(InvalidInput, match=rf"x\[1\] has feature 1 = {level}, .* It has 0, 2, 5\."):
+        model.predict([[0.5, 2], [0.5, level]])
+
+
 def test_levels_that_differ_only_in_their_curves_or_together_are_told_apart():
     x, level = np.tile(np.linspace(-1, 1, 30), 2), np.repeat([0, 1], 30)
     y = np.cos(2 * np.pi * x) * (2 * level - 1)

@@ -89,7 +89,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     model, stored, narrow = scene.model, scene.stored, canvas.is_narrow(figure)
     stride = int(np.clip(math.sqrt(_GRID_WORK / model.terms) // 60, 1, 4))
     a, b = np.meshgrid(*np.linspace(*box, 60 * stride + 1).T)
-    f = model.predict(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
+    f = model.interpolate(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
     (first, second), target = map(canvas.label, stored.features), canvas.label(scene.target)
     canvas.heighten(figure, 1.9 if narrow else 0.95)
     left, right = figure.subfigures(*((2, 1) if narrow else (1, 2)), squeeze=False).flat
@@ -163,7 +163,7 @@ def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
     for at, axes in enumerate(canvas.panels(figure, shown, 0.55)):
         x = np.tile(middle, (200, 1))
         x[:, at] = np.linspace(box.min[at], box.max[at], len(x))
-        axes.plot(x[:, at], f := scene.model.predict(x), color=canvas.MODEL)
+        axes.plot(x[:, at], f := scene.model.interpolate(x), color=canvas.MODEL)
         _band(axes, x[:, at], f, stored)
         axes.set_xlabel(canvas.label(stored.features[at], 22))
         axes.xaxis.set_major_locator(MaxNLocator(3))
