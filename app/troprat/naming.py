@@ -5,5 +5,6 @@ ID = r"([a-z]+)_[0-9a-f]{24}"  # It starts with its kind.
 # The options for reading a table file.
 READING = (
     "skip_rows", "delimiter", "decimal", "encoding", "sheet", "header", "names", "ignore",
-    "layout", "skip_last", "dates",
+    "layout", "skip_last", "dates", "text",
 )  # fmt: skip
+COLUMN_LISTS = "ignore", "text"  # Those of them that name some of its columns.

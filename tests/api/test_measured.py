@@ -10,6 +10,7 @@ import pytest
 
 import troprat
 from tests.support.exports import compiled, onnx_function
+from tests.support.tables import workbook
 from troprat.optimisers.pyomo import add
 
 RANDOM = np.random.default_rng(0)
@@ -152,4 +153,29 @@ def test_a_fit_that_leaves_text_out_names_the_option(api):
 def test_a_job_that_cannot_work_is_refused_at_once(api, options, message):
     assert message in api.refused(
         422, "POST", "/jobs", json={"dataset_id": uploaded(api)} | options
+    )
+
+
+ALLOYS = {"1": 5, "01": 1, "304": 2, "316L": 3, "Ti": 4}
+
+
+def test_labels_that_look_like_numbers_are_read_as_text(api):
+    rows = [(alloy, t, level + t) for alloy, level in ALLOYS.items() for t in range(8)]
+    content = pd.DataFrame(rows, columns=["alloy", "t", "y"]).to_csv(index=False)
+    assert "name it in `text`" in api.refused(422, "POST", "/datasets", content=content)
+    dataset = api.ok("POST", "/datasets?text=alloy", content=content)
+    assert dataset["categories"][0]["levels"] == sorted(ALLOYS)
+    id = api.fit(dataset["id"], categories=["alloy"], max_error=0.01)["id"]
+
+    array, path = io.BytesIO(), f"/models/{id}/predict"
+    np.save(array, [[0, 0], [0, 2]])
+    for request, expected in (
+        ({"json": {"x": [[0, "01"], [0, 1], [0, 304.0], [0, "Ti"]]}}, [1, 5, 2, 4]),
+        ({"content": "t,alloy\n0,01\n0,1\n0,304\n"}, [1, 5, 2]),
+        ({"content": workbook(Data=[["t", "alloy"], [0, 304], [0, "316L"], [0, 1]])}, [2, 3, 5]),
+        ({"content": array.getvalue()}, [1, 2]),
+    ):
+        assert api.ok("POST", path, **request)["y"] == pytest.approx(expected, abs=0.02)
+    assert "'2', a level that the model lacks" in api.refused(
+        422, "POST", path, json={"x": [[0, 2]]}
     )

@@ -1,5 +1,6 @@
 import csv
 import io
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -85,7 +86,10 @@ def test_the_reading_and_the_warnings_say_what_was_done():
         "left_out": ["1", "part"],
         "layout": "rows",
         "skip_last": 0,
+        "titles": ["1", "part", "°C", "day"],
+        "given": ANY,
     }
+    assert not any(table.reading.given.values())
     said = ["`encoding`", "'Title'", "as units", "text: 'part'", "row index", "'1.234,5' as 1234.5"]
     assert all(words in warning for words, warning in zip(said, table.warnings, strict=True))
     assert read(CLEAN).warnings == []

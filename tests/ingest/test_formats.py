@@ -328,3 +328,14 @@ def test_records_in_many_batches(monkeypatch, kind):
     assert read(data.replace(b'"c": 3', b'"d": 3')).columns[3][60] == 3
     with pytest.raises(Invalid, match=r"(Line 61|Row 60 .*), column 'c'"):
         read(data.replace(b'"c": 3', b'"c": true'))
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_column_of_numbers_is_kept_as_text_if_that_is_asked(format):
+    data = FORMATS[format](["x", "grade", "y"], [[1, 316, 2], [2, 8.8, 3], [3, 316, 5]])
+    table = read(data, text=["2"])
+    ((_, levels, codes),) = table.categories
+    assert (levels, codes.tolist()) == (["316", "8.8"], [0, 1, 0])
+    assert cells(table) == [[1, 2], [2, 3], [3, 5]]
+    with pytest.raises(Invalid, match="text: there is no column 'kind'"):
+        read(data, text=["kind"])

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 import typer
 
 from troprat import wording
-from troprat.naming import ALIAS, READING
+from troprat.naming import ALIAS, COLUMN_LISTS, READING
 
 if TYPE_CHECKING:
     from troprat.client import Client, Model
@@ -50,13 +50,16 @@ Dates = Annotated[
 ]
 Names = Annotated[str | None, typer.Option(help="File: names for its columns, with commas.")]
 Ignore = Annotated[list[str] | None, typer.Option(help="File: a column to leave out. Repeatable.")]
+Text = Annotated[
+    list[str] | None, typer.Option(help="File: a column of labels such as 304, 316L. Repeatable.")
+]
 
 
 def reading(context: typer.Context) -> dict[str, Any]:
     """The options above, as the client takes them."""
     given = context.params
-    lists = {"names": split(given["names"]), "ignore": list(given["ignore"] or ()) or None}
-    return {name: given[name] for name in READING} | lists
+    lists = {name: list(given.get(name) or ()) or None for name in COLUMN_LISTS}
+    return {name: given.get(name) for name in READING} | lists | {"names": split(given["names"])}
 
 
 def split(names: str | None) -> list[str] | None:

@@ -53,6 +53,7 @@ def fit(
     layout: common.Layout = None,
     skip_last: common.SkipLast = None,
     dates: common.Dates = None,
+    text: common.Text = None,
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,

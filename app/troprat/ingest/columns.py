@@ -12,6 +12,7 @@ from troprat.ingest.options import Decimal, Options
 from troprat.ingest.raw import UNCALCULATED, UNREAD, Cells, RawTable
 from troprat.ingest.table import Category, Table
 from troprat.ingest.values import Parsed
+from troprat.naming import COLUMN_LISTS
 
 MOST_LEVELS = 200  # Of a column of text that is kept as a category.
 
@@ -28,20 +29,21 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
         )
     labels = names.told_apart(raw.labels or [""] * len(raw.columns))
     titles = raw.reading.titles = [label or str(at + 1) for at, label in enumerate(labels)]
-    chosen = _not_ignored(raw, titles, options.ignore)
+    ignored, words = (_named(raw, option, getattr(options, option)) for option in COLUMN_LISTS)
+    words = words - ignored if features is None else set()  # A model knows its categories.
+    chosen = sorted({*range(len(titles))} - ignored - words)
+    raw.reading.left_out += [titles[at] for at in sorted(ignored)]
     if by_name := features is not None and raw.labels is not None:
         found = names.match(features or (), [(raw.labels or ())[at] for at in chosen], "The table")
         chosen = [chosen[at] for at in found]
     for at, name in zip(chosen, features or (), strict=False):
         if name in options.levels and len(chosen) == len(features or ()):
-            raw.columns[at] = levels.in_column(
-                raw.columns[at], name, options.levels[name], raw.place
-            )
+            raw.columns[at] = levels.in_column(raw, at, name, options.levels[name])
 
     parsed, decimal = _down_to_its_end(raw, chosen, options, features is None)
-    categories = [] if by_name else _leave_out(raw, parsed, labels, titles)
+    categories = [] if by_name else _leave_out(raw, parsed, words, labels)
     if faults := [(p.first_bad, at) for at, p in parsed.items() if p.first_bad is not None]:
-        raise Invalid(_bad_cell(raw, *min(faults), titles, decimal))
+        raise Invalid(_bad_cell(raw, *min(faults), decimal))
     _tell_guesses(raw, parsed, options)
     if is_map:
         return maps.table(raw, parsed, options, decimal)
@@ -56,18 +58,18 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
     return Table(final, [p.values for p in parsed.values()], raw.warnings, raw.reading, categories)
 
 
-def _not_ignored(raw: RawTable, titles: list[str], ignore: Sequence[str | int]) -> list[int]:
+def _named(raw: RawTable, option: str, given: Sequence[str | int]) -> set[int]:
     """A column goes by its name, or else by its position from 1."""
+    titles = raw.reading.titles
     known = {*titles, *(raw.labels or ())}
     own = [
         {at, title, (raw.labels or titles)[at], *{str(at + 1)} - known}
         for at, title in enumerate(titles)
     ]
-    if unknown := [str(name) for name in ignore if not any(name in one for one in own)]:
-        raise Invalid(f"ignore: there is no column {listed(unknown)}. There are {listed(titles)}.")
-    ignored = raw.reading.given["ignore"] = [at for at, one in enumerate(own) if one & {*ignore}]
-    raw.reading.left_out += [titles[at] for at in ignored]
-    return [at for at, one in enumerate(own) if not one & {*ignore}]
+    if absent := [str(name) for name in given if not any(name in one for one in own)]:
+        raise Invalid(f"{option}: there is no column {listed(absent)}. There are {listed(titles)}.")
+    found = raw.reading.given[option] = [at for at, one in enumerate(own) if one & {*given}]
+    return set(found)
 
 
 def _down_to_its_end(
@@ -101,14 +103,15 @@ def _down_to_its_end(
 
 
 def _leave_out(
-    raw: RawTable, parsed: dict[int, Parsed], labels: list[str], titles: list[str]
+    raw: RawTable, parsed: dict[int, Parsed], as_text: set[int], labels: list[str]
 ) -> list[Category]:
     """Columns of words, which are returned if they have few, empty ones, and a saved row index."""
-    words = [at for at, column in parsed.items() if column.textual]
+    titles = raw.reading.titles
+    words = sorted(as_text | {at for at, column in parsed.items() if column.textual})
     good = [at for at, column in parsed.items() if column.first_bad is None and len(raw)]
     blank = [at for at in good if np.isnan(parsed[at].values).all()]
     empty = [at for at in blank if labels[at] and raw.columns[at].empty]
-    for at in {*words, *empty, *(at for at in blank if not labels[at])}:
+    for at in {*words, *empty, *(at for at in blank if not labels[at])} - as_text:
         del parsed[at]
     ends = {0, len(labels) - 1} & {*parsed} if raw.labels and len(parsed) > 2 else set()
     index = [
@@ -139,11 +142,10 @@ def _is_index(column: Parsed, label: str, at: int) -> bool:
 
 
 def _category(name: str, cells: Cells) -> Category | None:
-    assert cells.text is not None
-    text = cells.text.replace("", None)
+    text = cells.as_text
     found = text.drop_nulls().unique().head(MOST_LEVELS + 1).sort()
     notes = (found.str.len_chars() > names.MAX_NAME) | (found == UNREAD)
-    if len(found) > MOST_LEVELS or notes.any():
+    if not 0 < len(found) <= MOST_LEVELS or notes.any():
         return None
     codes = text.cast(pl.Enum(found)).to_physical().cast(pl.Float64)
     return Category(name, found.to_list(), codes.to_numpy())
@@ -180,8 +182,8 @@ def _require_complete(raw: RawTable, parsed: dict[int, Parsed], features: list[s
         raise Invalid(f"{raw.place(row)} lacks a value for {quoted(name)}. A prediction needs all.")
 
 
-def _bad_cell(raw: RawTable, row: int, at: int, titles: list[str], decimal: Decimal) -> str:
-    cells = [column.shown(row)[0] for column in raw.columns]
+def _bad_cell(raw: RawTable, row: int, at: int, decimal: Decimal) -> str:
+    titles, cells = raw.reading.titles, [column.shown(row)[0] for column in raw.columns]
     cell, column = cells[at], quoted(titles[at]) if raw.labels and raw.labels[at] else titles[at]
     if cell == UNCALCULATED:
         advice = "It is a formula with no saved value. Open the workbook and save it again."
@@ -195,6 +197,7 @@ def _bad_cell(raw: RawTable, row: int, at: int, titles: list[str], decimal: Deci
         advice = "Correct it, or set `delimiter` if the file has more than one column."
     else:
         advice = "Correct it, empty the cell to mark it missing, or `ignore` the column."
+        advice += " If it holds labels, name it in `text`."
     if row >= max(len(raw) - summaries.LAST, 2):
         advice += " If the table ends above, set `skip_last`."
     elif row < 20 and at == 0 and "skip_rows" not in advice and raw.reading.skip_rows is not None:

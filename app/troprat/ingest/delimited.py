@@ -16,7 +16,7 @@ from itertools import islice
 import polars as pl
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import dialect, layout, maps, numerals, scan
+from troprat.ingest import dialect, layout, levels, maps, numerals, scan
 from troprat.ingest.bounds import Bounds, too_many
 from troprat.ingest.layout import Layout
 from troprat.ingest.options import Options
@@ -62,7 +62,9 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     if len(found.top.cells) == 1:  # There, this is a missing cell and no blank line.
         text = re.sub(rb'(?m)^""$', b"NA", text)
     body = _Body(text, delimiter, found, bounds)
-    raw = found.table("delimited", body.columns(options.decimal != ","), body.place)
+    digits_matter = options.text or any(map(levels.have_numerals, options.levels.values()))
+    columns = body.columns(may_be_typed=options.decimal != "," and not digits_matter)
+    raw = found.table("delimited", columns, body.place)
     raw.labels, raw.reading.header, raw.reading.delimiter = labels, bool(labels), delimiter
     tail = [bool(line.strip(b" ,;\t|")) for line in text[-(2**16) :].split(b"\n")[:-40:-1]]
     raw.gaps = [len(raw) - sum(tail[:at]) for at, filled in enumerate(tail) if not filled]
@@ -180,9 +182,9 @@ class _Body:
         found = next(islice(self._rows(), row, None), None)
         return f"Line {found.line}" if found else data_row(row)
 
-    def columns(self, decimal_point: bool) -> list[Cells]:
+    def columns(self, may_be_typed: bool) -> list[Cells]:
         as_text = {str(at): pl.String for at in range(len(self.layout.top.cells))}
-        parsed = self._typed() if decimal_point else None
+        parsed = self._typed() if may_be_typed else None
         if parsed is None:
             parsed = self._parsed(as_text)
         lenient = parsed is None

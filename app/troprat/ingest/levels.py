@@ -11,7 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest.raw import Cells
+from troprat.ingest import numerals
+from troprat.ingest.raw import Cells, RawTable
 
 Levels = Mapping[str, Sequence[Any]]  # By feature.
 
@@ -22,6 +23,11 @@ def by_name(categories: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 def are_text(levels: Sequence[Any]) -> bool:
     return isinstance(levels[0], str)
+
+
+def have_numerals(levels: Sequence[Any]) -> bool:
+    """Among such levels a number stands for its own digits, and only in an array for a position."""
+    return are_text(levels) and "value" in map(numerals.kind, levels)
 
 
 def numbers(levels: Sequence[Any]) -> NDArray[np.float64]:
@@ -53,19 +59,24 @@ def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_ro
     """JSON's cells, row after row, get numbers in place of their levels."""
     for name, own in levels.items():
         codes = {level: code for code, level in enumerate(own)} if are_text(own) else {}
-        for row, at in enumerate(range(features.index(name), len(cells), len(features)), first_row):
+        places = range(features.index(name), len(cells), len(features))
+        plain = [at for at in places if type(cells[at]) in (int, float)]
+        for at in plain if plain and have_numerals(own) else ():
+            cells[at] = str(cells[at]).removesuffix(".0")
+        for row, at in enumerate(places, first_row):
             if type(cell := cells[at]) is str:
                 if cell.strip() not in codes:
                     raise unknown(f"x[{row}]", name, cell, own)
                 cells[at] = codes[cell.strip()]
 
 
-def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str]) -> Cells:
+def in_column(raw: RawTable, at: int, name: str, levels: Sequence[Any]) -> Cells:
     """Likewise for a file's column."""
-    if cells.text is None or not are_text(levels):
+    cells, array = raw.columns[at], raw.reading.format == "npy"
+    if array or not (have_numerals(levels) if cells.text is None else are_text(levels)):
         return cells
-    text = cells.text.replace("", None)
+    text = cells.as_text
     codes = text.cast(pl.Enum(levels), strict=False).to_physical().cast(pl.Float64)
     for row in (codes.is_null() & text.is_not_null()).arg_true().head(1):
-        raise unknown(place(row), name, text[row], levels)
+        raise unknown(raw.place(row), name, text[row], levels)
     return Cells(codes)

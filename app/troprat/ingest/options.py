@@ -25,6 +25,7 @@ class Options:
     layout: Shape | None = None
     skip_last: int | None = None
     dates: DateOrder | None = None
+    text: Sequence[str | int] = ()  # As `ignore`.
     levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
 
 
@@ -46,4 +47,4 @@ class Reading:
     layout: Shape = "rows"
     skip_last: int = 0
     titles: list[str] = field(default_factory=list)  # Of all the file's columns.
-    given: dict[str, Any] = field(default_factory=dict)  # The options, with indices in `ignore`.
+    given: dict[str, Any] = field(default_factory=dict)  # The options, with columns as indices.

@@ -39,6 +39,14 @@ class Cells:
     def empty(self) -> bool:
         return not any(part.count() for part in self.parts)
 
+    @property
+    def as_text(self) -> pl.Series:
+        """A whole number has no decimals."""
+        parts = [] if self.text is None else [self.text.replace("", None)]
+        if self.numbers is not None:
+            parts.append(self.numbers.fill_nan(None).cast(pl.String).str.strip_suffix(".0"))
+        return pl.select(pl.coalesce(parts)).to_series()
+
     def __len__(self) -> int:
         return len(self.parts[0])
 

@@ -26,6 +26,7 @@ LABELS = {
     "sheet": "Sheet",
     "names": "Names",
     "ignore": "Ignore",
+    "text": "Read as labels",
     "target": "Target",
     "targets": "Targets",
     "features": "Inputs",

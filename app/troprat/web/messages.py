@@ -13,6 +13,7 @@ REWORDED = {
     r"Set `drop_missing` to leave such rows out": "Tick `drop_missing`",
     r"A job that uses it needs `drop_missing`": "To use it, tick `drop_missing`",
     r"or `ignore` the column": "or tick the column under `ignore`",
+    r"name it in `text`": "tick it under `text`",
     r"Set `dates` to day_first or month_first": "Choose one under `dates`",
     r"Ask for `format=sparse`": "Download `sparse`",
     r"cannot be an alias": "cannot be a name",

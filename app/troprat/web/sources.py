@@ -8,7 +8,7 @@ import numpy as np
 
 from troprat.db.tables import Dataset
 from troprat.errors import Invalid, quoted
-from troprat.naming import READING
+from troprat.naming import COLUMN_LISTS, READING
 from troprat.services import formulas
 from troprat.web.entries import Entries
 from troprat.web.spans import ANY
@@ -51,9 +51,9 @@ def _end(text: str, name: str) -> float:
 
 
 def reading(form: Entries) -> dict[str, Any]:
-    """As the upload route's parameters, but for `ignore`."""
+    """As the upload route's parameters, but for those that are `ticked`."""
     options: dict[str, Any] = {
-        name: form.text(name) or None for name in READING if name != "ignore"
+        name: form.text(name) or None for name in READING if name not in COLUMN_LISTS
     }
     options |= {name: form.count(name) for name in ("skip_rows", "skip_last")}
     return options | {"names": [line for line in form.text("names").splitlines() if line.strip()]}
@@ -63,7 +63,7 @@ def as_read(dataset: Dataset) -> Entries:
     """The form that would read it so again. Of an old dataset only the outcome is known."""
     how = dataset.reading or {}
     given = how.get("given") or {name: how.get(name) for name in READING if name != "dates"}
-    found = Entries(ignore=list(map(str, given.get("ignore") or ())))
+    found = Entries({name: list(map(str, given.get(name) or ())) for name in COLUMN_LISTS})
     for name, value in given.items():
         if name == "names" and value:
             found[name] = ["\n".join(value)]
@@ -72,5 +72,9 @@ def as_read(dataset: Dataset) -> Entries:
     return found
 
 
-def ignored(form: Entries) -> list[int]:
-    return [int(at) for at in form.get("ignore", ()) if re.fullmatch("[0-9]{1,6}", at)]
+def ticked(form: Entries) -> dict[str, Any]:
+    """The reader's options that are lists of columns, by their indices."""
+    return {
+        name: [int(at) for at in form.get(name, ()) if re.fullmatch("[0-9]{1,6}", at)]
+        for name in COLUMN_LISTS
+    }

@@ -53,7 +53,7 @@ def read_file(context: AppContext, file: files.File, request: Request) -> Respon
     form = Entries.parse(request.scope["query_string"])
     try:
         options = validate(FileOptions, sources.reading(form)).for_reader()
-        options = replace(options, ignore=sources.ignored(form))
+        options = replace(options, **sources.ticked(form))
         dataset = store(context, file, options, form.text("name")[:200] or None)
     except Invalid as error:
         titles = error.titles if isinstance(error, Unreadable) else ()

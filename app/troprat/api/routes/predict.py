@@ -19,6 +19,7 @@ from troprat.api.serving import QUICK_BYTES, with_model
 from troprat.api.wire import array_reply, parse, validate
 from troprat.ingest import csv_writer, reader
 from troprat.ingest.nested import Floats
+from troprat.naming import COLUMN_LISTS
 from troprat.services import prediction
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
@@ -68,7 +69,7 @@ async def predict_rows(
     context: Context = request.app.state.context
     if request.scope["query_string"]:
         given = request.query_params
-        lists = {name: given.getlist(name) for name in ("names", "ignore")}
+        lists = {name: given.getlist(name) for name in ("names", *COLUMN_LISTS)}
         query = validate(PredictOptions, {**given, **lists})
     write = _WRITERS[_accepted(request.headers.get("accept") or JSON)]
     async with files.received(request) as file:

@@ -42,6 +42,9 @@ class FileOptions(Parameters):
         None, ge=0, lt=2**31, description="Rows to leave out at the end, not counting blank ones."
     )
     dates: DateOrder | None = Field(None, description="For dates such as 03/04/2024.")
+    text: list[str] = Field(
+        [], description="A dataset's column of labels such as 304 and 316L. Given as `ignore` is."
+    )
 
     def for_reader(self) -> Options:
         return Options(**{name: getattr(self, name) for name in FileOptions.model_fields})
