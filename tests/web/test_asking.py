@@ -176,6 +176,7 @@ def test_fitting_again_asks_for_the_same(page, service, options):
     dataset = service.ok("POST", "/datasets", content=text)["id"]
     first = service.submit(dataset, **{"features": ["a", "b"], "form": "any"} | options)
     page.goto(f"{service.base_url}/ui/datasets/{dataset}?like={first}")
+    expect(page.get_by_text("The earlier fit")).to_have_count(0)
     with page.expect_response("**/fit") as sent:
         press(page, "Fit")
     second = sent.value.headers["location"].split("/")[-1].removesuffix("#watch")
@@ -183,6 +184,15 @@ def test_fitting_again_asks_for_the_same(page, service, options):
     for id in (second, first):
         service.post(f"/jobs/{id}/cancel")
     assert after == before
+
+
+def test_fitting_again_names_the_options_that_the_form_lacks(page, service):
+    dataset = service.ok("POST", "/datasets", content=table("x,y", range(9), range(9)))["id"]
+    model = service.fit(dataset, degree=2, seed=3, validation={"fraction": 0.2})
+    page.goto(f"{service.base_url}/ui/datasets/{dataset}?like={model['id']}")
+    expect(page.get_by_text("The earlier fit")).to_contain_text(
+        "set method, degree, scale, validation, seed."
+    )
 
 
 def test_automatic_steps_suit_a_steep_curve_and_follow_the_tolerance(page, service):

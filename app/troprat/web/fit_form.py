@@ -7,8 +7,9 @@ from troprat.db.tables import Dataset
 from troprat.services import formulas
 from troprat.services.context import Context
 from troprat.web import facts, spans, steps
-from troprat.web.entries import Entries
+from troprat.web.entries import LABELS, Entries
 from troprat.web.spans import ANY
+from troprat_catalog.options import JOB_OPTIONS
 
 GOAL = "max_error", "relative", "use"  # The fields that the first screen has too.
 CHOICES = "form", "loss", "side", "curvature"
@@ -36,6 +37,12 @@ def entries(context: Context, dataset: Dataset, options: Options) -> Entries:
             field = key if isinstance(key, str) else f"{key[0]}.{place[key[1]]}"
             found[field] = [ANY.exact(value) if isinstance(value, float) else str(value)]
     return found
+
+
+def left_out(options: Options) -> list[str]:
+    """Those that were set, and for which the form has no field."""
+    others = (option for name, option in JOB_OPTIONS.items() if name not in LABELS)
+    return [one.name for one in others if options.get(one.name) not in (None, 0, one.default)]
 
 
 def _with_columns(dataset: Dataset, options: Options) -> Options:

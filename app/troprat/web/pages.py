@@ -84,6 +84,7 @@ def dataset(context: Context, id: str, query: Entries) -> str:
         spans=spans.of_dataset(found),
         ends=_ends(context, found),
         entries=Entries(start),
+        left_out=fit_form.left_out(options),
         reading=sources.as_read(found),
         time_limit=spans.ANY.exact(context.settings.time_limit),
     )
