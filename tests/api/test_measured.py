@@ -168,14 +168,22 @@ def test_labels_that_look_like_numbers_are_read_as_text(api):
     id = api.fit(dataset["id"], categories=["alloy"], max_error=0.01)["id"]
 
     array, path = io.BytesIO(), f"/models/{id}/predict"
-    np.save(array, [[0, 0], [0, 2]])
+    np.save(array, [[0, 1], [0, 304]])
     for request, expected in (
         ({"json": {"x": [[0, "01"], [0, 1], [0, 304.0], [0, "Ti"]]}}, [1, 5, 2, 4]),
         ({"content": "t,alloy\n0,01\n0,1\n0,304\n"}, [1, 5, 2]),
         ({"content": workbook(Data=[["t", "alloy"], [0, 304], [0, "316L"], [0, 1]])}, [2, 3, 5]),
-        ({"content": array.getvalue()}, [1, 2]),
+        ({"content": array.getvalue()}, [5, 2]),
     ):
         assert api.ok("POST", path, **request)["y"] == pytest.approx(expected, abs=0.02)
     assert "'2', a level that the model lacks" in api.refused(
         422, "POST", path, json={"x": [[0, 2]]}
     )
+
+
+@pytest.mark.parametrize("rows", [1, 10_000])
+def test_a_label_means_the_same_in_a_list_of_any_length(api, rows):
+    content = "t,grade,y\n" + "0,1,10\n0,2,20\n0,3A,30\n" * 4
+    dataset = api.ok("POST", "/datasets?text=grade", content=content)["id"]
+    id = api.fit(dataset, features=["grade"], categories=["grade"], max_error=0.01)["id"]
+    assert api.predict(id, [1] * rows)["y"] == pytest.approx([10] * rows, abs=0.02)

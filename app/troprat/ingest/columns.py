@@ -38,7 +38,9 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
         chosen = [chosen[at] for at in found]
     for at, name in zip(chosen, features or (), strict=False):
         if name in options.levels and len(chosen) == len(features or ()):
-            raw.columns[at] = levels.in_column(raw, at, name, options.levels[name])
+            raw.columns[at] = levels.in_column(
+                raw.columns[at], name, options.levels[name], raw.place
+            )
 
     parsed, decimal = _down_to_its_end(raw, chosen, options, features is None)
     categories = [] if by_name else _leave_out(raw, parsed, words, labels)

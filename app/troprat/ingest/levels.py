@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import numerals
-from troprat.ingest.raw import Cells, RawTable
+from troprat.ingest.raw import Cells
 
 Levels = Mapping[str, Sequence[Any]]  # By feature.
 
@@ -26,7 +26,7 @@ def are_text(levels: Sequence[Any]) -> bool:
 
 
 def have_numerals(levels: Sequence[Any]) -> bool:
-    """Among such levels a number stands for its own digits, and only in an array for a position."""
+    """Among such levels a number stands for its own digits, and not for a position."""
     return are_text(levels) and "value" in map(numerals.kind, levels)
 
 
@@ -70,13 +70,12 @@ def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_ro
                 cells[at] = codes[cell.strip()]
 
 
-def in_column(raw: RawTable, at: int, name: str, levels: Sequence[Any]) -> Cells:
+def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str]) -> Cells:
     """Likewise for a file's column."""
-    cells, array = raw.columns[at], raw.reading.format == "npy"
-    if array or not (have_numerals(levels) if cells.text is None else are_text(levels)):
+    if not (have_numerals(levels) if cells.text is None else are_text(levels)):
         return cells
     text = cells.as_text
     codes = text.cast(pl.Enum(levels), strict=False).to_physical().cast(pl.Float64)
     for row in (codes.is_null() & text.is_not_null()).arg_true().head(1):
-        raise unknown(raw.place(row), name, text[row], levels)
+        raise unknown(place(row), name, text[row], levels)
     return Cells(codes)

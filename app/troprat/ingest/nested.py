@@ -40,7 +40,7 @@ def array(
     With `missing`, null is allowed and becomes NaN. With `dated`, so is an ISO date, as seconds.
     """
     if isinstance(items, np.ndarray):
-        return items
+        return array(items.tolist(), name, convert=convert) if convert else items
     parts, width = [], _width(items)
     for start, batch in _batches(items):
         cells = batch
