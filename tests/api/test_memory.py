@@ -14,7 +14,13 @@ def test_each_heavy_request_waits_for_room_and_small_ones_do_not(default_launche
     api, rows = server.api, np.random.default_rng(0).random((500_000, 2))
     dataset = api.ok("POST", "/datasets", content=npy(rows))["id"]
     model = api.fit(dataset, degree=3, max_iter=1)["id"]
+    terms = {"W": rows[:40_000].tolist(), "p": [0] * 40_000, "q": [1] * 40_000}
+    large = api.ok("POST", "/models", json=terms)["id"]
     heavy = [
+        ("GET", f"/models/{large}", None),
+        ("GET", f"/ui/models/{large}", None),
+        ("GET", f"/models/{large}/export?format=json", None),
+        ("POST", "/predict", f'{{"model_id": "{model}", "x": {[0.5] * 100_000}}}'),
         ("POST", "/datasets", FORMATS["parquet"](["a", "b"], [[1, 2], [3, 4]])),
         ("POST", "/datasets", "a,b\n" + "1,2\n" * 60_000),
         ("POST", "/jobs", f'{{"dataset_id": "{dataset}", "degree": 1, "max_iter": 1}}'),

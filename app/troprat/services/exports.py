@@ -57,7 +57,8 @@ def export(context: Context, id: str, name: str, options: Options) -> Download:
     weights = _weights(model) if format.dense else 0
     _check_size(model, weights, context.settings.max_export_weights)
     probing = PROBING * (options.dtype == "float32")
-    claim(A_WEIGHT * weights + A_NUMBER * model.terms * (model.features + 8) + probing)
+    numbers = model.terms * (model.features + 8 * model.targets)
+    claim(A_WEIGHT * weights + A_NUMBER * numbers + probing)
     precision = (options.dtype, options.max_deviation) if format.float32 else ()
     relation = (options.relation,) if format.relation else ()
     return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision, *relation))

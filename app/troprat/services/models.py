@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 from sqlalchemy import delete as remove
-from sqlalchemy import select, union_all
+from sqlalchemy import func, select, union_all
 from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm.interfaces import ORMOption
 
 from troprat.db.tables import Alias, Job, StoredModel
 from troprat.errors import Conflict, Invalid, listed
 from troprat.ingest import levels
 from troprat.ingest.levels import Levels
 from troprat.services import aliases, lookup
+from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 from troprat_solver import (
@@ -30,6 +32,8 @@ from troprat_solver import (
     output_range,
     to_bytes,
 )
+
+A_STORED_BYTE = 8  # Bytes, to load a model's function and send it as JSON.
 
 
 def new_row(
@@ -124,14 +128,20 @@ def get(context: Context, id: str) -> StoredModel:
 
 
 def whole(session: Session, id: str) -> StoredModel:
-    return lookup.find(session, StoredModel, aliases.model_id(session, id), undefer("*"))
+    return _claimed(session, id, undefer("*"))
 
 
 def load(session: Session, id: str) -> tuple[StoredModel, PiecewiseLinear]:
     """The row without its history, and the function that it holds."""
-    id = aliases.model_id(session, id)
-    row = lookup.find(session, StoredModel, id, undefer(StoredModel.function))
+    row = _claimed(session, id, undefer(StoredModel.function))
     return row, function(row)
+
+
+def _claimed(session: Session, id: str, loading: ORMOption) -> StoredModel:
+    id = lookup.find(session, StoredModel, aliases.model_id(session, id)).id
+    size = select(func.length(StoredModel.function)).where(StoredModel.id == id)
+    claim(A_STORED_BYTE * (session.scalar(size) or 0))
+    return lookup.find(session, StoredModel, id, loading)
 
 
 def function(row: StoredModel) -> PiecewiseLinear:

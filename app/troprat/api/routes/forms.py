@@ -159,6 +159,7 @@ def _origin(text: str, model: StoredModel) -> str | None:
 
 
 @router.post("/models/{id}/name")
+@admitted
 def name_model(context: AppContext, id: str, form: Form) -> Response:
     """A name that another model has is moved only on a second asking."""
     model, name = models.get(context, id), form.text("name")
@@ -170,6 +171,7 @@ def name_model(context: AppContext, id: str, form: Form) -> Response:
 
 
 @router.post("/models/{id}/unname")
+@admitted
 def remove_name(context: AppContext, id: str, form: Form) -> Response:
     model, name = models.get(context, id), form.text("name")
     with suppress(NotFound):  # It may have gone, or moved, since the page was made.

@@ -47,6 +47,7 @@ def list_models(context: AppContext, query: Annotated[Paging, Query()]) -> Page[
 
 
 @router.get("/{id}", response_model=Model)
+@admitted
 def get_model(context: AppContext, id: str) -> Response:
     return _whole(models.get(context, id))
 

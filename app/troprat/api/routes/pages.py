@@ -27,6 +27,7 @@ def home(context: AppContext) -> Response:
 
 
 @router.get("/ui/compare")
+@admitted
 def comparison(context: AppContext, request: Request) -> Response:
     return html.page(pages.comparison(context, request.query_params.getlist("model")))
 
@@ -58,6 +59,7 @@ def job_page(context: AppContext, id: str) -> Response:
 
 
 @router.get("/ui/models/{id}")
+@admitted
 def model_page(context: AppContext, id: str, request: Request) -> Response:
     return html.page(pages.model(context, id, str(request.base_url).rstrip("/")))
 

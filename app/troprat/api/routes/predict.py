@@ -20,7 +20,7 @@ from troprat.api.wire import array_reply, parse, validate
 from troprat.ingest import csv_writer, reader
 from troprat.ingest.nested import Floats
 from troprat.naming import COLUMN_LISTS
-from troprat.services import prediction
+from troprat.services import models, prediction
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 
@@ -41,19 +41,21 @@ _OTHER_REPLIES: dict[int | str, dict[str, Any]] = {
 async def predict(request: Request) -> Response:
     """Evaluate a model at each row of x."""
     context: Context = request.app.state.context
+
+    def answer(asked: PredictRequest, served: Served) -> Response:
+        x = prediction.from_json(context, served, asked.x)
+        found = prediction.predict(context, served, x, asked.gradient, asked.extrapolation)
+        return _as_json(served, found, prediction.interval(served, found, asked.interval), {})
+
+    def in_one_share(data: bytes) -> Response:
+        asked = parse(context, PredictRequest, data)
+        return answer(asked, models.served(context, asked.model_id))
+
     async with request.app.state.bodies.read(request) as body:
-        size = len(body.data)
-        if size <= QUICK_BYTES:
-            asked = parse(context, PredictRequest, body.data)
-        else:
-            asked = await in_thread(context, partial(parse, context, PredictRequest, body.data))
-
-        def answer(served: Served) -> Response:
-            x = prediction.from_json(context, served, asked.x)
-            found = prediction.predict(context, served, x, asked.gradient, asked.extrapolation)
-            return _as_json(served, found, prediction.interval(served, found, asked.interval), {})
-
-        return await with_model(context, asked.model_id, size, answer)
+        if len(body.data) > QUICK_BYTES:
+            return await in_thread(context, partial(in_one_share, body.data))
+        asked = parse(context, PredictRequest, body.data)
+        return await with_model(context, asked.model_id, len(body.data), partial(answer, asked))
 
 
 @router.post(
