@@ -122,6 +122,8 @@ def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
     x, y = public("b777_thrust")
     result = fit(x, y, max_terms=40)
     program = Program(to_lp(Exportable(result.model, result.domain)).data, tmp_path)
+    # At the default of 1e-6, the file's header allows a miss of about 1 N.
+    program.highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
     for row in x[::97]:
         expected = [result.model.predict([row])[0]] * 2
         assert [value for value, _ in program.extremes(row)] == pytest.approx(expected, abs=0.01)
