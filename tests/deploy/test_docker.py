@@ -8,7 +8,6 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import psutil
 import pytest
 import yaml
 
@@ -80,6 +79,13 @@ def make_base(buildah, directory):
     return output(*buildah, "commit", "--quiet", "--rm", base, "base")
 
 
+def contained(process):
+    """The program that logged first. An id from a container may be a stranger's out here."""
+    logged = [entry["pid"] for entry in process.entries()[:1]]
+    family = process.descendants() if process.popen.poll() is None else []
+    return [child for child in family if child.pid in logged]
+
+
 def test_the_image_builds_and_fits_alone_and_as_the_compose_files_services(
     compose, checkout, buildah, postgres_launcher, tmp_path, wave
 ):
@@ -106,7 +112,7 @@ def test_the_image_builds_and_fits_alone_and_as_the_compose_files_services(
         model = api.fit(api.upload(*wave), degree=8, gap_tol=1e-3)
         assert model["stop_reason"] == "optimal"
         assert api.get(f"/models/{model['id']}/plot").is_success
-        assert psutil.Process(server.entries()[0]["pid"]).uids().real == 10001
+        assert [program.uids().real for program in contained(server)] == [10001]
         check = [part.replace("8000", str(api.base_url.port)) for part in health_check]
         output(*inside(check, {}))
         return api
@@ -124,6 +130,6 @@ def test_the_image_builds_and_fits_alone_and_as_the_compose_files_services(
         eventually(lambda: api.ok("GET", "/ready")["workers"] == 2)
     finally:
         for process in started:  # Through the program itself, as an engine would.
-            for entry in process.entries()[:1]:
-                psutil.Process(entry["pid"]).terminate()
+            for program in contained(process):
+                program.terminate()
         assert [process.popen.wait(60) for process in started] == [0] * len(started)
