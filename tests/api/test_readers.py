@@ -1,5 +1,7 @@
 """Workbooks and Parquet are read in a child process, whose end is not the API's."""
 
+import threading
+
 import pytest
 
 from tests.support.hungry import FILES
@@ -30,3 +32,12 @@ def test_a_reader_is_used_again_replaced_when_it_dies_and_gone_with_the_api(laun
     family = server.descendants()
     server.popen.kill()
     eventually(lambda: not running(family))
+
+
+def test_a_file_is_not_blamed_for_a_reader_that_dies_before_taking_it(launcher):
+    server = launcher.serve(workers=0)
+    server.api.ok("POST", "/datasets", content=PLAIN)
+    (reader,) = server.descendants()
+    reader.suspend()  # Like one that is still dying, it looks alive and will never answer.
+    threading.Timer(1, reader.kill).start()
+    assert server.api.ok("POST", "/datasets", content=PLAIN)["rows"] == 2

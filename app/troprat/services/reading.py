@@ -28,6 +28,7 @@ BASE = 180e6
 COSTS = {"xlsx": (8, 250), "parquet": (8, 100), "xls": (60, 250), "ods": (100, 250)}
 TEXT_COSTS = 12, 40  # What the other formats take in the API itself: the more of the two.
 MOST_IDLE, WATCH_INTERVAL = 2, 0.005
+_GONE = OSError, EOFError, pickle.UnpicklingError
 _GAVE_UP = (
     "This file takes far more memory to read than its numbers need, or it is damaged. Remove long"
     " text that is repeated and cells far from the table, or save it as CSV."
@@ -57,7 +58,7 @@ class Readers:
         except BaseException:  # The rest of its reply must not go to the next request.
             child.end()
             raise
-        if child.reusable and len(self._idle) < MOST_IDLE:
+        if not child.grown and len(self._idle) < MOST_IDLE:
             self._idle.append(child)
         else:
             child.end()
@@ -71,7 +72,7 @@ class Readers:
 
     def _take(self) -> "_Child":
         with suppress(IndexError):
-            while not (child := self._idle.pop()).reusable:
+            while not (child := self._idle.pop()).answers():
                 child.end()
             return child
         return _Child()
@@ -92,14 +93,22 @@ class _Child:
     def __init__(self) -> None:
         self._process, self._lifeline = spawn_bound(__name__, {"OPENBLAS_NUM_THREADS": "1"})
         self._usage = psutil.Process(self._process.pid)
-
-    @property
-    def reusable(self) -> bool:
-        return self._process.poll() is None and memory(self._usage) < 0.7 * BASE
-
-    def read(self, request: Request, least: float, a_cell: int) -> Table | Exception:
         assert self._process.stdin
         assert self._process.stdout
+        self._requests, self._replies = self._process.stdin, self._process.stdout
+
+    @property
+    def grown(self) -> bool:
+        return memory(self._usage) >= 0.7 * BASE
+
+    def answers(self) -> bool:
+        """A dying process has no exit code yet, and its end would be blamed on the next file."""
+        with suppress(*_GONE):
+            _send(self._requests, None)
+            return pickle.load(self._replies) is None
+        return False
+
+    def read(self, request: Request, least: float, a_cell: int) -> Table | Exception:
         allowed, done = least, threading.Event()
 
         def watch() -> None:
@@ -109,10 +118,10 @@ class _Child:
 
         threading.Thread(target=watch, daemon=True).start()
         try:
-            _send(self._process.stdin, request)
-            while isinstance(reply := pickle.load(self._process.stdout), int):
+            _send(self._requests, request)
+            while isinstance(reply := pickle.load(self._replies), int):
                 claim(allowed := max(allowed, least + a_cell * reply))
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except _GONE:
             raise Invalid(_GAVE_UP) from None
         finally:
             done.set()
@@ -130,9 +139,9 @@ def _send(stream: IO[bytes], message: object) -> None:
     stream.flush()
 
 
-def _serve() -> None:
+def _serve(request: Request) -> None:
     """A request gets any number of counts of cells, and then its table or its refusal."""
-    source, options, bounds, features = pickle.load(sys.stdin.buffer)
+    source, options, bounds, features = request
     telling = _Telling(**asdict(bounds), tell=lambda cells: _send(sys.stdout.buffer, int(cells)))
     try:
         _send(sys.stdout.buffer, reader.read(source, options, telling, features))
@@ -143,4 +152,7 @@ def _serve() -> None:
 if __name__ == "__main__":
     with suppress(EOFError):
         while True:
-            _serve()
+            if request := pickle.load(sys.stdin.buffer):
+                _serve(request)
+            else:
+                _send(sys.stdout.buffer, None)
