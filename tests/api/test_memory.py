@@ -19,6 +19,8 @@ def test_each_heavy_request_waits_for_room_and_small_ones_do_not(default_launche
     heavy = [
         ("GET", f"/models/{large}", None),
         ("GET", f"/ui/models/{large}", None),
+        ("GET", f"/v2/models/{large}", None),
+        ("GET", f"/v2/models/{large}/ready", None),
         ("GET", f"/models/{large}/export?format=json", None),
         ("POST", "/predict", f'{{"model_id": "{model}", "x": {[0.5] * 100_000}}}'),
         ("POST", "/datasets", FORMATS["parquet"](["a", "b"], [[1, 2], [3, 4]])),

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from troprat.api import openapi, tensors
+from troprat.api.admission import admitted
 from troprat.api.schemas.inference import (
     InferenceReply,
     InferenceRequest,
@@ -61,12 +62,13 @@ def server_ready(context: AppContext) -> ServerReadiness:
 
 
 @router.get("/models/{name}")
-def model_metadata(context: AppContext, name: str) -> ModelMetadata:
+async def model_metadata(context: AppContext, name: str) -> ModelMetadata:
     """`name` is a model's id or an alias."""
-    return version_metadata(context, name, "1")
+    return await version_metadata(context=context, name=name, version="1")
 
 
 @router.get("/models/{name}/versions/{version}")
+@admitted
 def version_metadata(context: AppContext, name: str, version: str) -> ModelMetadata:
     served = _in_version(models.served(context, name), version)
     several = [served.model.targets] * (served.model.targets > 1)
@@ -86,11 +88,12 @@ def version_metadata(context: AppContext, name: str, version: str) -> ModelMetad
 
 
 @router.get("/models/{name}/ready")
-def model_ready(context: AppContext, name: str) -> ModelReadiness:
-    return version_ready(context, name, "1")
+async def model_ready(context: AppContext, name: str) -> ModelReadiness:
+    return await version_ready(context=context, name=name, version="1")
 
 
 @router.get("/models/{name}/versions/{version}/ready")
+@admitted
 def version_ready(context: AppContext, name: str, version: str) -> ModelReadiness:
     _in_version(models.served(context, name), version)
     return ModelReadiness(name=name, ready=True)
