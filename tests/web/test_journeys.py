@@ -259,6 +259,28 @@ def test_a_service_with_no_worker_or_that_has_gone_is_explained(page, default_la
     expect(page.get_by_role("alert")).to_contain_text("not answering")
 
 
+def test_a_press_before_the_script_has_come_loses_nothing(page, service):
+    def late(route):
+        page.wait_for_timeout(1500)
+        route.continue_()
+
+    dataset = service.upload(np.arange(9.0), np.arange(9.0) ** 2)
+    page.route("**/page.js", late)
+    page.goto(str(service.base_url.join(f"/ui/datasets/{dataset}")), wait_until="commit")
+    fill(page, Tolerance="3")
+    assert fitted(page, service)["options"]["max_error"] == 3
+
+
+def test_the_browser_never_sends_a_form_itself(browser, service):
+    with browser.new_page() as page:
+        page.route("**/page.js", lambda route: route.abort())
+        page.goto(home := str(service.base_url))
+        fill(page, Tolerance="3")
+        with page.expect_console_message(lambda line: "form-action" in line.text):
+            page.evaluate("document.forms.start.submit()")
+        assert page.url.rstrip("/") == home.rstrip("/")
+
+
 def test_names_stay_text_on_every_page(page, service, tmp_path):
     x = np.random.default_rng(0).random((30, 2))
     names = {"features": HOSTILE[:2], "target": HOSTILE[2], "name": "W" * 150 + HOSTILE[0]}

@@ -7,10 +7,9 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
 ASSETS = "/ui/assets"
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
-    "Cache-Control": "no-store",
-}
+# The page's script sends the forms. One that the browser sent itself would lose its entries.
+_POLICY = "default-src 'self'; base-uri 'none'; frame-ancestors 'none'; form-action 'none'"
+_HEADERS = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-store"}
 
 
 class Assets(StaticFiles):
