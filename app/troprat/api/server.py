@@ -1,7 +1,6 @@
 """Running the application under uvicorn."""
 
 import ctypes
-import gc
 import logging
 import math
 import platform
@@ -85,7 +84,6 @@ def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)  # Also while the workers stop, after uvicorn.
     _keep_freed_memory()
-    gc.freeze()  # Or each full collection, and the exit, walks every imported object.
     access = "Keys are required" if settings.keyed else "No key is set, so every route is open"
     log.info("%s. The database is %s", access, location(settings.database_url))
     log.info("Serving on %s (open it in a browser; the API's reference is at /docs)", url)

@@ -1,5 +1,6 @@
 """The commands that run the service."""
 
+import gc
 import logging
 import os
 from collections.abc import Iterator
@@ -30,6 +31,15 @@ def _configured() -> Iterator["Settings"]:
         raise typer.Exit(1) from None
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Collections would walk every imported object: during the imports, later, and at the exit."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 def serve(
     host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
@@ -39,9 +49,10 @@ def serve(
     # Requests are the API's parallelism. BLAS's threads would spin after each, and take a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with _configured() as settings:
-        from troprat.api import server
-        from troprat.db.migrations import upgrade
-        from troprat.worker.supervisor import supervised_workers
+        with _importing():
+            from troprat.api import server
+            from troprat.db.migrations import upgrade
+            from troprat.worker.supervisor import supervised_workers
 
         with server.listen(host, port, settings) as listener:
             upgrade(settings.database_url)
@@ -52,7 +63,8 @@ def serve(
 def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run one more fitting worker on the same database."""
     with _configured() as settings:
-        from troprat.worker.main import run
+        with _importing():
+            from troprat.worker.main import run
 
         run(settings, supervised)
 
@@ -60,8 +72,9 @@ def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> No
 def migrate() -> None:
     """Bring the database to the current schema."""
     with _configured() as settings:
-        from troprat.db.engine import location
-        from troprat.db.migrations import upgrade
+        with _importing():
+            from troprat.db.engine import location
+            from troprat.db.migrations import upgrade
 
         upgrade(settings.database_url)
         typer.echo(f"The database is up to date. It is {location(settings.database_url)}")

@@ -1,6 +1,5 @@
 """A worker process: it takes jobs from the queue, one at a time, until it is told to stop."""
 
-import gc
 import logging
 import os
 import signal
@@ -28,7 +27,6 @@ LAST_SECONDS = 5  # For leaving the queue, whose threads never end while the dat
 def run(settings: Settings, supervised: bool) -> None:
     stopping = _stop_requests(supervised)
     context = Context(settings)
-    gc.freeze()  # The exit would walk every imported object.
     with starting(settings.database_url):
         _await_schema(context, stopping)
     with closing(context.db), closing(Runner(context, stopping)) as runner:
