@@ -4,14 +4,16 @@ BIN := .venv/bin
 PIP := .tools/bin/pip --python $(BIN)/python
 TORCH := 2.13.0
 
-.PHONY: run test lint bench paper figures initialisation setup setup-bench setup-torch
+.PHONY: run kernels test lint bench paper figures initialisation setup setup-bench setup-torch
 
 run: .venv/.runtime
 	@exec $(BIN)/troprat serve $(ARGS)
 
-test: setup
+kernels: setup
 	@$(BIN)/python -c "import troprat_solver; troprat_solver.warm_up()"
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test: kernels
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -32,7 +32,22 @@ def git_url(checkout):
     return f"git+{checkout.as_uri()}"
 
 
-@pytest.mark.parametrize("way", ["wheel", "git", "lowest"])
+def test_git_installs_the_same_files_as_the_wheel(checkout, tmp_path):
+    def installed(source, name):
+        target = tmp_path / name
+        options = "--quiet", "--no-deps", "--no-compile", f"--target={target}"
+        run(tmp_path / "venv" / "bin" / "pip", "install", *options, source)
+        files = (path for path in target.rglob("*") if path.is_file())
+        varying = "RECORD", "direct_url.json", "WHEEL"
+        return {p.relative_to(target): p.read_bytes() for p in files if p.name not in varying}
+
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    from_git = installed(git_url(checkout), "git")
+    assert Path("bin/troprat") in from_git
+    assert from_git == installed(wheel(checkout), "wheel")
+
+
+@pytest.mark.parametrize("way", ["wheel", "lowest"])
 def test_an_installed_copy_migrates_and_fits(way, checkout, default_launcher, tmp_path, wave):
     programs = tmp_path / "venv" / "bin"
     run(sys.executable, "-m", "venv", programs.parent)
@@ -40,7 +55,7 @@ def test_an_installed_copy_migrates_and_fits(way, checkout, default_launcher, tm
         lowest = "--python", programs / "python", "--resolution=lowest-direct"
         run(UV, "pip", "install", "--quiet", *lowest, "-r", "pyproject.toml", ".", cwd=checkout)
     else:
-        run(programs / "pip", "install", "--quiet", (git_url if way == "git" else wheel)(checkout))
+        run(programs / "pip", "install", "--quiet", wheel(checkout))
     shutil.rmtree(checkout)
 
     api = default_launcher.serve(troprat=[programs / "troprat"]).api

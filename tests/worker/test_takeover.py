@@ -127,8 +127,8 @@ def test_a_fitting_process_that_cannot_start_costs_no_job_an_attempt(default_lau
     assert api.ok("GET", f"/jobs/{job}")["attempts"] == 0
 
 
-def test_a_job_over_the_memory_limit_fails_and_harms_no_other(launcher):
-    api = launcher.serve(max_fit_memory="700MiB").api
+def test_a_job_over_the_memory_limit_fails_and_harms_no_other(default_launcher):
+    api = default_launcher.serve(max_fit_memory="700MiB").api
     x = np.random.default_rng(0).random((50, 100))
     dataset = api.upload(x, x[:, 0])
     large = api.submit(dataset, **ENDLESS | {"degree": [2] * 11 + [0] * 89})  # W takes 140 MB.
