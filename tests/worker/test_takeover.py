@@ -113,7 +113,8 @@ def test_a_hung_fitting_process_is_replaced(default_launcher, wave):
 def test_a_fitting_process_that_cannot_start_costs_no_job_an_attempt(default_launcher, wave):
     api, worker = default_launcher.serve(workers=0).api, default_launcher.worker()
     worker.wait_for("Worker ready")
-    worker.fitter().kill()
+    (first := worker.fitter()).kill()
+    eventually(lambda: not first.is_running())  # Until it is reaped, it could be given the job.
     job = api.submit(api.upload(*wave), degree=1)
 
     def has_given_up():
