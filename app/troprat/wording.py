@@ -219,7 +219,9 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     if beyond_rows:
         label, figure, about = guarantee(model["guarantee"], relative, model["formula"])
         side = (report or model["options"] or {}).get("side")
-        yield label, figure, about + f", and always {side} it" * (side in ("below", "above"))
+        if side in ("below", "above") and model["guarantee"]["kind"] == "proved":
+            about += f", and always {side} it"
+        yield label, figure, about
     if (worst := metrics["max_error"]) is not None:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
         label = "On the rows" if beyond_rows else "Worst error"

@@ -105,7 +105,11 @@ class Size:
 
 @dataclass(frozen=True)
 class SizeBound:
-    """No model of at most `terms` terms, whatever its slopes, gets within `error` of every row."""
+    """No curve of fewer than `terms` segments gets within `error` of every row.
+
+    So no single model of up to `terms` terms does. A table is flat beyond its ends, which can give
+    it two more segments than its terms would.
+    """
 
     terms: int
     error: float
@@ -153,6 +157,9 @@ class IntegerReport:
     steps: list[float]  # Of each feature, and then of the target.
     max_error: float  # Against what the guarantee is against.
     checked: Checked
+    # An end of the domain may round to a code outside it. This says that the error holds against
+    # the truth at that code. If not, the code stands for the domain's end.
+    at_end_codes: bool = False
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from troprat_solver.assess import advice, curvature, guarantee, shape, slope_ran
 from troprat_solver.assess.findings import findings
 from troprat_solver.assess.importance import importance
 from troprat_solver.assess.smoothness import Curve
+from troprat_solver.integer.targets import integer_functions
 from troprat_solver.kernels.design import Design
 from troprat_solver.model import Model, PiecewiseLinear
 from troprat_solver.model.joining import joined
@@ -128,8 +129,7 @@ def _report(
     if task.shape or options.curvature:  # Its bound would be one on models of that shape alone.
         summary = replace(summary, size_bound=None)
     if options.max_error is not None and task.train.scale is not None:
-        errors = (model.predict(plain.x) - plain.y) / task.train.unit(options.relative)
-        weighted, summary = float(np.abs(errors).max()), replace(summary, size_bound=None)
+        weighted, summary = _weighted_error(model, task), replace(summary, size_bound=None)
     if task.sized_by_rows and not task.truth and (curve := Curve.through(plain)):
         unit = curve.sample.unit(options.relative)
         found = replace(found, outliers=found.outliers or curve.typos(unit, found.max_error))
@@ -146,6 +146,17 @@ def _report(
         importance=importance(model, plain.x, labels),
         weighted_error=weighted,
     )
+
+
+def _weighted_error(model: PiecewiseLinear, task: AutoTask) -> float:
+    """Return the worst of a row's error times its weight, by the model or by its integer code."""
+    x, y = task.train.x, task.train.y
+    predictions = [model.predict(x)]
+    if task.steps is not None:
+        toward = BANDS[task.options.side].sign
+        ((function, _),) = integer_functions(model, task.domain, task.steps.tolist(), toward)
+        predictions.append(function.values(x, task.steps))
+    return float(np.abs((np.array(predictions) - y) / task.train.unit(task.options.relative)).max())
 
 
 def _warnings(

@@ -102,15 +102,17 @@ def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
     if guarantee and guarantee.kind != "rows":
         truth, error = TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
         truth += f" {inert(own.formula)}" if own.formula else ""
-        truth += {"both": "", "below": ", and never above it", "above": ", and never below it"}[
-            subject.side
-        ]
-        yield (
-            f"Proved: at every point of those ranges the model is within {error} of {truth}."
-            " This file computes the model to within the rounding of its own arithmetic."
-            if guarantee.kind == "proved"
-            else f"Searched, not proved: the model was found to be within {error} of {truth}."
-        )
+        never = {"below": "above", "above": "below"}.get(subject.side)
+        if guarantee.kind == "proved":
+            truth += f", and never {never} it" if never else ""
+            yield (
+                f"Proved: at every point of those ranges the model is within {error} of {truth}."
+                " This file computes the model to within the rounding of its own arithmetic."
+            )
+        else:
+            yield f"Searched, not proved: the model was found to be within {error} of {truth}."
+            if never:
+                yield f"It was fitted to stay {subject.side} that, but may cross it."
     for rows, worst in (("fitted", own.max_error), ("held-out", own.held_out_error)):
         if worst is not None:
             yield f"The worst error on {rows} rows is {worst:.6g}{unit}."

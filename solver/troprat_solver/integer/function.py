@@ -104,6 +104,10 @@ class IntegerFunction:
             numbers = np.arange(start, min(start + _BATCH, self.codes))
             yield np.transpose(np.unravel_index(numbers, self.high - self.low + 1)) + self.low
 
+    def values(self, x: Floats, steps: Floats) -> Floats:
+        """Return its result at the nearest counts to each row of x, in the target's units."""
+        return np.asarray(self(counts(x, steps[:-1]).astype(np.int64)) * steps[-1])
+
     def __call__(self, x: Whole) -> Whole:
         x, total = x.clip(self.low, self.high) - self.low, np.full(len(x), self.bias)
         for axes, values in self.tables:

@@ -112,11 +112,11 @@ def _combine(forms: Floats, out: int, a: int, of_a: float, b: int, of_b: float) 
 
 
 @leaf
-def _add_remainder(forms: Floats, out: int, amount: float, a: int, b: int) -> None:
-    """Shared among the inputs as they move the steps a and b."""
+def _add_remainder(forms: Floats, out: int, amount: float, a: int, b: int, of_a: float) -> None:
+    """Share it among the inputs as they move the steps a and b. `of_a` is the part due to a."""
     inputs, swings = (forms.shape[1] - SLOPES) // 2, (_swing(forms, a), _swing(forms, b))
     for side, at in enumerate((a, b)):
-        each = amount * MORE / 2
+        each = amount * MORE * (1 - of_a if side else of_a)
         if not 0 < swings[side] < np.inf:
             forms[out, ROUNDING] += each
             continue
@@ -127,12 +127,19 @@ def _add_remainder(forms: Floats, out: int, amount: float, a: int, b: int) -> No
 
 
 @leaf
+def _share_of_swing(forms: Floats, a: int, b: int) -> float:
+    """Return a's part in the doubt about a − b. A constant has next to none."""
+    share = _swing(forms, a) / (_swing(forms, a) + _swing(forms, b))
+    return share if 0 <= share <= 1 else 0.5
+
+
+@leaf
 def _flat(forms: Floats, out: int, low: float, high: float, a: int, b: int) -> None:
     """The form that knows only the range."""
     _combine(forms, out, a, 0.0, b, 0.0)
     forms[out, CENTRE] = low / 2 + high / 2
     forms[out, ROUNDING] += (abs(low) + abs(high)) * SLACK
-    _add_remainder(forms, out, high / 2 - low / 2, a, b)
+    _add_remainder(forms, out, high / 2 - low / 2, a, b, _share_of_swing(forms, a, b))
 
 
 @leaf
@@ -149,7 +156,7 @@ def _arithmetic(forms: Floats, out: int, operation: int, a: int, b: int) -> tupl
         a_centre, b_centre = forms[a, CENTRE], forms[b, CENTRE]
         _combine(forms, out, a, b_centre, b, a_centre)
         forms[out, CENTRE] = a_centre * b_centre
-        _add_remainder(forms, out, _swing(forms, a) * _swing(forms, b), a, b)
+        _add_remainder(forms, out, _swing(forms, a) * _swing(forms, b), a, b, 0.5)
         ends = a_low * b_low, a_low * b_high, a_high * b_low, a_high * b_high
         bounded = math.isfinite(ends[0] + ends[1] + ends[2] + ends[3])
         return (min(ends), max(ends)) if bounded else (-np.inf, np.inf)
@@ -164,7 +171,7 @@ def _arithmetic(forms: Floats, out: int, operation: int, a: int, b: int) -> tupl
     gap = max((1 - share) * high, -share * low, 0.0) if low < 0 < high else 0.0
     _combine(forms, out, a, share, b, 1 - share)
     forms[out, CENTRE] += gap / 2
-    _add_remainder(forms, out, gap / 2, a, b)
+    _add_remainder(forms, out, gap / 2, a, b, _share_of_swing(forms, a, b))
     return max(a_low, b_low), max(a_high, b_high)
 
 
@@ -194,7 +201,7 @@ def _apply(forms: Floats, out: int, operation: int, a: int, exponent: float) -> 
         _combine(forms, out, a, slope, a, 0.0)
         forms[out, CENTRE] = level + slope * (forms[a, CENTRE] - at)
         forms[out, ROUNDING] += 2 * (abs(level) + abs(slope * at)) * SLACK
-        _add_remainder(forms, out, remainder, a, a)
+        _add_remainder(forms, out, remainder, a, a, 1.0)
     else:
         _flat(forms, out, least, most, a, a)
     return least, most, DEFINED

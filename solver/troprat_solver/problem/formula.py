@@ -123,6 +123,13 @@ class Formula(Truth):
             x = combinations([np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)])
         return x, self(x)
 
+    def widened(self, domain: Domain) -> "Formula | None":
+        try:
+            wider = Formula(self.text, dict(zip(self.names, np.transpose(domain), strict=True)))
+        except InvalidInput:
+            return None
+        return None if wider._doubt else wider
+
     def require_no_zero(self) -> None:
         last = len(self.source.code) - 1
         code = np.vstack([self.source.code, [tape.POWER, last, last]])

@@ -16,7 +16,7 @@ _UNCOUNTED = "only a single model's regions are counted"
 
 def parse(keywords: Mapping[str, Any]) -> Options:
     """Options from keywords, where None means the default."""
-    given = {name: value for name, value in keywords.items() if value is not None}
+    given = {name: _plain(value) for name, value in keywords.items() if value is not None}
     for name, value in given.items():
         if name not in OPTIONS:
             raise InvalidInput(f"`{name}` is not an option; they are {', '.join(OPTIONS)}")
@@ -31,6 +31,15 @@ def parse(keywords: Mapping[str, Any]) -> Options:
         named = next(name for name in ("degree", "exponents", "init", "method") if name in given)
         raise InvalidInput(f'`form: "factored"` needs the `auto` method, so leave out `{named}`')
     return options
+
+
+def _plain(value: Any) -> Any:
+    """Return it with Python's own numbers and strings in place of NumPy's."""
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    return value
 
 
 def _check_goal(options: Options) -> None:

@@ -43,6 +43,10 @@ class Truth:
     def require_no_zero(self) -> None:
         """Raise if it is 0 somewhere, which leaves a relative error no meaning."""
 
+    def widened(self, domain: Domain) -> "Truth | None":
+        """Return the same function on a larger box, if it is known and has values all over that."""
+        return None
+
     def rows(self, given: Sample) -> Sample:
         """Those of its rows that are known, which were `given` unless it has been asked since."""
         return given

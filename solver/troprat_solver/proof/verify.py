@@ -16,6 +16,7 @@ from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.report import Guarantee, GuaranteeKind
 
 MARGIN = 3 * GAP  # Of the error: how far inside its band a model must be for a proof to end soon.
+TOUCHING = 1e-6  # Of the error: how far a pinned point may pull a model across its side.
 
 
 class Verdict(NamedTuple):
@@ -37,6 +38,10 @@ class Verdict(NamedTuple):
     def crosses(self, band: Band) -> bool:
         """Whether the model may be on the wrong side somewhere."""
         return min(band.sign * extreme for extreme in self.extremes) < 0
+
+    def is_seen_to_cross(self, band: Band) -> bool:
+        """Whether a point was found on the wrong side, by more than a solver's tolerance."""
+        return min(band.sign * reached for reached in self.reached) < -TOUCHING * self.error
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
 from troprat_solver.search import effort, folds, hint, sharing
-from troprat_solver.search.counting.method import Counting, with_room
+from troprat_solver.search.counting.method import counted, with_room
 from troprat_solver.search.domain.method import on_the_domain
 from troprat_solver.search.families import FAMILIES, Family
 from troprat_solver.search.frame import Frame
@@ -54,16 +54,17 @@ def solve(
 
 
 def _searched(asked: Sequence[AutoTask], monitor: Monitor, journal: Journal) -> list[Outcome]:
-    tasks, counted = list(map(with_room, asked)), asked[0].steps is not None
+    tasks, in_counts = list(map(with_room, asked)), asked[0].steps is not None
     goals = [Goal.of(task, len(tasks)) for task in tasks]
-    with monitor.part(effort.FACTORED_SHARE if counted else 1):
+    with monitor.part(effort.FACTORED_SHARE if in_counts else 1):
         if tasks[0].on_the_domain:
             outcomes = on_the_domain(tasks, goals, monitor, journal)
         else:
             outcomes = _on_the_rows(tasks, goals, folds.Split.of(tasks, goals[0]), monitor, journal)
-    for at, found in enumerate(outcomes if counted else ()):
-        with monitor.part(1 / (len(tasks) - at)):
-            outcomes[at] = Counting(asked[at], goals[at], monitor).outcome(found)
+    if in_counts:
+        for at, found in enumerate(outcomes):
+            with monitor.part(1 / (len(tasks) - at)):
+                outcomes[at] = counted(asked[at], goals[at], found, monitor)
     return outcomes
 
 

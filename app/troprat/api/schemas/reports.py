@@ -78,7 +78,7 @@ class Size(Reply):
 
 
 class SizeBound(Reply):
-    """No model of at most `terms` terms, whatever its slopes, is within `error` of every row."""
+    """No curve of fewer than `terms` segments is within `error` of every row."""
 
     terms: int
     error: float
@@ -125,6 +125,11 @@ class Integer(Reply):
     steps: list[float] = Field(description="Of each feature, and then of the target.")
     max_error: float = Field(description="Against what the guarantee is against.")
     checked: Checked
+    at_end_codes: bool = Field(
+        False,
+        description="Whether it also holds at a code just outside `domain`, to which an end rounds."
+        " If not, that code stands for the end.",
+    )
 
 
 class Report(Findings):

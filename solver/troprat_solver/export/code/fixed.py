@@ -73,13 +73,26 @@ def _results(subject: Exportable) -> list[str]:
 def _scaling(subject: Exportable, functions: Sequence[IntegerFunction]) -> Iterator[str]:
     steps, first = np.array(subject.resolution, float).tolist(), functions[0]
     yield "A value is its count times its step."
-    ranges = zip(first.low, first.high, subject.names, strict=True)
+    ranges = zip(first.low.tolist(), first.high.tolist(), subject.names, strict=True)
     for at, (low, high, name) in enumerate(ranges):
-        yield f"x[{at}] is {text.inert(name)} in steps of {steps[at]!r}, held to {low} to {high}."
+        ends = _ends(subject, at, low, high)
+        yield f"x[{at}] is {text.inert(name)} in steps of {steps[at]!r}, held to {ends}."
     names = [f"{text.inert(name)} " for name in subject.outputs] or [""] * len(functions)
     for result, name, step in zip(_results(subject), names, steps[subject.width :], strict=True):
         yield f"{result.replace('the', 'The')} is {name}in steps of {step!r}."
     yield f"The tables take {stored_bytes(functions)} bytes. No input overflows."
+
+
+def _ends(subject: Exportable, feature: int, low: int, high: int) -> str:
+    """Describe an input's range in counts. An end code may stand for the domain's end."""
+    reports = [one.integer for one in subject.accuracies if one.integer]
+    if all(one.at_end_codes or one.checked == "rows" for one in reports):
+        return f"{low} to {high}"
+    ends = np.array(subject.domain)[:, feature] / reports[0].steps[feature]
+    start, end = (f"{one:.12g}" for one in np.clip([low, high], *ends) + 0.0)
+    if (start, end) == (str(low), str(high)):
+        return f"{low} to {high}"
+    return f"{start} to {end}, its domain. A count beyond an end stands for that end"
 
 
 def _error(subject: Exportable, accuracy: Accuracy, deviation: float, name: str) -> str:

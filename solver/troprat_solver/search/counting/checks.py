@@ -22,7 +22,7 @@ class Counted(NamedTuple):
     model: PiecewiseLinear
     verdict: Verdict | None
     report: IntegerReport
-    error: float  # The worse of the model's and the integer function's.
+    error: float  # The worse of the model's and the integer function's, with any weights.
 
 
 def checked(
@@ -39,11 +39,11 @@ def checked(
     if worst is None:
         return None
     if not truth:
-        own = np.abs(model.predict(task.train.x) - task.train.y) / task.train.unit(options.relative)
-        return Counted(
-            model, None, IntegerReport(steps.tolist(), worst, how), max(worst, own.max())
-        )
-
+        x, y = task.train.x, task.train.y
+        misses = np.abs(function.values(x, steps) - y)
+        plain = float((misses / (np.abs(y) if options.relative else 1)).max())
+        own = float((np.abs(model.predict(x) - y) / task.train.unit(options.relative)).max())
+        return Counted(model, None, IntegerReport(steps.tolist(), plain, how), max(worst, own))
     verifier = Verifier(truth, options.relative, options.max_error, monitor)
     verdict = verifier.as_it_is(model, task.train.x, band)
     if not few:
@@ -53,7 +53,9 @@ def checked(
         if band.sign and min(band.sign * one for one in verdict.extremes) < function.loss * count:
             return None
         worst = float(max(worst, verdict.error + function.deviation * count))
-    report = IntegerReport(steps.tolist(), worst, how)
+    ends = np.array([function.low, function.high]) * steps[:-1]
+    beyond = bool((np.abs(ends - ends.clip(*task.domain)) > EXACT * steps[:-1]).any())
+    report = IntegerReport(steps.tolist(), worst, how, at_end_codes=not beyond)
     return Counted(model, verdict, report, max(worst, verdict.error))
 
 
@@ -80,6 +82,8 @@ def _worst_error(
         errors = function(codes) * steps[-1] - y
         if (sign * errors).min() < -EXACT * steps[-1]:
             return np.inf
+        if not truth:
+            return float(np.abs(errors / task.train.unit(task.options.relative)).max())
         return float(np.abs(errors / (y if task.options.relative else 1)).max())
 
     worst = worst_at(counts(task.train.x, steps[:-1]).astype(np.int64))

@@ -6,6 +6,7 @@ rounding, and then the integer function itself is checked.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -13,21 +14,23 @@ from typing import cast
 
 import numpy as np
 
+from troprat_solver.arrays import counts
+from troprat_solver.errors import InvalidInput
 from troprat_solver.integer.function import FRACTIONS, LOSS
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
-from troprat_solver.model import PiecewiseLinear, Table
+from troprat_solver.model import Domain, PiecewiseLinear, Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.counting import layouts
-from troprat_solver.search.counting.checks import Counted, checked
+from troprat_solver.search.counting.checks import EXACT, Counted, checked
 from troprat_solver.search.counting.plans import Plan, plans
 from troprat_solver.search.function import Sum
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import in_raw_units, moved, none_found
 from troprat_solver.search.shaping.walls import Room, Walls
-from troprat_solver.search.shaping.witness import Witness
+from troprat_solver.search.shaping.witness import PROOFS, Witness
 from troprat_solver.search.trials import Outcome
 
 SCALES = (2 ** (np.arange(16, -49, -1) / 16)).tolist()
@@ -49,6 +52,31 @@ def with_room(task: AutoTask) -> AutoTask:
     )
 
 
+def counted(task: AutoTask, goal: Goal, guide: Outcome, monitor: Monitor) -> Outcome:
+    """Put the guide onto counts, such that the tolerance holds at the end codes too if it can."""
+    if wider := _to_the_end_codes(task):
+        with monitor.part(0.5), suppress(InvalidInput):
+            found = Counting(wider, goal, monitor).outcome(guide)
+            if found.error <= (task.options.max_error or np.inf):
+                return found
+    return Counting(task, goal, monitor).outcome(guide)
+
+
+def _to_the_end_codes(task: AutoTask) -> AutoTask | None:
+    """Widen the task to the codes that its domain's ends round to, if they lie outside it."""
+    steps, ends = np.asarray(task.steps)[:-1], np.array(task.domain)
+    codes = counts(ends, steps) * steps
+    if not task.truth or np.abs((codes - codes.clip(*ends)) / steps).max() <= EXACT:
+        return None
+    truth = task.truth.widened(Domain(np.minimum(codes, ends)[0], np.maximum(codes, ends)[1]))
+    if truth and task.options.relative:
+        try:
+            truth.require_no_zero()
+        except InvalidInput:
+            return None
+    return replace(task, truth=truth) if truth else None
+
+
 class Counting:
     def __init__(self, task: AutoTask, goal: Goal, monitor: Monitor) -> None:
         self._task, self._goal, self._monitor = task, goal, monitor
@@ -67,7 +95,11 @@ class Counting:
         summary = replace(guide.summary, integer=best.report)
         obstacle = LATE if monitor.timed_out else COARSE if met else guide.obstacle
         return guide._replace(
-            model=best.model, summary=summary, verdict=best.verdict, obstacle=obstacle
+            model=best.model,
+            summary=summary,
+            error=best.error,
+            verdict=best.verdict,
+            obstacle=obstacle,
         )
 
     def _smallest(self, guide: PiecewiseLinear) -> Counted | None:
@@ -80,8 +112,7 @@ class Counting:
         for plan in sorted(found, key=lambda one: (one.bytes * by_bytes, one.nodes, one.bytes)):
             own = floors[plan.layout, plan.width]
             if len(own) < TRIES and plan.nodes >= max(own, default=0):
-                model, error = monitor.run(partial(self._fitted, plan, guide))
-                made = error <= tolerance and model and checked(model, task, tolerance, monitor)
+                made, error = self._tried(plan, guide, tolerance)
                 if made and made.error <= tolerance:
                     return made
                 growth = min(max(error, 0) / tolerance / 1.3, 4) ** 0.25
@@ -93,11 +124,24 @@ class Counting:
         each = plans(guide, self._task, [layouts.free], [1, 0.5], self._goal.most_terms)
         for plan in islice(each, 8):
             with self._monitor.phase("counting", None):
-                model = self._monitor.run(partial(self._fitted, plan, guide))[0]
-            with self._monitor.phase("counting", None):
-                if made := model and checked(model, self._task, np.inf, self._monitor):
+                if made := self._tried(plan, guide, np.inf)[0]:
                     return made
         return None
+
+    def _tried(
+        self, plan: Plan, guide: PiecewiseLinear, limit: float
+    ) -> tuple[Counted | None, float]:
+        """Fit and check a plan, again if it crosses its side. Also return the error to hope for."""
+        for _ in range(PROOFS):
+            model, error = self._monitor.run(partial(self._fitted, plan, guide))
+            if not model or error > limit:
+                break
+            made = checked(model, self._task, limit, self._monitor)
+            if not (made and made.verdict and made.verdict.is_seen_to_cross(self._goal.band)):
+                return made, error
+            assert self._witness
+            self._witness.learn(made.verdict)
+        return None, error
 
     def _fitted(self, plan: Plan, guide: PiecewiseLinear) -> tuple[PiecewiseLinear | None, float]:
         """With its nodes rounded, and the least error to hope for in integers."""

@@ -1,5 +1,6 @@
 """Fitting a whole domain: fit, verify, and learn from the points at which the model failed."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -132,13 +133,21 @@ def _check(simulator: Simulator, fitter: Fitter) -> None:
 def _summary(fitter: Fitter, goal: Goal, tolerance: float | None) -> SearchSummary:
     """With its errors as they are on the goal's side."""
 
-    def sided(error: float) -> float:
-        return tolerance or 0 if error == fitter.tolerance else _sided(fitter, goal, error)
+    sizes = [replace(size, max_error=_sided(fitter, goal, size.max_error)) for size in fitter.sizes]
+    return SearchSummary(fitter.kind, "training_error", None, sizes, _bound(fitter, goal, tolerance))
 
-    sizes = [replace(size, max_error=sided(size.max_error)) for size in fitter.sizes]
-    found = fitter.size_bound if fitter.truth.provable else None
-    bound = found and SizeBound(found.terms, sided(found.error))
-    return SearchSummary(fitter.kind, "training_error", None, sizes, bound)
+
+def _bound(fitter: Fitter, goal: Goal, tolerance: float | None) -> SizeBound | None:
+    """Turn the fitter's bound, which is for both sides of the truth, into one for the goal's."""
+    found = fitter.size_bound
+    if not (found and fitter.truth.provable):
+        return None
+    if goal.relative and goal.band.sign and found.error >= 1:
+        return None  # A curve with such an error may pass 0, and no factor moves that to one side.
+    error = _sided(fitter, goal, found.error)
+    if tolerance and math.isclose(error, tolerance, rel_tol=1e-10):
+        error = tolerance
+    return SizeBound(found.terms, error)
 
 
 def _obstacle(fitter: Fitter) -> str:

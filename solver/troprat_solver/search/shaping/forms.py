@@ -157,16 +157,25 @@ def tables_like(function: Function, shape: Shape) -> Iterator[Form]:
     """On its own knots, and then with knots at the pinned points too."""
     if isinstance(function, Rational):  # A plane, which is a straight curve along each input.
         plane, features = function.terms[0] - function.terms[1], len(shape.signs)
-        ends = np.transpose([shape.box.min, shape.box.max + (shape.box.radius == 0)])
-        values = ends * plane[:-1, None] + plane[-1] / features
-        each = zip(np.eye(features)[:, None], ends[:, None], values[..., None], strict=True)
-        function = Sum([Table(axes, list(knots), own) for axes, knots, own in each])
+        offset = plane[-1] / features
+        function = Sum([_line(shape, at, plane[at], offset) for at in range(features)])
+    # An input that the tables leave out would be flat, which a least slope forbids.
+    taken = np.any([table.axes.any(axis=0) for table in function.tables], axis=0)
+    lacking = np.flatnonzero((shape.slopes > 0) & ~taken).tolist()
+    function = Sum([*function.tables, *(_line(shape, at, 0.0, 0.0) for at in lacking)])
     yield Tables(function.tables, shape)
     if len(shape.y):
         pairs = (
             (one, zip(one.knots, one.axes @ shape.x.T, strict=True)) for one in function.tables
         )
         yield Tables([one.on_knots([np.union1d(*k) for k in own]) for one, own in pairs], shape)
+
+
+def _line(shape: Shape, feature: int, slope: float, offset: float) -> Table:
+    """Return a straight curve along one input, from one end of the shape's box to the other."""
+    low, high = shape.box.min[feature], shape.box.max[feature]
+    ends = np.array([low, high if high > low else low + 1])
+    return Table(np.eye(len(shape.signs))[[feature]], [ends], (slope * ends + offset)[:, None])
 
 
 def planes_like(planes: Floats, shape: Shape, most: int) -> Iterator[Form]:

@@ -46,12 +46,21 @@ class Witness:
                 made = self.monitor.run(partial(self.conformed, model))
             if not made:
                 break
-            found = made[0], (verdict := verifier.as_it_is(made[0], self.known, band))
-            model, self.known = made[0], np.vstack([self.known, verdict.faults])
+            model, verdict = made[0], verifier.as_it_is(made[0], self.known, band)
+            self.learn(verdict)
+            if not verdict.is_seen_to_cross(band):
+                found = model, verdict
             as_seen = verdict.seen <= max(SETTLED * made[1], tolerance or 0)
             if (as_seen and not verdict.crosses(band)) or self.monitor.expired:
                 break
         return found
+
+    def learn(self, verdict: Verdict) -> None:
+        """Keep the points at which a model failed, and stay further from a side that it crossed."""
+        self.known = np.vstack([self.known, verdict.faults])
+        crossing = -min(self.goal.band.sign * reached for reached in verdict.reached)
+        if crossing > 0:
+            self._clear += min(crossing, MOST_CLEAR * verdict.error)
 
     def conformed(
         self, model: PiecewiseLinear, rounding: Room = NO_ROOM, hopeless: float = np.inf
