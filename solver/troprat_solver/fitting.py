@@ -25,7 +25,7 @@ from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.samples import Labels
-from troprat_solver.problem.targets import pose_each
+from troprat_solver.problem.targets import log_positions, pose_each
 from troprat_solver.problem.task import AutoTask, Problem
 from troprat_solver.problem.terms import Limits
 from troprat_solver.problem.truth import Truth
@@ -105,7 +105,8 @@ def approximate(
     elif parsed.method != "auto" or not LOSSES[parsed.loss].minimax:
         raise InvalidInput("A function takes the default `method` and `loss`. `fit` takes any rows")
     else:
-        truths = [simulator := Simulator(f, box, budget, bool(parsed.relative))]
+        logs = log_positions(parsed, len(names), 1) or []
+        truths = [simulator := Simulator(f, box, budget, parsed.relative, logs)]
         x, y, *_ = simulator.sample
     targets = list(map(str, f)) if isinstance(f, Mapping) else None if truths[1:] else ["f"]
     labels = Labels(list(map(str, names)), targets=targets)

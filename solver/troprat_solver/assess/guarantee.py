@@ -45,7 +45,7 @@ def between_rows(
 
 def on_verdict(verdict: Verdict, task: Task) -> list[str]:
     if not verdict.obstacle:
-        return task.truth.warnings(task.options.max_error) if task.truth else []
+        return task.truth.warnings() if task.truth else []
     error = amount(verdict.error, task.options.relative)
     return [
         f"The error is not proved on the whole domain: the proof stopped because"

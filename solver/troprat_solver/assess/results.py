@@ -82,7 +82,7 @@ def of_search(
     if verdict is None:
         model, verdict = _settled(model, task, monitor)
     if task.truth:
-        task = replace(task, train=task.truth.rows(task.train))
+        task = replace(task, train=task.truth.every_row(task.train))
     elif tolerance is not None and not task.options.categories:
         between = guarantee.between_rows(model, task, labels, monitor)
     report = _report(model, task, search, verdict, labels)
@@ -138,6 +138,11 @@ def _report(
     if LOSSES[options.loss].robust:
         found = replace(found, outliers=search.set_aside)
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", 0.0)
+    if truth := task.truth:
+        promise = replace(promise, max_error=truth.true_error(promise.max_error))
+        if integer := summary.integer:
+            integer = replace(integer, max_error=truth.true_error(integer.max_error))
+            summary = replace(summary, integer=integer)
     return Report(
         **vars(found),
         **vars(summary),

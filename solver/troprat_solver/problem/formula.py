@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,14 @@ class Formula(Truth):
             name for name, sums in zip(self.names, self.summands().T, strict=True) if sums.any()
         ]
 
+    @cached_property
+    def is_positive(self) -> bool:
+        try:
+            self.require_no_zero()
+        except InvalidInput:
+            return False
+        return bool(self(self.domain.middle[None])[0] > 0)
+
     def enclose(self, low: Floats, high: Floats) -> Floats:
         forms, states, culprits, _ = enclose.enclose(*self.source[:2], low, high)
         self._refuse(self.source, states == enclose.UNDEFINED, (low, high, states, culprits), "")
@@ -107,7 +116,7 @@ class Formula(Truth):
                 found.append(reads[step])
         return np.array(found)
 
-    def warnings(self, tolerance: float | None) -> list[str]:
+    def warnings(self) -> list[str]:
         return [
             f"It could not be shown that the formula has a value everywhere, as near {self._doubt}."
             " The error holds wherever it has one."

@@ -66,6 +66,10 @@ class Grid(Truth):
             )
         return cls(knots, nodes)
 
+    @property
+    def is_positive(self) -> bool:
+        return bool(self.source.nodes.min() > 0)
+
     def boxes(self) -> tuple[Floats, Floats]:
         lows = [one[: max(len(one) - 1, 1)] for one in self.knots]
         return combinations(lows), combinations([one[len(one) > 1 :] for one in self.knots])

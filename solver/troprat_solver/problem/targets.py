@@ -133,11 +133,17 @@ def _categories(task: Task, logs: list[int] | None, labels: Labels) -> list[int]
     return found
 
 
-def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:
-    options, features = task.options, task.train.x.shape[1]
+def log_positions(options: Options, features: int, targets: int) -> list[int] | None:
+    """Return the checked positions that `log` names, among the features and then the targets."""
     if options.log is None:
         return None
-    asked = _positions("log", options.log, features + width, "the features and then y's columns")
+    return _positions("log", options.log, features + targets, "the features and then y's columns")
+
+
+def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:
+    options, features = task.options, task.train.x.shape[1]
+    if (asked := log_positions(options, features, width)) is None:
+        return None
     curves = sum(at < features for at in asked) + 1
     if asked and options.form == "single":
         raise InvalidInput('`log` needs a factored model, so leave out `form: "single"`')

@@ -23,6 +23,19 @@ class Truth:
     def __call__(self, x: Floats) -> Floats:
         return tape.values(self.source, arrays.floats(x, "x"))
 
+    @property
+    def is_positive(self) -> bool:
+        """Whether it is above 0 on its whole domain, so that it has a logarithm."""
+        raise NotImplementedError
+
+    def spread(self, count: int, random: np.random.Generator) -> Floats:
+        """Return points that cover its domain evenly, by its own measure."""
+        return spread_over(self.domain, count, random)
+
+    def widths(self, x: Floats) -> Floats:
+        """Return the domain's sides, as they look from each point by that measure."""
+        return self.domain.max - self.domain.min
+
     def boxes(self) -> tuple[Floats, Floats]:
         """The low and high corners of boxes that cover the domain, for a proof to start from."""
         return self.domain.min[None].copy(), self.domain.max[None].copy()
@@ -51,7 +64,15 @@ class Truth:
         """Those of its rows that are known, which were `given` unless it has been asked since."""
         return given
 
-    def warnings(self, tolerance: float | None) -> list[str]:
+    def every_row(self, given: Sample) -> Sample:
+        """Return its `rows`, and any that were asked for only to check them."""
+        return given
+
+    def true_error(self, error: float) -> float:
+        """Turn an error against the values that it gives into one against what it stands for."""
+        return error
+
+    def warnings(self) -> list[str]:
         return []
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.model import PiecewiseLinear
-from troprat_solver.problem.truth import Truth, spread_over
+from troprat_solver.problem.truth import Truth
 
 POINTS, HUNTERS, ROUNDS = 2000, 60, 25  # The first two for each input.
 
@@ -23,15 +23,15 @@ class Comparison(NamedTuple):
 
 def hunt(comparison: Comparison, starts: Floats) -> Floats:
     """Points at which the model is most over or under, after random steps of falling size."""
-    domain, random = comparison.truth.domain, np.random.default_rng(0)
-    features = len(domain.min)
-    x: Floats = np.concatenate([starts, spread_over(domain, POINTS * features, random)])
+    truth, random = comparison.truth, np.random.default_rng(0)
+    features = len(truth.domain.min)
+    x: Floats = np.concatenate([starts, truth.spread(POINTS * features, random)])
     order, count = np.argsort(comparison.errors(x)), HUNTERS * features
     x, signs = x[np.concatenate([order[:count], order[-count:]])], np.repeat([-1, 1], count)
     heights = signs * comparison.errors(x)
     for size in np.geomspace(0.1, 1e-4, ROUNDS * features):
         steps = random.normal(0, size, x.shape) * (random.random(x.shape) < 2 / features)
-        moved = np.clip(x + steps * (domain.max - domain.min), *domain)
+        moved = np.clip(x + steps * truth.widths(x), *truth.domain)
         better = (found := signs * comparison.errors(moved)) > heights
         x[better], heights[better] = moved[better], found[better]
     return np.asarray(x)

@@ -210,5 +210,9 @@ def frames(task: AutoTask, goal: Goal, several: bool) -> list[Frame]:
         if not marked.any():
             return [plain]
         logs = Logs(marked[:-1], bool(marked[-1]))
+    if logs.target and task.truth and not task.truth.is_positive:  # Though its samples are.
+        logs = logs._replace(target=False)
+        if not logs.inputs.any():
+            return [plain]
     frame = Logarithmic(sample, task.domain, logs, goal, task.options.max_error, several)
     return [frame, plain] if asked is None else [frame]

@@ -12,11 +12,13 @@ from troprat_solver.model import PiecewiseLinear
 from troprat_solver.model.joining import aligned
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.checkpoint import Checkpoint
+from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
 from troprat_solver.search import effort, folds, hint, sharing
 from troprat_solver.search.counting.method import counted, with_room
 from troprat_solver.search.domain.method import on_the_domain
+from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.families import FAMILIES, Family
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
@@ -42,7 +44,10 @@ def solve(
     with Monitor(journal.offered_to(callback), threads, deadline, spread) as monitor:
         journal.restore(monitor)
         ready, warps, set_aside = prepared(tasks, monitor)
-        outcomes = _searched(ready, monitor, journal)
+        if isinstance(first.truth, Simulator):
+            outcomes = [_of_a_function(ready[0], first.truth, monitor, journal)]
+        else:
+            outcomes = _searched(ready, monitor, journal)
     if len(tasks) > 1 or (first.form == "factored" and outcomes[0].model.form == "single"):
         pairs = zip(outcomes, aligned([outcome.model for outcome in outcomes]), strict=True)
         outcomes = [outcome._replace(model=model, verdict=None) for outcome, model in pairs]
@@ -51,6 +56,19 @@ def solve(
     reason: StopReason = "time_limit" if monitor.timed_out else "converged"
     each = [(Solution(one.model, list(monitor.history), reason), one) for one in outcomes]
     return each, set_aside
+
+
+def _of_a_function(
+    task: AutoTask, simulator: Simulator, monitor: Monitor, journal: Journal
+) -> Outcome:
+    """Sample the function, and fit its interpolation within what the margin leaves."""
+    tolerance = task.options.max_error
+    simulator.explore(tolerance, BANDS[task.options.side].sign, monitor, effort.SAMPLING_SHARE)
+    if tolerance is None:
+        return _searched([task], monitor, journal)[0]
+    options = replace(task.options, max_error=simulator.tolerance_left(tolerance))
+    (found,) = _searched([replace(task, options=options)], monitor, journal)
+    return found._replace(obstacle=simulator.obstacle(tolerance) or found.obstacle)
 
 
 def _searched(asked: Sequence[AutoTask], monitor: Monitor, journal: Journal) -> list[Outcome]:

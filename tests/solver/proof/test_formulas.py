@@ -141,7 +141,7 @@ def test_a_pole_is_found_among_many_inputs(form, count):
     [("sqrt(1-x^2) + acos(y)", False), ("sqrt(x-x*x)", False), ("sqrt(x*x-2*x*y+y*y)", True)],
 )
 def test_an_argument_may_touch_the_end_of_its_reach(text, doubted):
-    assert bool(Formula(text, {"x": [0, 1], "y": [0, 1]}).warnings(None)) == doubted
+    assert bool(Formula(text, {"x": [0, 1], "y": [0, 1]}).warnings()) == doubted
 
 
 @pytest.mark.parametrize(

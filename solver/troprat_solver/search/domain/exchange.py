@@ -11,12 +11,10 @@ from troprat_solver.model import PiecewiseLinear
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.task import AutoTask
-from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
 from troprat_solver.report import SearchSummary, SizeBound
 from troprat_solver.search import effort
 from troprat_solver.search.domain.fitter import Fitter
-from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.shaping.rows import none_found
 from troprat_solver.search.shaping.witness import Witness
@@ -41,8 +39,6 @@ def fitter_for(
     sample = truth.rows(task.train)
     even = tolerance and band.two_sided(tolerance, goal.relative * np.sign(sample.y[0]))
     share = 1 - MARGIN * (1 + abs(goal.band.sign)) * (5 if goal.shape else 1)
-    if isinstance(truth, Simulator) and even:
-        share *= 1 - truth.doubt(even)
     return make(truth, sample, replace(goal, band=own), even, share, monitor, *more)
 
 
@@ -79,9 +75,6 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     for attempt in range(ROUNDS):
         if attempt:
             improved(fitter, attempt)
-        if isinstance(truth, Simulator):
-            with monitor.phase("sampling", 1.0):
-                _check(truth, fitter)
         if not witness:
             model, verdict = verifier.onto_side(fitter.model, truth.rows(fitter.sample).x, band)
         elif made := witness.verified(fitter.model):
@@ -118,23 +111,13 @@ def _sided(fitter: Fitter, goal: Goal, error: float) -> float:
     return _moving(goal, fitter.goal.band).one_sided(error, outwards)
 
 
-def _check(simulator: Simulator, fitter: Fitter) -> None:
-    fitter.monitor.check()
-    comparison = Comparison(fitter.model, simulator, fitter.goal.relative)
-    found = hunt(comparison, fitter.sample.x)
-    simulator.check(
-        found[np.argsort(-np.abs(comparison.errors(found)), kind="stable")],
-        fitter.tolerance or fitter.error,
-        fitter.monitor,
-    )
-    simulator.tabulate()
-
-
 def _summary(fitter: Fitter, goal: Goal, tolerance: float | None) -> SearchSummary:
     """With its errors as they are on the goal's side."""
 
     sizes = [replace(size, max_error=_sided(fitter, goal, size.max_error)) for size in fitter.sizes]
-    return SearchSummary(fitter.kind, "training_error", None, sizes, _bound(fitter, goal, tolerance))
+    return SearchSummary(
+        fitter.kind, "training_error", None, sizes, _bound(fitter, goal, tolerance)
+    )
 
 
 def _bound(fitter: Fitter, goal: Goal, tolerance: float | None) -> SizeBound | None:

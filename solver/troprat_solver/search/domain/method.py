@@ -20,7 +20,6 @@ from troprat_solver.search.domain.curve import CurveFitter
 from troprat_solver.search.domain.exchange import exchanged, expected_rank, fitter_for, improved
 from troprat_solver.search.domain.fitter import Fitter
 from troprat_solver.search.domain.scatter import ScatterFitter
-from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.domain.surface import SurfaceFitter
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
@@ -62,12 +61,8 @@ def _best(
     step: Callable[[str, Callable[[], list[Framed]]], list[Framed]],
 ) -> tuple[Frame, Outcome]:
     """Tables in each frame, which are quick, and then a single model if it has a chance."""
-    truth, tolerance = task.truth, task.options.max_error
+    truth = task.truth
     assert truth
-    if isinstance(truth, Simulator):
-        with monitor.phase("sampling", effort.SAMPLING_SHARE):
-            truth.explore(tolerance, monitor)
-        truth.tabulate()
     features, tried = (
         int(np.count_nonzero(np.ptp(truth.domain, axis=0))),
         frames(task, goal, several),
@@ -102,8 +97,7 @@ def _best(
         single = [(tried[-1], partial(SINGLE.get(features, ScatterFitter), rivalled=bool(met)))]
         found[:0] = step("single", partial(contest, single))
     at, best = min(found, key=lambda pair: pair[1].rank)
-    # A function may have been asked for more rows since.
-    return tried[at], best if truth.provable or not goal.factored else best._replace(verdict=None)
+    return tried[at], best
 
 
 def _terms_to_beat(tables: Outcome, goal: Goal, several: bool) -> int:

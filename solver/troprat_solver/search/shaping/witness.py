@@ -9,7 +9,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational, Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import combinations
-from troprat_solver.problem.truth import Truth, spread_over
+from troprat_solver.problem.truth import Truth
 from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
 from troprat_solver.search.function import Function, Sum
@@ -35,7 +35,7 @@ class Witness:
     known: Floats
 
     def __post_init__(self) -> None:
-        self._even = spread_over(self.truth.domain, POINTS, self.goal.random(23))
+        self._even = self.truth.spread(POINTS, self.goal.random(23))
         self._clear = 0.0  # How far past its side a model has got between the points.
 
     def verified(self, model: PiecewiseLinear) -> tuple[PiecewiseLinear, Verdict] | None:
