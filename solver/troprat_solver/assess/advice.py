@@ -115,9 +115,8 @@ def on_levels(between: Errors | None, report: Report) -> list[str]:
     if not report.held_out or error <= FAR_ABOVE * report.held_out.max_error:
         return []
     return [
-        f"Between the rows, expect errors of about {amount(error, report.relative)}: that is how"
-        " far this table's flat pieces are from a smooth fit. The held-out error is less, as it"
-        " is where rows lie on a map's levels."
+        f"Between the map's levels, expect errors of up to about {amount(error, report.relative)}."
+        " The held-out error is less, since those rows lie on the levels."
     ]
 
 

@@ -1,6 +1,5 @@
 """From what a method found to a fit's result: on its side, measured, and with its warnings."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -98,7 +97,7 @@ def of_search(
         warnings += guarantee.on_between_rows(between, task, labels) if met else []
 
     bound = min(report.floor.error, report.max_error) if report.floor else None
-    held_out = _on_new_rows(task, report.held_out, search.between_levels)
+    held_out = _on_new_rows(report.held_out, search.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
     history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
     known = support.with_noise(support.of_rows(task), task, search.unseen, any(model.links))
@@ -107,16 +106,13 @@ def of_search(
 
 
 def _on_new_rows(
-    task: AutoTask, held: HeldOut | None, between: Errors | None
+    held: HeldOut | None, between: Errors | None
 ) -> tuple[float, float] | tuple[None, None]:
-    """A full grid has a row at every node, so new ones lie between its levels."""
+    """New rows of a map lie between its levels. Rows that the user chose are measured as given."""
     if held is None:
         return None, None
-    plain = held.source != "given" and task.train.scale is None and not task.options.categories
-    if plain and between and between.max_error > held.max_error:
-        levels = (len(np.unique(column)) for column in task.train.x.T)
-        if math.prod(levels) == len(task.train.y):
-            return between.max_error, max(between.rmse, held.rmse)
+    if between and held.source != "given":
+        return max(between.max_error, held.max_error), max(between.rmse, held.rmse)
     return held.max_error, held.rmse
 
 

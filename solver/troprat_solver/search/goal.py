@@ -34,6 +34,7 @@ class Goal:
     seed: int
     minimise: Measure = "terms"
     parameters: tuple[int, ...] = ()  # By their positions among the inputs that vary.
+    categories: tuple[int, ...] = ()  # Likewise.
     curvature: int = 0  # 1 for convex, which leaves q one term, and −1 for concave.
     shape: Shape | None = None  # What else it must do everywhere. Tables then do the work.
     factored: bool = False  # Whether the factored families take part.
@@ -66,9 +67,8 @@ class Goal:
             ),
             seed=options.seed,
             minimise=options.minimise if options.minimise in MEASURES else "terms",
-            parameters=tuple(
-                at for at, one in enumerate(varying) if one in (options.parameters or ())
-            ),
+            parameters=tuple(np.flatnonzero(np.isin(varying, options.parameters or ())).tolist()),
+            categories=tuple(np.flatnonzero(np.isin(varying, options.categories or ())).tolist()),
             curvature=SIGNS[options.curvature],
             shape=task.shape,
             factored=factored,

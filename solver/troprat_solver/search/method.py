@@ -16,6 +16,7 @@ from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.result import Callback, Solution, StopReason
 from troprat_solver.search import effort, folds, hint, sharing
+from troprat_solver.search.between_levels import judged_between_levels
 from troprat_solver.search.counting.method import counted, with_room
 from troprat_solver.search.domain.method import on_the_domain
 from troprat_solver.search.domain.simulator import Simulator
@@ -106,14 +107,14 @@ def _on_the_rows(
                 _run(
                     family, search, journal, f"{target}/{family.name}/{type(search.frame).__name__}"
                 )
-            found = [(search, search.outcome()) for search in rivals]
+            found = [(one, judged_between_levels(one, one.outcome())) for one in rivals]
             winners.append(min(found, key=lambda pair: pair[1].rank))
     searches, outcomes = map(list, zip(*winners, strict=True))
     if len(tasks) > 1:
-        return sharing.on_shared_knots(searches, outcomes, goals[0].most_terms * len(tasks))
-    if tasks[0].options.form is None and tasks[0].form == "single":
+        outcomes = sharing.on_shared_knots(searches, outcomes, goals[0].most_terms * len(tasks))
+    elif tasks[0].options.form is None and tasks[0].form == "single":
         summary = replace(outcomes[0].summary, hint=hint.of_any_form(searches[0], outcomes[0]))
-        return [outcomes[0]._replace(summary=summary)]
+        outcomes = [outcomes[0]._replace(summary=summary)]
     return outcomes
 
 

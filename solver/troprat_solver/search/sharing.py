@@ -9,6 +9,7 @@ from troprat_solver.arrays import norm
 from troprat_solver.model.table import MOST_AXES
 from troprat_solver.report import Kind
 from troprat_solver.search import effort, tables
+from troprat_solver.search.between_levels import judged_between_levels
 from troprat_solver.search.function import Sum
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tolerance import ToleranceSearch
@@ -40,7 +41,8 @@ def on_shared_knots(searches: list[Search], apart: list[Outcome], most: int) -> 
             for search, trial in zip(searches, trials, strict=True):
                 search.trials.append(trial)
             options.append([s.outcome(trial) for s, trial in zip(searches, trials, strict=True)])
-    return min(options, key=partial(_rank, searches, apart))
+    best = min(options, key=partial(_rank, searches, apart))
+    return apart if best is apart else list(map(judged_between_levels, searches, best))
 
 
 def _rank(

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from troprat_solver.search.frame import Frame
 from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.learning.smooth import Smooth
+from troprat_solver.search.maps import Levels, map_levels
 from troprat_solver.search.rows import Evaluable, Rows
 from troprat_solver.search.tabulation.groups import Groups
 from troprat_solver.search.teaching import teachers as teaching
@@ -93,6 +95,7 @@ class Outcome(NamedTuple):
     verdict: Verdict | None = None  # If the search was on a whole domain.
     between_levels: Errors | None = None  # An estimate, if held-out rows cannot see those.
     unseen: Unseen | None = None
+    function: Function | None = None  # The model in its search's frame, if that was on rows.
 
 
 def whole(outcomes: Sequence[Outcome]) -> PiecewiseLinear:
@@ -149,12 +152,24 @@ class Search(ABC):
     def teachable(self) -> bool:
         return self.plan.source is not None and self.rows.features <= teaching.MOST_INPUTS
 
+    @cached_property
+    def levels(self) -> Levels:
+        """Those of each input along which the rows are a map."""
+        return map_levels(self.rows.z, self.goal.categories)
+
+    def any_teachers(self) -> Teachers:
+        """Return the thorough ones of all the inputs if they were needed, and else quick ones."""
+        every = (tuple(range(self.rows.features)),)
+        return self._teachers.get((every, False)) or self.teachers(quick=True)
+
     def teachers(self, groups: Groups | None = None, *, quick: bool = False) -> Teachers:
         """Of a sum over these groups of inputs, or over one group of all."""
         key = groups or (tuple(range(self.rows.features)),), quick or self.goal.quick
         if key not in self._teachers:
             care = teaching.QUICK if key[1] else teaching.THOROUGH
-            self._teachers[key] = Teachers(self.rows, key[0], care, self.goal, self.monitor)
+            self._teachers[key] = Teachers(
+                self.rows, self.levels, key[0], care, self.goal, self.monitor
+            )
         return self._teachers[key]
 
     def error_of(self, guides: Callable[[Rows], Evaluable]) -> float:

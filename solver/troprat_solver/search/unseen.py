@@ -9,7 +9,7 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.model import Domain
 from troprat_solver.monitor import Monitor
-from troprat_solver.report import Basis, Errors, Kind, SearchSummary
+from troprat_solver.report import Basis, Kind, SearchSummary
 from troprat_solver.search import effort
 from troprat_solver.search.folds import Fold, Plan, plane_errors
 from troprat_solver.search.frame import Frame
@@ -17,7 +17,6 @@ from troprat_solver.search.function import Function
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import nearest, none_found
-from troprat_solver.search.teaching.lessons import labelled
 from troprat_solver.search.trials import (
     UNFIT,
     Candidate,
@@ -166,8 +165,7 @@ class ModelSelection(Search):
         sizes = self.sizes(model.terms - len(function), by_kind=True)
         summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
         rank = Rank(False, False, self.score(error, model.terms))
-        hidden = self._between_levels(best)
-        return Outcome(model, summary, error, rank, between_levels=hidden, unseen=unseen)
+        return Outcome(model, summary, error, rank, unseen=unseen, function=function)
 
     @property
     def _least(self) -> float:
@@ -176,17 +174,6 @@ class ModelSelection(Search):
     @cached_property
     def _constant(self) -> bool:
         return not np.ptp(self.train.z)
-
-    def _between_levels(self, best: Trial) -> Errors | None:
-        """How far a table gets from its teacher. Held-out rows on its knots do not show that."""
-        if best.size.kind == "table":
-            with self.monitor.aside("held_out", 1.0):
-                teacher = self.monitor.run(lambda: self.teachers()(self.rows))
-                points = self.monitor.run(
-                    partial(labelled, teacher, self.rows, effort.PROBES, self.goal.random(21))
-                )
-                return Errors.of(points.errors(best.function))
-        return None
 
     def _score(self, trial: Trial) -> float:
         return self.score(trial.error, trial.terms)

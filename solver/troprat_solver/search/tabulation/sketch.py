@@ -17,13 +17,13 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, Numbers, norm
 from troprat_solver.model import Domain, Table
+from troprat_solver.search.maps import levels_of
 from troprat_solver.search.rows import Rows
 
 PILOT = {1: 400, 2: 96, 3: 32, 4: 15}  # Knots an axis, by the axes, of the grid that shows f″.
 POWER = 4  # Of the mean that stands for the largest.
 EVEN = 0.1  # The share of the knots that are spread evenly, whatever the pilot grid showed.
 MARGIN = 0.1  # Of a ridge's rows' range: how far its knots may reach beyond them.
-APART = 1e-3  # Of the widest gap between an input's values: closer ones are one level.
 
 
 class Part(NamedTuple):
@@ -93,7 +93,7 @@ class Sketch:
 
     def on_levels(self, z: Floats, most: int) -> "Sketch | None":
         """With the inputs' levels as knots, fewest first, within so many nodes. None if none is."""
-        found = [_levels(column) for column in self.directions @ z.T]
+        found = [levels_of(column) for column in self.directions @ z.T]
         levelled = copy(self)
         levelled._axes = axes = list(self._axes)
         for at in sorted(range(len(found)), key=lambda at: len(found[at])):
@@ -196,13 +196,3 @@ def _pilot(direction: Floats, places: Floats, box: Domain, reach: float, count: 
         known = np.array([low, high := low + 1])
     shares = np.linspace(0, 0.5, len(known)) + (known - low) / (high - low) / 2
     return np.unique(np.interp(np.linspace(0, 1, count), shares, known))
-
-
-def _levels(column: Floats) -> Floats:
-    """The ends, and a value for each cluster between them."""
-    values = np.unique(column)
-    if len(values) < 3:
-        return values
-    gaps = np.diff(values)
-    starts = np.flatnonzero(gaps > APART * gaps.max()) + 1
-    return np.concatenate([values[:1], values[(starts[:-1] + starts[1:]) // 2], values[-1:]])

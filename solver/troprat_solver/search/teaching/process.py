@@ -1,8 +1,13 @@
-"""A Gaussian process that has seen the rows: the smooth function that other models follow."""
+"""A Gaussian process that has seen the rows: the smooth function that other models follow.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+On a map it is trusted only at the levels. Its prior is fitted to those alone, and can bend as it
+likes between them, so there its values are interpolated.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -12,6 +17,8 @@ from troprat_solver.kernels import cholesky
 from troprat_solver.kernels.covariance import covariances
 from troprat_solver.model import Points
 from troprat_solver.monitor import Monitor
+from troprat_solver.search.interpolation import Interpolation
+from troprat_solver.search.maps import Levels, nearest_levels
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tabulation.sketch import Part
 from troprat_solver.search.teaching.prior import Prior
@@ -19,6 +26,7 @@ from troprat_solver.search.teaching.prior import Prior
 BATCH = 2**20  # Covariances at once.
 NOISY = 1e-6  # A variance, beside the function's 1, that more rows would average away.
 INDUCING, INDUCED_ROWS = 600, 40_000
+LINES = 150  # Along a map's input, by which its interpolation is chosen.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,7 @@ class Process:
     loadings: Floats
     level: float
     monitor: Monitor
+    interpolations: Mapping[int, Interpolation] = field(default_factory=dict)  # By input.
 
     @classmethod
     def of(
@@ -69,15 +78,34 @@ class Process:
         loadings = cholesky.solve(_factored(normal, np.ones(len(normal)), monitor), pull)
         return cls(prior, places, whitening @ loadings, level, monitor)
 
+    def on_a_map(self, levels: Levels, rows: Rows, random: np.random.Generator) -> Self:
+        """Return it interpolated between these levels, as suits its lines through the rows."""
+        some, chosen = rows.thinned(LINES, random), {}
+        for at, own in levels.items():
+            lines = self._lines(some.z, at, own)
+            # A ragged map's lines say little far from their rows.
+            near = np.abs(np.arange(len(own))[:, None] - nearest_levels(own, some.z[:, at])) <= 1
+            chosen[at] = Interpolation.best(own, lines, near * some.weight)
+        return replace(self, interpolations=chosen)
+
     def values(self, points: Points) -> Floats:
         found = np.empty(len(points))
         for start in range(0, len(points), step := BATCH // len(self.loadings)):
             self.monitor.check()
-            places = self.prior.places(points.z[start : start + step])
-            found[start : start + step] = (
-                self.prior.covariances(places, self.places) @ self.loadings
-            )
+            batch = slice(start, start + step)
+            found[batch] = self._covariances(points.z[batch]) @ self.loadings
         return found + self.level
+
+    def doubts(self, points: Points) -> Floats:
+        """Return the error to expect of its interpolation at each point."""
+        squares = np.zeros(len(points))
+        for start in range(0, len(points), step := BATCH // len(self.loadings)):
+            z = points.z[start : start + step]
+            for at, interpolation in self.interpolations.items():
+                lines = self._lines(z, at, interpolation.levels).T
+                each = [(one * lines).sum(axis=1) for one in interpolation.doubts(z[:, at])]
+                squares[start : start + step] += np.abs(each).max(axis=0) ** 2
+        return np.sqrt(squares)
 
     @property
     def parts(self) -> list[Part]:
@@ -89,18 +117,8 @@ class Process:
     def _on_grid(self, group: int, knots: Sequence[Floats]) -> Floats:
         """A product of covariances along the axes makes a whole grid one product of matrices."""
         self.monitor.check()
-        prior, one, ones = self.prior, np.arange(2), np.ones((1, len(self.loadings)))
-        along = [
-            covariances(
-                prior.along(a, column)[None],
-                self.places[[a]],
-                prior.shapes[[a]],
-                one,
-                ones[0, :1],
-                False,
-            )
-            for a, column in enumerate(knots, prior.starts[group])
-        ]
+        prior, ones = self.prior, np.ones((1, len(self.loadings)))
+        along = [self._along(a, column) for a, column in enumerate(knots, prior.starts[group])]
 
         def crossed(slow: Floats, fast: Floats) -> Floats:
             return (slow[:, None] * fast).reshape(-1, ones.size)
@@ -110,6 +128,40 @@ class Process:
         slow = reduce(crossed, along[:half], self.loadings[None] * prior.sizes[group])
         nodes: Floats = (slow @ reduce(crossed, along[half:], ones).T).ravel()
         return nodes + self.level / len(prior.groups)
+
+    def _covariances(self, z: Floats) -> Floats:
+        """Return those of each point with each of its places."""
+        prior = self.prior
+        if not self.interpolations:
+            return prior.covariances(prior.places(z), self.places)
+        total = np.zeros((len(z), len(self.loadings)))
+        for size, axes in zip(prior.sizes, pairwise(prior.starts), strict=True):
+            total += self._product(z, range(*axes), size)
+        return total
+
+    def _lines(self, z: Floats, feature: int, levels: Floats) -> Floats:
+        """Return its values, less a constant, as one input of each point runs over its levels."""
+        prior, lines = self.prior, np.zeros((len(levels), len(z)))
+        self.monitor.check()
+        for size, ends in zip(prior.sizes, pairwise(prior.starts), strict=True):
+            for axis in (a for a in range(*ends) if prior.inputs[a] == feature):
+                others = self._product(z, (a for a in range(*ends) if a != axis), size)
+                lines += self._along(axis, levels) @ (others * self.loadings).T
+        return lines
+
+    def _product(self, z: Floats, axes: Iterable[int], size: float) -> Floats:
+        found = np.full((len(z), len(self.loadings)), size)
+        for axis in axes:
+            found *= self._along(axis, z[:, self.prior.inputs[axis]])
+        return found
+
+    def _along(self, axis: int, column: Floats) -> Floats:
+        """Return the covariances along one axis, of each of these values with each place."""
+        prior, interpolation = self.prior, self.interpolations.get(self.prior.inputs[axis])
+        places = prior.along(axis, interpolation.levels if interpolation else column)
+        group = prior.shapes[[axis]], np.arange(2), np.ones(1)
+        found = covariances(places[None], self.places[[axis]], *group, False)
+        return np.asarray(interpolation.weights(column) @ found) if interpolation else found
 
 
 def _factored(matrix: Floats, diagonal: Floats, monitor: Monitor) -> Floats:

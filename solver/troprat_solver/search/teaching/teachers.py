@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from troprat_solver.monitor import Monitor
 from troprat_solver.search.goal import Goal
+from troprat_solver.search.maps import Levels
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.tabulation.groups import Groups
 from troprat_solver.search.teaching.prior import Prior
@@ -27,10 +28,16 @@ class Teachers:
     many that the few in a prior's sample make no difference."""
 
     def __init__(
-        self, rows: Rows, groups: Groups, effort: Effort, goal: Goal, monitor: Monitor
+        self,
+        rows: Rows,
+        levels: Levels,
+        groups: Groups,
+        effort: Effort,
+        goal: Goal,
+        monitor: Monitor,
     ) -> None:
         self._rows, self.groups, self._effort = rows, groups, effort
-        self._goal, self._monitor = goal, monitor
+        self._levels, self._goal, self._monitor = levels, goal, monitor
         self._made: dict[Rows, Process] = {}
         self._shared: Prior | None = None
         self._lock = threading.Lock()
@@ -38,7 +45,8 @@ class Teachers:
     def __call__(self, rows: Rows) -> Process:
         if rows not in self._made:
             random, most = self._goal.random(4), self._effort.rows
-            self._made[rows] = Process.of(self._prior(rows), rows, most, random, self._monitor)
+            process = Process.of(self._prior(rows), rows, most, random, self._monitor)
+            self._made[rows] = process.on_a_map(self._levels, rows, random)
         return self._made[rows]
 
     def _prior(self, rows: Rows) -> Prior:
