@@ -3,6 +3,8 @@
 import numpy as np
 
 from troprat_solver.arrays import norm
+from troprat_solver.model import PiecewiseLinear
+from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.scaling import standardised
@@ -60,11 +62,6 @@ def on_search(
     tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
     warnings, error = [], report.worst
     if tolerance is not None and error > tolerance:
-        if report.floor and report.floor.error >= tolerance * (1 - 1e-8):
-            floor = amount(report.floor.error, relative)
-            obstacle = (
-                f"Repeated inputs with different targets put a floor of {floor} under any model."
-            )
         asked, reached = (
             amount(tolerance, True) if relative else f"{tolerance:g}",
             amount(error, relative),
@@ -94,6 +91,8 @@ def on_search(
     if held_out is None:
         cause = "The time ran out" if timed_out else "There are too few rows"
         return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
+    if tolerance is None and report.chosen_by == "training_error" and not task.sized_by_rows:
+        return warnings  # An exact table was interpolated, so its rows have no error to compare.
     unseen = on_other_rows(
         report.max_error,
         held_out.max_error,
@@ -108,6 +107,25 @@ def on_search(
             f" was {amount(held_out.max_error, relative)}."
         ]
     return warnings + unseen
+
+
+def on_clashes(model: PiecewiseLinear, task: AutoTask, obstacle: str) -> str:
+    """Add the repeated inputs that rule a tolerance out to what else was in the way, if any was."""
+    sample, options = task.train, task.options
+    band, unit = BANDS[options.side], sample.unit(options.relative)
+    errors, pairs = band.clashes(sample.x, sample.y, unit)
+    impossible = errors >= options.max_error * (1 - 1e-8)
+    if not impossible.any():
+        return obstacle
+    others = band.floors(sample.x, sample.y, unit) < errors[impossible].min()
+    met = np.abs(model.predict(sample.x) - sample.y)[others] <= options.max_error * unit[others]
+    named = [f"{one} and {other}" for one, other in sorted(sample.rows[pairs[impossible]].tolist())]
+    return (
+        "Repeated inputs with different targets put a floor of"
+        f" {amount(errors.max(), options.relative)} under any model. Those are rows"
+        f" {_listed(named, '; ')} (counting from 0). "
+        + ("Every other row is within the tolerance." if met.all() else obstacle)
+    )
 
 
 def on_levels(between: Errors | None, report: Report) -> list[str]:
@@ -163,5 +181,5 @@ def amount(error: float, relative: bool) -> str:
     return (f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}") + "%" * relative
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+def _listed(names: list[str], separator: str = ", ") -> str:
+    return separator.join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")

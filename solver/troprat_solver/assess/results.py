@@ -19,6 +19,7 @@ from troprat_solver.monitor import Monitor
 from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.order import disorder
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
@@ -124,6 +125,8 @@ def _report(
     found, weighted = findings(model, plain, options), None
     if task.shape or options.curvature:  # Its bound would be one on models of that shape alone.
         summary = replace(summary, size_bound=None)
+    if found.floor and (options.max_error or 0) < found.floor.error:
+        summary = replace(summary, size_bound=None)  # The search eased the rows that clash.
     if options.max_error is not None and task.train.scale is not None:
         weighted, summary = _weighted_error(model, task), replace(summary, size_bound=None)
     if task.sized_by_rows and not task.truth and (curve := Curve.through(plain)):
@@ -171,14 +174,19 @@ def _warnings(
 ) -> list[str]:
     tolerance, obstacle, verdict = task.options.max_error, search.obstacle, search.verdict
     forced, contradiction = shape.contradiction(model, task, labels)
+    if report.floor and forced <= report.floor.error * (1 + 1e-9):
+        forced, contradiction = 0.0, ""  # Repeated inputs force as much on any shape.
     if tolerance is not None and forced > tolerance:
         obstacle, contradiction = contradiction, ""
     elif tolerance is not None and report.worst > tolerance:
         obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
+        obstacle = advice.on_clashes(model, task, obstacle)
     terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
     warnings = advice.on_search(task, report, terms, timed_out, obstacle)
     warnings += [contradiction] if contradiction and forced >= report.worst / 2 else []
     warnings += advice.on_levels(search.between_levels, report) if not task.truth else []
+    if not task.truth and (broken := disorder(task.train, labels, tolerance, report.relative)):
+        warnings.append(broken)
     warnings += advice.on_constant_features(task.train, labels)
     warnings += support.on_dependent_features(task, labels)
     if verdict:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from troprat_catalog.options import Side
-from troprat_solver.arrays import Floats, identical
+from troprat_solver.arrays import Floats, Numbers, identical
 
 
 class Band(NamedTuple):
@@ -20,7 +19,7 @@ class Band(NamedTuple):
         """1 for a model that stays above y, −1 for below, and 0 for both sides."""
         return self.over - self.under
 
-    def edges(self, y: Floats, unit: Floats, error: float) -> tuple[Floats, Floats]:
+    def edges(self, y: Floats, unit: Floats, error: Floats | float) -> tuple[Floats, Floats]:
         return y - self.under * error * unit, y + self.over * error * unit
 
     def two_sided(self, error: float, outwards: float) -> float:
@@ -54,22 +53,35 @@ class Band(NamedTuple):
             worst = [np.abs((a * values + b) / y - 1).max() for a, b in (scaled, shifted)]
         return scaled if not lift or worst[0] < worst[1] else shifted
 
-    def floor(self, x: Floats, y: Floats, unit: Floats) -> tuple[float, NDArray[np.intp]]:
-        """The error that repeated inputs force on any function, and the two rows that force it."""
+    def floor(self, x: Floats, y: Floats, unit: Floats) -> tuple[float, Numbers]:
+        """Return the error that repeated inputs force on any function, and two rows that do."""
+        errors, pairs = self.clashes(x, y, unit)
+        if not len(errors):
+            return 0.0, np.zeros(0, np.intp)
+        return float(errors.max()), pairs[errors.argmax()]
+
+    def floors(self, x: Floats, y: Floats, unit: Floats) -> Floats:
+        """Return for each row the error that the rows with its inputs force."""
+        (errors, pairs), (group, sizes) = self.clashes(x, y, unit), identical(x)
+        by_group = np.zeros(len(sizes))
+        by_group[group[pairs[:, 0]]] = errors
+        return by_group[group]
+
+    def clashes(self, x: Floats, y: Floats, unit: Floats) -> tuple[Floats, Numbers]:
+        """For each x whose rows disagree, return the error that they force and two that do."""
         group, sizes = identical(x)
         repeated = np.flatnonzero(sizes[group] > 1)
-        if not len(repeated):
-            return 0.0, repeated
-        group, y, unit = group[repeated], y[repeated], unit[repeated]
-        starts = np.cumsum(sizes[sizes > 1]) - sizes[sizes > 1]
-        error, pair = 0.0, repeated[:0]
+        group = np.unique(group[repeated], return_inverse=True)[1]
+        y, unit, sizes = y[repeated], unit[repeated], sizes[sizes > 1]
+        starts = np.cumsum(sizes) - sizes
+        errors, pairs = np.zeros(len(sizes)), np.zeros((len(sizes), 2), np.intp)
         while True:  # With relative errors, which rows clash most depends on the error.
-            low, high = self.edges(y, unit, error)
+            low, high = self.edges(y, unit, errors[group])
             top, bottom = np.lexsort((-low, group))[starts], np.lexsort((high, group))[starts]
-            errors = (y[top] - y[bottom]) / (self.under * unit[top] + self.over * unit[bottom])
-            if errors[worst := errors.argmax()] <= error:
-                return error, pair
-            error, pair = float(errors[worst]), np.sort(repeated[[top[worst], bottom[worst]]])
+            found = (y[top] - y[bottom]) / (self.under * unit[top] + self.over * unit[bottom])
+            if not (worse := found > errors).any():
+                return errors[errors > 0], np.sort(repeated[pairs[errors > 0]], axis=1)
+            errors[worse], pairs[worse] = found[worse], np.column_stack([top, bottom])[worse]
 
 
 BANDS: dict[Side, Band] = {"both": Band(1, 1), "below": Band(1, 0), "above": Band(0, 1)}

@@ -16,6 +16,7 @@ from troprat_solver.model.regions import MOST_INPUTS
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import weighted
+from troprat_solver.problem.order import disorder
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.shape import Shape
@@ -170,6 +171,8 @@ def _truth(data: Sample, options: Options, labels: Labels, truth: Truth | None) 
     if options.max_error is not None and not LOSSES[options.loss].minimax:
         raise InvalidInput(f'`loss: "{options.loss}"` cannot keep `max_error` with {source}')
     if not truth:
+        if broken := disorder(data, labels, options.max_error, options.relative):
+            raise InvalidInput(f'`between: "linear"` would join rows that are apart. {broken}')
         return Grid.through(data, labels, options.relative)
     if len(truth.domain.min) != data.x.shape[1] or truth.domain.excludes(data.x).any():
         raise InvalidInput("x must be rows of the formula's `domain`")

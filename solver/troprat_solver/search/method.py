@@ -20,6 +20,7 @@ from troprat_solver.search.between_levels import judged_between_levels
 from troprat_solver.search.counting.method import counted, with_room
 from troprat_solver.search.domain.method import on_the_domain
 from troprat_solver.search.domain.simulator import Simulator
+from troprat_solver.search.exact import through_the_rows
 from troprat_solver.search.families import FAMILIES, Family
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
@@ -115,7 +116,9 @@ def _on_the_rows(
     elif tasks[0].options.form is None and tasks[0].form == "single":
         summary = replace(outcomes[0].summary, hint=hint.of_any_form(searches[0], outcomes[0]))
         outcomes = [outcomes[0]._replace(summary=summary)]
-    return outcomes
+    if len(tasks) > 1 and any(any(one.model.warps) for one in outcomes):
+        return outcomes  # The targets share those warps, which a plain curve would not expect.
+    return list(map(partial(through_the_rows, monitor=monitor), tasks, goals, outcomes))
 
 
 def _search(

@@ -11,6 +11,7 @@ from troprat_solver.model.factored import Curves
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.task import AutoTask
+from troprat_solver.search.measured.clashes import eased, with_ramps
 from troprat_solver.search.measured.levels import Numbering, encoded, numbering
 from troprat_solver.search.measured.strays import strays
 
@@ -36,7 +37,10 @@ def prepared(tasks: Sequence[AutoTask], monitor: Monitor) -> Prepared:
         set_aside = sorted(tasks[0].train.rows[astray].tolist())
         tasks = _with_rows(tasks, np.flatnonzero(~astray))
         levels = _numbering(tasks, monitor)
-    return Prepared([encoded(task, levels) for task in tasks], levels.warps, set_aside)
+    ready = [encoded(task, levels) for task in tasks]
+    if len(ready) == 1:  # Several targets must keep the same x.
+        ready = [with_ramps(ready[0])]
+    return Prepared(list(map(eased, ready)), levels.warps, set_aside)
 
 
 def _numbering(tasks: Sequence[AutoTask], monitor: Monitor) -> Numbering:
