@@ -18,10 +18,11 @@ _STOP_REASONS = {
     "target_reached": "The tolerance holds on every row.",
     "target_not_reached": "The tolerance was not reached.",
 }
-_TRUTHS = {
+TRUTHS = {
     "formula": "the formula",
     "linear": "the table's interpolation",
     "function": "the function",
+    "inverse": "the true inverse",
 }
 _PHASES = {
     "proof": "Bounding the error on the whole domain",
@@ -152,7 +153,7 @@ def ending(model: Fields) -> str:
 
 def guarantee(found: Fields, relative: bool, formula: str | None = None) -> tuple[str, str, str]:
     """Of a guarantee beyond the rows: a label, a figure, and what that figure is about."""
-    truth = _TRUTHS.get(found["against"], "the rows")
+    truth = TRUTHS.get(found["against"], "the rows")
     truth = " ".join(formula.split()) if formula and len(formula) <= 60 else truth
     if found["kind"] == "proved":
         return "Proved error", bound(found["max_error"], relative), f"everywhere, against {truth}"

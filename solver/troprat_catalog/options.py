@@ -146,7 +146,10 @@ class Options:
         least=0,
     )
     init: Any = _option(
-        "mean", "`mean` (default), `random`, or a model to continue from.", methods=ALTERNATING
+        "mean",
+        "`mean` (default), `random`, or a model to continue from. One that `auto` made is fitted"
+        " again with its own options.",
+        methods=ALTERNATING,
     )
     validation: Any = _option(None, "Rows to measure on but not fit, such as a fraction of them.")
     seed: int = _option(
@@ -191,3 +194,10 @@ OPTIONS = {
     for one in fields(Options)
 }
 JOB_OPTIONS = {name: option for name, option in OPTIONS.items() if option.in_jobs is not None}
+
+
+def asks_for_auto(given: Mapping[str, Any]) -> bool:
+    """Whether these options, but for `init`, leave the method to be `auto`."""
+    named = [OPTIONS[name] for name in given if name in OPTIONS and given[name] is not None]
+    others = any("auto" not in option.methods and option.name != "init" for option in named)
+    return not others and given.get("method") in (None, "auto")

@@ -13,9 +13,10 @@ from troprat_solver.export.milp.mps import to_mps
 from troprat_solver.export.networks.layers import to_dense, to_sparse
 from troprat_solver.export.networks.network import Layer, Network
 from troprat_solver.export.networks.onnx import to_bounds, to_onnx
-from troprat_solver.export.networks.relu import relu_network, relu_widths
+from troprat_solver.export.networks.relu import relu_network
 from troprat_solver.export.networks.safetensors import to_safetensors
-from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable
+from troprat_solver.export.networks.widths import relu_widths
+from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable, without_rows
 from troprat_solver.fitting import approximate, check, fit, warm_up, warm_up_proofs
 from troprat_solver.milp.formulation import Formulation, formulate
 from troprat_solver.milp.program import Program
@@ -31,7 +32,7 @@ from troprat_solver.model import (
 from troprat_solver.model.creases import creases
 from troprat_solver.model.extent import Range, output_range
 from troprat_solver.model.factored import Form
-from troprat_solver.model.inverse import inverse
+from troprat_solver.model.inverse import inverse, inverse_error
 from troprat_solver.model.serialisation import (
     checksum,
     from_bytes,
@@ -118,6 +119,7 @@ __all__ = [
     "from_bytes",
     "from_document",
     "inverse",
+    "inverse_error",
     "model_size",
     "output_range",
     "relu_network",
@@ -136,6 +138,7 @@ __all__ = [
     "to_sparse",
     "warm_up",
     "warm_up_proofs",
+    "without_rows",
 ]
 
 

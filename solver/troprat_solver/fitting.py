@@ -23,7 +23,7 @@ from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
-from troprat_solver.problem.options import parse
+from troprat_solver.problem.options import parse, remembered, with_those_of_init
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.targets import log_positions, pose_each
 from troprat_solver.problem.task import AutoTask, Problem
@@ -62,15 +62,16 @@ def fit(
         formula: What the rows are a `sample()` of, or one for each column of y. The error then
             holds on its whole domain.
         options: Such as `max_error` or `degree`. `troprat_catalog.options` lists them all. Here
-            `init` may be a `Model`, and `validation` a fraction of the rows or a tuple (x, y).
+            `init` may be a model, and `validation` a fraction of the rows or a tuple (x, y).
             `targets` has positions among y's columns, `parameters` and `categories` among x's,
             and `log` among x's and then y's. `weights` is an array, or a position among x's.
 
     Raises:
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
+    options = with_those_of_init(options)
     tasks, labels = _posed(x, y, options, limits, labels, formula)
-    return _named(_solve(tasks, callback, labels, resume), labels, tasks[0].options.targets)
+    return _named(_solve(tasks, callback, labels, resume), labels, tasks[0], options)
 
 
 def approximate(
@@ -91,6 +92,7 @@ def approximate(
         domain: {name: [low, high]} for each input, in order, or a list of such pairs.
         budget: The most rows that a function is asked for. Default: 1,000.
     """
+    options = with_those_of_init(options)
     parsed, (names, box) = parse(options), named_box(domain)
     texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
     truths: Sequence[Truth]
@@ -111,7 +113,7 @@ def approximate(
     targets = list(map(str, f)) if isinstance(f, Mapping) else None if truths[1:] else ["f"]
     labels = Labels(list(map(str, names)), targets=targets)
     tasks = pose_each(x, y, parsed, limits or Limits(), labels, truths)
-    return _named(_solve(tasks, callback, labels, None), labels, tasks[0].options.targets)
+    return _named(_solve(tasks, callback, labels, None), labels, tasks[0], options)
 
 
 def check(
@@ -124,7 +126,7 @@ def check(
     **options: Any,
 ) -> None:
     """Raise what `fit` would raise for these arguments, without fitting."""
-    _posed(x, y, options, limits, labels, formula)
+    _posed(x, y, with_those_of_init(options), limits, labels, formula)
 
 
 def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
@@ -168,7 +170,13 @@ def _posed(
     return pose_each(x, y, parsed, limits or Limits(), labels, truths), labels
 
 
-def _named(result: Result, labels: Labels, chosen: Sequence[int] | None) -> Result:
+def _named(
+    result: Result, labels: Labels, task: Problem | AutoTask, options: Mapping[str, Any]
+) -> Result:
+    """Return it with its features' and targets' names, and a model that knows its options."""
+    if isinstance(task, AutoTask):
+        object.__setattr__(result.model, "made_with", remembered(options))
+    chosen = task.options.targets
     targets = labels.targets and [labels.targets[at] for at in ([0] if chosen is None else chosen)]
     return replace(result, features=labels.features, targets=targets)
 

@@ -20,7 +20,7 @@ Kind = Literal[
     "average",
 ]
 GuaranteeKind = Literal["proved", "searched", "rows"]
-Against = Literal["formula", "linear", "function", "rows"]
+Against = Literal["formula", "linear", "function", "inverse", "rows"]
 Checked = Literal["every_code", "bounded", "rows"]
 Basis = Literal["held_out_error", "training_error"]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,7 +14,18 @@ from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels.balls import outside_balls
 
+CELL = 0.5  # Of a usual step between rows: a ball's centre is the middle of such a cell.
 _BATCH = 1024  # Rows.
+
+
+def cell_middles(z: Floats) -> Floats:
+    """Return the middle of each point's cell, which says roughly where it is and no more."""
+    return (np.floor(z / CELL) + 0.5) * CELL
+
+
+def rounded_up(radii: Floats) -> Floats:
+    """Return radii that do not tell how far a row is from a centre."""
+    return np.ceil(radii / (CELL / 4)) * (CELL / 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +70,7 @@ class Support:
 
     middle: Floats
     axes: Floats
-    rows: Floats  # The balls' centres, as x.
+    centres: Floats  # Of the balls, in those coordinates.
     radii: Floats
     noise: Sequence[Noise] = ()  # For each target, if rows were held out.
 
@@ -68,7 +79,7 @@ class Support:
         return outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
 
     def nearest(self, x: Floats) -> Numbers:
-        centres, found = self.placed(self.rows), [np.zeros(0, np.intp)]
+        centres, found = self.centres, [np.zeros(0, np.intp)]
         for start in range(0, len(x), _BATCH):
             z = self.placed(x[start : start + _BATCH].clip(-1e150, 1e150)).clip(-1e100, 1e100)
             found.append((2 * z @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1))
@@ -93,9 +104,15 @@ class Support:
     @cached_property
     def _packed(self) -> tuple[Floats, Floats]:
         """As the kernel takes them."""
-        parts = (self.middle, self.axes), (self.placed(self.rows), self.radii**2)
+        parts = (self.middle, self.axes), (self.centres, self.radii**2)
         frame, balls = (np.ascontiguousarray(np.column_stack(one)) for one in parts)
         return frame, balls
+
+    def without_rows(self) -> Self:
+        """Return it fit to hand on. Models of an earlier release have rows as their centres."""
+        centres = cell_middles(self.centres)
+        moved = np.linalg.norm(centres - self.centres, axis=1)
+        return replace(self, centres=centres, radii=rounded_up(self.radii + moved))
 
     def to_document(self) -> dict[str, Any]:
         """Plain lists."""
@@ -105,10 +122,14 @@ class Support:
     def from_document(cls, document: Mapping[str, Any], features: int, targets: int) -> Self:
         """Checks it, since it may be a user's."""
         noise = [Noise(**_arrays(Noise, one)) for one in document.get("noise", ())]
-        own = cls(**_arrays(cls, document), noise=noise)
+        in_x = document.get("centres") is None  # As an earlier release stored them.
+        given = {**document, "centres": document.get("rows")} if in_x else document
+        own = cls(**_arrays(cls, given), noise=noise)
+        fits = own.axes.ndim == 2 and own.middle.shape == own.axes.shape[:1] == (features,)
+        if fits and in_x and own.centres.shape[1:] == (features,):
+            own = replace(own, centres=arrays.finite(own.placed(own.centres), "support.rows"))
         balls = own.radii.shape
-        fits = own.middle.shape == own.axes.shape[:1] == own.rows.shape[1:] == (features,)
-        fits &= own.axes.ndim == 2 and balls == own.rows.shape[:1] and len(noise) in (0, targets)
+        fits &= own.centres.shape == (*balls, *own.axes.shape[1:]) and len(noise) in (0, targets)
         for one in noise:
             fits &= one.factors.shape == balls and one.predictions.shape == one.sizes.shape != (0,)
             fits &= one.levels.size % 3 == 0 and set(one.levels.flat[::3]) <= set(range(features))

@@ -13,7 +13,7 @@ from troprat import wording
 from troprat.db.tables import Dataset, DatasetColumn, Job, StoredModel
 from troprat.errors import NotFound, quoted
 from troprat.ingest.names import check_name
-from troprat.ingest.table import Column, Table
+from troprat.ingest.table import Category, Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.budget import claim
 from troprat.services.context import Context
@@ -85,8 +85,12 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Datase
 def table(context: Context, id: str) -> Table:
     with context.db.read() as session:
         dataset = lookup.find(session, Dataset, id)
-        claim(16 * dataset.rows * len(names := dataset.names))
-        return Table(names, [column(session, id, position) for position in range(len(names))])
+        names, texts = dataset.names, dataset.categories
+        claim(16 * dataset.rows * (len(names) + len(texts)))
+        each = [column(session, id, position) for position in range(len(names) + len(texts))]
+    pairs = zip(texts, each[len(names) :], strict=True)
+    categories = [Category(one["name"], one["levels"], codes) for one, codes in pairs]
+    return Table(names, each[: len(names)], categories=categories)
 
 
 def column(session: Session, id: str, position: int) -> Column:

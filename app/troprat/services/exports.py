@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pkgutil import resolve_name
 from typing import NamedTuple
 
-import numpy as np
 from msgspec import convert
 
 import troprat_solver as solver
@@ -17,8 +17,11 @@ from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Format, Relation
 
-# Bytes: of a dense network, of a model, and to measure a deviation in float32.
-A_WEIGHT, A_NUMBER, PROBING = 32, 100, 150e6
+# Bytes: for each weight of a dense network, each unit of any, each number of a model, each
+# breakpoint of a curve, and to measure a deviation in float32.
+A_WEIGHT, A_UNIT, A_NUMBER, A_BREAKPOINT, PROBING = 32, 400, 100, 150, 150e6
+A_REGION, MOST_REGIONS = {2: 10_000, 3: 100_000}, 5000  # Bytes for each term, by the inputs.
+MOST_BREAKPOINTS = 10**6  # That a link can make of a curve before the solver refuses.
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,9 @@ def export(context: Context, id: str, name: str, options: Options) -> Download:
     with context.db.read() as session:
         row, model = models.load(session, id)
         subject = _subject(row, model, options)
-    weights = _weights(model) if format.dense else 0
-    _check_size(model, weights, context.settings.max_export_weights)
-    probing = PROBING * (options.dtype == "float32")
-    numbers = model.terms * (model.features + 8 * model.targets)
-    claim(A_WEIGHT * weights + A_NUMBER * numbers + probing)
+    if format.dense:
+        _check_size(model, context.settings.max_export_weights)
+    claim(_memory(model, format) + PROBING * (options.dtype == "float32"))
     precision = (options.dtype, options.max_deviation) if format.float32 else ()
     relation = (options.relation,) if format.relation else ()
     return Download(row.id, file_name, *resolve_name(format.writer)(subject, *precision, *relation))
@@ -71,11 +72,7 @@ def file_stem(name: str) -> str:
 
 def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear) -> list[str]:
     """The formats that suit this model."""
-    limit = context.settings.max_export_weights
-    try:  # A network has a layer about as wide as its terms, and a large one is slow to count.
-        too_big = model.terms**2 > 4 * limit or _weights(model) > limit
-    except solver.InvalidInput:
-        too_big = True
+    too_big = _weights(model) > context.settings.max_export_weights
 
     def suits(format: Format) -> bool:
         return not (
@@ -88,13 +85,32 @@ def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear)
     return [name for name, format in FORMATS.items() if suits(format)]
 
 
+def _memory(model: solver.PiecewiseLinear, format: Format) -> float:
+    """Return the bytes that writing it will take, from the model's size alone."""
+    needed = A_NUMBER * model.terms * (model.features + 8 * model.targets)
+    if format.network:
+        needed += A_UNIT * sum(solver.relu_widths(model))
+    if format.dense:
+        needed += A_WEIGHT * _weights(model)
+    if format.relation:
+        needed = 2 * needed + A_REGION.get(model.features, 0) * _rational_terms(model)
+    if model.features == 1 and any(model.links) and format.needs_domain:
+        needed += A_BREAKPOINT * min(model.terms**2, MOST_BREAKPOINTS)
+    return needed
+
+
+def _rational_terms(model: solver.PiecewiseLinear) -> int:
+    """Count those whose regions a program lists, corner by corner."""
+    sizes = (len(factor) for factor in model.factors if isinstance(factor, solver.Rational))
+    return sum(min(size, MOST_REGIONS) for size in sizes)
+
+
 def _weights(model: solver.PiecewiseLinear) -> int:
-    widths = solver.relu_widths(model)
-    return int(np.dot(widths[:-1], widths[1:]))
+    return sum(inputs * outputs for inputs, outputs in pairwise(solver.relu_widths(model)))
 
 
-def _check_size(model: solver.PiecewiseLinear, weights: int, limit: int) -> None:
-    if weights > limit:
+def _check_size(model: solver.PiecewiseLinear, limit: int) -> None:
+    if (weights := _weights(model)) > limit:
         widths = solver.relu_widths(model)
         raise Invalid(
             f"This export is too big: {model.terms:,} terms make a network of widths {widths},"

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import ValidationError, convert
 from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
@@ -18,10 +19,16 @@ from troprat.services import datasets, formulas, lookup, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.lookup import named_in
-from troprat_catalog.options import OPTIONS
+from troprat_catalog.options import JOB_OPTIONS, OPTIONS, asks_for_auto
 from troprat_solver import Labels, defaults
 
 A_CELL = 50  # Bytes, to check, evaluate or plot a sample.
+# The options that the service reads itself. The solver checks the others.
+_COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(("features", "targets", "log", "parameters", "categories"), list[str]),
+    **dict.fromkeys(("target", "weights"), str),
+    "drop_missing": bool,
+}
 
 
 @dataclass(frozen=True)
@@ -61,18 +68,19 @@ class Loader:
         self._cells = 0
         with named_in("dataset_id"):
             dataset = lookup.find(self._session, Dataset, dataset_id)
-        start, loaded = None, dict[str, Any]()
+        start, origin, loaded = None, dict[str, Any](), dict[str, Any]()
         if (model_id := referenced_id(given, "init", "model_id")) is not None:
             with named_in("init.model_id"):
                 start, loaded["init"] = models.load(self._session, model_id)
-
+            origin["init"] = {"model_id": start.id}  # An alias may move before the job runs.
+            if start.report and asks_for_auto(given):
+                given = _with_options_of(start, given)
+                start, loaded["init"] = None, None
         options: dict[str, Any] = {
             "drop_missing": False,
             "time_limit": self._context.settings.time_limit,
         }
-        options |= given | _choose_columns(dataset, given, start)
-        if start:
-            options["init"] = {"model_id": start.id}  # An alias may move before the job runs.
+        options |= given | _choose_columns(dataset, given, start) | origin
         warnings: list[str] = []
         x, y, labels, known, weights = self.sample(dataset, options, "dataset", warnings)
         warnings += _on_unused_text(dataset, given)
@@ -147,6 +155,23 @@ class Loader:
         x, each = columns[: len(features)], columns[len(features) :][: len(targets)]
         y = np.column_stack(each) if len(targets) > 1 else each[0]
         return Rows(np.column_stack(x), y, labels, found, columns[-1] if weights else None)
+
+
+def _with_options_of(model: StoredModel, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options of the `auto` fit that made a model, under those that are given."""
+    own = {"features": model.features, "target": model.target} | (model.options or {})
+    own = {n: v for n, v in own.items() if v is not None and (n in JOB_OPTIONS or n in _COLUMNS)}
+    dropped = {"init"}
+    if referenced_id(own, "validation", "dataset_id") is not None:
+        dropped.add("validation")  # Those rows may be gone, or be the ones to fit now.
+    if given.keys() & {"target", "targets"}:
+        dropped |= {"target", "targets"}
+    for name, kind in _COLUMNS.items():  # An imported model's options may be anything.
+        try:
+            convert(own.get(name), kind | None)
+        except ValidationError as error:
+            raise Invalid(f"init: the model's `{name}` cannot be used again: {error}") from None
+    return {name: value for name, value in own.items() if name not in dropped} | given
 
 
 def _check_columns(

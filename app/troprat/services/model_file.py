@@ -17,7 +17,10 @@ _CLAIMS = ("guarantee", "formula", "by_target")
 
 
 def write(row: StoredModel) -> bytes:
-    """All but its ids and its time, which belong to one database, and what an import works out."""
+    """Write all but its ids, its time, what an import works out, and the rows that it quotes.
+
+    People hand on a model in order to keep their data, so its file has none.
+    """
     model = models.function(row)
     version, *function = solver.to_document(model).items()
     names = ("features", "target" if row.form == "single" else "targets", "domain")
@@ -29,12 +32,35 @@ def write(row: StoredModel) -> bytes:
         **dict(function),
         "checksum": _checksum(model, row, {name: getattr(row, name) for name in _CLAIMS}),
         **{name: getattr(row, name) for name in _MEASUREMENTS},
+        "warnings": solver.without_rows(row.warnings),
+        "report": _without_rows(row.report),
         "guarantee": row.guarantee,
-        **({"by_target": row.by_target} if row.by_target else {}),
-        **({"support": row.support} if row.support else {}),
+        **_by_target(row),
+        **_support(row, model),
         "history": models.history(row),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+
+
+def _without_rows(report: dict[str, Any] | None) -> dict[str, Any] | None:
+    if report is None:
+        return None
+    floor = report["floor"] and report["floor"] | {"x": [], "y": []}
+    return report | {"worst_rows": [], "floor": floor}
+
+
+def _by_target(row: StoredModel) -> dict[str, Any]:
+    if not row.by_target:
+        return {}
+    each = row.by_target.items()
+    return {"by_target": {n: own | {"report": _without_rows(own["report"])} for n, own in each}}
+
+
+def _support(row: StoredModel, model: solver.PiecewiseLinear) -> dict[str, Any]:
+    if not row.support:
+        return {}
+    support = solver.Support.from_document(row.support, model.features, model.targets)
+    return {"support": support.without_rows().to_document()}
 
 
 def restore_measurements(

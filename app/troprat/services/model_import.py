@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from troprat.db.tables import StoredModel
-from troprat.errors import Invalid, quoted
+from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import levels, names, nested
 from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
-from troprat_solver import Domain, InvalidInput, PiecewiseLinear, from_document
+from troprat_solver import Domain, InvalidInput, Levels, PiecewiseLinear, from_document
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
@@ -25,6 +25,7 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
 
     row = models.new_row(model, domain, features, targets, given.get("options"))
     row.categories = _categories(given.get("categories", []), features)
+    _check_levels(model, features, levels.by_name(row.categories))
     dates = set(given.get("dates", ()))
     row.dates = [name for name in (*features, *targets) if name in dates]
     model_file.restore_measurements(row, model, given)
@@ -80,6 +81,23 @@ def _categories(given: list[dict[str, Any]], features: list[str]) -> list[dict[s
         for level in one["levels"] if levels.are_text(one["levels"]) else ():
             names.check_name(level, "categories: the level")
     return given
+
+
+def _check_levels(model: PiecewiseLinear, features: list[str], known: levels.Levels) -> None:
+    """A category's warp must have a value for each of its levels, and for no other."""
+    for at, (name, warp) in enumerate(zip(features, model.warps, strict=True)):
+        if name not in known:
+            continue
+        numbers = np.sort(levels.numbers(known[name]))
+        if isinstance(warp, Levels):
+            agrees = np.array_equal(warp.knots[0], numbers)
+        else:
+            agrees = len(numbers) == 1  # One level makes a constant, which needs no warp.
+        if not agrees:
+            raise Invalid(
+                f"categories: {quoted(name)} has {len(numbers)} levels, so function.warps[{at}] must"
+                f" have `levels` of {listed([f'{one:.15g}' for one in numbers])} and their `values`"
+            )
 
 
 def _domain(model: PiecewiseLinear, ends: dict[str, list[float]]) -> Domain:

@@ -178,7 +178,7 @@ def served(context: Context, id: str) -> Served:
             row, model = load(session, id)
             stored = row.support
         support = stored and Support.from_document(stored, model.features, model.targets)
-        size = len(row.function) + (2 * support.rows.nbytes if support else 0)
+        size = len(row.function) + (2 * support.centres.nbytes if support else 0)
         known = levels.by_name(row.categories)
         return Served(
             row.id, model, row.features, domain(row), row.targets, size, known, support or None

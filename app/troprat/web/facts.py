@@ -13,7 +13,6 @@ from troprat.web import spans
 from troprat.web.entries import CHOICES, LABELS
 from troprat.web.spans import ANY, Span
 
-_TRUTHS = {"linear": "the table's interpolation", "function": "the function"}
 _UNSAID = {"target", "targets", "features", "relative", "max_error"}
 _USUAL = {"side": "both", "loss": "max", "form": "any"}
 
@@ -198,7 +197,7 @@ def _where(one: StoredModel, alone: bool) -> str:
         rows = wording.count(one.report["rows"], "row") if one.report else "rows"
         return f"on the {rows} that it was fitted to, with no guarantee between them"
     short = alone and one.formula and len(one.formula) <= 60
-    truth = one.formula if short else _TRUTHS.get(found["against"], "the formula")
+    truth = one.formula if short else wording.TRUTHS.get(found["against"], "the rows")
     if found["kind"] != "proved":
         return f"of {truth} wherever a search looked, which is not a proof"
     if len(one.features) > 2:

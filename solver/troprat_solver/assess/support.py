@@ -10,7 +10,7 @@ from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.task import Task
 from troprat_solver.result import Unseen
-from troprat_solver.support import Noise, Support
+from troprat_solver.support import Noise, Support, cell_middles, rounded_up
 
 MOST_INPUTS, BALLS, ROWS = 50, 128, 10_000
 THIN, DEPENDENT = 0.2, 0.01  # The rows' spread along a direction, with each input's as 1.
@@ -44,10 +44,10 @@ def of_rows(task: Task) -> Support | None:
         chosen.append(int(gaps.argmax()))
     least = max(0.55 * used.sum() ** 0.5, 3 / max(used.sum(), 1))
     reach = np.maximum(SPACINGS * np.array(radii) / max(used.sum(), 1) ** 0.5, least)
-    found = Support(middle, axes, some[chosen], reach)
+    found = Support(middle, axes, cell_middles(z[chosen]), reach)
     balls, furthest = found.nearest(x), np.zeros(len(chosen))
-    np.maximum.at(furthest, balls, np.linalg.norm((x - found.rows[balls]) @ axes, axis=1))
-    return replace(found, radii=np.maximum(reach + furthest / 2, 1.01 * furthest))
+    np.maximum.at(furthest, balls, np.linalg.norm(found.placed(x) - found.centres[balls], axis=1))
+    return replace(found, radii=rounded_up(np.maximum(reach + furthest / 2, 1.01 * furthest)))
 
 
 def with_noise(
@@ -83,9 +83,7 @@ def _noise(
             levels.append([at, level, factor := (ratios[own].sum() + DOUBT) / (own.sum() + DOUBT)])
             ratios[own] /= factor
     z, count = support.placed(x), min(max(NEIGHBOURS, len(y) // 20), len(y))
-    near = (
-        np.argsort(((z - one) ** 2).sum(axis=1))[:count] for one in support.placed(support.rows)
-    )
+    near = (np.argsort(((z - one) ** 2).sum(axis=1))[:count] for one in support.centres)
     factors = np.array([(ratios[own].sum() + DOUBT) / (count + DOUBT) for own in near])
     return Noise(np.zeros(1), curve[0], curve[1], factors, np.array(levels, float), np.zeros(0))
 

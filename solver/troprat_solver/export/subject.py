@@ -21,6 +21,17 @@ from troprat_solver.result import Result
 Dtype = Literal["float64", "float32"]
 
 
+# The sentence in which a warning starts to quote a row's values, and all that follows it.
+_QUOTES_A_ROW = re.compile(
+    r"(^|(?<=\. ))((?!\. ).)*\(counting from 0\)(,| has| have| is).*", re.DOTALL
+)
+
+
+def without_rows(warnings: Sequence[str]) -> list[str]:
+    """Return a fit's warnings less the values that they quote, which no export may carry."""
+    return [text for one in warnings if (text := _QUOTES_A_ROW.sub("", one).rstrip())]
+
+
 class Export(NamedTuple):
     data: bytes
     deviation: float | None = None  # Of a float32 export from the model, on the domain.

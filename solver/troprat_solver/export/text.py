@@ -5,13 +5,14 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from troprat_solver.export.subject import Accuracy, Exportable
+from troprat_solver.export.subject import Accuracy, Exportable, without_rows
 
 WIDTH = 96
 TRUTHS = {
     "formula": "its formula",
     "linear": "the interpolation of its table",
     "function": "its function",
+    "inverse": "the true inverse",
 }
 
 
@@ -37,7 +38,7 @@ def description(
 ) -> list[str]:
     """Lines for a file's first comment. Each name has a place for a number."""
     result = output_name if subject.model.targets > 1 else "The result"
-    warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in subject.warnings)
+    warnings = (f"Warning: {inert(warning)[1:-1]}" for warning in without_rows(subject.warnings))
     errors = [
         " ".join(
             [
@@ -79,7 +80,7 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "shape": subject.shape,
         "by_target": [one._asdict() for one in subject.by_target] or None,
         "relative": subject.relative or None,
-        "warnings": list(subject.warnings) or None,
+        "warnings": without_rows(subject.warnings) or None,
         "deviation": deviation,
     }
     return {key: json.dumps(one, default=vars) for key, one in facts.items() if one is not None}

@@ -56,10 +56,8 @@ def formulate(
     inputs, mapped = _inputs(builder, box)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
-    model = (
-        as_curve(model) if model.features == 1 and not isinstance(model.warps[0], Levels) else model
-    )
-
+    if model.features == 1 and not isinstance(model.warps[0], Levels):
+        model = as_curve(model) or model
     steepest = 1.0
     for at, warp in enumerate(model.warps):
         if warp:

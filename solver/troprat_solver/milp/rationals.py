@@ -83,10 +83,13 @@ def _regions(
     places: list[Term] = [(corners.T, weights), (-np.eye(len(inputs)), inputs)]
     builder.require(numbered(f"{prefix}place", len(inputs)), places, "=")
     for name, winners in zip("pq", np.repeat(cells.winners, sizes, axis=0).T, strict=True):
-        wins = np.unique(winners)[1:, None] == winners  # The first wins where no other does.
-        chosen = builder.binaries(numbered(f"{prefix}{name}_", len(wins)))
-        terms: list[Term] = [(wins, weights), (-np.eye(len(wins)), chosen)]
-        builder.require(numbered(f"{prefix}{name}_chosen", len(wins)), terms, "=")
+        # The first term wins where no other does, so it needs no binary.
+        wins = totals(np.unique(winners, return_inverse=True)[1]).tocsr()[1:]
+        if not (count := wins.shape[0]):
+            continue
+        chosen = builder.binaries(numbered(f"{prefix}{name}_", count))
+        terms: list[Term] = [(wins, weights), (-totals(np.arange(count)), chosen)]
+        builder.require(numbered(f"{prefix}{name}_chosen", count), terms, "=")
     values = rational.values(Points(corners))[:, None]
     level, reach = values.min(axis=0) / 2 + values.max(axis=0) / 2, np.ptp(values, axis=0) / 2
     steepest = np.abs(rational.terms[:, :-1]).sum(axis=1).max()

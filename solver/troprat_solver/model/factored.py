@@ -5,9 +5,9 @@ s = Σ factor(z)                 one entry for each target
 y = link(s)                     a rising curve for each target that needs one
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,8 @@ class PiecewiseLinear:
     form: ClassVar[Form]
     c: Floats
     center: Floats
+    # The options of the `auto` fit that made it, which `init` fits with again. No file has them.
+    made_with: Mapping[str, Any] | None = None
 
     @property
     def factors(self) -> Sequence[Factor]:

@@ -1,5 +1,7 @@
 """The inverse of a strictly monotone model of one input."""
 
+from itertools import product
+
 import numpy as np
 
 from troprat_solver.arrays import Floats, Marks
@@ -10,6 +12,7 @@ from troprat_solver.model.segments import knots
 from troprat_solver.model.table import Table
 
 FLAT = 1e-13  # Of the largest |y|: a rise that is only rounding.
+ROUNDING = 1e-10  # Of a range: more than the breakpoints lose when they are computed.
 
 
 def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredModel, Domain]:
@@ -29,7 +32,8 @@ def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredMode
     if (wrong := rises < -rounding).any():
         raise InvalidInput(
             f"This model has no inverse: it {'falls' if sign > 0 else 'rises'} from x ="
-            f" {_stretch(x, wrong)}, and not elsewhere. Fit it with `monotone`."
+            f" {_stretch(x, wrong)}, though it {'rises' if sign > 0 else 'falls'} elsewhere. Fit it"
+            " with `monotone`."
         )
     if (flat := rises <= rounding).any():
         raise InvalidInput(
@@ -38,6 +42,26 @@ def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredMode
         )
     x, y = x[::sign], y[::sign]
     return FactoredModel([Table.curve(y, x)]), Domain(y[:1].copy(), y[-1:].copy())
+
+
+def inverse_error(back: PiecewiseLinear, error: float, relative: bool = False) -> float:
+    """Return how far an `inverse` can be from the true x, if its model is within `error` of y.
+
+    That is the most that it changes between two values of y that are so far apart.
+    """
+    (curve,) = back.factors
+    assert isinstance(curve, Table)
+    y, x = curve.knots[0], curve.values[:, 0]
+    if relative and error >= 1:
+        return float(np.ptp(x))
+    worst, rounding = 0.0, ROUNDING * np.ptp(y) + FLAT * np.abs(y).max()
+    for sign, outwards in product((-1, 1), repeat=2):
+        factor, shift = (1 / (1 + sign * error), 0.0) if relative else (1.0, sign * error)
+        shift += outwards * rounding
+        places = np.concatenate([y, (y - shift) / factor]).clip(y[0], y[-1])
+        moved = np.interp(factor * places + shift, y, x)
+        worst = max(worst, float(np.abs(moved - np.interp(places, y, x)).max()))
+    return worst + ROUNDING * float(np.ptp(x)) + FLAT / 10 * float(np.abs(x).max())
 
 
 def _stretch(x: Floats, marked: Marks) -> str:

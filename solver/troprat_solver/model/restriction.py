@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from troprat_solver.arrays import Floats
+from troprat_solver.errors import TooLarge
 from troprat_solver.model.domain import Domain
 from troprat_solver.model.factored import FactoredModel, PiecewiseLinear, warped_box
 from troprat_solver.model.segments import knots
 from troprat_solver.model.table import Table
+
+MOST_GROWTH = 4
 
 
 def restricted(model: PiecewiseLinear, box: Domain) -> FactoredModel:
@@ -27,8 +30,16 @@ def restricted(model: PiecewiseLinear, box: Domain) -> FactoredModel:
     return FactoredModel([one.narrowed(kept) for one in factors], 1.0, 0.0, warps, model.links)
 
 
-def as_curve(model: FactoredModel) -> FactoredModel:
-    """A `restricted` model of one input, with all its factors, warps and links in one curve."""
+def as_curve(model: FactoredModel) -> FactoredModel | None:
+    """Return a `restricted` model of one input as one curve, unless that would be far larger.
+
+    A link bends a wavy curve at each of its knots, every time that the curve passes one.
+    """
     ends: Floats = np.array([[-1.0], [1.0]])
-    x = knots(model, Domain(*ends))
+    try:
+        x = knots(model, Domain(*ends))
+    except TooLarge:
+        return None
+    if len(x) > MOST_GROWTH * model.terms:
+        return None
     return FactoredModel([Table.curve(x, model.predict(x))])

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from troprat_catalog.options import AUTO, OPTIONS, Option, Options
+from troprat_catalog.options import AUTO, OPTIONS, Option, Options, asks_for_auto
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model, PiecewiseLinear
 
+_OF_ITS_ROWS = "one for each row"
 _UNCOUNTED = "only a single model's regions are counted"
 
 
@@ -31,6 +33,30 @@ def parse(keywords: Mapping[str, Any]) -> Options:
         named = next(name for name in ("degree", "exponents", "init", "method") if name in given)
         raise InvalidInput(f'`form: "factored"` needs the `auto` method, so leave out `{named}`')
     return options
+
+
+def with_those_of_init(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Put the options of an `init` model that `auto` made in its place, under any that are given."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    start = given.get("init")
+    if not (isinstance(start, PiecewiseLinear) and asks_for_auto(given)) or start.made_with is None:
+        return given
+    del given["init"]
+    if start.made_with.get("weights") == _OF_ITS_ROWS and "weights" not in given:
+        raise InvalidInput("The `init` model was fitted with `weights`, so give these rows' too")
+    return {**start.made_with, **given}
+
+
+def remembered(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a fit's options that its model keeps, which is all but what holds rows."""
+    kept = {
+        name: value for name, value in keywords.items() if name not in ("threads", "validation")
+    }
+    if isinstance(keywords.get("validation"), float | Mapping):
+        kept["validation"] = keywords["validation"]
+    if np.ndim(kept.get("weights", 0)):
+        kept["weights"] = _OF_ITS_ROWS
+    return deepcopy(kept)
 
 
 def _plain(value: Any) -> Any:

@@ -85,9 +85,9 @@ def get_dataset(context: AppContext, id: str) -> Dataset:
 )
 @admitted
 def download_dataset(context: AppContext, id: str) -> StreamingResponse:
-    """CSV with a header, at full precision."""
+    """CSV with a header, at full precision. Any columns of text come after those of numbers."""
     table = datasets.table(context, id)
-    chunks = csv_writer.write(table.names, table.columns)
+    chunks = csv_writer.write(table.names, table.columns, table.categories)
     headers = {"Content-Disposition": f'attachment; filename="{id}.csv"'}
     return StreamingResponse(chunks, headers=headers, media_type="text/csv")
 

@@ -135,7 +135,8 @@ class Noise(Request):
 class Support(Request):
     middle: Numbers
     axes: Matrix
-    rows: Matrix
+    centres: Matrix | None = None
+    rows: Matrix | None = Field(None, description="In place of `centres`, in an earlier file.")
     radii: Numbers
     noise: list[Noise] = Field(fail_fast=True)
 

@@ -20,10 +20,17 @@ _HEAD = """\
  *
 $description
  */
-
+$precision
 $signature;
 
 """
+# An array cannot have a negative size. That needs no header, and stops any C or C++ compiler.
+_NEEDS_DOUBLE = """
+/* A double of 32 bits, as on AVR, would make this code far less accurate than is stated above.
+ * There, export the model again with dtype=float32, or as format=fixed. */
+typedef char ${name}_needs_64_bit_double_so_export_with_dtype_float32[sizeof(double) < 8 ? -1 : 1];
+"""
+
 _CURVE = """\
 /* Each segment's start, a point on its line, and its slope. The first has no start. */
 static const struct {{ $real start, x, y, slope; }} ${{name}}_segments[{count}] = {{
@@ -149,6 +156,7 @@ def to_c(
             f" * {s}" for s in text.description(subject, "x[{}]", "y[{}]", deviation)
         ),
         signature=several if model.targets > 1 else f"{real} {inputs})",
+        precision=Template(_NEEDS_DOUBLE).substitute(name=subject.name) if real == "double" else "",
         real=real,
         index="int" if numbers_held < 2**15 else "long",  # An int may have 16 bits.
         name=subject.name,

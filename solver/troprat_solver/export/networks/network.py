@@ -58,6 +58,11 @@ def rectified(network: Network) -> Network:
     return Network([*hidden, replace(last, activation="relu"), *identity(len(last.bias)).layers])
 
 
+def carried(count: int) -> Network:
+    """Pass so many numbers through one hidden layer, each as σ(a) − σ(−a)."""
+    return _halving([1] * count)
+
+
 def chain(first: Network, *rest: Network) -> Network:
     """Each one's outputs are the next one's inputs. Linear layers that meet become one."""
     layers = list(first.layers)
@@ -76,8 +81,8 @@ def side_by_side(networks: list[Network]) -> Network:
         return networks[0]
     depth, deepened = max(len(network.layers) for network in networks), []
     for network in networks:
-        carried = [_halving([1] * network.widths[-1])] if len(network.layers) < depth else []
-        deepened.append(chain(network, *carried * (depth - len(network.layers))).layers)
+        padding = [carried(network.widths[-1]) for _ in range(depth - len(network.layers))]
+        deepened.append(chain(network, *padding).layers)
     return Network(
         [
             Layer(

@@ -1,4 +1,8 @@
-"""The model as a ReLU network: one for each kind of factor, and their composition."""
+"""The model as a ReLU network: one for each kind of factor, and their composition.
+
+The warps' and the factors' results each pass through a narrow layer. Without it, every unit of one
+curve would feed every unit of the next, and the weights would grow with the product of their sizes.
+"""
 
 from functools import singledispatch
 
@@ -10,6 +14,7 @@ from troprat_solver.export.networks.network import (
     Layer,
     Network,
     affine,
+    carried,
     chain,
     identity,
     maxima,
@@ -17,7 +22,7 @@ from troprat_solver.export.networks.network import (
     side_by_side,
 )
 from troprat_solver.export.subject import Dtype
-from troprat_solver.model import Factor, Model, PiecewiseLinear, Rational, Table
+from troprat_solver.model import Factor, PiecewiseLinear, Rational, Table
 from troprat_solver.model.factored import Curves
 
 
@@ -28,10 +33,12 @@ def relu_network(model: PiecewiseLinear, dtype: Dtype = "float64") -> Network:
     with np.errstate(over="ignore", invalid="ignore"):
         network = chain(
             _curves(model.warps),
+            carried(model.features) if any(model.warps) else identity(model.features),
             affine(sparse.diags_array(model.c), -model.c * model.center),
             affine(sparse.kron(repeats, sparse.eye_array(model.features))),
             side_by_side([_network(factor) for factor in model.factors]),
             affine(sparse.kron(repeats.T, sparse.eye_array(model.targets))),
+            carried(model.targets) if any(model.links) else identity(model.targets),
             _curves(model.links),
         )
     layers = network.layers
@@ -40,18 +47,6 @@ def relu_network(model: PiecewiseLinear, dtype: Dtype = "float64") -> Network:
     return Network(
         [Layer(a.weight.astype(dtype), a.bias.astype(dtype), a.activation) for a in layers]
     )
-
-
-def relu_widths(model: PiecewiseLinear) -> list[int]:
-    """The widths of `relu_network(model)`. A single model's are counted without building it."""
-    if not isinstance(model, Model):
-        return relu_network(model).widths
-    widths = [model.features]
-    counts = [int(np.isfinite(coefficients).sum()) for coefficients in (model.p, model.q)]
-    while max(counts) > 1:
-        widths.append(sum(3 * (count // 2) + 2 * (count % 2) for count in counts))
-        counts = [(count + 1) // 2 for count in counts]
-    return [*widths, 1]
 
 
 def _curves(curves: Curves) -> Network:
