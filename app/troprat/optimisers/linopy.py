@@ -3,28 +3,17 @@
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import linopy
 import numpy as np
 import xarray as xr
 from linopy.constants import TERM_DIM
-from linopy.expressions import as_expression
 from scipy import sparse
 
-from troprat.optimisers.placing import NOT_BINARY, AnyModel, Placing, Relations
-from troprat_solver import Formulation, InvalidInput
-
-
-class _Affine(NamedTuple):
-    """Expressions, as a row for each and a column for each of the linopy model's variables."""
-
-    matrix: Any
-    constants: Any
-
-    @property
-    def varies(self) -> Any:
-        return np.diff(self.matrix.indptr) > 0
+from troprat.optimisers.linopy_inputs import Affine, affine_inputs, bounds, label_count, of_variable
+from troprat.optimisers.placing import AnyModel, Placing, Relations
+from troprat_solver import Formulation
 
 
 def add(
@@ -37,16 +26,14 @@ def add(
 ) -> dict[Any, linopy.Variable]:
     """As `pyomo.add`. The inputs and `on` are broadcast together, and the outputs have their shape.
 
-    An input may also be an array of numbers with coordinates, such as a pandas Series. The new
-    variables and constraints have names that start with `troprat_0`, or the next free name.
+    An input may also be an array of numbers with coordinates, such as a pandas Series. Where
+    an input's variable is masked, so are the outputs. The new variables and constraints have names
+    that start with `troprat_0`, or the next free name.
     """
-    if isinstance(on, linopy.Variable) and not (on.attrs["binary"] or on.attrs["integer"]):
-        raise InvalidInput(NOT_BINARY)
     placing = Placing.of(model)
-    given = [*placing.in_order(inputs), *[on] * (on is not None)]
-    expressions, shape = _broadcast(block, given)
-    theirs = [_affine(block, expression) for expression in expressions]
-    facts = [[*_bounds(block, one), one.varies] for one in theirs[: len(placing.features)]]
+    given = placing.in_order(inputs)
+    theirs, present = affine_inputs(block, given, on)
+    facts = [[*bounds(block, one), one.varies] for one in theirs[: len(placing.features)]]
 
     @cache
     def formulated(low: Any, high: Any, varies: Any) -> Formulation:
@@ -54,13 +41,17 @@ def add(
 
     each = [formulated(*map(tuple, own)) for own in np.transpose(facts, (2, 1, 0))]
 
-    name = next(name for name in map("troprat_{}".format, count()) if name not in block.constraints)
-    coords = {dim: shape.get_index(dim) for dim in shape.dims}
+    names = map("troprat_{}".format, count())
+    name = next(name for name in names if f"{name}_y0" not in block.variables)
+    coords = {dim: present.get_index(dim) for dim in present.dims}
+    mask = None if present.all() else present
     outputs = {
-        target: block.add_variables(coords=coords, name=f"{name}_y{at}")
+        target: block.add_variables(coords=coords, name=f"{name}_y{at}", mask=mask)
         for at, target in enumerate(placing.targets)
     }
-    theirs += [_affine(block, output.to_linexpr()) for output in outputs.values()]
+    if not each:
+        return outputs
+    theirs += [of_variable(block, one).rows(present.values.ravel()) for one in outputs.values()]
     columns = _columns(block, name, each, theirs)
     matrix = sparse.block_diag([one.program.matrix for one in each], "csr")
     values = np.concatenate([one.program.values for one in each]) - matrix @ columns.constants
@@ -69,49 +60,9 @@ def add(
     return outputs
 
 
-def _broadcast(block: linopy.Model, given: list[Any]) -> tuple[list[xr.Dataset], xr.DataArray]:
-    """The data of each as an expression, and an array of the shape that they all have."""
-    try:
-        each = [as_expression(one, block) for one in given]
-        if not all(isinstance(one, linopy.LinearExpression) for one in each):
-            raise ValueError("one of them is quadratic")
-        aligned = xr.align(*(one.data for one in each), join="exact", exclude=[TERM_DIM])
-    except (ValueError, TypeError) as error:
-        raise InvalidInput(
-            "`inputs` and `on` must be variables, linear expressions or numbers, with the same"
-            f" coordinates along any dimension that they share: {error}"
-        ) from None
-    data = list(xr.broadcast(*aligned, exclude=[TERM_DIM]))
-    shape = data[0]["const"]
-    return [one.transpose(*shape.dims, TERM_DIM) for one in data], shape
-
-
-def _affine(block: linopy.Model, expression: Any) -> _Affine:
-    constants = expression.const.values.ravel()
-    labels, factors = (
-        part.values.reshape(len(constants), -1) for part in (expression.vars, expression.coeffs)
-    )
-    real = (labels >= 0) & (factors != 0)
-    entries = factors[real], (real.nonzero()[0], labels[real])
-    return _Affine(sparse.csr_array(entries, (len(constants), _labels(block))), constants)
-
-
-def _labels(block: linopy.Model) -> int:
-    return max((variable.range[1] for _, variable in block.variables.items()), default=0)
-
-
-def _bounds(block: linopy.Model, expression: _Affine) -> Any:
-    ends = np.zeros((_labels(block), 2))
-    for _, variable in block.variables.items():
-        parts = xr.broadcast(variable.labels, variable.lower, variable.upper)[1:]
-        ends[slice(*variable.range)] = np.column_stack([part.values.ravel() for part in parts])
-    rising, falling = expression.matrix.maximum(0), expression.matrix.minimum(0)
-    return (rising @ ends + falling @ ends[:, ::-1]).T + expression.constants
-
-
 def _columns(
-    block: linopy.Model, name: str, each: Sequence[Formulation], theirs: Sequence[_Affine]
-) -> _Affine:
+    block: linopy.Model, name: str, each: Sequence[Formulation], theirs: Sequence[Affine]
+) -> Affine:
     """What stands in each column of the programs: one of `theirs`, or a new variable."""
     starts = np.cumsum([0, *(len(one.program.names) for one in each)])
     low, high, binary = (
@@ -130,20 +81,20 @@ def _columns(
         if which.any():
             ends = (xr.DataArray(one[which], dims=f"{name}_{kind}") for one in (low, high))
             new = block.add_variables(*ends, name=f"{name}_{kind}", binary=kind == "choices")
-            parts.append((np.flatnonzero(which), *_affine(block, new.to_linexpr())))
+            parts.append((np.flatnonzero(which), *of_variable(block, new)))
     place, matrices, constants = zip(*parts, strict=True)
     for matrix in matrices:
-        matrix.resize(matrix.shape[0], _labels(block))
+        matrix.resize(matrix.shape[0], label_count(block))
     order = np.empty(starts[-1], int)
     order[np.concatenate(place)] = range(sum(map(len, place)))
     order = order[stand_ins]
-    return _Affine(sparse.vstack(matrices, "csr")[order], np.concatenate(constants)[order])
+    return Affine(sparse.vstack(matrices, "csr")[order], np.concatenate(constants)[order])
 
 
-def _stand_ins(each: Sequence[Formulation], starts: Any, theirs: Sequence[_Affine]) -> Any:
+def _stand_ins(each: Sequence[Formulation], starts: Any, theirs: Sequence[Affine]) -> Any:
     """For each column, itself or the first that is `Shared` with it."""
 
-    def written(expression: _Affine, row: int) -> Hashable:
+    def written(expression: Affine, row: int) -> Hashable:
         matrix, constants = expression
         own = slice(*matrix.indptr[row : row + 2])
         return matrix.indices[own].tobytes(), matrix.data[own].tobytes(), constants[row]

@@ -17,7 +17,10 @@ from troprat_solver import Domain, InvalidInput
 AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.PiecewiseLinear
 Relations = Relation | Mapping[Any, Relation]
 
-NOT_BINARY = "`on` must be a binary variable, since a fraction of it scales the model down"
+NOT_BINARY = (
+    "`on` must be a binary variable, or something else that can only be 0 or 1. A fraction of it"
+    " would scale the model down. For several units, call `add` for each, with a binary of its own"
+)
 ROUNDING = 1e-9  # Of an input's range: a number this far outside it is taken for its end.
 
 
@@ -65,7 +68,12 @@ class Placing:
         return given
 
     def formulated(
-        self, low: ArrayLike, high: ArrayLike, relation: Relations, switched: ArrayLike | None
+        self,
+        low: ArrayLike,
+        high: ArrayLike,
+        relation: Relations,
+        switched: ArrayLike | None,
+        bounded: bool = False,
     ) -> solver.Formulation:
         """For inputs within these bounds, which may be infinite.
 
@@ -78,7 +86,7 @@ class Placing:
             each = [relation.get(target, "equal") for target in self.targets]
         bounds = Domain(*np.array([low, high], float))
         sent, may_be_0 = np.array(switched, bool), (bounds.min <= 0) & (bounds.max >= 0)
-        if (stuck := sent & (bounds.min < bounds.max) & ~may_be_0).any():
+        if (stuck := sent & ~may_be_0).any():
             name = self.features[int(stuck.argmax())]
             raise InvalidInput(
                 f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Let it reach"
@@ -86,7 +94,7 @@ class Placing:
             )
         if self.domain:  # Bounds that fall short of the domain then keep the switch off.
             bounds = Domain(*np.where(sent & may_be_0, np.clip(bounds, *self.domain), bounds))
-        return solver.formulate(self.model, self._box(bounds), each, switched is not None)
+        return solver.formulate(self.model, self._box(bounds), each, switched is not None, bounded)
 
     def _box(self, bounds: Domain) -> Domain:
         domain = self.domain or bounds

@@ -13,7 +13,15 @@ from troprat_catalog.formats import RELATIONS, Relation
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.errors import InvalidInput
 from troprat_solver.milp import rationals, tables
-from troprat_solver.milp.program import Builder, Program, Sense, Shared, Value, unit_for
+from troprat_solver.milp.program import (
+    Builder,
+    Program,
+    Sense,
+    Shared,
+    Value,
+    is_moderate,
+    unit_for,
+)
 from troprat_solver.model import Domain, FactoredModel, Levels, PiecewiseLinear, Rational, Table
 from troprat_solver.model.restriction import as_curve, restricted
 
@@ -49,9 +57,14 @@ def formulate(
     box: Domain,
     relation: Relation | Sequence[Relation] = "equal",
     switched: bool = False,
+    bounded: bool = False,
 ) -> Formulation:
-    """`relation` is that of y to f(x), for all targets or for each."""
-    builder, signs = Builder(switched), _signs(relation, model.targets)
+    """`relation` is that of y to f(x), for all targets or for each.
+
+    A `bounded` program has bounds on every variable, as a disjunction needs. Only a one-sided y is
+    left open, on its own side.
+    """
+    builder, signs = Builder(switched, bounded), _signs(relation, model.targets)
     _check_finite(np.abs(box).max())
     inputs, mapped = _inputs(builder, box)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
@@ -92,8 +105,13 @@ def _inputs(builder: Builder, box: Domain) -> tuple[list[int], Numbers]:
     """The columns of x, and of what a `restricted` model takes."""
     inputs, mapped = [], []
     for at, (low, high, middle, radius) in enumerate(np.transpose([*box, box.middle, box.radius])):
-        # With a switch a bound is a row, and those of x would be badly scaled.
-        inputs.append(builder.variable(f"x{at}", *(low, high) * (builder.switch is None)))
+        # u's bounds hold x too. Those of x itself would be badly scaled rows under a switch, and
+        # solvers take very close ones for equal, and very large ones for none.
+        if builder.switch is None and is_moderate(middle, radius):
+            inputs.append(builder.variable(f"x{at}", low, high))
+        else:
+            inputs.append(builder.variable(f"x{at}"))
+            builder.imply(inputs[at], low, high)
         mapped.append(builder.variable(f"u{at}", -bool(radius), bool(radius)))
         builder.rescale(f"input{at}", inputs[at], middle, radius or max(abs(middle), 1), mapped[at])
     return inputs, np.array(mapped)[box.radius > 0 if box.radius.any() else [0]]
@@ -116,10 +134,16 @@ def _output(
     _check_finite(abs(level) + reach)
     unit = unit_for(reach)
     # A one-sided y needs bounds, for a switch to send it to 0.
-    bounds = (-reach / unit, reach / unit) * bool(sign and builder.switch is not None)
+    held = bool(sign) and builder.switch is not None
+    bounds = (-reach / unit, reach / unit) if held or builder.bounded else ()
     y, scaled = builder.variable(f"y{number}"), builder.variable(f"s{number}", *bounds)
     _define(builder, f"s{number}", scaled, values, target, level, unit, sign)
-    builder.rescale(f"output{number}", y, level, unit, scaled)
+    if builder.bounded and sign and not held:
+        builder.rescale(f"output{number}", y, level, unit, scaled, _SENSES[sign])
+        builder.imply(y, *((level - reach, np.inf) if sign > 0 else (-np.inf, level + reach)))
+    else:
+        builder.rescale(f"output{number}", y, level, unit, scaled)
+        builder.imply(y, level - reach, level + reach)
     return Output(y, scaled, float(level), float(reach), float(gain))
 
 

@@ -20,6 +20,7 @@ Term = tuple[Any, ArrayLike]
 
 NEGLIGIBLE = 2e-9  # HiGHS drops a coefficient of 1e-9 or less, with a warning.
 _LARGEST = 2.0**10  # Of a value, in its unit.
+_LARGEST_BOUND, _LEAST_REACH = 2e9, 1e-6
 _DIVISORS = (-45, 28)  # Powers of two that keep a coefficient within what HiGHS takes.
 
 
@@ -62,7 +63,8 @@ class Builder:
     The program is then itself where the switch is 1, and has only zeros where it is 0.
     """
 
-    def __init__(self, switched: bool = False) -> None:
+    def __init__(self, switched: bool = False, bounded: bool = False) -> None:
+        self.bounded = bounded  # Whether to state the bounds that its rows imply.
         self._columns: list[tuple[str, float, float, bool]] = []
         self._rows: list[tuple[str, Sense, float]] = []
         self._entries: list[tuple[Floats, Numbers, Numbers]] = []
@@ -80,7 +82,14 @@ class Builder:
         return column
 
     def weights(self, names: Sequence[str]) -> Numbers:
-        return self._added(names, 0, math.inf, False)
+        return self._added(names, 0, 1 if self.bounded else math.inf, False)
+
+    def imply(self, column: int, low: float, high: float) -> None:
+        """Note that the rows hold a free column within these bounds, or at 0 when switched off."""
+        if self.bounded:
+            if self.switch is not None:
+                low, high = min(low, 0), max(high, 0)
+            self._columns[column] = self._columns[column][0], low, high, False
 
     def binaries(self, names: Sequence[str]) -> Numbers:
         return self._added(names, 0, 1, True)
@@ -103,11 +112,21 @@ class Builder:
             self._entries.append((data.astype(float), len(self._rows) + rows, columns[places]))
         self._rows += [(one, sense, value + 0.0) for one, value in zip(labels, values, strict=True)]
 
-    def rescale(self, label: str, outer: int, level: float, unit: float, inner: int) -> None:
+    def rescale(
+        self, label: str, outer: int, level: float, unit: float, inner: int, sense: Sense = "="
+    ) -> None:
         """outer = level + unit · inner, scaled so that a solver's tolerance is one on `inner`."""
         divisor = 2.0 ** int(np.clip(math.floor(math.log2(unit)), *_DIVISORS))
-        terms = [(1 / divisor, outer), (-unit / divisor, inner)]
-        self.require([label], terms, "=", level / divisor)
+        terms: list[Term] = [(1 / divisor, outer), (-unit / divisor, inner)]
+        if is_moderate(level, unit) or sense != "=":
+            self.require([label], terms, sense, level / divisor)
+            return
+        # From that row alone, presolvers work out the outer bounds and then misread them. With a
+        # free variable in it they cannot, and a second row makes that variable 0.
+        slack = self.variable(f"zero_{label}")
+        self.imply(slack, 0, 0)
+        both: list[Term] = [*terms, (np.array([[1], [-1]]) * unit / divisor, slack)]
+        self.require([label, f"{label}_again"], both, "=", level / divisor)
 
     def program(self) -> Program:
         from scipy.sparse import csr_array
@@ -125,6 +144,11 @@ class Builder:
     def _added(self, names: Sequence[str], low: float, high: float, binary: bool) -> Numbers:
         self._columns += [(name, low, high, binary) for name in names]
         return np.arange(len(self._columns) - len(names), len(self._columns))
+
+
+def is_moderate(level: float, reach: float) -> bool:
+    """Whether solvers can bound a variable that is within this reach of a level."""
+    return abs(level) + reach <= _LARGEST_BOUND and not 0 < reach < _LEAST_REACH
 
 
 def numbered(stem: str, count: int) -> list[str]:

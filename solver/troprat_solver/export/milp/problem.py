@@ -1,5 +1,6 @@
 """What the `lp` and `mps` files share: a model's program, an objective and the first comment."""
 
+import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from troprat_solver.export import text
 from troprat_solver.export.subject import Exportable
 from troprat_solver.milp.formulation import Formulation, Output, formulate
 from troprat_solver.milp.program import Program
+from troprat_solver.model import Domain
 
 # Between these sizes, and at a level of up to so many times its size, y itself can be minimised.
 _PLAIN_SIZES, _PLAIN_LEVEL = (1e-4, 1e9), 1e3
@@ -23,13 +25,14 @@ class Problem(NamedTuple):
 
 def posed(subject: Exportable, relation: Relation) -> Problem:
     """It minimises the first target, or under `at_most` maximises it."""
-    found = formulate(subject.model, subject.box("to bound its terms"), relation)
+    found = formulate(subject.model, box := subject.box("to bound its terms"), relation)
     first, listed = found.outputs[0], [*found.inputs, *(one.column for one in found.outputs)]
     aim = {first.column if _is_plain(first) else first.scaled: -1 if relation == "at_most" else 1}
     notes = [
         f"y {_SYMBOLS[relation]} f(x) for a piecewise-linear model, exported by troprat.",
         *(list(_on_scales(found.outputs, found.program.names)) or ["Any objective will do."]),
         *["The objective is its negative, so that y is maximised."] * (relation == "at_most"),
+        *_on_inputs(found, box),
         *text.description(subject, "x{}", "y{}"),
         *_on_tolerances(found),
     ]
@@ -51,6 +54,17 @@ def _on_scales(outputs: Sequence[Output], names: Sequence[str]) -> Iterator[str]
             yield (
                 f"{y} is too far from 1 for a solver's tolerances. In an objective write {s}, which"
                 f" is {y} without its level and its unit."
+            )
+
+
+def _on_inputs(found: Formulation, box: Domain) -> Iterator[str]:
+    for at, column in enumerate(found.inputs):
+        if math.isinf(found.program.low[column]):
+            yield (
+                f"x{at} is too far from 1 for a solver's bounds, so those of u{at} hold it. Write"
+                f" your own in u{at} too, which is (x{at} - {box.middle[at]}) / {box.radius[at]}."
+                if box.radius[at]
+                else f"x{at} is held to {box.middle[at]} by a row."
             )
 
 
