@@ -8,7 +8,7 @@ from scipy.stats import gmean
 from benchmarks import functions
 from benchmarks.accuracy import shown
 from benchmarks.harness import table
-from benchmarks.samples import FUNCTIONS, SEEDS, TABLES, random_rows
+from benchmarks.samples import FUNCTIONS, MAPS, SEEDS, TABLES, random_rows
 from tests.support.measured import fatigue
 from troprat_solver import fit
 
@@ -88,7 +88,7 @@ def honesty_lines(fits):
     each = {
         name: [(one[0], one[2]) for one in own] for name, own in fits.items() if name not in TABLES
     }
-    for name in (*FUNCTIONS, *TABLES):
+    for name in (*FUNCTIONS, *(name for name in TABLES if name not in MAPS)):
         samples = (random_rows(name, seed) for seed in SEEDS)
         each[name] = [(fit(*seen, form="any"), unseen) for seen, unseen in samples]
     every = []

@@ -1,10 +1,12 @@
 """Seeded splits into rows to fit and rows that no method sees."""
 
+from itertools import product
+
 import numpy as np
 
 from benchmarks import functions
 
-SEEDS = (0, 1, 2)
+SEEDS, LEVEL_SEEDS = range(3), range(6)
 FUNCTIONS = ("g6", "h10", "peaks")
 # Each public table, with how many of its columns are inputs.
 MAPS = {
@@ -15,6 +17,26 @@ MAPS = {
     "motor_efficiency": 2,
 }
 TABLES = MAPS | {"airfoil": 5, "energy_heating": 8}
+# Maps of a formula, each with its levels as (low, high, count), and the decimals of its table.
+KNOWN_MAPS = {
+    "the example pump": (
+        lambda speed, flow: 12 * speed**2 + 0.8 * speed * flow - 0.5 * flow**2,
+        [(0.6, 1, 9), (0, 3, 13)],
+        3,
+    ),
+    "an efficiency": (
+        lambda n, t: n * t / (n * t + 0.05 * t**2 + 0.02 * n**1.5 + 0.01),
+        [(0.1, 1, 10), (0.1, 1, 10)],
+        4,
+    ),
+    "a·b/(c + 1) + sin(a·c)": (
+        lambda a, b, c: a * b / (c + 1) + np.sin(a * c),
+        [(0, 2, 6), (1, 2, 5), (0, 1.5, 6)],
+        15,
+    ),
+    "a kink between levels": (lambda a, b: abs(a - 0.77) + b**2, [(0, 2, 11), (0, 2, 9)], 15),
+    "√a·(1 + b) from 0": (lambda a, b: np.sqrt(a) * (1 + b), [(0, 4, 12), (0, 1, 5)], 15),
+}
 
 
 def random_rows(name, seed):
@@ -38,3 +60,12 @@ def whole_level(name, seed):
     column = columns[seed % len(columns)]
     unseen = column == np.random.default_rng(seed).choice(np.unique(column)[1:-1])
     return (x[~unseen], y[~unseen]), (x[unseen], y[unseen])
+
+
+def known_map(name):
+    """Return its rows, random points of its box with their true values, and its levels."""
+    formula, ranges, decimals = KNOWN_MAPS[name]
+    levels = [np.linspace(*one) for one in ranges]
+    x = np.array(list(product(*levels)))
+    new = np.random.default_rng(0).uniform(x[0], x[-1], (40_000, len(levels)))
+    return (x, formula(*x.T).round(decimals)), (new, formula(*new.T)), levels

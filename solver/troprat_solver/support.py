@@ -108,6 +108,10 @@ class Support:
         frame, balls = (np.ascontiguousarray(np.column_stack(one)) for one in parts)
         return frame, balls
 
+    def near_centres(self) -> Floats:
+        """Return an x at each ball's centre. An input that plays no part is at its mean."""
+        return np.asarray(self.middle + self.centres @ np.linalg.pinv(self.axes))
+
     def without_rows(self) -> Self:
         """Return it fit to hand on. Models of an earlier release have rows as their centres."""
         centres = cell_middles(self.centres)

@@ -105,3 +105,17 @@ def test_evaluation_of_a_plain_model_on_columns_with_other_names(api):
     assert "no model" in api.refused(404, "POST", "/models/nope/evaluate", json=request)
     found = api.ok("POST", route, json=request | {"features": ["x0", "x1"], "target": "y"})
     assert found["max_error"] == pytest.approx(plain["metrics"]["max_error"])
+
+
+def test_init_fits_a_model_that_auto_made_again_with_its_own_options(api):
+    x = np.random.default_rng(0).uniform(1, 2, (120, 2))
+    y, options = x[:, 0] / x[:, 1], {"max_error": 0.02, "relative": True, "side": "above"}
+    first = api.fit(api.upload(x[:60], y[:60]), **options)
+    dataset, init = api.upload(x, y), {"model_id": first["id"]}
+    again = api.fit(dataset, init=init)
+    assert again["options"].items() >= (options | {"method": "auto", "init": init}).items()
+    assert (
+        0 <= min(errors := api.predict(again["id"], x.tolist())["y"] / y - 1) <= max(errors) <= 0.02
+    )
+    assert api.fit(dataset, init=init, max_error=0.1)["options"]["max_error"] == 0.1
+    assert api.fit(dataset, init=init, method="alternating", max_iter=3)["W"] == first["W"]

@@ -3,6 +3,7 @@ import io
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support.tables import FORMATS
@@ -77,7 +78,9 @@ def test_categories_are_stored_beside_the_numbers(api, kind):
     data = FORMATS[kind](["a", "fluid", "b"], [[1, "oil", 2], [2, "air", 5], [3, "oil", 4]])
     dataset = api.ok("POST", "/datasets?skip_last=1", content=data)
     assert dataset["categories"] == [{"name": "fluid", "levels": ["air", "oil"]}]
-    assert api.get(f"/datasets/{dataset['id']}/data").text == "a,b\n1.0,2.0\n2.0,5.0\n"
+    assert (
+        api.get(f"/datasets/{dataset['id']}/data").text == "a,b,fluid\n1.0,2.0,oil\n2.0,5.0,air\n"
+    )
     assert api.fit(dataset["id"])["features"] == ["a"]
 
 
@@ -134,3 +137,14 @@ def test_pages_hold_each_dataset_once_though_the_cursors_is_deleted(api):
     assert [item["id"] for item in first["items"] + second["items"]] == ids
     assert api.ok("GET", "/datasets?limit=1000")["next_cursor"] is None
     assert api.refused(404, "GET", f"/datasets/{ids[1]}/data")
+
+
+def test_a_download_keeps_its_labels_as_text_and_reads_back_the_same(service):
+    labels = ["=1+1", "304", 'a,"b"', "x;y", "", "'quoted"]
+    frame = pd.DataFrame({"=kind": labels, "a": range(6), "b": [0.1, 3, 2, 9, 1, 4]})
+    first = service.ok("POST", "/datasets?text=%3Dkind", content=frame.to_csv(index=False))
+    text = service.get(f"/datasets/{first['id']}/data").text
+    stored = pd.read_csv(io.StringIO(text), keep_default_na=False)
+    assert stored["'=kind"].tolist() == ["'=1+1", "'304", *labels[2:]]
+    again = service.ok("POST", "/datasets", content=text)
+    assert (again["categories"], again["columns"]) == (first["categories"], first["columns"])

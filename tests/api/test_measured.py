@@ -187,3 +187,10 @@ def test_a_label_means_the_same_in_a_list_of_any_length(api, rows):
     dataset = api.ok("POST", "/datasets?text=grade", content=content)["id"]
     id = api.fit(dataset, features=["grade"], categories=["grade"], max_error=0.01)["id"]
     assert api.predict(id, [1] * rows)["y"] == pytest.approx([10] * rows, abs=0.02)
+
+
+def test_a_level_may_be_sent_in_another_case(api, model):
+    shouted = FRAME.assign(fluid=FRAME.fluid.str.upper())
+    found = api.ok("POST", f"/models/{model['id']}/predict", content=shouted.to_csv(index=False))
+    assert found["y"] == pytest.approx(FRAME.y, abs=0.05)
+    assert api.predict(model["id"], [ROW | {"fluid": "Oil"}])["y"] == pytest.approx([Y], abs=0.02)

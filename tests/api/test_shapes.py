@@ -73,7 +73,14 @@ def test_the_inverse_is_a_model_of_its_own(api, model, tmp_path):
     back = reply.json()
     assert (reply.status_code, reply.headers["location"]) == (201, f"/models/{back['id']}")
     assert api.post(path, headers=key).json()["id"] == back["id"]
-    assert (back["features"], back["target"], back["guarantee"]) == (["volts"], "adc", None)
+    assert (back["features"], back["target"]) == (["volts"], "adc")
+    assert (back["guarantee"]["kind"], back["guarantee"]["against"]) == ("proved", "inverse")
+    between = np.linspace(X.min(), X.max(), 2001)
+    found = api.predict(back["id"], np.interp(between, X, Y).tolist())["y"]
+    assert 1 / 3 < np.abs(found - between).max() / back["guarantee"]["max_error"] <= 1
+    assert b"of the true inverse" in b" ".join(
+        exported(api, back, "python").replace(b"#", b"").split()
+    )
     y = api.predict(model["id"], X.tolist())["y"]
     assert api.predict(back["id"], y)["y"] == pytest.approx(X, abs=1e-9)
     back = api.ok("POST", "/models", content=exported(api, back, "json"))

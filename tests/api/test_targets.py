@@ -8,7 +8,7 @@ import pytest
 
 import troprat
 from tests.support.exports import Case, Program, compiled, onnx_function
-from tests.support.oracles import by_the_manual
+from tests.support.oracles import as_in_its_file, by_the_manual
 
 X = np.random.default_rng(0).uniform(1, 2, (60, 2))
 Y = np.column_stack([np.sin(3 * X[:, 0]) * X[:, 1], 100 * X[:, 0] ** 2 / X[:, 1]])
@@ -64,7 +64,7 @@ def test_the_file_keeps_each_targets_figures(case):
     file = case.get("export", "json").json()
     copy = case.api.ok("POST", "/models", json=file)
     assert (copy["by_target"], copy["warnings"]) == (
-        case.model["by_target"],
+        as_in_its_file(case.model)["by_target"],
         case.model["warnings"],
     )
     del file["by_target"]["drag"]

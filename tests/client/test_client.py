@@ -90,8 +90,9 @@ def test_a_frames_dates_gaps_and_text_are_read_as_in_a_file(client, service):
     )
     dataset = client.upload(frame, name="a frame")
     stored = pd.read_csv(io.StringIO(service.get(f"/datasets/{dataset.id}/data").text))
-    assert list(stored) == ["time", "day", HOSTILE[0], "mixed"]
+    assert list(stored) == ["time", "day", HOSTILE[0], "mixed", "site"]
     expected = [[3600, 86400, 1, 1 / 3], [np.nan, 172800, np.nan, 2], [86400, np.nan, 3, np.nan]]
+    assert stored.pop("site").fillna("").tolist() == ["a", "b", ""]
     np.testing.assert_array_equal(stored, expected)
     assert (dataset.name, "'site'" in dataset.warnings[0]) == ("a frame", True)
     with pytest.raises(Refused, match=r"Row 1 \(counting from 0\), column 'a': 'oops'"):

@@ -20,6 +20,7 @@ from troprat_solver import (
     fit,
     inverse,
     model_size,
+    to_c,
     to_fixed,
 )
 from troprat_solver.integer.targets import integer_functions
@@ -255,3 +256,46 @@ def test_a_model_that_is_not_on_counts_is_refused():
     for resolution in (None, [0.1] * 3):
         with pytest.raises(InvalidInput, match="`resolution`"):
             to_fixed(Exportable(result.model, result.domain, resolution=resolution))
+
+
+def test_integer_code_meets_a_weighted_tolerance(tmp_path):
+    x = np.arange(0, 1001, 5.0)
+    options = {"resolution": {0: 1, 1: 0.05}, "minimise": "bytes", "weights": np.full(len(x), 5)}
+    result = fit(x, 3 * np.sqrt(x), max_error=1.5, **options)
+    found = results(Exportable.of(result), x.astype(int)[:, None], tmp_path)[:, 0] * 0.05
+    assert result.stop_reason == "target_reached"
+    assert 5 * np.abs(found - 3 * np.sqrt(x)).max() <= result.report.weighted_error <= 1.5
+
+
+def test_the_error_holds_at_an_end_code_outside_the_domain(tmp_path):
+    result = approximate(
+        "sqrt(x)", {"x": [0.4, 1000]}, max_error=0.5, resolution={"x": 1, "f": 0.01}
+    )
+    found = results(Exportable.of(result), codes := np.arange(1001)[:, None], tmp_path) * 0.01
+    assert np.abs(found - np.sqrt(codes)).max() <= result.report.integer.max_error <= 0.5
+
+
+def test_an_end_code_with_no_value_is_said_to_stand_for_the_domains_end(tmp_path):
+    result = approximate(
+        "log(x)", {"x": [0.4, 1000]}, max_error=0.5, resolution={"x": 1, "f": 0.01}
+    )
+    found = results(Exportable.of(result), codes := np.arange(1001)[:, None], tmp_path) * 0.01
+    assert np.abs(found - np.log(codes.clip(0.4))).max() <= result.report.integer.max_error
+    assert b"held to 0.4 to 1000" in to_fixed(Exportable.of(result)).data
+
+
+def test_floating_point_code_does_not_compile_where_a_double_has_32_bits(tmp_path):
+    subject = Exportable.of(approximate("sqrt(x)", {"x": [1, 2]}, max_error=0.01))
+    command = [
+        tool("avr-gcc"),
+        "-mmcu=atmega328p",
+        "-std=c99",
+        "-xc",
+        "-c",
+        "-",
+        "-o",
+        tmp_path / "o",
+    ]
+    refused = subprocess.run(command, input=to_c(subject).data, capture_output=True)
+    assert (refused.returncode, b"dtype_float32" in refused.stderr) == (1, True)
+    subprocess.run(command, input=to_c(subject, "float32").data, check=True)

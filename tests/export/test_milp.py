@@ -8,11 +8,14 @@ from scipy.sparse import csc_array
 from tests.support import factored
 from tests.support.exports import Program
 from tests.support.oracles import box, by_the_manual, evaluate
+from tests.support.solvers import optimum
 from troprat_solver import (
     Domain,
     Exportable,
+    FactoredModel,
     InvalidInput,
     Model,
+    Table,
     TooLarge,
     fit,
     from_document,
@@ -253,3 +256,18 @@ def test_a_model_too_big_to_solve_is_refused():
     subject = Exportable(Model(W, W.sum(axis=1), W[:, 0]), Domain(np.zeros(6), np.ones(6)))
     with pytest.raises(TooLarge, match="max_terms"):
         to_lp(subject)
+
+
+@pytest.mark.parametrize("solver", ["glpsol", "cbc"])
+@pytest.mark.parametrize(("format", "write"), [("lp", to_lp), ("mps", to_mps)])
+@pytest.mark.parametrize("width", [1e-15, 1e-10, 1, 1e11, 1e13, 1e18])
+def test_glpk_and_cbc_find_the_optimum_whatever_the_range_of_x(
+    solver, format, write, width, tmp_path
+):
+    random, knots = np.random.default_rng(0), np.linspace(-1, 1, 7)
+    for inputs, center in ((1, 0), (2, 50 * width)):
+        values = random.normal(size=(7**inputs, 1))
+        model = FactoredModel([Table(np.eye(inputs), [knots] * inputs, values)], 1 / width, center)
+        domain = Domain(np.full(inputs, center - width), np.full(inputs, center + width))
+        found = optimum(solver, write(Exportable(model, domain)).data, format, tmp_path)
+        assert found == pytest.approx(values.min(), abs=1e-5)

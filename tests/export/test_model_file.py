@@ -1,11 +1,14 @@
 import json
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.support.oracles import by_the_manual, without_new_fields
+from tests.support.oracles import as_in_its_file, by_the_manual, without_new_fields
 from troprat.api.schemas.reports import Report, as_stored
+from troprat_catalog.formats import FORMATS, location
 
 FIRST_VERSION = Path(__file__).with_name("model-v1.json")
 OWN = ("id", "job_id", "dataset_id", "created_at")  # To one database.
@@ -15,7 +18,7 @@ def test_export_then_import_is_exact(case, api):
     exported = case.get("export", "json").content
     copy = api.ok("POST", "/models", content=exported)
     assert api.get(f"/models/{copy['id']}/export").content == exported
-    assert copy | {name: case.model[name] for name in OWN} == case.model
+    assert copy | {name: case.model[name] for name in OWN} == as_in_its_file(case.model)
     x = case.everywhere
     assert api.predict(copy["id"], x.tolist())["y"] == case.predict(x).tolist()
 
@@ -80,3 +83,59 @@ def test_a_damaged_file_is_explained(service, old, new, message):
     text = FIRST_VERSION.read_text()
     assert old in text
     assert message in service.refused(422, "POST", "/models", content=text.replace(old, new))
+
+
+def numbers_in(data):
+    return np.array(re.findall(rb"-?\d+\.\d+(?:e-?\d+)?", data), float)
+
+
+def test_no_export_carries_a_row(service):
+    random = np.random.default_rng(0)
+    x = random.uniform(1, 2, (60, 2))
+    x[1], y = x[0], x.prod(axis=1) + random.normal(0, 0.05, 60)
+    y[1] = y[0] + 0.4  # Its warnings quote these two.
+    options = {"max_error": 0.1, "max_terms": 8, "monotone": {"x0": "increasing"}}
+    model = service.fit(service.upload(x, y), **options)
+    assert f"{y[1]:.9g}" in " ".join(model["warnings"])
+    inner = x[((x > x.min(axis=0)) & (x < x.max(axis=0))).all(axis=1)]
+    secrets = np.append(inner, y)
+    for name in set(FORMATS) - {"fixed", "breakpoints"}:
+        route, format = location(name)
+        reply = service.get(f"/models/{model['id']}/{route}", params={"format": format})
+        found = numbers_in(reply.raise_for_status().content)
+        assert not np.isclose(found[:, None], secrets, rtol=1e-8, atol=0).any(), name
+
+
+def test_a_file_that_came_with_rows_is_exported_without_them(service):
+    x = np.random.default_rng(0).uniform(1, 2, (60, 2))
+    file = service.get(f"/models/{service.fit(service.upload(x, x[:, 0]))['id']}/export").json()
+    del file["support"]["centres"]
+    file["support"] |= {"rows": x.tolist(), "radii": [0.1] * 60, "noise": []}
+    copy = service.ok("POST", "/models", json=file)
+    again = service.get(f"/models/{copy['id']}/export").content
+    copy = service.ok("POST", "/models", content=again)
+    assert set(json.loads(again)["support"]) == {"middle", "axes", "centres", "radii", "noise"}
+    support = json.loads(again)["support"]
+    placed = (x - support["middle"]) @ np.array(support["axes"])
+    assert np.linalg.norm(placed - support["centres"], axis=1).min() > 1e-3
+    assert service.predict(copy["id"], x.tolist())["unsupported"] == []
+
+
+@pytest.mark.parametrize(
+    ("levels", "warp"),
+    [
+        (["a", "b", "c"], {"levels": [0, 1], "values": [5, 3]}),
+        (["a", "b"], {"levels": [0, 1, 2], "values": [5, 3, 4]}),
+        ([10, 25], {"levels": [0, 1], "values": [5, 3]}),
+        (["a", "b"], {"knots": [0, 1], "values": [3, 5]}),
+        (["a", "b"], None),
+    ],
+)
+def test_levels_that_contradict_their_warp_are_refused(service, levels, warp):
+    function = {"warps": [warp], "factors": [{"kind": "rational", "p": [[1, 0]]}]}
+    file = {
+        "function": function,
+        "features": ["k"],
+        "categories": [{"name": "k", "levels": levels}],
+    }
+    assert "function.warps[0] must" in service.refused(422, "POST", "/models", json=file)

@@ -11,7 +11,7 @@ from omlt.neuralnet import ReluBigMFormulation
 
 from tests.support.exports import Case, onnx_function, sequential, sparse_layers
 from tests.support.oracles import box, forward
-from troprat_solver import Exportable, Model, to_sparse
+from troprat_solver import Exportable, FactoredModel, Model, Table, relu_widths, to_sparse
 
 
 def test_the_dense_and_sparse_json_are_one_network(case):
@@ -106,3 +106,29 @@ def test_safetensors_load_into_pytorch_and_train(case):
 def test_safetensors_in_float32_keep_to_their_stated_deviation(case):
     reply = case.get("relu", "safetensors", dtype="float32")
     case.check_stated(sequential(reply.content)[2], reply)
+
+
+def test_a_network_grows_in_proportion_to_its_curves(service):
+    random, knots = np.random.default_rng(0), np.arange(10_000.0)
+    rising = {"knots": knots.tolist(), "values": np.sqrt(1e4 * knots).tolist()}
+    values = random.uniform(0, 1e4, len(knots)).tolist()
+    table = {"kind": "table", "axes": [[1]], "knots": [knots.tolist()], "values": values}
+    function = {"warps": [rising], "factors": [table], "links": [rising]}
+    model = service.ok("POST", "/models", json={"function": function})
+    network = service.ok("GET", f"/models/{model['id']}/relu?format=sparse")
+    assert sum(len(layer["weight"]["data"]) for layer in network["layers"]) < 6 * 3 * len(knots)
+    x = random.uniform(0, 1e4, (20, 1))
+    expected = service.predict(model["id"], x.tolist())["y"]
+    assert forward(sparse_layers(network), x) == pytest.approx(expected, rel=1e-6)
+    assert "too big" in service.refused(422, "GET", f"/models/{model['id']}/relu?format=onnx")
+
+
+def test_widths_are_counted_without_building_the_network():
+    knots = np.arange(40.0)
+    model = FactoredModel([Table(np.eye(4), [knots] * 4, np.zeros((40**4, 1)))])
+    tracemalloc.start()
+    try:
+        widths, peak = relu_widths(model), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (widths[-2], peak < 10**6) == (40**4, True)

@@ -11,6 +11,8 @@ CASES = Path(__file__).with_name("cases")
 MAP, ENGINE = ["side", "top", "value"], ["Drehzahl", "Drehmoment", "Öltemperatur", "Leistung"]
 LOGGER, LOGGED = ["TIMESTAMP", "RECORD", "BattV"], [1615694400, 4, 12.5, 6.8]
 CORNER, TESTED = [100, 4000, 91.6], [4900, 136.25, 33.5, 69.91]
+PUMP, PUMPED = ["Drehzahl", "Förderhöhe", "Durchfluss", "Temperatur"], [3000, 45.3, 3, 20.1]
+THRUST = ["Mach (input)", "Altitude (ft, input)", "Throttle (input)", "Thrust (lbf, output)"]
 # The rows, the names, the last row, and words of the warnings.
 READ = {
     "grid_label_corner.csv": (20, ["torque", "rpm", "value"], CORNER),
@@ -24,6 +26,10 @@ READ = {
     "summary_in_number_column.csv": (40, ENGINE, TESTED, "'Durchschnitt'"),
     "summary_min_max.csv": (20, ["load", "strain"], [20, 400], "Average", "Minimum", "Maximum"),
     "summary_then_note.csv": (20, ["load", "strain"], [20, 400], "'Total'", "'Source: lab 3'"),
+    "summary_under_labels.xlsx": (72, PUMP, PUMPED, "'Mittelwert'", "'Min'", "'Max'"),
+    "summary_labelled_last.xlsx": (72, PUMP, PUMPED, "'Mittelwert'", "'Min'", "'Max'"),
+    "summary_with_a_range.xlsx": (72, PUMP, PUMPED, "'Spannweite'", "'Mittelwert'"),
+    "heading_wider_than_rows.csv": (12, THRUST, []),
     "strd_response_first.dat": (4, ["y", "x"], [4.62, 98]),
     "logger_four_header_rows.dat": (5, [*LOGGER, "AirT"], LOGGED, "Line 3 was read as units"),
     "logger_repeated_avg.dat": (5, [*LOGGER, "PanelV"], LOGGED, "Line 3 was read as units"),

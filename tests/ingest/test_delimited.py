@@ -306,3 +306,27 @@ def test_damaged_files_are_read_as_the_csv_module_reads_them_or_refused(seed):
         ]
         np.testing.assert_array_equal(cells(table), rows, err_msg=text)
     assert accepted > 10
+
+
+@pytest.mark.parametrize("delimiter", [",", ";"])
+def test_a_heading_with_more_names_than_the_rows_have_cells_is_refused(delimiter):
+    text = "Flow, l/s,Head\n1,2\n3,5\n4,4\n".replace(",", delimiter)
+    with pytest.raises(Invalid, match="has 3 names, but the rows have 2 cells"):
+        read(text)
+    assert read(text, ignore=["Head"]).names == ["Flow", "l/s"]
+    assert read(text.replace(f"{delimiter} l/s", f" [l/s{delimiter} in]")).names == [
+        f"Flow [l/s{delimiter} in]",
+        "Head",
+    ]
+
+
+def test_labels_that_differ_only_in_case_or_unicode_form_are_one_level():
+    labels = ["Süd", "Su\u0308d", "SÜD", "Süd", "Nord", "nord", "Nord"]
+    text = "site,a,b\n" + "".join(f"{label},{at},{at**2}\n" for at, label in enumerate(labels))
+    table = read(text)
+    ((_, levels, codes),) = table.categories
+    assert (levels, codes.tolist()) == (["Nord", "Süd"], [1, 1, 1, 1, 0, 0, 0])
+    assert "'SÜD' as 'Süd'" in " ".join(table.warnings)
+    assert read(text, text=["site"]).categories[0].levels == ["Nord", "SÜD", "Süd", "nord"]
+    again = read(text, ["site", "a"], levels={"site": levels})
+    assert again.columns[0].tolist() == codes.tolist()

@@ -43,11 +43,16 @@ def test_they_are_found_by_arithmetic_in_any_language(kind, labels, rest):
         (LABELS["numbered"], [("P9", MEAN)]),
         (NAMES, [("teak", DATA.max(axis=0))]),
         (["corner"] * 9, [("centre", [MEAN[0], 3])]),
-        (NAMES, [("subtotal", SUM), ("teak", [1, 2])]),
     ],
 )
 def test_a_real_row_is_never_lost(labels, rest):
     assert len(cells(read(saved("csv", labels, *rest)))) == len(DATA) + len(rest)
+
+
+@pytest.mark.parametrize("labels", LABELS)
+def test_real_rows_below_a_subtotal_stay(labels):
+    table = read(saved("csv", LABELS[labels], ("subtotal", SUM), ("Q1", [1, 2]), ("Q2", [3, 4])))
+    assert cells(table) == [*DATA.tolist(), [1, 2], [3, 4]]
 
 
 def test_a_row_that_is_partly_a_sum_is_kept_and_named():
@@ -76,3 +81,50 @@ def test_skip_last_overrules_it():
         read("a,b\n1,2\n", skip_last=5)
     with pytest.raises(Invalid, match=r"Line 5.*`skip_last`"):
         read("a,b\n1,2\n2,5\n4,6\nPrinted,2024\n")
+
+
+PLANTS = ["north", "south", "west"] * 3
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
+@pytest.mark.parametrize("labels", [PLANTS, LABELS["numbered"], NAMES])
+def test_a_mean_may_be_rounded_more_coarsely_than_its_rows(kind, labels):
+    rows = np.column_stack([DATA, [1, 2, 2, 1, 2, 2, 1, 2, 2], DATA.sum(axis=1).round(2)]).tolist()
+    mean = [*MEAN.round(1).tolist(), 2, round(float(MEAN.sum()), 1)]
+    listed = [[label, *row] for label, row in zip([*labels, "ø"], [*rows, mean], strict=True)]
+    assert cells(read(FORMATS[kind](["id", "a", "b", "c", "d"], listed))) == rows
+
+
+@pytest.mark.parametrize("labels", [PLANTS, LABELS["numbered"]])
+def test_a_row_of_any_statistic_goes_with_the_mean_below_it(labels):
+    table = read(saved("csv", labels, ("range", np.ptp(DATA, axis=0)), ("mean", MEAN)))
+    assert (cells(table), "'range'" in table.warnings[0]) == (DATA.tolist(), True)
+
+
+@pytest.mark.parametrize("labels", [PLANTS, LABELS["numbered"]])
+def test_last_rows_with_new_labels_are_never_kept_in_silence(labels):
+    table = read(saved("csv", labels, ("limit", [1, 2]), ("target", [3, 4])))
+    assert (len(cells(table)), "'limit', 'target'" in table.warnings[0]) == (11, True)
+
+
+def test_last_rows_below_a_blank_line_are_never_kept_in_silence():
+    rows = "".join(f"{a},{b}\n" for a, b in DATA)
+    assert "'7.0 9.0', '8.0 1.0'" in read(f"a,b\n{rows}\n7,9\n8,1\n").warnings[0]
+    assert read("a,b\n" + rows.replace("\n", "\n\n")).warnings == []
+    assert read("a,b\n" + "\n".join([rows] * 4)).warnings == []
+
+
+def test_the_last_level_of_a_sorted_category_is_no_summary():
+    assert "Kept" not in " ".join(read(saved("csv", sorted(PLANTS))).warnings)
+
+
+def test_subtotals_and_a_total_above_the_data_are_left_out():
+    rows = [[name, *row] for name, row in zip(sorted(PLANTS), DATA.tolist(), strict=True)]
+    total, listed = ["all", *SUM.round(2)], []
+    for start in (0, 3, 6):
+        listed += [*rows[start : start + 3], ["sum", *DATA[start : start + 3].sum(axis=0).round(2)]]
+    for table in ([total, *rows], [*listed, total]):
+        found = read(FORMATS["csv"](["id", "a", "b"], table))
+        assert (cells(found), found.categories[0].levels) == (DATA.tolist(), PLANTS[:3])
+        assert "for being the sum of others" in found.warnings[-1]
+    assert len(cells(read(FORMATS["csv"](["id", "a", "b"], listed), skip_last=0))) == 12

@@ -61,3 +61,12 @@ print(fit([0, 1], [0, 1], degree=1).metrics.terms)
 from troprat_solver import TropicalRegressor"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, 'pip install ".[sklearn]"' in done.stderr) == ("4\n", True)
+
+
+def test_numpys_numbers_will_do_as_options():
+    grid = {"max_terms": np.arange(2, 5), "random_state": np.arange(1), "relative": [np.False_]}
+    search = GridSearchCV(TropicalRegressor(), grid, cv=KFold(2), error_score="raise").fit(X, Y)
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+    plain = fit(X, Y, max_error=0.5, max_terms=8, seed=1, validation=0.25)
+    numbers = {"max_error": np.float32(0.5), "max_terms": np.int16(8), "seed": np.array(1)}
+    assert fit(X, Y, **numbers, validation=np.float32(0.25)).metrics == plain.metrics

@@ -160,3 +160,13 @@ def regions_by_lp(model, low, high):
         found = linprog(-np.eye(len(low) + 1)[-1], with_radius, -rows[:, -1], bounds=(None, None))
         count += found.success and -found.fun > 1e-9
     return count
+
+
+def as_in_its_file(fields):
+    """A model's JSON, or one target's, less the rows that its report quotes."""
+    if report := fields["report"]:
+        floor = report["floor"] and report["floor"] | {"x": [], "y": []}
+        fields = fields | {"report": report | {"worst_rows": [], "floor": floor}}
+    if each := fields.get("by_target"):
+        fields = fields | {"by_target": {name: as_in_its_file(one) for name, one in each.items()}}
+    return fields

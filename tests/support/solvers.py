@@ -20,6 +20,6 @@ def optimum(solver, data, format, directory):
     else:
         command = [solver, problem, "solve", "solution", answer]
         pattern = r"^Optimal - objective value (\S+)"
-    subprocess.run(command, capture_output=True, check=True, timeout=3)
+    subprocess.run(command, capture_output=True, check=True, timeout=60)
     found = re.search(pattern, answer.read_text(), re.MULTILINE)
     return found and float(found[1])

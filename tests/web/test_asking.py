@@ -205,3 +205,16 @@ def test_automatic_steps_suit_a_steep_curve_and_follow_the_tolerance(page, servi
     expect(page.get_by_label("Hold between rows")).to_have_value("")
     fill(page, Tolerance="0.2")
     assert fitted(page, service)["report"]["integer"]["max_error"] <= 0.2
+
+
+def test_pins_with_commas_between_them_are_asked_about(page, service):
+    opened(page, service, table("x,y", 200 * X, 800 * X**2))
+    page.get_by_text("Shape", exact=True).click()
+    page.get_by_label("x at the points").fill("0,2000")
+    page.get_by_label("y at the points").fill("0,80000")
+    press(page, "Fit")
+    expect(page.get_by_role("alert")).to_contain_text("can be two values or one")
+    page.get_by_label("x at the points").fill("0; 2000")
+    page.get_by_label("y at the points").fill("0; 80000")
+    pins = fitted(page, service)["options"]["through"]
+    assert pins == [{"x": [0], "y": [0]}, {"x": [2000], "y": [80000]}]

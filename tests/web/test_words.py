@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from troprat.errors import Invalid
-from troprat.web.entries import LABELS
+from troprat.web import sources
+from troprat.web.entries import LABELS, Entries
 from troprat.web.messages import REWORDED, prose
 from troprat.web.spans import ANY, Span
 from troprat_catalog.options import JOB_OPTIONS
@@ -101,3 +102,27 @@ def test_a_model_with_any_options_has_its_pages(service):
         for path in ("models", f"models/{id}", f"compare?model={id}&model={plain}"):
             reply = service.get(f"/ui/{path}")
             assert (reply.status_code, "<b>" in reply.text) == (200, False)
+
+
+def test_a_range_or_a_decimal_comma_nearby_decides_a_point_or_asks():
+    assert Span(500, 2000).read("1.000", "x") == 1000
+    assert Span(0, 2000).read("1.000", "x") == Span(0, 2).read("1.000", "x", commas=True) == 1
+    form = Entries({"low": ["0,5"], "high": ["1.000"], "other": [ANY.typed(1.125)]})
+    with pytest.raises(Invalid, match="can be 1 or 1000"):
+        form.number("high")
+    assert (form.number("low"), form.number("other")) == (0.5, 1.125)
+
+
+def formula_form(text, low="0", high="2"):
+    ends = {"domain.low.x": [low], "domain.high.x": [high]}
+    return sources.formula(Entries({"formula": [text], "domain": ["x"], **ends}))
+
+
+def test_a_formulas_doubtful_comma_and_range_are_asked_about():
+    for text in ("max(x,0,5)", "2*min(1,25*x,3)", "max(sin(x), 0,5)"):
+        with pytest.raises(Invalid, match="one number or two"):
+            formula_form(text)
+    for text in ("max(x, 0, 5)", "max(0,5*x)", "max(x,0.5,1)", "max(min(0,1),x)"):
+        assert formula_form(text)["formula"] == text
+    with pytest.raises(Invalid, match="can be 1 or 1000"):
+        formula_form("x", "0,5", "1.000")

@@ -1,6 +1,7 @@
 """From a file's cells to a table of numbers: which rows and columns it has, and their names."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,12 +10,13 @@ import polars as pl
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import levels, maps, names, numerals, summaries, values
 from troprat.ingest.options import Decimal, Options
-from troprat.ingest.raw import UNCALCULATED, UNREAD, Cells, RawTable
-from troprat.ingest.table import Category, Table
+from troprat.ingest.raw import UNCALCULATED, UNREAD, RawTable
+from troprat.ingest.table import Category, Column, Table
 from troprat.ingest.values import Parsed
 from troprat.naming import COLUMN_LISTS
 
 MOST_LEVELS = 200  # Of a column of text that is kept as a category.
+MOST_SPELLINGS = 5 * MOST_LEVELS
 
 
 def table(raw: RawTable, options: Options, features: Sequence[str] | None = None) -> Table:
@@ -57,7 +59,30 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
             "The table is wider than long. If it is on its side, set `layout=columns`."
         )
     raw.reading.dates = [name for name, p in zip(final, parsed.values(), strict=True) if p.dated]
-    return Table(final, [p.values for p in parsed.values()], raw.warnings, raw.reading, categories)
+    numbers = [one.values for one in parsed.values()]
+    if features is None and options.skip_last is None:
+        numbers, categories = _without_totals(raw, numbers, categories)
+    return Table(final, numbers, raw.warnings, raw.reading, categories)
+
+
+def _without_totals(
+    raw: RawTable, numbers: list[Column], categories: list[Category]
+) -> tuple[list[Column], list[Category]]:
+    """Leave out a total above the data and subtotals within it, with their labels."""
+    if not (rows := summaries.totals_within(numbers, [one.codes for one in categories])):
+        return numbers, categories
+    places = ", ".join(raw.place(row).lower() for row in rows[:8])
+    raw.warnings.append(
+        f"Left out {len(rows):,} of the rows, for being the sum of others: {places}. To keep them,"
+        " set `skip_last` to 0."
+    )
+    kept = []
+    for name, own, codes in categories:
+        codes = np.delete(codes, rows)
+        used = np.unique(codes[~np.isnan(codes)])
+        codes = np.where(np.isnan(codes), np.nan, np.searchsorted(used, codes))
+        kept.append(Category(name, [own[int(code)] for code in used], codes))
+    return [np.delete(one, rows) for one in numbers], [one for one in kept if one.levels]
 
 
 def _named(raw: RawTable, option: str, given: Sequence[str | int]) -> set[int]:
@@ -128,7 +153,7 @@ def _leave_out(
     for at in index:
         del parsed[at]
     raw.reading.left_out += [titles[at] for at in sorted(words + empty + index)]
-    found = (_category(labels[at] or f"column {at + 1}", raw.columns[at]) for at in words)
+    found = (_category(raw, labels[at] or f"column {at + 1}", at, at in as_text) for at in words)
     return [category for category in found if category]
 
 
@@ -143,14 +168,30 @@ def _is_index(column: Parsed, label: str, at: int) -> bool:
     return np.gcd.reduce(found.astype(np.int64)) <= 1 and bool(counting or not one_way)
 
 
-def _category(name: str, cells: Cells) -> Category | None:
-    text = cells.as_text
-    found = text.drop_nulls().unique().head(MOST_LEVELS + 1).sort()
-    notes = (found.str.len_chars() > names.MAX_NAME) | (found == UNREAD)
-    if not 0 < len(found) <= MOST_LEVELS or notes.any():
+def _category(raw: RawTable, name: str, at: int, as_written: bool) -> Category | None:
+    """Spellings that differ only in letter case or Unicode form are one level: the commonest."""
+    text = raw.columns[at].as_text.rename("cell")
+    some = text.drop_nulls().unique().head(MOST_SPELLINGS + 1)
+    notes = (some.str.len_chars() > names.MAX_NAME) | (some == UNREAD)
+    if not 0 < len(some) <= MOST_SPELLINGS or notes.any():
         return None
-    codes = text.cast(pl.Enum(found)).to_physical().cast(pl.Float64)
-    return Category(name, found.to_list(), codes.to_numpy())
+    counted = text.drop_nulls().value_counts().sort(["count", "cell"], descending=[True, False])
+    usual, level_of, merged = dict[str, str](), dict[str, str](), list[str]()
+    for cell in counted["cell"]:
+        spelling = unicodedata.normalize("NFC", names.unmarked(cell))
+        level = usual.setdefault(spelling if as_written else names.folded(spelling), spelling)
+        level_of[cell] = level
+        if level != spelling:
+            merged.append(f"{quoted(spelling)} as {quoted(level)}")
+    if len(found := sorted(usual.values())) > MOST_LEVELS:
+        return None
+    if merged:
+        raw.warnings.append(
+            f"In {quoted(name)}, read {', '.join(merged[:8])}. If their spelling tells them apart,"
+            " name the column in `text`."
+        )
+    codes = {cell: found.index(level) for cell, level in level_of.items()}
+    return Category(name, found, text.replace_strict(codes, return_dtype=pl.Float64).to_numpy())
 
 
 def _tell_guesses(raw: RawTable, parsed: dict[int, Parsed], options: Options) -> None:

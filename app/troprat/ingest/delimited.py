@@ -15,7 +15,7 @@ from itertools import islice
 
 import polars as pl
 
-from troprat.errors import Invalid, quoted
+from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import dialect, layout, levels, maps, numerals, scan
 from troprat.ingest.bounds import Bounds, too_many
 from troprat.ingest.layout import Layout
@@ -64,6 +64,8 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     body = _Body(text, delimiter, found, bounds)
     digits_matter = options.text or any(map(levels.have_numerals, options.levels.values()))
     columns = body.columns(may_be_typed=options.decimal != "," and not digits_matter)
+    if not (options.names or options.ignore):
+        _refuse_a_wider_heading(found, columns, delimiter)
     raw = found.table("delimited", columns, body.place)
     raw.labels, raw.reading.header, raw.reading.delimiter = labels, bool(labels), delimiter
     tail = [bool(line.strip(b" ,;\t|")) for line in text[-(2**16) :].split(b"\n")[:-40:-1]]
@@ -151,6 +153,24 @@ def _refuse_commas_as_both(text: bytes, labels: list[str] | None, found: Layout)
         raise Invalid(
             f"In {quoted(lines[0].decode())}, commas seem to be both decimal marks and delimiters."
             " If they are, set `decimal` to ','. If they only part cells, set `delimiter` to ','."
+        )
+
+
+def _refuse_a_wider_heading(found: Layout, columns: list[Cells], delimiter: str) -> None:
+    """If a name holds the delimiter, every later one stands over the wrong column.
+
+    No name holds a tab, so there the rows merely leave off their last columns.
+    """
+    if not (found.heading and found.data) or found.shape != "rows" or delimiter == "\t":
+        return
+    names, width = found.top.cells, max(len(row.cells) for row in found.data)
+    if any(any(row.cells[width:]) for row in found.heading[1:]):
+        return  # A row of units or settings bears the names out.
+    if any(names[width:]) and all(column.empty for column in columns[width:]):
+        raise Invalid(
+            f"The heading on line {found.top.line} has {len(found.top.filled)} names, but the rows"
+            f" have {width} cells. If a name holds {delimiter!r}, put it in quotes. If the last"
+            f" names have no cells, `ignore` them: {listed(filter(None, names[width:]))}."
         )
 
 

@@ -95,12 +95,27 @@ def with_whole_names(data: bytes, found: list[Row], delimiter: str, first_line: 
         if len(row.cells) == width - 1 and re.match(r'"\d+"', lower):
             return replace(row, cells=["", *row.cells])  # R gives its row numbers no heading.
         if delimiter != " ":
-            return row
+            whole = _with_whole_brackets(
+                row.cells, f"{delimiter} " if f"{delimiter} " in own else delimiter
+            )
+            return replace(row, cells=whole) if len(whole) == width else row
         bare = re.sub(r"^\S*:\s|^[%!;]+\s", "", own.strip()).strip()  # Such as "Data:".
         ways = (re.split(gap, bare) for gap in (r"\s{2,}|\t", r"\s+"))
         return replace(row, cells=next((way for way in ways if len(way) == width > 1), row.cells))
 
     return [*starmap(refitted, pairwise(found)), found[-1]]
+
+
+def _with_whole_brackets(cells: list[str], joint: str) -> list[str]:
+    """Join the parts of a name such as `Thrust (lbf, output)` again."""
+    names, depth = list[list[str]](), 0
+    for cell in cells:
+        if depth > 0:
+            names[-1].append(cell)
+        else:
+            names.append([cell])
+        depth += sum(map(cell.count, "([{")) - sum(map(cell.count, ")]}"))
+    return cells if depth else [joint.join(parts) for parts in names]
 
 
 def _indent(line: str) -> int:

@@ -4,6 +4,7 @@ A level of text goes by its position among the levels, and one that is a number 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import numerals
+from troprat.ingest import names, numerals
 from troprat.ingest.raw import Cells
 
 Levels = Mapping[str, Sequence[Any]]  # By feature.
@@ -32,6 +33,18 @@ def have_numerals(levels: Sequence[Any]) -> bool:
 
 def numbers(levels: Sequence[Any]) -> NDArray[np.float64]:
     return np.array(range(len(levels)) if are_text(levels) else levels, float)
+
+
+def position(cell: str, levels: Sequence[Any]) -> int | None:
+    """Return that of the level that a text names. Its case counts only where it has to."""
+    if not are_text(levels):
+        return None
+    for text in (cell.strip(), names.unmarked(cell.strip())):
+        if text in levels:
+            return levels.index(text)
+    wanted = names.folded(names.unmarked(cell.strip()))
+    found = [at for at, level in enumerate(levels) if names.folded(level) == wanted]
+    return found[0] if len(found) == 1 else None
 
 
 def unknown(place: str, name: str, given: object, levels: Sequence[Any]) -> Invalid:
@@ -58,16 +71,16 @@ def check(
 def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_row: int) -> None:
     """JSON's cells, row after row, get numbers in place of their levels."""
     for name, own in levels.items():
-        codes = {level: code for code, level in enumerate(own)} if are_text(own) else {}
+        code_of = cache(partial(position, levels=own))
         places = range(features.index(name), len(cells), len(features))
         plain = [at for at in places if type(cells[at]) in (int, float)]
         for at in plain if plain and have_numerals(own) else ():
             cells[at] = str(cells[at]).removesuffix(".0")
         for row, at in enumerate(places, first_row):
             if type(cell := cells[at]) is str:
-                if cell.strip() not in codes:
+                cells[at] = code_of(cell)
+                if cells[at] is None:
                     raise unknown(f"x[{row}]", name, cell, own)
-                cells[at] = codes[cell.strip()]
 
 
 def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str]) -> Cells:
@@ -75,7 +88,9 @@ def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[i
     if not (have_numerals(levels) if cells.text is None else are_text(levels)):
         return cells
     text = cells.as_text
-    codes = text.cast(pl.Enum(levels), strict=False).to_physical().cast(pl.Float64)
-    for row in (codes.is_null() & text.is_not_null()).arg_true().head(1):
-        raise unknown(place(row), name, text[row], levels)
-    return Cells(codes)
+    codes = dict[str, int]()
+    for cell in text.drop_nulls().unique(maintain_order=True):
+        if (code := position(cell, levels)) is None:
+            raise unknown(place((text == cell).arg_true()[0]), name, cell, levels)
+        codes[cell] = code
+    return Cells(text.replace_strict(codes, default=None, return_dtype=pl.Float64))

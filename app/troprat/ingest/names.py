@@ -63,10 +63,10 @@ def match(features: Sequence[str], names: Sequence[str], where: str) -> list[int
     for at, name in enumerate(names):
         exact.setdefault(name, []).append(at)
         if name not in features:
-            loose.setdefault(_folded(name), []).append(at)
+            loose.setdefault(folded(name), []).append(at)
     positions: list[int] = []
     for feature in features:
-        found = exact.get(feature) or loose.pop(_folded(feature), [])
+        found = exact.get(feature) or loose.pop(folded(feature), [])
         if not found:
             raise Invalid(
                 f"{where} lacks {quoted(feature)}. The model needs {listed(features)}, and got"
@@ -79,5 +79,6 @@ def match(features: Sequence[str], names: Sequence[str], where: str) -> list[int
     return positions
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return what texts share that differ only in letter case or in Unicode form."""
     return unicodedata.normalize("NFKC", name).strip().casefold()

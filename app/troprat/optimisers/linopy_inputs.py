@@ -38,7 +38,7 @@ class Affine(NamedTuple):
 def affine_inputs(
     block: linopy.Model, inputs: Sequence[Any], on: Any
 ) -> tuple[list[Affine], xr.DataArray]:
-    """Broadcast the inputs and then any `on`. Return them where all are present, and where that is."""
+    """Return the inputs and any `on` at each entry where none is masked, and those entries."""
     each = _broadcast(block, [*inputs] if on is None else [*inputs, on])
     masked = [_is_masked(one) for one in each]
     absent = np.any(masked[: len(inputs)], axis=0)

@@ -204,12 +204,15 @@ def _coded(
     """A category as a model takes it, and its levels."""
     values, first, places = np.unique(column, return_index=True, return_inverse=True)
     own = [texts[int(code)] for code in values] if texts else values.tolist()
-    codes = dict(zip(known or own, levels.numbers(known or own), strict=True))
+    if not known:
+        return levels.numbers(own)[places], own
+    codes = []
     for level, row in zip(own, np.asarray(labels.rows)[first], strict=True):
-        if level not in codes:
-            place = f"Row {row} of the {what} (counting from 0)"
-            raise levels.unknown(place, name, level, list(codes))
-    return np.array([codes[level] for level in own])[places], known or own
+        code = levels.position(level, known) if texts else level if level in known else None
+        if code is None:
+            raise levels.unknown(f"Row {row} of the {what} (counting from 0)", name, level, known)
+        codes.append(code)
+    return np.array(codes, float)[places], known
 
 
 def _on_unused_text(dataset: Dataset, given: dict[str, Any]) -> list[str]:

@@ -95,8 +95,8 @@ def _check_levels(model: PiecewiseLinear, features: list[str], known: levels.Lev
             agrees = len(numbers) == 1  # One level makes a constant, which needs no warp.
         if not agrees:
             raise Invalid(
-                f"categories: {quoted(name)} has {len(numbers)} levels, so function.warps[{at}] must"
-                f" have `levels` of {listed([f'{one:.15g}' for one in numbers])} and their `values`"
+                f"categories: {quoted(name)} has {len(numbers)} levels, so function.warps[{at}]"
+                f" must have `values` for the `levels` {listed([f'{n:.15g}' for n in numbers])}"
             )
 
 

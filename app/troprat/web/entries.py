@@ -1,11 +1,12 @@
 """What a form's fields hold, and what the page calls them."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Self, TypeVar
 from urllib.parse import parse_qs, urlencode
 
 from troprat.errors import Invalid, TooLarge
-from troprat.web.spans import ANY, Span
+from troprat.web.spans import ANY, Span, has_decimal_comma
 
 T = TypeVar("T")
 
@@ -84,6 +85,8 @@ CHOICES = {
 class Entries(dict[str, list[str]]):
     """Each field's values. Columns go by position, as in `features=2` and `monotone.2=…`."""
 
+    beside_commas = False  # Whether the table that the form is about has decimal commas.
+
     @classmethod
     def parse(cls, query: bytes) -> Self:
         if len(query) > MOST_BYTES:
@@ -106,7 +109,16 @@ class Entries(dict[str, list[str]]):
 
     def number(self, name: str, span: Span = ANY, label: str = "") -> float | None:
         text = self.text(name)
-        return span.read(text, label or f"`{name.partition('.')[0]}`") if text else None
+        return self.read(text, label or f"`{name.partition('.')[0]}`", span) if text else None
+
+    def read(self, text: str, label: str, span: Span = ANY) -> float:
+        """Read a number that was typed into this form, as its other numbers suggest."""
+        return span.read(text, label, self.beside_commas or self._has_decimal_comma)
+
+    @cached_property
+    def _has_decimal_comma(self) -> bool:
+        parts = (part for own in self.values() for text in own for part in text.split(";"))
+        return any(has_decimal_comma(part.strip()[:100]) for part in parts)
 
     def count(self, name: str) -> int | None:
         if (value := self.number(name)) and value % 1:

@@ -35,7 +35,7 @@ def entries(context: Context, dataset: Dataset, options: Options) -> Entries:
     for key, value in values.items():
         if value not in (None, "") and value is not False:
             field = key if isinstance(key, str) else f"{key[0]}.{place[key[1]]}"
-            found[field] = [ANY.exact(value) if isinstance(value, float) else str(value)]
+            found[field] = [ANY.typed(value) if isinstance(value, float) else str(value)]
     return found
 
 
@@ -69,7 +69,7 @@ def _shape(dataset: Dataset, given: Options) -> Values:
         low, high = limits.get(name, (None, None)) if isinstance(limits, dict) else limits
         values |= {("bounds.low", name): low, ("bounds.high", name): high}
     for name, own in facts.pins(given).items():
-        values["through", name] = "; ".join(map(ranges[name].exact, own))
+        values["through", name] = "; ".join(map(ranges[name].typed, own))
     return values
 
 

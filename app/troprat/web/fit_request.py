@@ -1,5 +1,6 @@
 """From the filled form that asks for a fit to a job's options."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,6 @@ from troprat.services.context import Context
 from troprat.web import spans, steps
 from troprat.web.entries import Entries
 from troprat.web.fit_form import CHOICES
-from troprat.web.spans import ANY
 
 
 class FilledForm:
@@ -17,6 +17,7 @@ class FilledForm:
 
     def __init__(self, context: Context, dataset: Dataset, form: Entries) -> None:
         self._context, self._dataset, self._form = context, dataset, form
+        form.beside_commas = spans.uses_commas(dataset)
         self._names = dataset.all_names
         self._place = {name: at for at, name in enumerate(self._names)}
         self._spans = spans.of_dataset(dataset)
@@ -81,7 +82,7 @@ class FilledForm:
             return {"relative": "relative" in form}
         if not all(texts) or len(percents) > 1:
             raise Invalid("Give every target a `max_error`, either all in percent or none.")
-        values = [ANY.read(text.removesuffix("%").strip(), "`max_error`") for text in texts]
+        values = [form.read(text.removesuffix("%").strip(), "`max_error`") for text in texts]
         if min(values) <= 0:
             raise Invalid(
                 "`max_error` must be above 0. Leave it empty for the most accurate model."
@@ -113,14 +114,16 @@ class FilledForm:
 
     def _pins(self) -> list[dict[str, list[float]]]:
         names, width = [*self._features, *self._targets], len(self._features)
+        typed = {name: self._form.text(self._field("through", name)) for name in names}
+        self._refuse_commas_between_pins(typed)
         each = [
             [
-                self._spans[name].read(text.strip(), f"{quoted(name)} in `through`")
-                for text in typed.split(";")[:101]  # One more than the solver takes.
+                self._form.read(text.strip(), f"{quoted(name)} in `through`", self._spans[name])
+                for text in own.rstrip("; ").split(";")[:101]  # One more than the solver takes.
             ]
-            if (typed := self._form.text(self._field("through", name)).rstrip("; "))
+            if own.rstrip("; ")
             else []
-            for name in names
+            for name, own in typed.items()
         ]
         if len(set(map(len, each))) > 1:
             raise Invalid(
@@ -128,6 +131,24 @@ class FilledForm:
                 " between them."
             )
         return [{"x": list(one[:width]), "y": list(one[width:])} for one in zip(*each, strict=True)]
+
+    def _refuse_commas_between_pins(self, typed: dict[str, str]) -> None:
+        """Ask what 0,2000 is, if every field can be two points as well as one."""
+        pairs = [re.fullmatch(r"(-?\d+),(\d+)", text) for text in typed.values()]
+        if not all(pairs):
+            return
+        halves = {name: pair.groups() for name, pair in zip(typed, pairs, strict=True) if pair}
+        inside = (
+            self._spans[name].holds(float(one)) for name in self._features for one in halves[name]
+        )
+        padded = any(second.endswith("0") for _, second in halves.values())  # No decimal would be.
+        if all(inside) and (padded or not self._form.beside_commas):
+            name = self._features[0]
+            first, second = halves[name]
+            raise Invalid(
+                f"`through`: {quoted(typed[name])} can be two values or one. For two, type"
+                f" {first}; {second}. For one, type {first}.{second} or end it with a semicolon."
+            )
 
     def _use(self, options: dict[str, Any]) -> dict[str, Any]:
         form, use = self._form, self._form.text("use")

@@ -8,10 +8,10 @@ import numpy as np
 
 from troprat.db.tables import Dataset
 from troprat.errors import Invalid, quoted
+from troprat.ingest import numerals
 from troprat.naming import COLUMN_LISTS, READING
 from troprat.services import formulas
 from troprat.web.entries import Entries
-from troprat.web.spans import ANY
 from troprat_solver import Formula, InvalidInput
 
 _WORDS = {"\t": "tab", " ": "whitespace", "True": "true", "False": "false"}
@@ -20,7 +20,7 @@ _WORDS = {"\t": "tab", " ": "whitespace", "True": "true", "False": "false"}
 def formula(form: Entries) -> dict[str, Any]:
     """A line for each target, which may start with its name and `=`."""
     domain = {
-        name: [_end(form.text(f"domain.{end}.{name}"), name) for end in ("low", "high")]
+        name: [_end(form, form.text(f"domain.{end}.{name}"), name) for end in ("low", "high")]
         for name in form.get("domain", ())[:50]
     }
     lines = [line.strip() for line in form.text("formula").splitlines() if line.strip()]
@@ -35,6 +35,7 @@ def formula(form: Entries) -> dict[str, Any]:
             raise Invalid("Give each line's result a name of its own, as in power = x*y.")
         if used := texts.keys() & re.findall(r"\w+", text):
             raise Invalid(f"One line cannot use another's result. Write {quoted(min(used))} out.")
+        _refuse_doubtful_commas(text)
         texts[name] = text
     return {
         "formula": texts.pop(unnamed) if [*texts] == [formulas.TARGET] else texts,
@@ -42,12 +43,28 @@ def formula(form: Entries) -> dict[str, Any]:
     }
 
 
-def _end(text: str, name: str) -> float:
+def _refuse_doubtful_commas(text: str) -> None:
+    """Ask what max(x,0,5) is, since it has a value whether 0,5 is one number or two."""
+    calls: list[list[re.Match[str]]] = [[]]  # The commas of each bracket that is still open.
+    for mark in re.finditer(r"[()]|(?<![\w.])\d+,\d+(?![\d.])|,", text):
+        if mark[0] == "(":
+            calls.append([])
+        elif mark[0] != ")":
+            calls[-1].append(mark)
+        elif len(calls) > 1 and len(commas := calls.pop()) > 1:
+            for pair in (comma[0] for comma in commas if comma[0] != ","):
+                raise Invalid(
+                    f"In the `formula`, {quoted(pair)} can be one number or two. Type"
+                    f" {pair.replace(',', '.')}, or {pair.replace(',', ', ')} with a space."
+                )
+
+
+def _end(form: Entries, text: str, name: str) -> float:
     """A number, or a constant such as 2*pi."""
-    if "," not in text:
+    if "," not in text and numerals.kind(text) != "value":
         with suppress(InvalidInput):
             return float(Formula(text, {"_": [0, 1]})(np.zeros((1, 1)))[0])
-    return ANY.read(text, f"Each end of the range of {quoted(name)}")
+    return form.read(text, f"Each end of the range of {quoted(name)}")
 
 
 def reading(form: Entries) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A column's values as the page shows them, and as people type them."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -15,6 +16,7 @@ from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import dates, levels, numerals
 
 DAY = 86400
+_DECIMAL_COMMA = re.compile(r"[-+−]?[\d. ]*,\d+([eE][-+]?\d+)? ?%?")
 
 
 def moment(seconds: float) -> datetime | None:
@@ -54,37 +56,70 @@ class Span(NamedTuple):
         if not math.isfinite(self.low):
             return self.exact(0)
         if not self.dated:
-            return wording.midway(self.low, self.high)
+            return _unmistakable(wording.midway(self.low, self.high))
         middle = self.low / 2 + self.high / 2
         return self.shown(middle - middle % DAY * (self.high - self.low > 2 * DAY))
 
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
 
-    def read(self, text: str, label: str) -> float:
-        """With either decimal mark. An end of the range, as it is shown, is that end."""
+    def read(self, text: str, label: str, commas: bool = False) -> float:
+        """Read a value with either decimal mark. An end of the range, as it is shown, is that end.
+
+        The range decides what 1.000 means. If it does not, that is 1, unless decimal `commas` are
+        in use nearby, in which case the user is asked.
+        """
         if self.levels:
             if text not in self.levels:
                 raise Invalid(f"{label} must be one of {listed(self.levels)}.")
             return float(self.levels.index(text))
         ends = [end for end in (self.high, self.low) if math.isfinite(end)]
         nearly = {value: end for end in ends for value in _meanings(self.shown(end), self.dated)}
-        found = list({nearly.get(value, value) for value in _meanings(text[:1000], self.dated)})
-        if len(found := [value for value in found if self.holds(value)] or found) == 1:
-            return found[0]
+        usual = {nearly.get(value, value) for value in _meanings(text[:1000], self.dated)}
+        every = usual | _as_thousands(text)
+        found = {value for value in every if self.holds(value)} or every
+        if len(found) > 1 and not commas and found & usual:
+            found &= usual
+        if len(found) == 1:
+            return found.pop()
         if found:
-            either = " or ".join(map(Span(dated=self.dated).exact, sorted(found)))
+            plain = Span(dated=self.dated)
+            either = " or ".join(map(plain.typed if commas else plain.exact, sorted(found)))
             raise Invalid(f"{label}: {quoted(text)} can be {either}. Type one of those.")
         wanted = "a date such as 2024-01-31" if self.dated else "a number such as 1.5"
         raise Invalid(f"{label} must be {wanted}" + (f", not {quoted(text)}." if text else "."))
 
+    def typed(self, value: float) -> str:
+        """For a field to start with. It has one meaning, whatever else is in the form."""
+        return self.exact(value) if self.levels else _unmistakable(self.exact(value))
+
     def exact(self, value: float) -> str:
-        """For a field to start with."""
+        """With all its digits."""
         if self.levels:
             return self.levels[int(value)] if value in range(len(self.levels)) else ""
         if self.dated and value % 1:
             return Span(value, value, dated=True).shown(value)
         return self.shown(value) if self.dated else f"{value:.15g}"
+
+
+def has_decimal_comma(text: str) -> bool:
+    """Whether it is a number whose comma can only be a decimal mark."""
+    return bool(_DECIMAL_COMMA.fullmatch(text)) and not re.match(numerals.EITHER % ",", text)
+
+
+def uses_commas(dataset: Dataset | None) -> bool:
+    return bool(dataset and dataset.reading and dataset.reading["decimal"] == ",")
+
+
+def _as_thousands(text: str) -> set[float]:
+    """Return what a number such as 1.000 is if its point stands between thousands."""
+    if not re.match(numerals.EITHER % ".", text):
+        return set()
+    return set(_meanings(text.replace(".", ""), False))
+
+
+def _unmistakable(number: str) -> str:
+    return f"{number}0" if _as_thousands(number) else number
 
 
 @lru_cache(256)

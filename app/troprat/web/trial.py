@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat import wording
+from troprat.db.tables import Dataset
 from troprat.errors import Invalid, quoted
 from troprat.ingest import levels
-from troprat.services import models, prediction
+from troprat.services import lookup, models, prediction
 from troprat.services.context import Context
 from troprat.web import spans
 from troprat.web.entries import Entries
@@ -28,8 +29,9 @@ def predict(context: Context, id: str, form: Entries) -> Answer:
     model = models.get(context, id)
     served, ranges = models.served(context, model.id), spans.of_model(model)
     known = levels.by_name(model.categories)  # These come from a list, as their numbers.
+    form.beside_commas = spans.uses_commas(lookup.surviving(context, Dataset, model.dataset_id))
     x = [
-        (ANY if name in known else ranges[name]).read(form.text(f"x.{at}"), quoted(name))
+        form.read(form.text(f"x.{at}"), quoted(name), ANY if name in known else ranges[name])
         for at, name in enumerate(model.features)
     ]
     found = prediction.predict(context, served, np.array([x]), False, "allow")

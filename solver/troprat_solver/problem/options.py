@@ -36,7 +36,7 @@ def parse(keywords: Mapping[str, Any]) -> Options:
 
 
 def with_those_of_init(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Put the options of an `init` model that `auto` made in its place, under any that are given."""
+    """Replace an `init` model that `auto` made by its options, under any that are given."""
     given = {name: value for name, value in keywords.items() if value is not None}
     start = given.get("init")
     if not (isinstance(start, PiecewiseLinear) and asks_for_auto(given)) or start.made_with is None:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.arrays import Floats, Marks, identical, norm
+from troprat_solver.arrays import Floats, Marks, Numbers, identical, norm
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.report import Errors, HeldOut
@@ -19,6 +19,7 @@ from troprat_solver.search.rows import Rows
 FEWEST_ROWS = 8  # With fewer, nothing is held out.
 FEW_ROWS = 400
 MOST_HELD = 20_000
+NEAR_COPY = 0.1  # Of the usual step between standardised rows, or about.
 FRESH, SPARE_FROM = 4, 38  # Of so many held-out rows or more, one in four is kept fresh.
 
 Source = Literal["given", "split", "cross_validation"]
@@ -75,6 +76,7 @@ class Split:
         # Copies of a row stay together, or a model could win by memorising them.
         z = Frame(task.train, False).z(task.train.x)
         group, sizes = identical(np.column_stack([z, *(one.train.y for one in tasks)]))
+        group, sizes = _near_copies(z) or (group, sizes)
         order = goal.random(0).permutation(len(sizes))
         if z.shape[1] == 1:  # The ends stay, or the error would be one of extrapolation.
             order = order[~np.isin(order, group[[z.argmin(), z.argmax()]])]
@@ -100,6 +102,17 @@ class Split:
         ]
         folds = whole if task.sized_by_rows else folds
         return Plan(folds, whole, held, np.concatenate(fresh), self.source, bool(self.held))
+
+
+def _near_copies(z: Floats) -> tuple[Numbers, Numbers] | None:
+    """Group the rows if most are repeats at about the same inputs, as `identical` does."""
+    cell = NEAR_COPY * len(z) ** (-1 / z.shape[1])
+    some = z[:: 1 + len(z) // MOST_HELD]
+    tight, loose = (len(identical(np.floor(some / size))[1]) for size in (cell, 4 * cell))
+    # Tight clusters are as many in larger cells, where rows that merely crowd are fewer.
+    if not (SPARE_FROM <= tight < len(some) / 2 and loose > 0.7 * tight):
+        return None
+    return identical(np.floor(z / (4 * cell)))
 
 
 def plane_errors(folds: list[Fold], goal: Goal) -> Floats:

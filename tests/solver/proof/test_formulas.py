@@ -160,3 +160,17 @@ def test_an_argument_may_touch_the_end_of_its_reach(text, doubted):
 def test_a_faulty_domain_is_refused(domain, message):
     with pytest.raises(InvalidInput, match=message):
         Formula("x", domain)
+
+
+@pytest.mark.parametrize(
+    "text", ["max(x, 0)", "min(1.5, x*y)", "max(min(x, 1), pi/4 - 1)^2", "abs(x)"]
+)
+def test_a_kink_is_not_booked_as_rounding(text):
+    formula = Formula(text, BOX)
+    (form,) = formula.enclose(*(end[None] for end in formula.domain))
+    assert form[ROUNDING] < 1e-11
+
+
+def test_a_point_with_no_value_behind_a_constant_kink_is_found():
+    with pytest.raises(InvalidInput, match="negative number"):
+        Formula("y*(min(x,5)-y)^1.5", {"x": [1, 10], "y": [0, 1.3]})

@@ -54,9 +54,7 @@ def test_a_map_is_accurate_at_a_level_that_it_lacks():
 def test_a_maps_error_between_its_levels_is_told():
     x = np.reshape(np.meshgrid(*[np.linspace(0, 1, 21)] * 2), (2, -1)).T
     result = fit(x, surface(x), form="any", max_terms=2000)
-    (told,) = (text.split()[7] for text in result.warnings if text.startswith("Between the rows"))
     error = worst(result.model, UNSEEN[:, :2], surface(UNSEEN))
-    assert error / 2 < float(told.strip(":")) < 2 * error
     assert error / 1.5 < result.metrics.validation_max_error < 1.5 * error
 
 

@@ -161,3 +161,11 @@ def test_a_tolerance_below_the_noise_is_called_memorising():
     result = fit(x, x + random.normal(0, 0.1, 400), max_error=0.05)
     assert result.metrics.terms < 400
     assert any("below the noise" in warning for warning in result.warnings)
+
+
+def test_init_fits_a_model_that_auto_made_again_with_its_own_options():
+    x = np.random.default_rng(0).uniform(1, 2, (120, 2))
+    y, options = x[:, 0] / x[:, 1], {"max_error": 0.02, "relative": True, "form": "factored"}
+    first = fit(x[:60], y[:60], **options)
+    assert fit(x, y, init=first.model).metrics == fit(x, y, **options).metrics
+    assert fit(x, y, init=first.model, max_error=0.2).metrics.terms < first.metrics.terms

@@ -10,6 +10,7 @@ from troprat.ingest.nested import Floats
 from troprat.services import models
 from troprat.services.plotting import Scene
 from troprat.web.plots import canvas
+from troprat_solver import Support
 
 PANELS, ROWS, POINTS, NAMED = 9, 24, 60, 12
 
@@ -31,7 +32,7 @@ def draw(figure: Figure, scene: Scene) -> None:
         canvas.logarithmic(panels[0].yaxis, wording.number)
     canvas.as_dates(panels[0].yaxis, scene.target in stored.dates)
     figure.supylabel(canvas.label(scene.target), fontsize="medium")
-    notes = ["Grey: through single rows."] + ["In brackets: its share of the variation."] * bool(
+    notes = ["Grey: through single points."] + ["In brackets: its share of the variation."] * bool(
         shares
     )
     notes += [f"{len(names)} of the {len(stored.features):,} inputs."] * (
@@ -41,11 +42,14 @@ def draw(figure: Figure, scene: Scene) -> None:
 
 
 def _rows(scene: Scene) -> Floats:
-    """Fitted ones, which the model keeps, or else any in its domain."""
+    """Return points near the fitted rows, or else any in the domain."""
     stored, random = scene.stored, np.random.default_rng(0)
+    box, width = models.domain(stored), len(stored.features)
     if stored.support:
-        return random.permutation(np.array(stored.support["rows"], float))[:ROWS]
-    rows = random.uniform(*models.domain(stored), (ROWS, len(stored.features)))
+        support = Support.from_document(stored.support | {"noise": []}, width, 1)
+        rows = random.choice(support.near_centres(), ROWS).clip(*box)
+    else:
+        rows = random.uniform(*box, (ROWS, width))
     for name, own in levels.by_name(stored.categories).items():
         rows[:, stored.features.index(name)] = random.choice(levels.numbers(own), ROWS)
     return rows
