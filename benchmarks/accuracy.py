@@ -78,10 +78,8 @@ def known_map_lines():
         linear = RegularGridInterpolator(levels, y.reshape(list(map(len, levels))))(new)
         lower, upper = result.support.interval(new, found, 0.9)
         worst = (np.abs(one - truth).max() for one in (found, linear))
-        shape, covered = (
-            " × ".join(str(len(one)) for one in levels),
-            (lower <= truth) & (truth <= upper),
-        )
+        shape = " × ".join(str(len(one)) for one in levels)
+        covered = (lower <= truth) & (truth <= upper)
         reported = result.metrics.validation_max_error
         yield name, shape, *map(shown, worst), shown(reported), f"{covered.mean():.0%}"
 

@@ -49,10 +49,10 @@ class Interpolation:
                 handicap *= LOGARITHM_HANDICAP
             return handicap * norm((scheme.misses @ lines * weights)[1:-1], 2), -scheme.points
 
-        if count == 3:  # A line and a parabola miss the middle level alike.
-            schemes.reverse()
-        else:
+        if count > 3:
             schemes.sort(key=score)
+        else:  # A line and a parabola miss a middle level alike.
+            schemes.reverse()
         return next(scheme for scheme in schemes if scheme._gain <= MOST_GAIN)
 
     def cells(self, x: Floats) -> Numbers:

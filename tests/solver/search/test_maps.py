@@ -68,3 +68,14 @@ def test_repeats_at_about_the_same_inputs_do_not_flatter_the_held_out_error(jitt
     truth, y = (np.sin(6 * one[:, 0] * one[:, 1]) + np.cos(5 * one[:, 2]) for one in (new, x))
     result = fit(x, y + random.normal(0, 1e-3, 300), form="any")
     assert result.metrics.validation_rmse > np.std(result.model.predict(new) - truth) / 2
+
+
+@pytest.mark.parametrize("levels", [(2, 9), (2, 2, 9), (3, 9), (4, 2, 3)])
+def test_an_input_may_have_only_a_few_levels(levels):
+    axes = [np.linspace(1, 2, count) for count in levels]
+    x = np.array(list(product(*axes)))
+    new = between(x)
+    y, truth = (one[:, 0] * np.sin(2 * one[:, -1]) for one in (x, new))
+    multilinear = RegularGridInterpolator(axes, y.reshape(levels))(new)
+    found = fit(x, y, form="factored").model.predict(new)
+    assert np.abs(found - truth).max() < 3 * np.abs(multilinear - truth).max()
