@@ -22,16 +22,14 @@ from troprat_solver.milp.formulation import Formulation, formulate
 from troprat_solver.milp.program import Program
 from troprat_solver.model import (
     Domain,
-    FactoredModel,
-    Levels,
+    Form,
     Model,
-    PiecewiseLinear,
+    Node,
     Rational,
     Table,
 )
 from troprat_solver.model.creases import creases
-from troprat_solver.model.extent import Range, output_range
-from troprat_solver.model.factored import Form
+from troprat_solver.model.extent import Range, natural_domain, output_range
 from troprat_solver.model.inverse import inverse, inverse_error
 from troprat_solver.model.serialisation import (
     checksum,
@@ -40,6 +38,7 @@ from troprat_solver.model.serialisation import (
     to_bytes,
     to_document,
 )
+from troprat_solver.model.version2 import FactoredModel
 from troprat_solver.paper.checkpoint import Checkpoint, Resumable
 from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.options import defaults
@@ -62,6 +61,8 @@ from troprat_solver.support import Support
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
+
+PiecewiseLinear = Model
 
 __all__ = [
     "Accuracy",
@@ -86,12 +87,12 @@ __all__ = [
     "Kind",
     "Labels",
     "Layer",
-    "Levels",
     "Limits",
     "Metrics",
     "Model",
     "ModelSize",
     "Network",
+    "Node",
     "PiecewiseLinear",
     "Program",
     "Progress",
@@ -121,6 +122,7 @@ __all__ = [
     "inverse",
     "inverse_error",
     "model_size",
+    "natural_domain",
     "output_range",
     "relu_network",
     "relu_widths",

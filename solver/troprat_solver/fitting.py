@@ -175,7 +175,7 @@ def _named(
 ) -> Result:
     """Return it with its features' and targets' names, and a model that knows its options."""
     if isinstance(task, AutoTask):
-        object.__setattr__(result.model, "made_with", remembered(options))
+        result.model.made_with = remembered(options)
     chosen = task.options.targets
     targets = labels.targets and [labels.targets[at] for at in ([0] if chosen is None else chosen)]
     return replace(result, features=labels.features, targets=targets)
@@ -196,7 +196,7 @@ def _solve(
         tasks = [replace(task, deadline=sooner) for task in tasks]
     with borrow_threads(first.options.threads) as threads:
 
-        def after(solution: Solution[Any]) -> Monitor:
+        def after(solution: Solution) -> Monitor:
             return Monitor(callback, threads, deadline, solution.history[-1].error)
 
         if isinstance(task := tasks[0], AutoTask):
@@ -207,7 +207,13 @@ def _solve(
                     one,
                     solution,
                     results.Search(
-                        o.summary, o.obstacle, o.verdict, o.between_levels, o.unseen, set_aside
+                        o.summary,
+                        o.obstacle,
+                        o.verdict,
+                        o.between_levels,
+                        o.unseen,
+                        set_aside,
+                        o.in_logs,
                     ),
                     labels,
                     after(solution),

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model import Domain, Model
 from troprat_solver.report import Guarantee, Report
 from troprat_solver.support import Support
-
-M = TypeVar("M", bound=PiecewiseLinear)
 
 StopReason = Literal[
     "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
@@ -78,7 +76,7 @@ class Metrics:
 
 @dataclass(frozen=True)
 class Result:
-    model: PiecewiseLinear = field(repr=False)
+    model: Model = field(repr=False)
     domain: Domain = field(repr=False)
     metrics: Metrics
     history: list[Step] = field(repr=False)
@@ -101,10 +99,10 @@ class Unseen(NamedTuple):
     fresh: NDArray[np.bool_]  # Which had no say in the model.
 
 
-class Solution(NamedTuple, Generic[M]):
+class Solution(NamedTuple):
     """What a method finds, before it is shifted to one side and measured."""
 
-    model: M
+    model: Model
     history: list[Step]
     stop_reason: StopReason
     values: NDArray[np.float64] | None = None  # On the training rows, to rounding, if it has them.

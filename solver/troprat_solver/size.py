@@ -9,7 +9,7 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.integer.function import stored_bytes
 from troprat_solver.integer.targets import integer_functions
 from troprat_solver.milp.formulation import formulate
-from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model import Domain, Model
 from troprat_solver.model.regions import regions
 
 
@@ -28,7 +28,7 @@ class Count(NamedTuple):
 
 
 def model_size(
-    model: PiecewiseLinear, domain: Domain | None, resolution: Sequence[float] | None = None
+    model: Model, domain: Domain | None, resolution: Sequence[float] | None = None
 ) -> ModelSize:
     """`resolution` has the step of each feature and then of each target."""
     if domain is None:
@@ -42,11 +42,11 @@ def model_size(
     return size
 
 
-def _regions(model: PiecewiseLinear, domain: Domain) -> Count | None:
+def _regions(model: Model, domain: Domain) -> Count | None:
     return None if (found := regions(model, domain)) is None else Count(found, model.terms)
 
 
-def _binaries(model: PiecewiseLinear, domain: Domain) -> Count | None:
+def _binaries(model: Model, domain: Domain) -> Count | None:
     """Those of y = f(x) on the whole domain."""
     try:
         binary = formulate(model, domain).program.binary
@@ -55,7 +55,7 @@ def _binaries(model: PiecewiseLinear, domain: Domain) -> Count | None:
     return Count(int(binary.sum()), len(binary))
 
 
-MEASURES: dict[Measure, Callable[[PiecewiseLinear, Domain], Count | None]] = {
+MEASURES: dict[Measure, Callable[[Model, Domain], Count | None]] = {
     "terms": lambda model, _: Count(model.terms, 0),
     "regions": _regions,
     "binaries": _binaries,

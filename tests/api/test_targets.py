@@ -109,7 +109,7 @@ def test_each_formula_is_proved_and_an_edited_claim_is_dropped(service):
 def test_log_takes_names(service):
     options = {"target": "drag", "features": ["a", "b"], "max_error": 0.001, "relative": True}
     model = service.fit(uploaded(service), log=["drag", "b", "a"], **options)
-    assert all(model["function"]["warps"] + model["function"]["links"])
+    assert [node["reads"] for node in model["function"]["nodes"][:2]] == [[0], [1]]
     assert np.abs(by_the_manual(model["function"], X) / Y[:, 1] - 1).max() <= 0.001
 
 

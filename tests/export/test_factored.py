@@ -20,9 +20,9 @@ class Factored(Case):
 
 
 def imported(api, seed, **shape):
-    file = factored.random_file(seed, **shape)
+    file = factored.any_file(seed, **shape)
     case = Factored(api, api.ok("POST", "/models", json=file))
-    case.function, case.targets = file["function"], len(file["function"]["links"])
+    case.function, case.targets = file["function"], len(case.model["targets"]) or 1
     return case
 
 
@@ -54,6 +54,36 @@ def test_it_is_stored_listed_and_exported_whole(api):
     copy = api.ok("POST", "/models", content=file.content)
     assert (file.json()["version"], copy["warnings"]) == (2, [])
     assert api.get(f"/models/{copy['id']}/export").content == file.content
+
+
+def test_a_network_is_exported_as_version_3_and_imports_again(api):
+    case = imported(api, 5, targets=2)
+    file = case.get("export", "json")
+    assert file.json()["version"] == 3
+    assert case.model["function"] == file.json()["function"] == case.function
+    copy = api.ok("POST", "/models", content=file.content)
+    assert api.get(f"/models/{copy['id']}/export").content == file.content
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"reads": [2]}, "nodes[0].reads must be positions of inputs or of earlier outputs"),
+        ({"reads": [-1]}, "nodes[0].reads must be positions"),
+        ({"reads": [0, 1]}, "nodes[0].reads must have 1 entries"),
+        ({"center": [0, 1]}, "nodes[0].center has 2 entries"),
+        ({"p": [[1e308, 0]]}, "overflows"),
+        ({"weights": [[1, 1]]}, "weights must be a list of rows of 3"),
+        ({"offsets": [1, 1]}, "offsets a number"),
+        ({"levels": [[1, 1], None]}, "levels[0] must be one number or more, and rise"),
+        ({"inputs": 10**12}, "inputs must be the number of features"),
+    ],
+)
+def test_a_faulty_network_is_named_by_its_place(service, change, message):
+    node = {"kind": "rational", "p": [[1, 0]]}
+    function = {"inputs": 2, "nodes": [node]}
+    (node if change.keys() & {"reads", "center", "p"} else function).update(change)
+    assert message in service.refused(422, "POST", "/models", json={"function": function})
 
 
 def test_every_route_predicts_with_gradients(case, service):

@@ -134,7 +134,7 @@ def test_a_real_engine_table_is_solved_at_its_rows(public, tmp_path):
 
 def factored_program(file, directory, format="lp", relation="equal"):
     domain = Domain(*(np.array(file["domain"][end], float) for end in ("min", "max")))
-    model = from_document(file | {"version": 2})
+    model = from_document(file)
     names = [f"y{at}" for at in range(model.targets)] if model.targets > 1 else ["y"]
     data = {"lp": to_lp, "mps": to_mps}[format](Exportable(model, domain), relation).data
     return Program(data, directory, format), domain, names
@@ -146,7 +146,7 @@ def by_manual(file, x):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_fixing_x_fixes_every_target_of_a_factored_model(seed, tmp_path):
-    file = factored.random_file(seed)
+    file = factored.any_file(seed)
     if seed % 4 == 3:  # An input that cannot vary.
         file["domain"]["max"][0] = file["domain"]["min"][0]
     program, domain, names = factored_program(file, tmp_path)
@@ -159,7 +159,7 @@ def test_fixing_x_fixes_every_target_of_a_factored_model(seed, tmp_path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_factored_models_optima_are_found(seed, tmp_path):
-    file = factored.random_file(seed, features=2, targets=1)
+    file = factored.any_file(seed, features=2, targets=1)
     program, domain, _ = factored_program(file, tmp_path)
     (least, greatest), places = map(np.array, zip(*program.extremes(), strict=True))
     y = by_manual(file, np.random.default_rng(0).uniform(*domain, (20_000, 2)))
@@ -216,7 +216,7 @@ def test_every_kind_of_factor_is_right_in_any_units(seed, units, tmp_path):
 )
 @pytest.mark.parametrize("seed", range(8))
 def test_a_one_sided_y_ends_at_the_prediction(seed, relation, sense, tmp_path):
-    file = factored.random_file(seed)
+    file = factored.any_file(seed)
     exact = factored_program(file, tmp_path)[0].binaries
     program, domain, names = factored_program(file, tmp_path, relation=relation)
     assert program.binaries <= exact
@@ -239,7 +239,7 @@ def test_a_convex_model_is_a_linear_program(cases, tmp_path):
 @pytest.mark.parametrize("format", ["lp", "mps"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_second_solver_reads_the_same_program(seed, format, tmp_path):
-    file, scip = factored.random_file(seed, features=2), pyscipopt.Model()
+    file, scip = factored.any_file(seed, features=2), pyscipopt.Model()
     program, domain, names = factored_program(file, tmp_path, format)
     scip.hideOutput()
     scip.readProblem(str(program.path))

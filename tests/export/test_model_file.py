@@ -69,7 +69,7 @@ def test_an_edited_function_does_not_keep_its_errors(service):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":3', "newer troprat"),
+        ('"version":1', '"version":4', "newer troprat"),
         ('"version":1', '"version":true', "version: must be an integer"),
         ('"troprat-model"', '"other"', "format: must be"),
         ('"iteration":1,', '"iteration":"1",', "history[0].iteration"),
@@ -138,4 +138,4 @@ def test_levels_that_contradict_their_warp_are_refused(service, levels, warp):
         "features": ["k"],
         "categories": [{"name": "k", "levels": levels}],
     }
-    assert "function.warps[0] must" in service.refused(422, "POST", "/models", json=file)
+    assert "`levels` for input 0 must be" in service.refused(422, "POST", "/models", json=file)

@@ -131,4 +131,4 @@ def test_widths_are_counted_without_building_the_network():
         widths, peak = relu_widths(model), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert (widths[-2], peak < 10**6) == (40**4, True)
+    assert (widths[-2], peak < 10**6) == (40**4 + 2, True)

@@ -28,7 +28,7 @@ SEEDS = pytest.mark.parametrize("seed", range(16))
 
 
 def made(seed, **shape):
-    file = factored.random_file(seed, **shape)
+    file = factored.any_file(seed, **shape)
     return file["function"], from_document(file), Domain(*map(np.array, file["domain"].values()))
 
 
@@ -160,7 +160,7 @@ def test_a_single_models_bytes_keep_integers_and_absent_terms():
         (["factors", 0, "axes"], [[1], [1]], r"factors\[1\] is for 1 targets and 2 features"),
         (["factors", 0, "knots"], [[0, 1]], "a list for each of the 2 axes"),
         (["factors", 0, "knots", 1], [0, 0], "rise strictly"),
-        (["factors", 0, "values"], [1, 2], "values has 2 entries, for 4 nodes"),
+        (["factors", 0, "values"], [1, 2], "values has 2 entries, for 4 grid points"),
         (["factors", 0, "values", 1], np.nan, r"values\[1\] is nan"),
         (["factors", 1], {"kind": "rational"}, r"factors\[1\].p is required"),
         (["factors", 1, "q"], [[1, 2]], "q must be a list of rows of 3"),

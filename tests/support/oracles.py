@@ -35,7 +35,25 @@ def evaluate(x, W, p, q, c=1, center=0):
 
 def by_the_manual(function, x):
     """A factored model's values, as `/predict` shapes them."""
-    return by_target(_MANUAL["predict"](function, x))
+    return by_target(_MANUAL["predict"](function, x) if "nodes" in function else _old(function, x))
+
+
+def _old(function, x):
+    """Version 2 of the file."""
+
+    def through(curves, columns):
+        each = [
+            np.interp(v, c.get("knots", c.get("levels")), c["values"]) if c else v
+            for c, v in zip(curves, columns.T, strict=True)
+        ]
+        return np.column_stack(each)
+
+    def value(factor):
+        found = _MANUAL[factor["kind"]](factor, z)
+        return np.outer(found, factor["weights"]) if factor["kind"] == "rational" else found
+
+    z = (through(function["warps"], np.asarray(x, float)) - function["center"]) * function["c"]
+    return through(function["links"], sum(map(value, function["factors"])))
 
 
 def errors(model, x, y):

@@ -14,7 +14,7 @@ from troprat.errors import listed
 from troprat_catalog.formats import Relation
 from troprat_solver import Domain, InvalidInput
 
-AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.PiecewiseLinear
+AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.Model
 Relations = Relation | Mapping[Any, Relation]
 
 NOT_BINARY = (
@@ -28,7 +28,7 @@ ROUNDING = 1e-9  # Of an input's range: a number this far outside it is taken fo
 class Placing:
     """Features and targets go by their names, or by their positions where they have none."""
 
-    model: solver.PiecewiseLinear
+    model: solver.Model
     domain: Domain | None
     features: Sequence[Hashable]
     targets: Sequence[Hashable]
@@ -38,7 +38,7 @@ class Placing:
     def of(cls, given: AnyModel) -> Self:
         if isinstance(given, ModelSummary):
             given = _fetched(given)
-        if isinstance(given, solver.PiecewiseLinear):
+        if isinstance(given, solver.Model):
             given = solver.Exportable(given)
         if not isinstance(given, solver.Result | solver.Exportable):
             raise InvalidInput(
@@ -108,10 +108,9 @@ class Placing:
                     f"Input {name!r} is {given}, outside the model's range of {least:.10g} to"
                     f" {most:.10g}, where its error is unknown. Fit it on a wider one."
                 )
-        for name, warp, low, high in zip(self.features, self.model.warps, *bounds, strict=True):
-            if isinstance(warp, solver.Levels) and not any(
-                low <= one <= high for one in warp.knots[0]
-            ):
+        for at, levels in self.model.levels.items():
+            if not ((bounds.min[at] <= levels) & (levels <= bounds.max[at])).any():
+                name, low = self.features[at], bounds.min[at]
                 raise InvalidInput(f"Input {name!r} is a category, and has no level at {low:.10g}")
         return Domain(*np.clip(bounds, *domain))
 
@@ -122,11 +121,18 @@ def _fetched(model: ModelSummary) -> solver.Exportable:
     else:
         document = json.decode(model.export("json").data)
     domain = Domain(*np.array(structs.astuple(model.domain), float)) if model.domain else None
-    function = solver.from_document(document)
     levels = {one["name"]: one["levels"] for one in model.categories}
+    function = solver.from_document(document).with_levels(
+        {model.features.index(name): _numbers(own) for name, own in levels.items()}
+    )
     return solver.Exportable(
         function, domain, model.features, targets=model.targets, categories=levels
     )
+
+
+def _numbers(levels: Sequence[Any]) -> Any:
+    """A model takes a level of text by its position, and a number as it is."""
+    return np.arange(len(levels), dtype=float) if isinstance(levels[0], str) else np.sort(levels)
 
 
 def _listed(keys: Sequence[Hashable]) -> str:

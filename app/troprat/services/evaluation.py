@@ -40,7 +40,7 @@ def evaluate(
 def _prepared(
     loader: Loader,
     whole: StoredModel,
-    model: troprat_solver.PiecewiseLinear,
+    model: troprat_solver.Model,
     number: int,
     dataset: Dataset,
     given: dict[str, Any],

@@ -21,7 +21,7 @@ from troprat_catalog.formats import FORMATS, WITH_FLOAT32, WITH_RELATION, Format
 # breakpoint of a curve, and to measure a deviation in float32.
 A_WEIGHT, A_UNIT, A_NUMBER, A_BREAKPOINT, PROBING = 32, 400, 100, 150, 150e6
 A_REGION, MOST_REGIONS = {2: 10_000, 3: 100_000}, 5000  # Bytes for each term, by the inputs.
-MOST_BREAKPOINTS = 10**6  # That a link can make of a curve before the solver refuses.
+MOST_BREAKPOINTS = 10**6  # That one curve can make of another before the solver refuses.
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "_", name)
 
 
-def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear) -> list[str]:
+def available(context: Context, row: StoredModel, model: solver.Model) -> list[str]:
     """The formats that suit this model."""
     too_big = _weights(model) > context.settings.max_export_weights
 
@@ -85,31 +85,32 @@ def available(context: Context, row: StoredModel, model: solver.PiecewiseLinear)
     return [name for name, format in FORMATS.items() if suits(format)]
 
 
-def _memory(model: solver.PiecewiseLinear, format: Format) -> float:
+def _memory(model: solver.Model, format: Format) -> float:
     """Return the bytes that writing it will take, from the model's size alone."""
-    needed = A_NUMBER * model.terms * (model.features + 8 * model.targets)
+    sizes = (len(node.function) * (len(node.reads) + 8 * node.width) for node in model.nodes)
+    needed = A_NUMBER * (sum(sizes) + model.weights.size)
     if format.network:
         needed += A_UNIT * sum(solver.relu_widths(model))
     if format.dense:
         needed += A_WEIGHT * _weights(model)
     if format.relation:
         needed = 2 * needed + A_REGION.get(model.features, 0) * _rational_terms(model)
-    if model.features == 1 and any(model.links) and format.needs_domain:
+    if model.features == 1 and len(model.layers) > 1 and format.needs_domain:
         needed += A_BREAKPOINT * min(model.terms**2, MOST_BREAKPOINTS)
     return needed
 
 
-def _rational_terms(model: solver.PiecewiseLinear) -> int:
+def _rational_terms(model: solver.Model) -> int:
     """Count those whose regions a program lists, corner by corner."""
-    sizes = (len(factor) for factor in model.factors if isinstance(factor, solver.Rational))
+    sizes = (len(n.function) for n in model.nodes if isinstance(n.function, solver.Rational))
     return sum(min(size, MOST_REGIONS) for size in sizes)
 
 
-def _weights(model: solver.PiecewiseLinear) -> int:
+def _weights(model: solver.Model) -> int:
     return sum(inputs * outputs for inputs, outputs in pairwise(solver.relu_widths(model)))
 
 
-def _check_size(model: solver.PiecewiseLinear, limit: int) -> None:
+def _check_size(model: solver.Model, limit: int) -> None:
     if (weights := _weights(model)) > limit:
         widths = solver.relu_widths(model)
         raise Invalid(
@@ -142,9 +143,7 @@ def _accuracy(row: StoredModel) -> solver.Accuracy:
     )
 
 
-def _subject(
-    row: StoredModel, model: solver.PiecewiseLinear, options: Options
-) -> solver.Exportable:
+def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.Exportable:
     each = [_accuracy(models.of_target(row, at)) for at in range(len(row.by_target or ()))]
     subject = solver.Exportable(
         model,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cachetools import Cache, LRUCache
 
 from troprat.ingest.levels import Levels
-from troprat_solver import Domain, PiecewiseLinear, Support
+from troprat_solver import Domain, Model, Support
 
 LEAST_CHARGE = 2**16  # Bytes that any model counts for, which bounds the ids to check on.
 COPIES = 5  # Of its stored bytes: a model also keeps its terms as the kernels take them.
@@ -16,7 +16,7 @@ COPIES = 5  # Of its stored bytes: a model also keeps its terms as the kernels t
 
 class Served(NamedTuple):
     id: str
-    model: PiecewiseLinear
+    model: Model
     features: list[str]
     domain: Domain  # All of space, if the model has none.
     targets: list[str]

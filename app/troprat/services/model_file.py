@@ -56,16 +56,14 @@ def _by_target(row: StoredModel) -> dict[str, Any]:
     return {"by_target": {n: own | {"report": _without_rows(own["report"])} for n, own in each}}
 
 
-def _support(row: StoredModel, model: solver.PiecewiseLinear) -> dict[str, Any]:
+def _support(row: StoredModel, model: solver.Model) -> dict[str, Any]:
     if not row.support:
         return {}
     support = solver.Support.from_document(row.support, model.features, model.targets)
     return {"support": support.without_rows().to_document()}
 
 
-def restore_measurements(
-    row: StoredModel, model: solver.PiecewiseLinear, given: dict[str, Any]
-) -> None:
+def restore_measurements(row: StoredModel, model: solver.Model, given: dict[str, Any]) -> None:
     """Unless the function or its domain was edited since, which would make them false."""
     if given.keys().isdisjoint([*_MEASUREMENTS, *_CLAIMS, "history"]):
         return
@@ -97,7 +95,7 @@ def _in_order(each: dict[str, Any], row: StoredModel) -> list[Any]:
     return [each[name] for name in (row.targets if set(each) == set(row.targets) else each)]
 
 
-def _checksum(model: solver.PiecewiseLinear, row: StoredModel, facts: dict[str, Any]) -> str:
+def _checksum(model: solver.Model, row: StoredModel, facts: dict[str, Any]) -> str:
     """A guarantee beyond the rows counts too, so that an edited one is not taken for proved."""
     digest, claims = solver.checksum(model, models.box(row)), []
     for own in (facts, *_in_order(facts.get("by_target") or {}, row)):

@@ -9,7 +9,9 @@ from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import levels, names, nested
 from troprat.services import idempotency, model_file, models
 from troprat.services.context import Context
-from troprat_solver import Domain, InvalidInput, Levels, PiecewiseLinear, from_document
+from troprat_solver import Domain, InvalidInput, Model, from_document
+
+LARGEST = 1e307
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
@@ -35,18 +37,20 @@ def create(context: Context, given: dict[str, Any], key: idempotency.Key | None)
     return row
 
 
-def _function(context: Context, given: dict[str, Any]) -> PiecewiseLinear:
+def _function(context: Context, given: dict[str, Any]) -> Model:
     bulk = {n: nested.array(given[n], n, missing=n != "W") for n in ("W", "p", "q") if n in given}
     if (W := bulk.get("W")) is not None:
         _check_size(context, "W", len(W), "rows", W.shape[1] if W.ndim == 2 else 1)
     model = from_document(given | {n: np.nan_to_num(a, nan=-np.inf) for n, a in bulk.items()})
     if W is None:
-        _check_size(context, "function", model.terms, "terms", max(model.features, model.targets))
-    try:
-        model.centred(model.center).inputs([model.center])
-    except InvalidInput:
-        which = "function" if W is None else "W × c, p or q"
-        raise Invalid(f"{which} is so large that the model overflows") from None
+        widest = max([model.features, model.targets, *(node.width for node in model.nodes)])
+        _check_size(context, "function", model.terms, "terms", widest)
+    for node in model.nodes:
+        with np.errstate(over="ignore", invalid="ignore"):
+            magnitude = node.centred(node.center).function.magnitude
+        if not (magnitude < LARGEST).all():
+            which = "function" if W is None else "W × c, p or q"
+            raise Invalid(f"{which} is so large that the model overflows")
     return model
 
 
@@ -59,7 +63,7 @@ def _check_size(context: Context, name: str, count: int, noun: str, width: int) 
         )
 
 
-def _targets(model: PiecewiseLinear, given: dict[str, Any]) -> list[str]:
+def _targets(model: Model, given: dict[str, Any]) -> list[str]:
     """One target may stay unnamed."""
     target, count = given.get("target"), model.targets
     unnamed = [f"y{at}" for at in range(count) if count > 1]
@@ -83,31 +87,28 @@ def _categories(given: list[dict[str, Any]], features: list[str]) -> list[dict[s
     return given
 
 
-def _check_levels(model: PiecewiseLinear, features: list[str], known: levels.Levels) -> None:
-    """A category's warp must have a value for each of its levels, and for no other."""
-    for at, (name, warp) in enumerate(zip(features, model.warps, strict=True)):
+def _check_levels(model: Model, features: list[str], known: levels.Levels) -> None:
+    """The function must have each of a category's levels, and no other."""
+    for at, name in enumerate(features):
         if name not in known:
             continue
         numbers = np.sort(levels.numbers(known[name]))
-        if isinstance(warp, Levels):
-            agrees = np.array_equal(warp.knots[0], numbers)
-        else:
-            agrees = len(numbers) == 1  # One level makes a constant, which needs no warp.
-        if not agrees:
+        # A category of one level is a constant, which the function need not know of.
+        if not np.array_equal(model.levels.get(at, numbers[:1]), numbers):
             raise Invalid(
-                f"categories: {quoted(name)} has {len(numbers)} levels, so function.warps[{at}]"
-                f" must have `values` for the `levels` {listed([f'{n:.15g}' for n in numbers])}"
+                f"categories: {quoted(name)} has {len(numbers)} levels, so the function's `levels`"
+                f" for input {at} must be {listed([f'{n:.15g}' for n in numbers])}"
             )
 
 
-def _domain(model: PiecewiseLinear, ends: dict[str, list[float]]) -> Domain:
+def _domain(model: Model, ends: dict[str, list[float]]) -> Domain:
     low, high = ends["min"], ends["max"]
     if not len(low) == len(high) == model.features:
         raise Invalid(f"domain needs a `min` and a `max` for each of the {model.features} features")
     if (crossed := np.greater(low, high)).any():
         raise Invalid(f"domain.min[{crossed.argmax()}] is above its `max`")
     try:
-        model.inputs([low, high])
+        model.interpolate([low, high])
     except InvalidInput:
         raise Invalid("domain is so large that the model overflows in it") from None
     return Domain(np.array(low, float), np.array(high, float))

@@ -23,7 +23,7 @@ from troprat_solver import (
     Domain,
     Formula,
     Metrics,
-    PiecewiseLinear,
+    Model,
     Result,
     Step,
     Support,
@@ -37,7 +37,7 @@ A_STORED_BYTE = 8  # Bytes, to load a model's function and send it as JSON.
 
 
 def new_row(
-    model: PiecewiseLinear,
+    model: Model,
     domain: Domain | None,
     features: list[str],
     targets: list[str],
@@ -131,7 +131,7 @@ def whole(session: Session, id: str) -> StoredModel:
     return _claimed(session, id, undefer("*"))
 
 
-def load(session: Session, id: str) -> tuple[StoredModel, PiecewiseLinear]:
+def load(session: Session, id: str) -> tuple[StoredModel, Model]:
     """The row without its history, and the function that it holds."""
     row = _claimed(session, id, undefer(StoredModel.function))
     return row, function(row)
@@ -144,7 +144,7 @@ def _claimed(session: Session, id: str, loading: ORMOption) -> StoredModel:
     return lookup.find(session, StoredModel, id, loading)
 
 
-def function(row: StoredModel) -> PiecewiseLinear:
+def function(row: StoredModel) -> Model:
     return from_bytes(row.function)
 
 

@@ -14,7 +14,7 @@ from troprat.services import datasets, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.fit_input import A_CELL, Loader
-from troprat_solver import PiecewiseLinear
+from troprat_solver import Model
 
 MOST_WORK = 4 * 10**9  # Rows × terms × features. Beyond it a sample of the rows is drawn.
 
@@ -34,7 +34,7 @@ class Size(NamedTuple):
 
 class Scene(NamedTuple):
     stored: StoredModel  # These two are of one target,
-    model: PiecewiseLinear
+    model: Model
     target: str | None  # which is this.
     rows: Rows | None  # None if they were not asked for, or the dataset is gone.
     sizes: list[Size]  # Of the models that its search tried, or of its sweep's.
@@ -83,7 +83,7 @@ def _data(
     return Loader(context, session).sample(dataset, columns, "dataset", [], known)[:2]
 
 
-def _rows(model: PiecewiseLinear, x: Floats, y: Floats) -> Rows:
+def _rows(model: Model, x: Floats, y: Floats) -> Rows:
     total, most = len(y), max(MOST_WORK // (model.terms * x.shape[1]), 1000)
     if total > most:
         chosen = np.random.default_rng(0).choice(total, most, replace=False)

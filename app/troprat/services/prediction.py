@@ -14,7 +14,7 @@ from troprat.ingest.nested import Floats
 from troprat.services.budget import claim
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
-from troprat_solver import Domain, FactoredModel, Model, Support, Table
+from troprat_solver import Domain, Model, Support, Table
 
 Extrapolation = Literal["allow", "clamp", "reject"]
 AN_INPUT, AN_OUTPUT = 32, 80  # Bytes.
@@ -120,7 +120,7 @@ def warm_up(ended: threading.Event) -> None:
     if compiling and ended.wait(FIRST_JOB):
         return
     Support(np.zeros(1), np.ones((1, 1)), np.zeros((1, 1)), np.ones(1)).unsupported([0.0])
-    FactoredModel([Table.curve([0, 1], [0, 1]), Model([1], [0], [0]).rational]).predict([0.0])
+    Model.sum([Table.curve([0, 1], [0, 1]), Model([1], [0], [0]).nodes[0].function]).predict([0.0])
 
 
 def _check_work(context: Context, served: Served, rows: int) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from troprat_solver.arrays import norm
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
@@ -109,7 +109,7 @@ def on_search(
     return warnings + unseen
 
 
-def on_clashes(model: PiecewiseLinear, task: AutoTask, obstacle: str) -> str:
+def on_clashes(model: Model, task: AutoTask, obstacle: str) -> str:
     """Add the repeated inputs that rule a tolerance out to what else was in the way, if any was."""
     sample, options = task.train, task.options
     band, unit = BANDS[options.side], sample.unit(options.relative)

@@ -8,7 +8,7 @@ from troprat_solver.arrays import Floats, norm
 from troprat_solver.assess import advice
 from troprat_solver.assess.outliers import outliers
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.options import parse
@@ -21,7 +21,7 @@ WORST_ROWS = 10
 
 
 def evaluate(
-    model: PiecewiseLinear,
+    model: Model,
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -53,7 +53,7 @@ def evaluate(
     return Evaluation(**vars(found), warnings=warnings)
 
 
-def findings(model: PiecewiseLinear, sample: Sample, options: Options) -> Findings:
+def findings(model: Model, sample: Sample, options: Options) -> Findings:
     (x, y, numbers, _), relative, side = sample, options.relative, options.side
     unit, predictions = sample.unit(relative), model.predict(x)
     if max(sample.largest, np.abs(predictions).max()) >= LARGEST:

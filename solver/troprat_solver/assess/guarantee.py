@@ -6,7 +6,7 @@ import numpy as np
 
 from troprat_solver.assess.advice import amount
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
@@ -19,9 +19,7 @@ UNASKED_WORK = 10**9  # For a proof that only the report needs.
 FAR_OUTSIDE = 1.0  # Times the range of the targets.
 
 
-def verified(
-    model: PiecewiseLinear, task: Task, monitor: Monitor
-) -> tuple[PiecewiseLinear, Verdict]:
+def verified(model: Model, task: Task, monitor: Monitor) -> tuple[Model, Verdict]:
     """For a model that was fitted to the rows of a known function."""
     assert task.truth
     with monitor:
@@ -31,9 +29,7 @@ def verified(
         return verifier.onto_side(model, task.train.x, BANDS[task.options.side])
 
 
-def between_rows(
-    model: PiecewiseLinear, task: Task, labels: Labels, monitor: Monitor
-) -> Verdict | None:
+def between_rows(model: Model, task: Task, labels: Labels, monitor: Monitor) -> Verdict | None:
     """Against the interpolation of the rows, if they are a curve or a full grid."""
     options = task.options
     with suppress(InvalidInput), monitor:
@@ -65,10 +61,10 @@ def on_between_rows(verdict: Verdict | None, task: Task, labels: Labels) -> list
     ]
 
 
-def on_range(model: PiecewiseLinear, task: Task) -> list[str]:
+def on_range(model: Model, task: Task, in_logs: bool) -> list[str]:
     (low, high), y = ranges(model, task.domain)[0], task.train.y
     ends = np.array([low, y.min(), y.max(), high])
-    ends = np.log(ends) if any(model.links) and ends.min() > 0 else ends
+    ends = np.log(ends) if in_logs and ends.min() > 0 else ends
     under, spread, over = np.diff(ends)
     if max(under, over) <= FAR_OUTSIDE * spread + 1e-9 * np.abs(ends[1:3]).max():
         return []

@@ -3,13 +3,13 @@
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.samples import Labels
 
 ROWS, WORK = 2000, 3 * 10**8  # The work is rows × terms × features².
 
 
-def importance(model: PiecewiseLinear, x: Floats, labels: Labels) -> dict[str | int, float]:
+def importance(model: Model, x: Floats, labels: Labels) -> dict[str | int, float]:
     """Each one's share of the squared change, when it alone is taken from another row.
 
     That is Sobol's total effect, by Jansen's formula, scaled so that the shares add up to 1.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from troprat_solver.assess.importance import importance
 from troprat_solver.assess.smoothness import Curve
 from troprat_solver.integer.targets import integer_functions
 from troprat_solver.kernels.design import Design
-from troprat_solver.model import Model, PiecewiseLinear
-from troprat_solver.model.joining import joined
+from troprat_solver.model import Model
+from troprat_solver.model.composition import joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.problem.band import BANDS
@@ -24,13 +24,13 @@ from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Errors, Guarantee, HeldOut, Report, SearchSummary
-from troprat_solver.result import M, Metrics, Result, Solution, Step, Unseen
+from troprat_solver.result import Metrics, Result, Solution, Step, Unseen
 
 LARGE = 10**9  # Rows × exponents.
 EXTREMES = 500
 
 
-def of_iteration(problem: Problem, solution: Solution[Model], monitor: Monitor) -> Result:
+def of_iteration(problem: Problem, solution: Solution, monitor: Monitor) -> Result:
     found, history, stop_reason, values = solution
     model, verdict = _settled(found, problem, monitor, values)
     if values is not None:  # Settling only shifts it.
@@ -66,11 +66,12 @@ class Search(NamedTuple):
     between_levels: Errors | None  # Between the inputs' levels.
     unseen: Unseen | None
     set_aside: list[int]
+    in_logs: bool  # Whether it was the logarithm of the target that was fitted.
 
 
 def of_search(
     task: AutoTask,
-    solution: Solution[PiecewiseLinear],
+    solution: Solution,
     search: Search,
     labels: Labels,
     monitor: Monitor,
@@ -101,7 +102,7 @@ def of_search(
     held_out = _on_new_rows(report.held_out, search.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
     history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
-    known = support.with_noise(support.of_rows(task), task, search.unseen, any(model.links))
+    known = support.with_noise(support.of_rows(task), task, search.unseen, search.in_logs)
     rest = stop_reason, warnings, report, report.guarantee
     return Result(model, domain, metrics, history, *rest, support=known)
 
@@ -118,7 +119,7 @@ def _on_new_rows(
 
 
 def _report(
-    model: PiecewiseLinear, task: AutoTask, search: Search, verdict: Verdict | None, labels: Labels
+    model: Model, task: AutoTask, search: Search, verdict: Verdict | None, labels: Labels
 ) -> Report:
     """Its errors are the rows' own, whatever their weights."""
     options, plain, summary = task.options, task.train._replace(scale=None), search.summary
@@ -152,7 +153,7 @@ def _report(
     )
 
 
-def _weighted_error(model: PiecewiseLinear, task: AutoTask) -> float:
+def _weighted_error(model: Model, task: AutoTask) -> float:
     """Return the worst of a row's error times its weight, by the model or by its integer code."""
     x, y = task.train.x, task.train.y
     predictions = [model.predict(x)]
@@ -164,7 +165,7 @@ def _weighted_error(model: PiecewiseLinear, task: AutoTask) -> float:
 
 
 def _warnings(
-    model: PiecewiseLinear,
+    model: Model,
     task: AutoTask,
     search: Search,
     report: Report,
@@ -181,7 +182,7 @@ def _warnings(
     elif tolerance is not None and report.worst > tolerance:
         obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
         obstacle = advice.on_clashes(model, task, obstacle)
-    terms = sum(map(len, model.factors))  # Warps and links memorise nothing.
+    terms = max(len(node.function) for node in model.nodes)
     warnings = advice.on_search(task, report, terms, timed_out, obstacle)
     warnings += [contradiction] if contradiction and forced >= report.worst / 2 else []
     warnings += advice.on_levels(search.between_levels, report) if not task.truth else []
@@ -192,7 +193,7 @@ def _warnings(
     if verdict:
         return warnings + guarantee.on_verdict(verdict, task)
     by_its_shape = forced and forced >= report.worst / 2
-    return warnings if by_its_shape else warnings + guarantee.on_range(model, task)
+    return warnings if by_its_shape else warnings + guarantee.on_range(model, task, search.in_logs)
 
 
 def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
@@ -219,7 +220,10 @@ def _residuals(model: Model, sample: Sample, threads: int, values: Floats | None
     if len(sample.y) * len(model.W) < LARGE:
         return model.predict(sample.x) - sample.y
     if values is None:
-        design, values = Design(model.inputs(sample.x), model.W, threads), np.empty(len(sample.y))
+        design, values = (
+            Design(model.nodes[0].z(sample.x), model.W, threads),
+            np.empty(len(sample.y)),
+        )
         polynomial = Polynomial(design)
         polynomial.set(model.p[design.terms])
         values[design.rows] = polynomial.values
@@ -237,27 +241,24 @@ def _errors(residuals: Floats) -> tuple[float, float]:
 
 
 def _settled(
-    model: M, task: Task, monitor: Monitor, values: Floats | None = None
-) -> tuple[M, Verdict | None]:
+    model: Model, task: Task, monitor: Monitor, values: Floats | None = None
+) -> tuple[Model, Verdict | None]:
     """On its side of the rows or, with a verdict, of all that is known."""
     if task.truth:
-        moved, verdict = guarantee.verified(model, task, monitor)
-        return cast(M, moved), verdict
-    return cast(M, _on_side(model, task, monitor.threads, values)), None
+        return guarantee.verified(model, task, monitor)
+    return _on_side(model, task, monitor.threads, values), None
 
 
-def _on_side(
-    model: PiecewiseLinear, task: Task, threads: int, values: Floats | None
-) -> PiecewiseLinear:
+def _on_side(model: Model, task: Task, threads: int, values: Floats | None) -> Model:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
     band, train = BANDS[task.options.side], task.train
     if not band.sign or task.options.shaped_by:  # A shaped model is made on its side.
         return model
-    if isinstance(model, Model):
+    if model.single:
         shift = band.sign * (-band.sign * _residuals(model, train, threads, values)).max()
         largest = np.abs(model.p[np.isfinite(model.p)]).max()
         margin = rounding(model, train) + 4 * np.spacing(largest)
         return model.moved(1, shift + band.sign * margin)
     values = model.predict(train.x)
-    spare = 1e-12 * (np.abs(train.y) if any(model.links) else np.abs(train.y).max())
+    spare = 1e-12 * (np.abs(train.y) + np.abs(train.y).max() * (not task.options.relative))
     return model.moved(*band.move(values, train.y + band.sign * spare, task.options.relative))

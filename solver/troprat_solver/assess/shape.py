@@ -3,7 +3,7 @@
 import numpy as np
 
 from troprat_solver.assess.advice import amount
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.samples import Labels, Sample
@@ -32,7 +32,7 @@ def stated(task: AutoTask) -> ShapeReport | None:
     )
 
 
-def contradiction(model: PiecewiseLinear, task: AutoTask, labels: Labels) -> tuple[float, str]:
+def contradiction(model: Model, task: AutoTask, labels: Labels) -> tuple[float, str]:
     """The error that it forces, and that in words. A good model errs most at the rows at fault."""
     shape, options, sample = task.shape, task.options, task.train
     if not shape:

@@ -45,7 +45,7 @@ def is_too_narrow(problem: Problem, model: Model, residuals: Floats) -> bool:
     wider = [replace(same, c=doubled.c, options=replace(options, init=doubled))]
     for c in usual[(usual > 2 * np.abs(doubled.c)).any(axis=1)]:
         wider.append(replace(wider[0], c=np.maximum(np.abs(doubled.c), c), center=center))
-    solve: Callable[[Problem, Monitor], Solution[Model]] = alternating.solve
+    solve: Callable[[Problem, Monitor], Solution] = alternating.solve
     if problem.options.method == "polynomial":
         solve, middle = polynomial.solve, int(np.abs(W - W.mean(axis=0)).sum(axis=1).argmin())
         wider += [replace(trial, divisor=middle) for trial in wider]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.samples import Sample
 from troprat_solver.report import HeldOut
 
@@ -48,7 +48,7 @@ class Curve(NamedTuple):
                     found.append(int(self.sample.rows[at]))
         return sorted(found)
 
-    def held_out(self, found: HeldOut, model: PiecewiseLinear, unit: Floats) -> HeldOut:
+    def held_out(self, found: HeldOut, model: Model, unit: Floats) -> HeldOut:
         """The model's distance from the cubics plus their own miss, if that is less."""
         (x, y, numbers, _), count = self.sample, len(self.places)
         shares, gaps = np.array([[0.25], [0.5], [0.75]]), np.arange(count - 1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.export.breakpoints import breakpoints
 from troprat_solver.export.subject import Accuracy, Dtype, Exportable
-from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational
+from troprat_solver.model import Model, Rational
 
 MARGIN = 1.5  # For the points between those measured, and for sums taken in another order.
 SHARE_OF_RANGE, SHARE_OF_ERROR = 1e-4, 0.1  # By default, a deviation above both is refused.
@@ -31,7 +32,7 @@ E = TypeVar("E", bound=Evaluator)
 
 def in_dtype(
     subject: Exportable,
-    build: Callable[[PiecewiseLinear, Dtype], E],
+    build: Callable[[Model, Dtype], E],
     dtype: Dtype,
     max_deviation: float | None,
 ) -> tuple[E, float | None]:
@@ -55,21 +56,24 @@ def in_dtype(
     return built[int(np.argmin(worst))], deviation
 
 
-def _levelled(model: PiecewiseLinear, center: Floats) -> PiecewiseLinear:
-    """The same function, in terms that are small near the centre."""
-    if isinstance(model, Model):
-        return Model.of(model.about(center).levelled(), center=center)
-    factors = [
-        f.levelled() if isinstance(f, Rational) else f for f in model.centred(center).factors
-    ]
-    return FactoredModel(factors, 1.0, center, model.warps, model.links)
+def _levelled(model: Model, x: Floats) -> Model:
+    """Return the same function, in terms that are small near this point."""
+    if model.single:
+        return Model.of(model.single.about(x).levelled(), center=x)
+    v, nodes = model.values(x[None])[0], []
+    for node in model.nodes:
+        node = node.centred(v[node.reads])
+        if isinstance(node.function, Rational):
+            node = replace(node, function=node.function.levelled())
+        nodes.append(node)
+    return model.rebuilt(nodes)
 
 
 def _points(subject: Exportable) -> Floats:
     """Denser towards the domain's faces, where sums are largest. Some are corners."""
     low, high = subject.box("to measure its deviation in float32")
     random = np.random.default_rng(0)
-    affordable = min(_WORK // subject.model.terms, _CELLS) // subject.width
+    affordable = min(_WORK // max(subject.model.terms, 1), _CELLS) // subject.width
     count = np.clip(affordable, _LEAST_POINTS, _MOST_POINTS)
     shares = random.beta(0.5, 0.5, (count, subject.width))
     shares[: count // 16] = shares[: count // 16].round()
@@ -81,7 +85,7 @@ def _points(subject: Exportable) -> Floats:
     return x
 
 
-def _past_borders(model: PiecewiseLinear, starts: Floats) -> Floats:
+def _past_borders(model: Model, starts: Floats) -> Floats:
     """On the way from each point to the next, points just past the end of its linear region.
 
     A steep region is often too narrow for random points to find.

@@ -13,8 +13,7 @@ from troprat_catalog.options import Side
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import Domain, PiecewiseLinear
-from troprat_solver.model.factored import through
+from troprat_solver.model import Domain, Model
 from troprat_solver.report import Guarantee, IntegerReport, ShapeReport
 from troprat_solver.result import Result
 
@@ -58,7 +57,7 @@ class Accuracy(NamedTuple):
 class Exportable:
     """A model, with what its exports need to know or should tell."""
 
-    model: PiecewiseLinear
+    model: Model
     domain: Domain | None = None
     features: Sequence[str] | None = None
     target: str | None = None
@@ -131,10 +130,10 @@ class Exportable:
 
     @property
     def middle(self) -> Floats:
-        """Of the domain after any warps, if there is a domain."""
-        if self.domain is None:
-            return self.model.center
-        return through(self.model.warps, self.domain.middle[None]).ravel()
+        """The middle of the domain or, without one, a point at which the model is finite."""
+        if self.domain:
+            return self.domain.middle
+        return self.model.center if self.model.single else np.zeros(self.width)
 
     def box(self, purpose: str) -> Domain:
         if self.domain is None:
@@ -147,8 +146,8 @@ class Exportable:
         """The same function, but of x − origin."""
         shift, model = arrays.per_feature(origin, "origin", self.width), self.model
         with np.errstate(over="ignore"):
-            center, *ends = (values - shift for values in (model.center, *(self.domain or ())))
-        arrays.finite(np.array([center, *ends]), "x − origin")
+            ends = [end - shift for end in self.domain or ()]
+        arrays.finite(np.array(ends), "x − origin")
         return replace(
             self,
             model=model.measured_from(shift),

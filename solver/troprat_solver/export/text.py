@@ -43,7 +43,7 @@ def description(
         " ".join(
             [
                 *_errors(subject, one),
-                *_shape(one, input_name, not one.integer or len(subject.model.factors) == 1),
+                *_shape(one, input_name, not one.integer or len(subject.model.nodes) == 1),
             ]
         )
         for one in subject.accuracies

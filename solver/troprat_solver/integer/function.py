@@ -14,7 +14,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.axes import Axis, Whole, axis_of, is_whole, width_of
-from troprat_solver.model import Domain, PiecewiseLinear, Table
+from troprat_solver.model import Domain, Model, Node, Table
 
 FRACTIONS = range(-12, 9)  # Bits. Below 0, a node is in units of several counts.
 LOSS = 1 / 8  # Of a count: what short shares may cost along an axis, before wider numbers are used.
@@ -48,14 +48,16 @@ class IntegerFunction:
     toward: int  # It rounds up for 1, down for −1, and to the nearest for 0.
 
     @classmethod
-    def of(
-        cls, model: PiecewiseLinear, domain: Domain, steps: Floats, toward: int = 0
-    ) -> Self | None:
+    def of(cls, model: Model, domain: Domain, steps: Floats, toward: int = 0) -> Self | None:
         """None unless it lies on counts. `steps` has each feature's, and then the target's."""
         low, high = counts(np.array(domain), steps[:-1]).astype(np.int64)
-        each = [_counted(factor, model, steps, low, high) for factor in model.factors]
+        # It must be a plain sum of tables, each of which reads only inputs.
+        plain = np.arange(model.weights.shape[1]) >= model.features
+        if (model.weights != plain).any() or model.offsets.any():
+            return None
+        each = [_counted(node, steps, low, high) for node in model.nodes]
         found = list(filter(None, each))
-        if len(found) < len(each) or any((*model.warps, *model.links)):
+        if not 0 < len(found) == len(each):
             return None
         found = [one for one in found if one.values.any()] or found[:1]
         wholes = (k for k in FRACTIONS if all(is_whole(one.values * 2.0**k) for one in found))
@@ -139,16 +141,18 @@ def stored_bytes(functions: Sequence[IntegerFunction]) -> int:
     return sum(one.size * width_of(int(one.max())) // 8 for one in arrays)
 
 
-def _counted(
-    factor: object, model: PiecewiseLinear, steps: Floats, low: Whole, high: Whole
-) -> _Counted | None:
-    if not isinstance(factor, Table) or (np.count_nonzero(factor.axes, axis=1) != 1).any():
+def _counted(node: Node, steps: Floats, low: Whole, high: Whole) -> _Counted | None:
+    table = node.function
+    if not isinstance(table, Table) or (np.count_nonzero(table.axes, axis=1) != 1).any():
         return None
-    values, axes, rises = factor.values.reshape(list(map(len, factor.knots))) / steps[-1], [], []
-    for place, (direction, own) in enumerate(zip(factor.axes, factor.knots, strict=True)):
-        at = int(np.abs(direction).argmax())
-        knots = own / direction[at] / model.c[at] / steps[at]
-        start, knots = knots[0] + model.center[at] / steps[at] - low[at], knots - knots[0]
+    if node.reads.max() >= len(low) or node.width > 1:
+        return None
+    values, axes, rises = table.values.reshape(list(map(len, table.knots))) / steps[-1], [], []
+    for place, (direction, own) in enumerate(zip(table.axes, table.knots, strict=True)):
+        read = int(np.abs(direction).argmax())
+        at = int(node.reads[read])
+        knots = own / direction[read] / node.scale[read] / steps[at]
+        start, knots = knots[0] + node.center[read] / steps[at] - low[at], knots - knots[0]
         if abs(start) > 1e-5 or knots[-1] < max(high[at] - low[at], 1) - 1e-6:
             return None
         lines = np.moveaxis(values, place, 0).reshape(len(knots), -1)

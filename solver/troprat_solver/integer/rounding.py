@@ -7,13 +7,13 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.function import FRACTIONS
-from troprat_solver.model import Domain, FactoredModel, PiecewiseLinear, Table
+from troprat_solver.model import Domain, Model, Table
 from troprat_solver.model.segments import knots
 
 
-def in_counts(tables: Sequence[Table], domain: Domain, steps: Floats) -> FactoredModel:
+def in_counts(tables: Sequence[Table], domain: Domain, steps: Floats) -> Model:
     """The model of tables whose knots count from the domain's first count."""
-    return FactoredModel(tables, 1 / steps[:-1], counts(domain.min, steps[:-1]) * steps[:-1])
+    return Model.sum(tables, 1 / steps[:-1], counts(domain.min, steps[:-1]) * steps[:-1])
 
 
 def free_bits(tables: Sequence[Table], step: float, width: int) -> int:
@@ -29,9 +29,7 @@ def rounded(tables: Sequence[Table], step: float, fraction: int, toward: int = 0
     return [replace(table, values=np.rint(table.values / unit + push) * unit) for table in tables]
 
 
-def rounded_curve(
-    model: PiecewiseLinear, domain: Domain, steps: Floats
-) -> tuple[FactoredModel, float]:
+def rounded_curve(model: Model, domain: Domain, steps: Floats) -> tuple[Model, float]:
     """Any model of one input and target, and the furthest that it moves at a count, in counts."""
     bends = knots(model, domain) / steps[0]
     low, high = np.rint(bends[[0, -1]])

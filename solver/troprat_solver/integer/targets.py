@@ -7,12 +7,12 @@ import numpy as np
 from troprat_solver.errors import InvalidInput
 from troprat_solver.integer.function import IntegerFunction
 from troprat_solver.integer.rounding import rounded_curve
-from troprat_solver.model import Domain, PiecewiseLinear
+from troprat_solver.model import Domain, Model
 from troprat_solver.model.extent import output_range
 
 
 def integer_functions(
-    model: PiecewiseLinear, domain: Domain, resolution: Sequence[float], toward: int = 0
+    model: Model, domain: Domain, resolution: Sequence[float], toward: int = 0
 ) -> list[tuple[IntegerFunction, float]]:
     """For each target, with the furthest that it is from the model, in counts.
 

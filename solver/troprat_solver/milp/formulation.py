@@ -1,7 +1,7 @@
-"""y = f(x) on a box as a mixed-integer program: warps, then factors, then links.
+"""y = f(x) on a box as a mixed-integer program, node by node.
 
-Solvers work to absolute tolerances. So whatever a factor or a curve takes is mapped to [−1, 1], and
-each y is a level plus a variable of a moderate size.
+Solvers work to absolute tolerances. So whatever a node reads is mapped to [−1, 1], and each y is a
+level plus a variable of a moderate size.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,16 +18,17 @@ from troprat_solver.milp.program import (
     Program,
     Sense,
     Shared,
+    Term,
     Value,
     is_moderate,
     unit_for,
 )
-from troprat_solver.model import Domain, FactoredModel, Levels, PiecewiseLinear, Rational, Table
+from troprat_solver.model import Domain, Model, Node, Rational, Table
 from troprat_solver.model.restriction import as_curve, restricted
 
 INFINITE = 1e20  # What solvers take for no bound at all.
 
-# Each adds a factor of inputs that lie in [−1, 1], with names that start with a prefix. A target's
+# Each adds a node's function of columns that lie in [−1, 1], under names with a prefix. An output's
 # sign is 1 if its value may be too high, −1 if too low, and 0 if it must be exact.
 FORMS: dict[str, Callable[[Any, Builder, Numbers, Floats, str], Value]] = {
     Rational.kind: rationals.add,
@@ -53,7 +54,7 @@ class Formulation(NamedTuple):
 
 
 def formulate(
-    model: PiecewiseLinear,
+    model: Model,
     box: Domain,
     relation: Relation | Sequence[Relation] = "equal",
     switched: bool = False,
@@ -69,20 +70,10 @@ def formulate(
     inputs, mapped = _inputs(builder, box)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
-    if model.features == 1 and not isinstance(model.warps[0], Levels):
+    if model.features == 1 and model.nodes and not model.levels:
         model = as_curve(model) or model
-    steepest = 1.0
-    for at, warp in enumerate(model.warps):
-        if warp:
-            add = tables.add_choice if isinstance(warp, Levels) else tables.add
-            value = add(warp, builder, mapped[[at]], np.zeros(1), f"warp{at}_")
-            mapped[at], steepest = builder.variable(f"v{at}", -1, 1), max(steepest, value.gain[0])
-            _define(builder, f"warp{at}", mapped[at], [value], 0, 0, 1, 0)
-    values = [
-        FORMS[factor.kind](factor, builder, mapped, signs, f"f{at}_" * (len(model.factors) > 1))
-        for at, factor in enumerate(model.factors)
-    ]
-    values = [value._replace(gain=steepest * value.gain) for value in values]
+
+    values = _values(builder, model, mapped, signs)
     outputs = [_output(builder, model, values, at, sign) for at, sign in enumerate(signs)]
     shared = [
         Shared(own, (key, box.min[own], box.max[own]), columns)
@@ -102,7 +93,7 @@ def _signs(relation: Relation | Sequence[Relation], targets: int) -> Floats:
 
 
 def _inputs(builder: Builder, box: Domain) -> tuple[list[int], Numbers]:
-    """The columns of x, and of what a `restricted` model takes."""
+    """Return the columns of x, and of what a `restricted` model takes."""
     inputs, mapped = [], []
     for at, (low, high, middle, radius) in enumerate(np.transpose([*box, box.middle, box.radius])):
         # u's bounds hold x too. Those of x itself would be badly scaled rows under a switch, and
@@ -117,27 +108,74 @@ def _inputs(builder: Builder, box: Domain) -> tuple[list[int], Numbers]:
     return inputs, np.array(mapped)[box.radius > 0 if box.radius.any() else [0]]
 
 
+def _values(builder: Builder, model: Model, inputs: Numbers, signs: Floats) -> list[Value]:
+    """Add every node of a `restricted` model, and return a value for each entry of its v."""
+    one = np.ones(1)
+    values = [Value(inputs[[at]], one[None], 0 * one, one, one) for at in range(model.features)]
+    choices = {
+        at: tables.add_choice(levels, builder, inputs[at], f"category{at}_")
+        for at, levels in model.levels.items()
+    }
+    signs, variables = _signs_of_v(model, signs), dict(enumerate(inputs.tolist()))
+    for number, (node, outputs) in enumerate(model.placed):
+        reads, function = node.reads.tolist(), node.function
+        gain = 1.0
+        for read, center, scale in zip(reads, node.center, node.scale, strict=True):
+            if read >= model.features:
+                gain = max(gain, 1 + values[read].gain[0] * scale)
+            if read not in variables:
+                variables[read] = builder.variable(name := f"v{read}", -1, 1)
+                _define(
+                    builder, name, variables[read], values[read], center, 1 / scale, signs[read]
+                )
+
+        if len(reads) == 1 and reads[0] in choices:
+            value = tables.at_levels(function, model.levels[reads[0]], choices[reads[0]])
+        else:
+            columns, prefix = np.array([variables[read] for read in reads]), f"f{number}_"
+            prefix = prefix if len(model.nodes) > 1 else ""
+            value = FORMS[function.kind](function, builder, columns, signs[outputs], prefix)
+        values += [value._replace(gain=gain * value.gain).output(at) for at in range(node.width)]
+    return values
+
+
+def _signs_of_v(model: Model, signs: Floats) -> Floats:
+    """Find the way in which each entry of v may err. That passes back through monotone nodes."""
+    ways = signs[:, None] * np.sign(model.weights)
+    used = model.weights != 0
+    may_rise, may_fall = ((ways == 1) | ~used).all(axis=0), ((ways == -1) | ~used).all(axis=0)
+    for node, outputs in reversed(model.placed):
+        own = np.outer(1.0 * may_rise[outputs] - may_fall[outputs], np.ones(len(node.reads)))
+        own *= _directions(node)
+        may_rise[node.reads] &= (own == 1).all(axis=0)
+        may_fall[node.reads] &= (own == -1).all(axis=0)
+    return np.asarray(1.0 * may_rise - may_fall)
+
+
+def _directions(node: Node) -> Floats:
+    """Return for each output and each read 1 if it rises with that, −1 if it falls, or else 0."""
+    function = node.function
+    if isinstance(function, Table):
+        return np.outer(function.directions, np.sign(function.axes[0] * node.scale))
+    assert isinstance(function, Rational)
+    p, q = (terms[:, :-1] for terms in function.polynomials)
+    rising, falling = p.min(axis=0) >= q.max(axis=0), p.max(axis=0) <= q.min(axis=0)
+    return np.where(rising, 1.0, -1.0 * falling)[None] * np.sign(node.scale)
+
+
 def _output(
-    builder: Builder, model: FactoredModel, values: Sequence[Value], target: int, sign: float
+    builder: Builder, model: Model, values: Sequence[Value], target: int, sign: float
 ) -> Output:
-    number = str(target) * (model.targets > 1)
-    level, reach, gain = np.sum([np.array(value[2:])[:, target] for value in values], axis=0)
-    if link := model.links[target]:
-        box = np.zeros((1, model.features)), np.ones((1, model.features))
-        ends = Domain(*np.sum([one.output(target).bounds(*box) for one in model.factors], axis=0))
-        total, radius = builder.variable(f"sum{number}", -1, 1), ends.radius[0] or 1
-        _define(builder, f"sum{number}", total, values, target, ends.middle[0], radius, sign)
-        link = link.composed(ends.radius, ends.middle)
-        linked = tables.add(link, builder, np.array([total]), np.array([sign]), f"link{number}_")
-        level, reach, gain = linked.level[0], linked.reach[0], linked.gain[0] * (1 + gain / radius)
-        values, target = [linked], 0
+    number = str(target) if model.targets > 1 else ""
+    value = Value.sum(values, model.weights[target], model.offsets[target])
+    level, reach, gain = value.level[0], value.reach[0], value.gain[0]
     _check_finite(abs(level) + reach)
     unit = unit_for(reach)
     # A one-sided y needs bounds, for a switch to send it to 0.
     held = bool(sign) and builder.switch is not None
     bounds = (-reach / unit, reach / unit) if held or builder.bounded else ()
     y, scaled = builder.variable(f"y{number}"), builder.variable(f"s{number}", *bounds)
-    _define(builder, f"s{number}", scaled, values, target, level, unit, sign)
+    _define(builder, f"s{number}", scaled, value, level, unit, sign)
     if builder.bounded and sign and not held:
         builder.rescale(f"output{number}", y, level, unit, scaled, _SENSES[sign])
         builder.imply(y, *((level - reach, np.inf) if sign > 0 else (-np.inf, level + reach)))
@@ -148,19 +186,11 @@ def _output(
 
 
 def _define(
-    builder: Builder,
-    name: str,
-    column: int,
-    values: Sequence[Value],
-    target: int,
-    level: float,
-    unit: float,
-    sign: float,
+    builder: Builder, name: str, column: int, value: Value, level: float, unit: float, sign: float
 ) -> None:
-    """level + unit · the column is the sum of the values, or on that side of it."""
-    terms = [(-value.weights[:, target] / unit, value.columns) for value in values]
-    rest = sum(value.level[target] for value in values) - level
-    builder.require([f"{name}_is"], [(1, column), *terms], _SENSES[sign], rest / unit)
+    """Require that level + unit · the column is a value of one output, or on that side of it."""
+    terms: list[Term] = [(1, column), (-value.weights[:, 0] / unit, value.columns)]
+    builder.require([f"{name}_is"], terms, _SENSES[sign], (value.level[0] - level) / unit)
 
 
 def _check_finite(size: float) -> None:

@@ -39,13 +39,28 @@ class Program:
 
 
 class Value(NamedTuple):
-    """A factor's value for each target, as level + v[columns] @ weights."""
+    """A node's value for each of its outputs, as level + v[columns] @ weights."""
 
     columns: Numbers
     weights: Floats
     level: Floats
     reach: Floats  # It is never further from its level.
     gain: Floats  # About how far a tolerance of 1, on rows or binaries, can move it.
+
+    @classmethod
+    def sum(cls, values: Sequence["Value"], weights: Floats, offset: float) -> "Value":
+        """Return a weighted sum of values that have one output each."""
+        own = [(values[at], weights[at]) for at in np.flatnonzero(weights).tolist()]
+        return cls(
+            np.concatenate([np.zeros(0, np.intp), *(value.columns for value, _ in own)]),
+            np.concatenate([np.zeros((0, 1)), *(value.weights * weight for value, weight in own)]),
+            sum((value.level * weight for value, weight in own), np.full(1, offset)),
+            sum((value.reach * abs(weight) for value, weight in own), np.zeros(1)),
+            sum((value.gain * abs(weight) for value, weight in own), np.zeros(1)),
+        )
+
+    def output(self, at: int) -> "Value":
+        return Value(self.columns, self.weights[:, [at]], *(part[[at]] for part in self[2:]))
 
 
 class Shared(NamedTuple):

@@ -1,4 +1,4 @@
-"""A rational factor as rows of a program.
+"""A rational node as rows of a program.
 
 A polynomial that only has to be at least its terms takes a row for each, and no binary. The rest
 is a choice among its terms, tied to its regions' corners or, with many inputs, by big-M rows.
@@ -17,19 +17,19 @@ MOST_WORK = 10**10  # Pairs of terms × features.
 _PAIRS = 2**20  # At a time.
 
 
-def add(factor: Rational, builder: Builder, inputs: Numbers, signs: Floats, prefix: str) -> Value:
-    if sum(len(terms) ** 2 for terms in factor.polynomials) * len(inputs) > MOST_WORK:
+def add(rational: Rational, builder: Builder, inputs: Numbers, signs: Floats, prefix: str) -> Value:
+    if sum(len(terms) ** 2 for terms in rational.polynomials) * len(inputs) > MOST_WORK:
         raise TooLarge(
-            f"With {len(factor):,} terms this model is too big for a mixed-integer program."
+            f"With {len(rational):,} terms this model is too big for a mixed-integer program."
             " Fit a smaller one, with `max_terms` or `max_error`."
         )
     # The winners in the middle make a plane. What is left of p and q is 0 there, and never less.
-    winners = [terms[terms[:, -1].argmax()] for terms in factor.polynomials]
-    plane, ways = winners[0] - winners[1], (signs * np.sign(factor.weights))[factor.weights != 0]
+    winners = [terms[terms[:, -1].argmax()] for terms in rational.polynomials]
+    plane = winners[0] - winners[1]
     parts, exact = [_plane(plane, inputs)], {}
-    for name, sign, terms, winner in zip("pq", (1, -1), factor.polynomials, winners, strict=True):
+    for name, sign, terms, winner in zip("pq", (1, -1), rational.polynomials, winners, strict=True):
         own, big_m = _contenders(terms - winner)
-        if len(own) > 1 and (ways == sign).all():
+        if len(own) > 1 and signs[0] == sign:
             parts.append(_maximum(own, None, builder, inputs, prefix + name, sign))
         elif len(own) > 1:
             exact[name] = own, big_m, sign
@@ -44,9 +44,7 @@ def add(factor: Rational, builder: Builder, inputs: Numbers, signs: Floats, pref
             parts.append(_maximum(own, big_m, builder, inputs, prefix + name, sign))
 
     columns, weights, level, reach, gain = map(np.concatenate, zip(*parts, strict=True))
-    sizes = np.abs(factor.weights)
-    rest_of = level.sum() * factor.weights, reach.sum() * sizes, gain.sum() * sizes
-    return Value(columns, weights * factor.weights, *rest_of)
+    return Value(columns, weights, *(part.sum(keepdims=True) for part in (level, reach, gain)))
 
 
 def _plane(plane: Floats, inputs: Numbers) -> Value:

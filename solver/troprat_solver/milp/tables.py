@@ -1,4 +1,4 @@
-"""A table as rows of a program: a weight for each node, which every target shares.
+"""A table as rows of a program: a weight for each grid point, which its outputs share.
 
 Binaries confine the weights to one simplex (Vielma and Nemhauser, 2011). Along each axis a Gray
 code picks the cell, and one more for each pair of axes picks a side of the diagonal. A kink that
@@ -13,7 +13,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.milp.program import NEGLIGIBLE, Builder, Shared, Value, numbered, totals
-from troprat_solver.model import Table
+from troprat_solver.model import NodeFunction, Points, Table
 
 STRAIGHT = 1e-10  # Of the values' range: a kink that changes them by less is none.
 
@@ -72,13 +72,21 @@ def add(table: Table, builder: Builder, inputs: Numbers, signs: Floats, prefix: 
     return Value(nodes, flat - level, level, spread / 2, gain)
 
 
-def add_choice(warp: Table, builder: Builder, inputs: Numbers, _: Floats, prefix: str) -> Value:
-    """A category: a binary for each level within the input's range."""
-    own = np.abs(warp.knots[0]) <= 1 + NEGLIGIBLE
-    chosen = builder.binaries(numbered(f"{prefix}level", int(own.sum())))
+def add_choice(levels: Floats, builder: Builder, column: int, prefix: str) -> Numbers:
+    """Hold an input to one of its levels, and return the binary of each."""
+    chosen = builder.binaries(numbered(f"{prefix}level", len(levels)))
     builder.require([f"{prefix}one"], [(1, chosen)], "=", 1)
-    builder.require([f"{prefix}axis"], [(warp.knots[0][own], chosen), (-1, inputs)], "=")
-    return Value(chosen, warp.values[own], np.zeros(1), np.ones(1), np.full(1, 2.0))
+    builder.require([f"{prefix}axis"], [(levels, chosen), (-1, column)], "=")
+    return chosen
+
+
+def at_levels(function: NodeFunction, levels: Floats, chosen: Numbers) -> Value:
+    """A function of a category alone needs only its value at each level."""
+    function.add_to(
+        Points(levels[:, None].copy()), values := np.zeros((len(levels), function.shape[0]))
+    )
+    level, spread = values.min(axis=0) / 2 + values.max(axis=0) / 2, np.ptp(values, axis=0)
+    return Value(chosen, values - level, level, spread / 2, spread)
 
 
 def _within(knots: Floats, reach: float) -> tuple[Floats, Numbers]:

@@ -1,20 +1,10 @@
-"""The function that a fit returns: its factors, their composition and their serialisation."""
+"""The function that a fit returns: a network of table and rational nodes, and its file."""
 
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factor import Factor, Points
-from troprat_solver.model.factored import FactoredModel, PiecewiseLinear
+from troprat_solver.model.model import Form, Model
+from troprat_solver.model.node import Node, NodeFunction
+from troprat_solver.model.points import Points
 from troprat_solver.model.rational import Rational
-from troprat_solver.model.single import Model
-from troprat_solver.model.table import Levels, Table
+from troprat_solver.model.table import Table
 
-__all__ = [
-    "Domain",
-    "Factor",
-    "FactoredModel",
-    "Levels",
-    "Model",
-    "PiecewiseLinear",
-    "Points",
-    "Rational",
-    "Table",
-]
+__all__ = ["Domain", "Form", "Model", "Node", "NodeFunction", "Points", "Rational", "Table"]

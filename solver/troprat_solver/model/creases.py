@@ -8,17 +8,17 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.single import Model
+from troprat_solver.model.model import Model
 
 SHORTEST = 1e-4  # Of the domain's half width.
 
 
 def creases(model: Model, domain: Domain) -> Floats:
-    """Segments, as an array of shape (count, 2 ends, 2 features). Good enough to draw."""
+    """Return them as segments, count × 2 ends × 2 features, closely enough to draw."""
     middle, radius = domain.middle, domain.max - domain.middle
-    if model.form != "single" or model.features != 2 or not (radius > 0).all():
+    if not model.single or model.features != 2 or not (radius > 0).all():
         raise InvalidInput("Creases need a single model of two features, and a range for each")
-    both = model.about(middle).polynomials
+    both = model.single.about(middle).polynomials
     edges = np.concatenate([_edges(terms[:, :-1] * radius, terms[:, -1]) for terms in both])
     along = edges[:, 1] - edges[:, 0]
     lengths = np.hypot(*along.T)
@@ -35,7 +35,7 @@ def creases(model: Model, domain: Domain) -> Floats:
 
 
 def _edges(slopes: Floats, offsets: Floats) -> Floats:
-    """Those of the upper envelope of some planes, over the square [−1, 1]²."""
+    """Return the edges of the upper envelope of some planes, over the square [−1, 1]²."""
     from scipy.spatial import HalfspaceIntersection
 
     planes = np.column_stack([slopes, offsets]) - [*slopes[offsets.argmax()], offsets.max()]

@@ -7,7 +7,7 @@ import numpy as np
 from troprat_solver.arrays import Floats, Marks
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factored import FactoredModel, PiecewiseLinear
+from troprat_solver.model.model import Model
 from troprat_solver.model.segments import knots
 from troprat_solver.model.table import Table
 
@@ -15,8 +15,8 @@ FLAT = 1e-13  # Of the largest |y|: a rise that is only rounding.
 ROUNDING = 1e-10  # Of a range: more than the breakpoints lose when they are computed.
 
 
-def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredModel, Domain]:
-    """The curve through its breakpoints with x and y swapped, and the range that it covers."""
+def inverse(model: Model, domain: Domain | None) -> tuple[Model, Domain]:
+    """Return the curve through its breakpoints with x and y swapped, and its domain."""
     if (model.features, model.targets) != (1, 1):
         raise InvalidInput(
             f"Only a model of one feature and one target has an inverse, and this one has"
@@ -41,15 +41,15 @@ def inverse(model: PiecewiseLinear, domain: Domain | None) -> tuple[FactoredMode
             " `monotone` and a `min_slope`."
         )
     x, y = x[::sign], y[::sign]
-    return FactoredModel([Table.curve(y, x)]), Domain(y[:1].copy(), y[-1:].copy())
+    return Model.sum([Table.curve(y, x)]), Domain(y[:1].copy(), y[-1:].copy())
 
 
-def inverse_error(back: PiecewiseLinear, error: float, relative: bool = False) -> float:
+def inverse_error(back: Model, error: float, relative: bool = False) -> float:
     """Return how far an `inverse` can be from the true x, if its model is within `error` of y.
 
     That is the most that it changes between two values of y that are so far apart.
     """
-    (curve,) = back.factors
+    curve = back.nodes[0].function
     assert isinstance(curve, Table)
     y, x = curve.knots[0], curve.values[:, 0]
     if relative and error >= 1:
@@ -65,6 +65,6 @@ def inverse_error(back: PiecewiseLinear, error: float, relative: bool = False) -
 
 
 def _stretch(x: Floats, marked: Marks) -> str:
-    """The first run of marked segments."""
+    """Describe the first run of marked segments."""
     first = int(marked.argmax())
     return f"{x[first]:.9g} to {x[first + np.append(marked[first:], False).argmin()]:.9g}"

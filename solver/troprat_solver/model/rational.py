@@ -1,7 +1,7 @@
-"""The rational factor: a maximum of planes p, less a maximum of planes q."""
+"""The rational node: a maximum of planes p, less a maximum of planes q."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -17,7 +17,7 @@ from troprat_solver.kernels.excess import excess
 from troprat_solver.kernels.scan import max_plus, padded
 from troprat_solver.kernels.soft import two_best
 from troprat_solver.model.envelope import envelope
-from troprat_solver.model.factor import Points
+from troprat_solver.model.points import Points
 
 _GRADIENT_PAIRS = 2**20  # Row-term pairs scored at once when looking for the winning terms.
 
@@ -32,13 +32,12 @@ class Ranks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rational:
-    """A `Factor`. Searches work on it directly, so only `from_fields` checks anything."""
+    """A `NodeFunction`. Searches work on it directly, so only `from_fields` checks anything."""
 
     kind: ClassVar[str] = "rational"
 
     terms: Floats  # A row for each term: its slopes, then its offset.
     split: int  # How many of them are p's, which come first.
-    weights: Floats = field(default_factory=lambda: np.ones(1))  # Of p − q, in each target.
 
     @classmethod
     def of(cls, p: Floats, q: Floats) -> Self:
@@ -53,7 +52,7 @@ class Rational:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.weights), self.terms.shape[1] - 1
+        return 1, self.terms.shape[1] - 1
 
     @property
     def polynomials(self) -> tuple[Floats, Floats]:
@@ -61,34 +60,34 @@ class Rational:
 
     @property
     def magnitude(self) -> Floats:
-        largest: Floats = np.abs(self.terms).max(axis=0)
-        return largest * max(float(np.abs(self.weights).max()), 1.0)
+        return np.asarray(np.abs(self.terms).max(axis=0))
 
     @cached_property
     def _padded(self) -> list[tuple[Floats, Floats]]:
         return [(terms, np.zeros(len(terms))) for terms in map(padded, self.polynomials)]
 
     def values(self, points: Points) -> Floats:
-        """p − q."""
+        """Return p − q at each point."""
         p, q = (max_plus(points.tiles, *polynomial) for polynomial in self._padded)
         return (p - q)[: len(points)]
 
     def add_to(self, points: Points, sums: Floats) -> None:
-        sums += self.values(points)[:, None] * self.weights
+        sums[:, 0] += self.values(points)
 
-    def add_gradient_to(self, z: Floats, slopes: Floats) -> None:
+    def gradient(self, z: Floats) -> Floats:
         """On a kink, the winning terms that come first decide."""
-        step = 1 + _GRADIENT_PAIRS // len(self)
+        step, slopes = 1 + _GRADIENT_PAIRS // len(self), np.empty_like(z)
         for start in range(0, len(z), step):
             batch = slice(start, start + step)
             p, q = (
                 terms[(z[batch] @ terms[:, :-1].T + terms[:, -1]).argmax(axis=1), :-1]
                 for terms in self.polynomials
             )
-            slopes[batch] += (p - q)[:, None] * self.weights[:, None]
+            slopes[batch] = p - q
+        return slopes[:, None]
 
     def ranks(self, points: Points) -> list[Ranks]:
-        """In p, and in q."""
+        """Rank the terms of p at each point, and those of q."""
         found, count = [], len(points)
         for terms in self.polynomials:
             room = points.tiles.size // terms.shape[1]
@@ -98,18 +97,16 @@ class Rational:
         return found
 
     def winners(self, points: Points) -> tuple[Floats, Floats]:
-        """The term of p and the term of q that give f at each row."""
+        """Return the term of p and the term of q that give f at each row."""
         (p, q), (in_p, in_q) = self.polynomials, self.ranks(points)
         return p[in_p.winner], q[in_q.winner]
 
     def bounds(self, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
         least, minus_most = difference_bounds(*self.polynomials, middle, radius)
-        low, high = self.weights[0] * least, -self.weights[0] * minus_most
-        return np.minimum(low, high), np.maximum(low, high)
+        return least, -minus_most
 
     def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
-        weight, features = sign * self.weights[0], self.shape[1]
-        upper, lower = (abs(weight) * part for part in self.polynomials[:: 1 if weight > 0 else -1])
+        (upper, lower), features = self.polynomials[::sign], self.shape[1]
         blur = SLACK * (np.abs(middle) + radius)
         low, high = middle - radius - blur, middle + radius + blur
         forms = np.zeros((len(middle), SLOPES + 2 * features))
@@ -117,12 +114,6 @@ class Rational:
         frame, times = (np.zeros(features), np.ones(features)), np.ones(len(middle))
         found = excess(upper, lower, frame, (low, high), forms, times, 0.0)[0]
         return found + 4 * (np.abs(tilt) * blur).sum(axis=1)  # type: ignore[no-any-return]
-
-    def placed(self, target: int, targets: int) -> Self:
-        return replace(self, weights=self.weights * (np.arange(targets) == target))
-
-    def plus(self, other: object) -> Self | None:
-        return None
 
     def widened(self, kept: NDArray[np.bool_]) -> Self:
         terms = np.zeros((len(self), len(kept) + 1))
@@ -132,27 +123,34 @@ class Rational:
     def narrowed(self, kept: NDArray[np.bool_]) -> Self:
         return replace(self, terms=self.terms[:, np.append(kept, True)].copy())
 
-    def kinks(self) -> Floats:
-        return np.concatenate([envelope(terms).knots for terms in self.polynomials])
+    def kinks(self, x: Floats, z: Floats) -> Floats:
+        """A term that wins at both ends of a line wins all along it."""
+        found = [np.zeros(0)]
+        for terms, ranks in zip(self.polynomials, self.ranks(Points(z)), strict=True):
+            slopes, offsets = terms[:, :-1], terms[:, -1]
+            for line in np.flatnonzero(np.diff(ranks.winner)).tolist():
+                start, way = z[line], z[line + 1] - z[line]
+                shares = envelope(np.column_stack([slopes @ way, slopes @ start + offsets])).knots
+                found.append(x[line] + shares[(shares > 0) & (shares < 1)] * np.diff(x)[line])
+        return np.concatenate(found)
 
-    def output(self, target: int) -> Self:
-        return replace(self, weights=self.weights[[target]])
+    def outputs(self, kept: Sequence[int]) -> Self:
+        return self
 
     def composed(self, scale: Floats, shift: Floats) -> Self:
         slopes, offsets = self.terms[:, :-1], self.terms[:, -1]
         return replace(self, terms=np.column_stack([slopes * scale, offsets + slopes @ shift]))
 
     def moved(self, factor: float, shift: float) -> Self:
-        weight = self.weights[0]
-        terms = self.terms * (factor if weight else 0)
-        terms[: self.split, -1] += shift / (weight or 1)
-        return replace(self, terms=terms, weights=self.weights if weight else np.ones(1))
+        terms = self.terms * factor
+        terms[: self.split, -1] += shift
+        return replace(self, terms=terms)
 
     def keeping(self, kept: NDArray[np.bool_]) -> Self:
         return replace(self, terms=self.terms[kept], split=int(kept[: self.split].sum()))
 
     def levelled(self) -> Self:
-        """The same function, with q's winning term at 0 taken off every term.
+        """Return the same function, with q's winning term at 0 taken off every term.
 
         That keeps p and q small near there, so that less is lost when one is taken from the other.
         """
@@ -160,7 +158,7 @@ class Rational:
         return replace(self, terms=self.terms - q[q[:, -1].argmax()])
 
     def fields(self) -> dict[str, Any]:
-        return dict(zip("pq", self.polynomials, strict=True)) | {"weights": self.weights}
+        return dict(zip("pq", self.polynomials, strict=True))
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
@@ -168,9 +166,6 @@ class Rational:
         if p.ndim != 2 or not len(p) or p.shape[1] < 2:
             raise InvalidInput("p must have a row for each term: its slopes, then its offset")
         q = arrays.rows(fields.get("q", np.zeros_like(p[:1])), "q", p.shape[1])
-        weights = arrays.finite(fields.get("weights", [1.0]), "weights")
         if not len(q):
             raise InvalidInput("q must have a term, or be left out")
-        if weights.ndim != 1 or not len(weights):
-            raise InvalidInput("weights must have a number for each target")
-        return cls(np.concatenate([p, q]), len(p), weights.copy())
+        return cls.of(p, q)

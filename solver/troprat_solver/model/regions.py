@@ -9,24 +9,23 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import TooLarge
 from troprat_solver.kernels.cells import Cells, cells_of
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factored import PiecewiseLinear
+from troprat_solver.model.model import Model
 from troprat_solver.model.segments import knots
-from troprat_solver.model.single import Model
 
 MOST_INPUTS, MOST_TERMS = 3, 5000
 SAME = 1e-10  # Of the terms' size: planes or points that are this close are one.
 
 
-def regions(model: PiecewiseLinear, domain: Domain) -> int | None:
-    """How many pieces have an interior. Cells that share a face and a plane are one piece.
+def regions(model: Model, domain: Domain) -> int | None:
+    """Count the pieces that have an interior. Cells that share a face and a plane are one piece.
 
-    None for over three inputs, for a very large model, and for a factored one of several inputs.
+    They are not counted for over three inputs, a very large model, or a network of several inputs.
     """
     if model.features == 1:
         return _segments(model, domain)
     if not np.ptp(domain, axis=0).any():
         return 1
-    if not isinstance(model, Model) or not (found := _cells(model, domain)):
+    if not (found := _cells(model, domain)):
         return None
     terms, cells = found
     planes = terms[cells.winners[:, 0]] - terms[cells.winners[:, 1]]
@@ -47,11 +46,12 @@ def vertices(model: Model, domain: Domain) -> Floats:
 
 
 def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:
-    """With the terms as functions on [−1, 1] of the inputs that vary."""
+    """Return the terms as functions on [−1, 1] of the inputs that vary, and their cells."""
     radius = domain.max - domain.middle
-    if not 0 < np.count_nonzero(radius) <= MOST_INPUTS or model.terms > MOST_TERMS:
+    few = 0 < np.count_nonzero(radius) <= MOST_INPUTS and model.terms <= MOST_TERMS
+    if not (model.single and few):
         return None
-    rational = model.about(domain.middle).composed(radius, np.zeros(len(radius)))
+    rational = model.single.about(domain.middle).composed(radius, np.zeros(len(radius)))
     p, q = (part[:, np.append(radius > 0, True)] for part in rational.polynomials)
     terms = np.ascontiguousarray(np.vstack([part - part[part[:, -1].argmax()] for part in (p, q)]))
     cells = cells_of(terms, len(p))
@@ -71,12 +71,12 @@ def _pieces(cells: Cells, group: list[int]) -> int:
     return int(csgraph.connected_components(shared >= cells.vertices.shape[1], directed=False)[0])
 
 
-def _segments(model: PiecewiseLinear, domain: Domain) -> int | None:
+def _segments(model: Model, domain: Domain) -> int | None:
     try:
         x = knots(model, domain)
     except TooLarge:
         return None
-    if isinstance(model, Model) or len(x) < 3:
+    if model.single or len(x) < 3:
         return max(len(x) - 1, 1)
     y, share = (
         model.interpolate(x).reshape(len(x), -1),

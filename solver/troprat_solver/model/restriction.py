@@ -1,39 +1,67 @@
-"""A model on a box, as a function of the inputs that vary there, each mapped to [−1, 1]."""
-
-from dataclasses import replace
+"""A model on a box, rewritten so that all that its nodes read lies in [−1, 1]."""
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.errors import TooLarge
+from troprat_solver.errors import InvalidInput, TooLarge
 from troprat_solver.model.domain import Domain
-from troprat_solver.model.factored import FactoredModel, PiecewiseLinear, warped_box
+from troprat_solver.model.model import Model
+from troprat_solver.model.node import Node, NodeFunction
 from troprat_solver.model.segments import knots
 from troprat_solver.model.table import Table
 
 MOST_GROWTH = 4
+NEGLIGIBLE = 2e-9  # Of an input's range: a level that is this far outside it counts as inside.
 
 
-def restricted(model: PiecewiseLinear, box: Domain) -> FactoredModel:
-    """Its warps end in [−1, 1] too. It keeps the first input if none varies."""
-    warped, origin = Domain(*warped_box(model.warps, np.array(box))), np.zeros(model.features)
-    kept = box.radius > 0 if box.radius.any() else np.arange(model.features) == 0
-    factors = [one.composed(warped.radius, origin) for one in model.centred(warped.middle).factors]
-    warps = []
-    for at in np.flatnonzero(kept).tolist():
-        warp, height = model.warps[at], warped.radius[at]
-        if warp and height:
-            warp = warp.composed(box.radius[[at]], box.middle[[at]])
-            warp = replace(warp, values=(warp.values - warped.middle[at]) / height)
-            warp = warp.curve(warp.knots[0] / box.radius[at], warp.values)
-        warps.append(warp if height else None)
-    return FactoredModel([one.narrowed(kept) for one in factors], 1.0, 0.0, warps, model.links)
+def restricted(model: Model, box: Domain) -> Model:
+    """Return the model of the inputs that vary in the box, each mapped to [−1, 1].
+
+    Each node's z then lies in [−1, 1] too, and whatever is constant on the box is folded away. If
+    no input varies, the result has one that it ignores.
+    """
+    spare = np.zeros(model.weights.shape[1] - model.features)
+    middle, radius = np.append(box.middle, spare), np.append(box.radius, spare)
+    varies, is_input = radius > 0, np.arange(len(radius)) < model.features
+    features, read_later = max(int(varies.sum()), 1), np.zeros(len(radius), bool)
+    for node in model.nodes:
+        read_later[node.reads] = True
+
+    numbers, width, nodes = np.cumsum(varies) - 1, features, []
+    for node, columns in model.placed:
+        own = node.reads
+        with np.errstate(over="ignore", invalid="ignore"):
+            function = node.centred(middle[own]).function.composed(radius[own], np.zeros(len(own)))
+            if not np.isfinite(2 * function.magnitude[-1]):
+                raise InvalidInput("This model's slopes overflow once its scale is folded in")
+        constant = not radius[own].any()
+        if constant or read_later[columns].any():
+            ends = Domain(*_ranges(function))
+            middle[columns], radius[columns] = ends.middle, ends.radius * (not constant)
+        if not constant:
+            kept = radius[own] > 0
+            hidden = ~is_input[own[kept]]
+            center = np.where(hidden, middle[own[kept]], 0)
+            scale = 1 / np.where(hidden, radius[own[kept]], 1)
+            nodes.append(Node(function.narrowed(kept), numbers[own[kept]], center, scale))
+            numbers[columns], varies[columns] = width + np.arange(node.width), True
+            width += node.width
+
+    weights = np.zeros((model.targets, width))
+    weights[:, numbers[varies]] = (model.weights * np.where(is_input, radius, 1))[:, varies]
+    offsets = model.offsets + model.weights @ np.where(is_input | ~varies, middle, 0)
+    levels = {}
+    for at, own_levels in model.levels.items():
+        if radius[at]:
+            mapped = (own_levels - middle[at]) / radius[at]
+            levels[int(numbers[at])] = mapped[np.abs(mapped) <= 1 + NEGLIGIBLE]
+    return Model.network(features, nodes, weights, offsets, levels).pruned()
 
 
-def as_curve(model: FactoredModel) -> FactoredModel | None:
+def as_curve(model: Model) -> Model | None:
     """Return a `restricted` model of one input as one curve, unless that would be far larger.
 
-    A link bends a wavy curve at each of its knots, every time that the curve passes one.
+    A curve of a wavy curve bends at each of its knots, every time that the inner one passes it.
     """
     ends: Floats = np.array([[-1.0], [1.0]])
     try:
@@ -42,4 +70,18 @@ def as_curve(model: FactoredModel) -> FactoredModel | None:
         return None
     if len(x) > MOST_GROWTH * model.terms:
         return None
-    return FactoredModel([Table.curve(x, model.predict(x))])
+    return Model.sum([Table.curve(x, model.predict(x))])
+
+
+def _ranges(function: NodeFunction) -> Floats:
+    """Return the least and the greatest of each output, as two rows, for z in [−1, 1]."""
+    outputs, width = function.shape
+    found = np.empty((2, outputs))
+    for at in range(outputs):
+        own = function.outputs([at])
+        if isinstance(own, Table) and len(own.axes) == 1:
+            reach = float(np.abs(own.axes).sum())
+            found[:, at] = own.range(-reach, reach)
+        else:
+            found[:, at] = np.ravel(own.bounds(np.zeros((1, width)), np.ones((1, width))))
+    return found

@@ -3,37 +3,37 @@
 import numpy as np
 
 from troprat_solver.arrays import Floats
+from troprat_solver.errors import TooLarge
 from troprat_solver.model.domain import Domain
 from troprat_solver.model.envelope import Segments, envelope
-from troprat_solver.model.factored import PiecewiseLinear
+from troprat_solver.model.model import Model
 from troprat_solver.model.rational import Rational
-from troprat_solver.model.single import Model
-from troprat_solver.model.table import crossings
 
+MOST_WORK = 10**9  # Segments × nodes × layers.
 _ROUNDING = 8 * np.finfo(float).eps
 
 
-def knots(model: PiecewiseLinear, domain: Domain) -> Floats:
-    """Both ends of the domain, and every x between at which the model may bend."""
+def knots(model: Model, domain: Domain) -> Floats:
+    """Return both ends of the domain, and every x between at which the model may bend."""
     (low,), (high,) = domain
     margin = _ROUNDING * max(abs(low), abs(high))
 
     def within(x: Floats) -> Floats:
         return np.unique([low, *x[(low + margin < x) & (x < high - margin)], high])
 
-    if isinstance(model, Model):
-        return within(segments(model.about(model.center)).knots + model.center[0])
-    (warp,) = model.warps
-    x = within(warp.knots[0] if warp else np.zeros(0))
-    kinks = np.unique(np.concatenate([factor.kinks() for factor in model.factors]))
-    x = within(np.append(x, crossings(x, model.inputs(x)[:, 0], kinks)))
-    linked = zip(model.links, model.sums(model.inputs(x)).T, strict=True)
-    bends = (crossings(x, sums, link.knots[0]) for link, sums in linked if link)
-    return within(np.concatenate([x, *bends]))
+    if single := model.single:
+        return within(segments(single.about(single.center)).knots + single.center[0])
+    x = within(np.zeros(0))
+    for nodes, _ in model.layers:  # All that a layer reads is straight between the x so far.
+        if len(x) * len(model.nodes) * len(model.layers) > MOST_WORK:
+            raise TooLarge(f"This model has {len(x):,} segments or more, too many to list")
+        z = nodes[0][0].z(model.values(x[:, None]))
+        x = within(np.concatenate([x, *(node.function.kinks(x, z) for node, _ in nodes)]))
+    return x
 
 
 def segments(rational: Rational) -> Segments:
-    """Of p − q, on the whole line."""
+    """Return the segments of p − q on the whole line."""
     p, q = map(envelope, rational.polynomials)
     knots = np.union1d(p.knots, q.knots)
     starts = np.concatenate([[-np.inf], knots])

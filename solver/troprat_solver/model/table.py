@@ -1,4 +1,4 @@
-"""The table factor: values at the nodes of a grid, interpolated on simplices.
+"""The table node: values at the points of a grid, interpolated on simplices.
 
 The simplices are the union jack's. Along each axis a point's share of its cell is measured from
 the cell's even knot. The value starts at the corner whose knots are all even, and takes a step
@@ -21,7 +21,7 @@ from troprat_solver.errors import InvalidInput, TooLarge
 from troprat_solver.kernels.enclose import SLACK
 from troprat_solver.kernels.table import Grid, Simplices, add_table, grid_of, simplices
 from troprat_solver.kernels.table_bounds import node_ranges, tilted_peaks
-from troprat_solver.model.factor import Points
+from troprat_solver.model.points import Points
 
 MOST_AXES = 4
 MOST_CROSSINGS = 10**6
@@ -29,17 +29,17 @@ MOST_CROSSINGS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A `Factor`. With one axis it is a curve, as warps and links are."""
+    """A `NodeFunction`. With one axis it is a curve."""
 
     kind: ClassVar[str] = "table"
 
     axes: Floats  # A row for each: the combination of z that it measures.
     knots: Sequence[Floats]  # For each axis, rising strictly.
-    values: Floats  # Nodes × targets. The last axis varies fastest.
+    values: Floats  # Grid points × outputs. The last axis varies fastest.
 
     @classmethod
     def curve(cls, knots: ArrayLike, values: ArrayLike) -> Self:
-        """Of one number."""
+        """Make the curve of one number that runs straight between these points."""
         return cls.from_fields({"axes": [[1.0]], "knots": [knots], "values": values})
 
     def __len__(self) -> int:
@@ -66,7 +66,7 @@ class Table:
         return np.append(steepest, 2 * len(self.axes) * np.abs(self.values).max())
 
     def __call__(self, z: Floats) -> Floats:
-        """Rows × targets."""
+        """Return its values as rows × outputs."""
         sums = np.zeros((len(z), self.values.shape[1]))
         self.add_to(Points(arrays.floats(z, "z")), sums)
         return sums
@@ -74,14 +74,14 @@ class Table:
     def add_to(self, points: Points, sums: Floats) -> None:
         add_table(points.z, self.axes, self.grid, self.values, sums)
 
-    def add_gradient_to(self, z: Floats, slopes: Floats) -> None:
-        slopes += np.tensordot(self.rates(self.located(z)), self.axes, (0, 0))
+    def gradient(self, z: Floats) -> Floats:
+        return np.tensordot(self.rates(self.located(z)), self.axes, (0, 0))
 
     def located(self, z: Floats) -> Simplices:
         return simplices(z, self.axes, self.grid)
 
     def rates(self, at: Simplices) -> Floats:
-        """Its slopes along its own axes, as axes × rows × targets."""
+        """Return its slopes along its own axes, as axes × rows × outputs."""
         knots, nears = self.grid.knots, self.grid.starts[:-1, None] + at.nears
         widths = knots[nears + np.sign(at.steps)] - knots[nears]
         rises = self.values[at.corners + at.steps] - self.values[at.corners]
@@ -89,12 +89,33 @@ class Table:
         return rises * np.where(inside, 1 / widths, 0.0)[..., None]  # type: ignore[no-any-return]
 
     def bounds(self, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
-        """It stays among the nodes around the box, and moves no faster than between those."""
+        """It stays among the grid points around the box, and moves no faster than between them."""
         places, reach = middle @ self.axes.T, radius @ np.abs(self.axes.T)
         ends = places - reach, places + reach
+        if self.directions[0]:
+            values = np.sort([self.along_axes(end)[:, 0] for end in ends], axis=0)
+            return values[0], values[1]
         least, most, steepest = node_ranges(*ends, *self.grid[:2], self.values[:, 0].copy())
         level, swing = self(middle)[:, 0], (steepest * reach).sum(axis=1)
         return np.maximum(least, level - swing), np.minimum(most, level + swing)
+
+    def range(self, low: float, high: float) -> tuple[float, float]:
+        """Return the exact extremes of a curve's first output, between two places on its axis."""
+        values = self.along_axes(np.append(self.knots[0], [low, high]).clip(low, high)[:, None])
+        return float(values[:, 0].min()), float(values[:, 0].max())
+
+    @cached_property
+    def directions(self) -> Floats:
+        """For each output: 1 if it is a curve that never falls, −1 if it never rises, or else 0."""
+        if len(self.axes) > 1:
+            return np.zeros(self.shape[0])
+        rising = (self.values[1:] >= self.values[:-1]).all(axis=0)
+        return np.where(rising, 1.0, -1.0 * (self.values[1:] <= self.values[:-1]).all(axis=0))
+
+    @cached_property
+    def along_axes(self) -> Self:
+        """The same table, as a function of the places on its own axes."""
+        return replace(self, axes=np.eye(len(self.axes)))
 
     def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
         """The part of the tilt that lies along its axes is met cell by cell."""
@@ -114,15 +135,6 @@ class Table:
     def moved(self, factor: float, shift: float) -> Self:
         return replace(self, values=self.values * factor + shift)
 
-    def placed(self, target: int, targets: int) -> Self:
-        return replace(self, values=self.values * (np.arange(targets) == target))
-
-    def plus(self, other: object) -> Self | None:
-        if not isinstance(other, Table) or not np.array_equal(self.axes, other.axes):
-            return None
-        same = all(map(np.array_equal, self.knots, other.knots))
-        return replace(self, values=self.values + other.values) if same else None
-
     def widened(self, kept: NDArray[np.bool_]) -> Self:
         axes = np.zeros((len(self.axes), len(kept)))
         axes[:, kept] = self.axes[:, : kept.sum()]
@@ -132,23 +144,25 @@ class Table:
         return replace(self, axes=self.axes[:, kept].copy())
 
     def on_knots(self, knots: Sequence[Floats]) -> Self:
-        """With its values at these."""
-        nodes = np.stack(np.meshgrid(*knots, indexing="ij"), -1).reshape(-1, len(knots))
-        return replace(self, knots=knots, values=replace(self, axes=np.eye(len(knots)))(nodes))
+        """Return the table that has its values on these knots."""
+        points = np.stack(np.meshgrid(*knots, indexing="ij"), -1).reshape(-1, len(knots))
+        return replace(self, knots=knots, values=self.along_axes(points))
 
-    def kinks(self) -> Floats:
-        """At a knot of any axis, and wherever the shares of two axes cross."""
-        moving = [(a, knots) for (a,), knots in zip(self.axes, self.knots, strict=True) if a]
-        z = np.unique(np.concatenate([np.zeros(1), *(knots / a for a, knots in moving)]))
+    def kinks(self, x: Floats, z: Floats) -> Floats:
+        """It bends at a knot of any axis, and wherever the shares of two axes cross."""
+        axes = list(zip(self.axes @ z.T, self.knots, strict=True))
+        finer = np.unique(np.concatenate([x, *(crossings(x, *axis) for axis in axes)]))
         shares = [
-            np.interp(a * z, knots, np.arange(len(knots)) % 2)
-            for (a,), knots in zip(self.axes, self.knots, strict=True)
+            np.interp(np.interp(finer, x, places), knots, np.arange(len(knots)) % 2)
+            for places, knots in axes
         ]
-        pairs = (one - other for at, one in enumerate(shares) for other in shares[:at])
-        return np.concatenate([z, *(crossings(z, lead, np.zeros(1)) for lead in pairs)])
+        leads = (one - other for at, one in enumerate(shares) for other in shares[:at])
+        return np.concatenate([finer, *(crossings(finer, lead, np.zeros(1)) for lead in leads)])
 
-    def output(self, target: int) -> Self:
-        return replace(self, values=self.values[:, [target]].copy())
+    def outputs(self, kept: Sequence[int]) -> Self:
+        if list(kept) == list(range(self.shape[0])):
+            return self
+        return replace(self, values=self.values[:, kept].copy())
 
     def composed(self, scale: Floats, shift: Floats) -> Self:
         knots = [knots - moved for knots, moved in zip(self.knots, self.axes @ shift, strict=True)]
@@ -172,24 +186,12 @@ class Table:
                 raise InvalidInput(f"knots must stay below {arrays.LARGEST:g}")
         values, nodes = arrays.rows(fields["values"], "values").copy(), math.prod(map(len, knots))
         if len(values) != nodes:
-            raise InvalidInput(f"values has {len(values):,} entries, for {nodes:,} nodes")
+            raise InvalidInput(f"values has {len(values):,} entries, for {nodes:,} grid points")
         return cls(axes, knots, values)
 
 
-class Levels(Table):
-    """A category's warp. Its knots are the levels, and its values need not rise."""
-
-    def check(self, column: Floats, feature: int) -> None:
-        (levels,) = self.knots
-        if (unknown := levels.take(levels.searchsorted(column), mode="clip") != column).any():
-            raise InvalidInput(
-                f"x[{unknown.argmax()}] has feature {feature} = {column[unknown.argmax()]:.15g}, a"
-                f" level that the model lacks. It has {', '.join(map('{:.15g}'.format, levels))}."
-            )
-
-
 def crossings(x: Floats, y: Floats, levels: Floats) -> Floats:
-    """Where the straight lines through the points (x, y) pass any of the rising `levels`."""
+    """Return where the straight lines through the points (x, y) pass any of the rising `levels`."""
     low, high = np.minimum(y[:-1], y[1:]), np.maximum(y[:-1], y[1:])
     first = np.searchsorted(levels, low, side="right")
     counts = np.maximum(np.searchsorted(levels, high) - first, 0)

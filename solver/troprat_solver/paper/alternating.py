@@ -14,7 +14,7 @@ from troprat_solver.result import Solution
 RANDOM_START = 5.0  # The paper draws coefficients from [−5, 5].
 
 
-def solve(problem: Problem, monitor: Monitor, resume: Checkpoint | None = None) -> Solution[Model]:
+def solve(problem: Problem, monitor: Monitor, resume: Checkpoint | None = None) -> Solution:
     design = Design(problem.z(problem.train), problem.W, monitor.threads)
     y = problem.train.y[design.rows]
     minus_y = -y

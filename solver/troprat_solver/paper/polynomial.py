@@ -37,7 +37,7 @@ class Polynomial:
         return -negated
 
 
-def solve(problem: Problem, monitor: Monitor) -> Solution[Model]:
+def solve(problem: Problem, monitor: Monitor) -> Solution:
     """The minimax polynomial. Lowered by its error, it is the greatest under-estimator."""
     design = Design(problem.z(problem.train), problem.W, monitor.threads)
     y = problem.train.y[design.rows]

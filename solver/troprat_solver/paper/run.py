@@ -74,7 +74,7 @@ class Run:
                 self._q.set(proposal)
             self._q_before = q.copy()
 
-    def solution(self, reason: StopReason) -> Solution[Model]:
+    def solution(self, reason: StopReason) -> Solution:
         problem, (p, q) = self._problem, map(self._design.unordered, self._best)
         model, values = Model(problem.W, p, q, problem.c, problem.center), None
         if self._holds_best:

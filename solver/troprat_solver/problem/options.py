@@ -10,7 +10,7 @@ import numpy as np
 
 from troprat_catalog.options import AUTO, OPTIONS, Option, Options, asks_for_auto
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import Model, PiecewiseLinear
+from troprat_solver.model import Model
 
 _OF_ITS_ROWS = "one for each row"
 _UNCOUNTED = "only a single model's regions are counted"
@@ -39,7 +39,7 @@ def with_those_of_init(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Replace an `init` model that `auto` made by its options, under any that are given."""
     given = {name: value for name, value in keywords.items() if value is not None}
     start = given.get("init")
-    if not (isinstance(start, PiecewiseLinear) and asks_for_auto(given)) or start.made_with is None:
+    if not (isinstance(start, Model) and asks_for_auto(given)) or start.made_with is None:
         return given
     del given["init"]
     if start.made_with.get("weights") == _OF_ITS_ROWS and "weights" not in given:
@@ -134,8 +134,8 @@ def _check_value(option: Option, value: Any) -> None:
 
 
 def _check_init(init: object) -> None:
-    if isinstance(init, PiecewiseLinear):
-        if init.form != "single":
+    if isinstance(init, Model):
+        if not init.single:
             raise InvalidInput("`init` must be a single model, since a factored one has no W")
     elif not (isinstance(init, str) and init in ("mean", "random")):
         raise InvalidInput("`init` must be 'mean', 'random', or a Model such as `result.model`")

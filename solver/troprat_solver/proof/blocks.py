@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.enclose import SLACK
+from troprat_solver.model.intervals import dependencies
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.bound import Bound, Boxes
 from troprat_solver.proof.excess import excess
@@ -17,13 +18,14 @@ from troprat_solver.proof.hunt import Comparison
 
 
 def blocks_of(comparison: Comparison) -> list[NDArray[np.bool_]]:
-    """For each, which inputs it has."""
+    """Return for each block which inputs it has."""
     from scipy.sparse.csgraph import connected_components
 
     model, truth, relative = comparison
-    if relative or any(model.links) or len(model.factors) == 1:
+    summands = dependencies(model)[model.weights[0] != 0]
+    if relative or len(summands) < 2:
         return [np.ones(model.features, bool)]
-    uses = np.vstack([truth.summands(), *(factor.magnitude[:-1] > 0 for factor in model.factors)])
+    uses = np.vstack([truth.summands(), summands])
     count, labels = connected_components(uses.T @ uses, directed=False)
     return [labels == label for label in range(count)]
 
@@ -49,10 +51,12 @@ class BlockBound(Bound):
         return None
 
     def _below(self, anchor: Floats) -> float:
-        """A bound on −e(a), and on the rounding by which the model is not exactly a sum."""
+        """Bound −e(a), together with the rounding by which the model is not exactly a sum."""
         (model, truth, _), times = self._comparison, np.array([-float(self._sign)])
         forms = truth.enclose(anchor, anchor)
         (bound,) = excess(model, -self._sign, (anchor, anchor), forms, times, 0.0).bounds
-        ends = np.abs(model.inputs(np.array(truth.domain))).max(axis=0)
-        size = float(np.append(ends, 1) @ model.magnitude) + abs(self.seen)
-        return float(bound) + (len(model.factors) + model.features) * SLACK * size
+        size, v = abs(self.seen) + abs(model.offsets[0]), model.values(np.array(truth.domain))
+        for node, columns in model.placed:
+            ends = np.append(np.abs(node.z(v)).max(axis=0), 1)
+            size += np.abs(model.weights[0, columns]).sum() * (ends @ node.function.magnitude)
+        return float(bound + (len(model.nodes) + model.features) * SLACK * size)

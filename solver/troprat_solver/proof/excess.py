@@ -1,7 +1,9 @@
 """How far a model may get over an enclosed function on boxes, rounding included.
 
-The function is a plane on each box, give or take a remainder. That plane is carried inwards through
-the link and the warps, and shared out among the factors, each of which bounds its own part.
+On a box, x = centre + reach ⊙ δ with δ in [−1, 1], and the function is a plane in δ, give or take
+a remainder. A forward pass encloses each entry of the model's v in the same way. A backward pass
+then replaces each node in turn by a plane that lies above it, until only δ is left. Any planes
+would be sound. They are tilted so that together they cancel the function's own slope.
 """
 
 from typing import NamedTuple
@@ -11,129 +13,182 @@ import numpy as np
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.kernels import excess as kernels
 from troprat_solver.kernels.enclose import CENTRE, MORE, ROUNDING, SLACK, SLOPES, TINY
-from troprat_solver.model import Factor, Model, PiecewiseLinear, Table
-from troprat_solver.model.factored import through
+from troprat_solver.model import Model, NodeFunction, Points, Table
 
 FLATTEST = 1e-100  # Stands in for a slope or a bend of 0, which would be divided by.
+UNSEEN_KINKS = 0.1  # The part of a node's enclosure that is put down to kinks between samples.
 
 
 class Excess(NamedTuple):
     bounds: Floats
-    corners: Floats  # That look worst.
+    corners: Floats  # Of each box, the one that looks worst.
     across: Numbers  # The input that is best split, or −1 if only rounding is left.
 
 
-def cost(model: PiecewiseLinear) -> int:
-    """Of one box, in about nanoseconds."""
-    if isinstance(model, Model):
+class _Forms(NamedTuple):
+    """On each box, each entry of v is level + rise · δ, give or take `off`."""
+
+    level: Floats  # Boxes × entries.
+    rise: Floats  # Boxes × entries × inputs.
+    off: Floats
+
+
+class _Step(NamedTuple):
+    """One output of a node. Its z − middle is matrix · (v[reads] − level), to within `blur`."""
+
+    function: NodeFunction
+    column: int
+    reads: Numbers
+    matrix: Floats
+    middle: Floats
+    radius: Floats
+    blur: Floats
+    rise: Floats  # Of z with δ.
+    slopes: Floats  # Of the plane that stands for it in the forward pass.
+    bends: Floats  # How far it is from that plane along each input.
+
+
+def cost(model: Model) -> int:
+    """Estimate the nanoseconds that one box takes."""
+    if model.single:
         return 3 * model.terms * model.features
-    return 800 * model.features * (len(model.factors) + sum(map(bool, model.warps)))
+    return 800 * model.features * max(len(model.nodes) - 1, 1)
 
 
 def excess(
-    model: PiecewiseLinear,
+    model: Model,
     sign: int,
     boxes: tuple[Floats, Floats],
     forms: Floats,
     times: Floats,
     level: float,
 ) -> Excess:
-    """Of sign · model − times · f − level, where `forms` enclose f."""
-    if isinstance(model, Model):
-        upper, lower = model.rational.polynomials[::sign]
-        frame = model.center, model.c
+    """Bound sign · model − times · f − level on each box, where `forms` enclose f."""
+    if single := model.single:
+        upper, lower = single.rational.polynomials[::sign]
+        frame = single.center, single.c
         return Excess(*kernels.excess(upper, lower, frame, boxes, forms, times, level))
+
     with np.errstate(all="ignore"):  # A form may be NaN, and then so is its bound.
         slopes, remainders = np.hsplit(forms[:, SLOPES:] * times[:, None], 2)
-        middle, radius, tilt, bends = _in_z(model, *boxes, slopes)
-        peaks, rises, kinks = _peaks(model, middle, radius, tilt, sign)
-        plane, loose = times * forms[:, CENTRE] + level, np.abs(remainders) + bends
+        peaks, rises, bends = _peaks(model, sign, *boxes, slopes)
+        plane, loose = times * forms[:, CENTRE] + level, np.abs(remainders)
         size = (np.abs(forms[:, CENTRE]) + np.abs(forms[:, SLOPES:]).sum(axis=1)) + np.abs(peaks)
         rounding = np.abs(times) * forms[:, ROUNDING] + TINY
         rounding += SLACK * (size * (1 + np.abs(times)) + abs(level))
         bounds = peaks - plane + (loose.sum(axis=1) + rounding) * MORE
-        loose += kinks
+        loose += bends
         across = np.where(loose.max(axis=1) <= 8 * model.features * rounding, -1, loose.argmax(1))
     return Excess(bounds, np.where(rises, boxes[1], boxes[0]), across)
 
 
-def _in_z(
-    model: PiecewiseLinear, low: Floats, high: Floats, slopes: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The boxes' middles and radii in z, the plane's tilt there, and how far it is from a plane."""
-    centre = low / 2 + high / 2
-    reach = np.maximum(high - centre, centre - low) * (1 + SLACK)  # As a form measures δ.
-    ends = [through(model.warps, end) for end in (low, high)]
-    level, rise = ends[0] / 2 + ends[1] / 2, ends[1] / 2 - ends[0] / 2
-    off = SLACK * (np.abs(level) + 2 * np.abs(rise))  # Of the warp from level + rise · δ.
-    for at, warp in enumerate(model.warps):
-        if warp:
-            box = centre[:, [at]], reach[:, [at]]
-            chord = np.nan_to_num(rise[:, [at]] / box[1], posinf=0)
-            each = (warp.peaks(*box, s * chord, s) - s * level[:, at] for s in (-1, 1))
-            off[:, at] += np.maximum(*each)
-    middle, rise = (level - model.center) * model.c, rise * model.c
-    off = off * np.abs(model.c) + SLACK * np.abs(middle)
-    usable = np.abs(rise) > off
-    tilt = np.where(usable, slopes / rise, 0.0)
-    return middle, np.abs(rise) + off, tilt, np.where(usable, np.abs(tilt) * off, np.abs(slopes))
-
-
 def _peaks(
-    model: PiecewiseLinear, middle: Floats, radius: Floats, tilt: Floats, sign: int
+    model: Model, sign: int, low: Floats, high: Floats, slopes: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Of sign · link(s) − tilt · (z − middle). Then whether that rises with each input, and how
-    much the model bends along each."""
-    factors, (link,) = model.factors, model.links
+    """Bound sign · model − slopes · δ on each box.
+
+    Also return whether that rises with each input, and how much the model bends along each.
+    """
+    (level, rise, off), steps = _forward(model, low, high)
+    radius = (np.abs(rise).sum(axis=2) + off) * MORE
+    own = sign * model.weights[0]
+    # All along, sign · model ≤ total + weights · (v − level), to within SLACK · size.
+    weights, total = np.tile(own, (len(low), 1)), level @ own + sign * model.offsets[0]
+    size = np.abs(level) @ np.abs(own) + abs(model.offsets[0]) + np.abs(slopes).sum(axis=1)
+    size += radius @ np.abs(own)
+    rest = slopes - np.einsum("nki,k->ni", rise, own)  # The slope that is still to be cancelled.
+    rises, untilted = rest < 0, total + (np.abs(rest).sum(axis=1) + off @ np.abs(own)) * MORE
+
+    bends = _bends(steps, weights.copy())
+    left = np.cumsum(bends + FLATTEST, axis=0)
+    for at, step in reversed(list(enumerate(steps))):
+        weight = weights[:, step.column].copy()
+        # Each node takes up the slope in proportion to its bends, since there a tilt is free.
+        wanted = rest * (bends[at] + FLATTEST) / left[at]
+        extra = np.einsum("nji,ni->nj", step.rise, wanted) / ((step.rise**2).sum(axis=2) + TINY)
+        usable = (np.abs(weight) > FLATTEST)[:, None] & (step.radius > 2 * step.blur)
+        extra = np.where(usable, extra, 0.0)
+        rest = rest - np.einsum("nji,nj->ni", step.rise, extra)
+
+        signs, gain = np.where(weight < 0, -1, 1), np.abs(weight)
+        tilt = signs[:, None] * step.slopes + extra / np.maximum(gain, FLATTEST)[:, None]
+        peak = _signed_peaks(step, tilt, signs)
+        tilt *= gain[:, None]
+        total += gain * peak - weight * level[:, step.column] + (np.abs(tilt) * step.blur).sum(1)
+        weights[:, step.column] = 0
+        np.add.at(weights.T, step.reads, (tilt @ step.matrix).T)
+        size += gain * (np.abs(peak) + np.abs(level[:, step.column])) + np.abs(total)
+        sizes = np.abs(tilt) @ np.abs(step.matrix) + np.abs(weights[:, step.reads])
+        size += (sizes * radius[:, step.reads]).sum(axis=1) * (1 + len(step.reads) / 8)
+
+    features = np.arange(model.features)
+    uncancelled = np.abs(weights[:, features] * rise[:, features, features] - slopes)
+    found = np.fmin(total + uncancelled.sum(axis=1) * MORE, untilted)
+    return found + SLACK * (1 + len(own) / 8) * size, rises, bends.sum(axis=0)
+
+
+def _forward(model: Model, low: Floats, high: Floats) -> tuple[_Forms, list[_Step]]:
+    shape, features = (len(low), model.weights.shape[1]), np.arange(model.features)
+    forms = _Forms(np.zeros(shape), np.zeros((*shape, model.features)), np.zeros(shape))
+    forms.level[:, features] = centre = low / 2 + high / 2
+    # This is the reach by which an enclosure of the function measures δ.
+    forms.rise[:, features, features] = np.maximum(high - centre, centre - low) * (1 + SLACK)
+
+    steps = []
+    for node, columns in model.placed:
+        function, axes = node.function, np.eye(len(node.reads))
+        if isinstance(function, Table):  # Along its own axes a box is as small as it can be.
+            function, axes = function.along_axes, function.axes
+        matrix, read = axes * node.scale, _Forms(*(part[:, node.reads] for part in forms))
+        centred = read.level - node.center
+        middle, rise = centred @ matrix.T, matrix @ read.rise
+        sizes = np.abs(centred) + np.abs(read.rise).sum(axis=2) + read.off
+        blur = SLACK * (1 + len(node.reads) / 8) * sizes @ np.abs(matrix.T) + TINY
+        off = read.off @ np.abs(matrix.T) + 2 * blur
+        radius = (np.abs(rise).sum(axis=2) + off) * MORE
+
+        for output, column in enumerate(range(columns.start, columns.stop)):
+            own = function.outputs([output])
+            slopes, changes = _linearised(own, middle, radius)
+            below, above = (own.peaks(middle, radius, s * slopes, s) for s in (-1, 1))
+            width = np.maximum(above + below, 0)
+            rounding = SLACK * (np.abs(above) + np.abs(below) + (np.abs(slopes) * radius).sum(1))
+            forms.level[:, column] = above / 2 - below / 2
+            forms.rise[:, column] = np.einsum("nj,nji->ni", slopes, rise)
+            forms.off[:, column] = (width / 2 + (np.abs(slopes) * off).sum(1) + rounding) * MORE
+
+            spans = np.einsum("j,nji->ni", own.magnitude[:-1] > 0, np.abs(rise))
+            bends = np.einsum("nj,nji->ni", changes, np.abs(rise))
+            bends += UNSEEN_KINKS * width[:, None] * spans / (spans.sum(axis=1)[:, None] + TINY)
+            place = column, node.reads, matrix, middle, radius, blur, rise
+            steps.append(_Step(own, *place, slopes, bends))
+    return forms, steps
+
+
+def _linearised(function: NodeFunction, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    """Return the slopes of a plane near a function on each box, and how much its own change."""
     places = np.concatenate([middle, middle - radius, middle + radius])
-    slopes = np.array([_slopes(f, places) for f in factors]).reshape(-1, 3, *middle.shape)
-    own, bends = slopes[:, 0], np.ptp(slopes, axis=1) * radius
-    gain, added = np.ones(len(middle)), np.zeros(len(middle))
-    # A kink that those three points miss shows as the width of the factor's enclosure.
-    ends = np.array(
-        [
-            [f.peaks(middle, radius, s * slope, s) for s in (-1, 1)]
-            for f, slope in zip(factors, own, strict=True)
-        ]
-    )
-    widths = np.maximum(ends.sum(axis=1), 0)
-    blur = SLACK * len(factors) * np.abs(ends).sum(axis=(0, 1))  # In adding the factors up.
-    spans = np.array([radius * (f.magnitude[:-1] > 0) for f in factors])
-    bends += 0.1 * widths[..., None] * spans / (spans.sum(axis=2, keepdims=True) + TINY)
-    kinks = bends.sum(axis=0)
-    if link:
-        swings = np.abs(own.sum(axis=0)) * radius
-        spread = (swings.sum(axis=1) + blur) * MORE
-        low, high = -ends[:, 0].sum(axis=0) - spread, ends[:, 1].sum(axis=0) + spread
-        gain, added, width = _linked(link, low, high, sign)
-        kinks = gain[:, None] * kinks + width[:, None] * swings / (spread[:, None] + TINY)
-
-    rest = tilt / gain[:, None] - sign * own.sum(axis=0)
-    shares = (bends + FLATTEST) / (bends + FLATTEST).sum(axis=0)
-    tilts = sign * own + shares * rest
-    found = np.sum(
-        [f.peaks(middle, radius, one, sign) for f, one in zip(factors, tilts, strict=True)], axis=0
-    )
-    untilted = ends[:, int(sign > 0)].sum(axis=0) + (np.abs(rest) * radius).sum(axis=1) * MORE
-    found = np.minimum(found, untilted)
-    sizes = (np.abs(tilts).sum(axis=0) + np.abs(own).sum(axis=0)) * radius
-    found += blur + SLACK * (len(factors) * sizes.sum(axis=1) + np.abs(found))
-    return gain * found + added, rest * model.c < 0, kinks
+    slopes = function.gradient(places).reshape(3, *middle.shape)
+    if middle.shape[1] > 1:
+        return slopes[0], np.ptp(slopes, axis=0)
+    function.add_to(Points(places[len(middle) :]), ends := np.zeros((2 * len(middle), 1)))
+    chord = (ends[len(middle) :] - ends[: len(middle)]) / (2 * radius)
+    return chord.clip(slopes.min(axis=0), slopes.max(axis=0)), np.ptp(slopes, axis=0)
 
 
-def _slopes(factor: Factor, z: Floats) -> Floats:
-    slopes = np.zeros((len(z), 1, z.shape[1]))
-    factor.add_gradient_to(z, slopes)
-    return slopes[:, 0]
+def _bends(steps: list[_Step], weights: Floats) -> Floats:
+    """Return each step's bends as they show in the model: steps × boxes × inputs."""
+    found = []
+    for step in reversed(steps):
+        weight = weights[:, [step.column]]
+        found.append(np.abs(weight) * step.bends)
+        np.add.at(weights.T, step.reads, (weight * step.slopes @ step.matrix).T)
+    return np.array(found[::-1])
 
 
-def _linked(link: Table, low: Floats, high: Floats, sign: int) -> tuple[Floats, Floats, Floats]:
-    """A gain and an offset with sign · link(s) ≤ gain · sign · s + offset, and the link's bend."""
-    middle = low / 2 + high / 2
-    radius = (high / 2 - low / 2) + SLACK * (np.abs(low) + np.abs(high)) + TINY
-    rise = link(high[:, None])[:, 0] - link(low[:, None])[:, 0]
-    gain = np.maximum(rise / (2 * radius), FLATTEST)
-    peaks = {s: link.peaks(middle[:, None], radius[:, None], s * gain[:, None], s) for s in (-1, 1)}
-    offset = peaks[sign] - sign * gain * middle
-    offset += SLACK * (np.abs(peaks[sign]) + gain * (np.abs(middle) + radius))
-    return gain, offset, peaks[1] + peaks[-1]
+def _signed_peaks(step: _Step, tilt: Floats, signs: Numbers) -> Floats:
+    peaks = np.empty(len(signs))
+    for sign in np.unique(signs).tolist():
+        own = signs == sign
+        peaks[own] = step.function.peaks(step.middle[own], step.radius[own], tilt[own], sign)
+    return peaks

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.problem.truth import Truth
 
 POINTS, HUNTERS, ROUNDS = 2000, 60, 25  # The first two for each input.
 
 
 class Comparison(NamedTuple):
-    model: PiecewiseLinear
+    model: Model
     truth: Truth
     relative: bool
 

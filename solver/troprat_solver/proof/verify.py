@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.truth import Truth
@@ -52,9 +52,7 @@ class Verifier:
     monitor: Monitor
     most_work: float = MOST_WORK
 
-    def verdict(
-        self, model: PiecewiseLinear, starts: Floats, band: Band = BANDS["both"]
-    ) -> Verdict:
+    def verdict(self, model: Model, starts: Floats, band: Band = BANDS["both"]) -> Verdict:
         """`starts` are points to look at first. A proof aims to stay within the band."""
         comparison, monitor = Comparison(model, self.truth, self.relative), self.monitor
         with monitor.phase("proof", None):
@@ -76,9 +74,7 @@ class Verifier:
         reached = -under.seen, over.seen
         return Verdict(guarantee, (-low, high), reached, worst.place, faults, obstacle)
 
-    def onto_side(
-        self, model: PiecewiseLinear, starts: Floats, band: Band
-    ) -> tuple[PiecewiseLinear, Verdict]:
+    def onto_side(self, model: Model, starts: Floats, band: Band) -> tuple[Model, Verdict]:
         """The model, moved to stay on its side of the truth everywhere, and the verdict on that."""
         if not band.sign:
             return model, self.verdict(model, starts)
@@ -107,7 +103,7 @@ class Verifier:
                 return model, verdict
         return model, _unproved(verdict, "rounding blurs its `side`")
 
-    def as_it_is(self, model: PiecewiseLinear, starts: Floats, band: Band) -> Verdict:
+    def as_it_is(self, model: Model, starts: Floats, band: Band) -> Verdict:
         """For a model that may not be moved onto its side."""
         verdict = self.verdict(model, starts, band)
         why = "its shape leaves no room on its `side`"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Domain, FactoredModel, Model, PiecewiseLinear, Rational
+from troprat_solver.model import Domain, Model, Rational
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.search.function import Function
@@ -16,6 +16,7 @@ from troprat_solver.search.rows import Rows
 class Frame:
     """Constant features are left out, so that they get no slope."""
 
+    logs: tuple[int, ...] = ()  # The inputs, and after them the target, that it takes logs of.
     exact = True  # Whether a model has just its function's errors. If not,
     share = 1.0  # this is the part of a tolerance that the function may use.
 
@@ -50,12 +51,12 @@ class Frame:
         y = (sample.y - self.level) / self.height
         return Rows(self.z(sample.x), y, sample.unit(self._relative) / self.height)
 
-    def model(self, function: Function, slack: float | None = None) -> PiecewiseLinear:
+    def model(self, function: Function, slack: float | None = None) -> Model:
         """`slack` is the error that a frame may add, if it cannot be exact."""
         raw = function.moved(self.height, self.level)
         if isinstance(raw, Rational):
             return Model.of(raw.widened(self.varies), self._c, self.center)
-        return FactoredModel([f.widened(self.varies) for f in raw.factors], self._c, self.center)
+        return Model.sum([f.widened(self.varies) for f in raw.factors], self._c, self.center)
 
     def errors(self, function: Function, rows: Rows) -> Floats:
         """Those of its model."""

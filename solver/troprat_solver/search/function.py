@@ -7,22 +7,14 @@ from typing import Self
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import (
-    Factor,
-    FactoredModel,
-    Model,
-    PiecewiseLinear,
-    Points,
-    Rational,
-    Table,
-)
+from troprat_solver.model import Model, NodeFunction, Points, Rational, Table
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
     """Of factors with one target. It answers as a `Rational` does."""
 
-    factors: Sequence[Factor]
+    factors: Sequence[NodeFunction]
 
     @classmethod
     def mean(cls, shares: Iterable[tuple[float, "Function"]]) -> Self:
@@ -50,9 +42,14 @@ class Sum:
 Function = Rational | Sum
 
 
-def as_model(function: Function) -> PiecewiseLinear:
-    return FactoredModel(function.factors) if isinstance(function, Sum) else Model.of(function)
+def as_model(function: Function) -> Model:
+    return Model.sum(function.factors) if isinstance(function, Sum) else Model.of(function)
 
 
-def factors_of(function: Function) -> Sequence[Factor]:
+def factors_of(function: Function) -> Sequence[NodeFunction]:
     return function.factors if isinstance(function, Sum) else [function]
+
+
+def function_of(model: Model) -> Function:
+    """Undo `as_model`, for a model whose nodes all have the same z."""
+    return model.single.rational if model.single else Sum([node.function for node in model.nodes])

@@ -6,7 +6,7 @@ from typing import Self, TypeVar, cast
 import numpy as np
 
 from troprat_catalog.options import Measure
-from troprat_solver.model import Domain, PiecewiseLinear, Rational
+from troprat_solver.model import Domain, Model, Rational
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.curvature import SIGNS
 from troprat_solver.problem.loss import LOSSES, Loss
@@ -75,7 +75,7 @@ class Goal:
             rounding=rounding,
         )
 
-    def size(self, model: PiecewiseLinear, box: Domain) -> float:
+    def size(self, model: Model, box: Domain) -> float:
         """What is to be smallest, with a fraction that breaks ties."""
         fixed = np.isin(np.cumsum(box.radius > 0) - 1, self.parameters)
         box = Domain(*np.where(fixed, box.middle + OFF_CENTRE * box.radius, box))

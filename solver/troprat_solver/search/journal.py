@@ -11,7 +11,7 @@ import numpy as np
 
 from troprat_catalog.options import OPTIONS
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import FactoredModel, Rational
+from troprat_solver.model import Model, Rational
 from troprat_solver.model.serialisation import from_bytes, to_bytes
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.checkpoint import NOT_ITS_OWN, Checkpoint, Resumable
@@ -92,7 +92,7 @@ def packed(trials: Sequence[Trial]) -> bytes:
     """Without their recipes, which a finished family's trials no longer need."""
 
     def function(one: Function) -> tuple[bool, bytes]:
-        return isinstance(one, Sum), to_bytes(FactoredModel(factors_of(one)))
+        return isinstance(one, Sum), to_bytes(Model.sum(factors_of(one)))
 
     def fields(trial: Trial) -> tuple[Any, ...]:
         functions = [function(candidate.function) for candidate in trial.candidates]
@@ -104,7 +104,7 @@ def packed(trials: Sequence[Trial]) -> bytes:
 
 def unpacked(data: bytes) -> list[Trial]:
     def function(is_sum: bool, model: bytes) -> Function:
-        first, *_ = factors = from_bytes(model).factors
+        first, *_ = factors = [node.function for node in from_bytes(model).nodes]
         return first if isinstance(first, Rational) and not is_sum else Sum(factors)
 
     def trial(

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.model import Domain, FactoredModel, PiecewiseLinear, Rational, Table
+from troprat_solver.model import Domain, Model, Rational, Table
+from troprat_solver.model.composition import after_curves, before_curve
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.task import AutoTask
@@ -53,6 +54,7 @@ class Logarithmic(Frame):
         """`shared` warps may give way to another target's finer ones."""
         super().__init__(logs.of(sample), goal.relative and not logs.target)
         self._sample, self._domain, self._logs = sample, domain, logs
+        self.logs = tuple(np.flatnonzero(np.append(*logs)).tolist())
         self._goal, self._tolerance, self._shared = goal, tolerance, shared
         self._some = sample.subset(slice(None, None, 1 + len(sample.y) // effort.STEP_ROWS))
         usual = 0.01 * (1 if goal.relative else float(np.ptp(sample.y)) or 1)
@@ -99,7 +101,7 @@ class Logarithmic(Frame):
             y, unit = np.exp(y), np.exp(y) * np.expm1(unit * self._error) / self._error
         return (self.model(function).predict(self.x(rows.z)) - y) / unit
 
-    def model(self, function: Function, slack: float | None = None) -> PiecewiseLinear:
+    def model(self, function: Function, slack: float | None = None) -> Model:
         """Without a `slack`, the curves get what the rows leave of the tolerance."""
         core, tolerance = super().model(function), self._tolerance
         if slack is not None:
@@ -115,10 +117,10 @@ class Logarithmic(Frame):
                 break
         return model
 
-    def _errors(self, model: PiecewiseLinear, sample: Sample) -> Floats:
+    def _errors(self, model: Model, sample: Sample) -> Floats:
         return (model.predict(sample.x) - sample.y) / sample.unit(self._goal.relative)
 
-    def _on_side(self, model: PiecewiseLinear) -> PiecewiseLinear:
+    def _on_side(self, model: Model) -> Model:
         (x, y, *_), band = self._sample, self._goal.band
         return (
             model.moved(*band.move(model.predict(x), y, self._goal.relative))
@@ -126,7 +128,7 @@ class Logarithmic(Frame):
             else model
         )
 
-    def _cut(self, core: PiecewiseLinear, slack: float) -> FactoredModel:
+    def _cut(self, core: Model, slack: float) -> Model:
         """A curve that is centred on its chords is off by step² / 16, times its effect."""
         logs, some = self._logs, self._some
         x = logs.of(some).x
@@ -155,7 +157,8 @@ class Logarithmic(Frame):
             else:
                 knots = np.geomspace(self._domain.min[at], self._domain.max[at], count + 1)
                 curves.append(Table.curve(knots := np.unique(knots), np.log(knots) + sag))
-        return FactoredModel(core.factors, core.c, core.center, curves[:-1], curves[-1:])
+        model = after_curves(core, {at: one for at, one in enumerate(curves[:-1]) if one})
+        return before_curve(model, curves[-1]) if curves[-1] else model
 
 
 def promising(sample: Sample, relative: bool, with_inputs: bool) -> Logs | None:

@@ -8,8 +8,6 @@ from itertools import product
 
 import numpy as np
 
-from troprat_solver.model import PiecewiseLinear
-from troprat_solver.model.joining import aligned
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.band import BANDS
@@ -29,7 +27,7 @@ from troprat_solver.search.logarithms import frames
 from troprat_solver.search.measured.levels import of_levels
 from troprat_solver.search.measured.preparation import prepared
 from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Outcome, Search
+from troprat_solver.search.trials import Outcome, Search, aligned
 from troprat_solver.search.unseen import ModelSelection
 
 FAR_WORSE = 2
@@ -37,7 +35,7 @@ FAR_WORSE = 2
 
 def solve(
     tasks: Sequence[AutoTask], threads: int, callback: Callback | None, resume: Checkpoint | None
-) -> tuple[list[tuple[Solution[PiecewiseLinear], Outcome]], list[int]]:
+) -> tuple[list[tuple[Solution, Outcome]], list[int]]:
     """For each target; and the rows that were set aside."""
     first, journal = tasks[0], Journal(tasks, resume)
     spread = float(np.ptp(first.train.y) / np.median(first.train.unit(first.options.relative)))
@@ -51,10 +49,10 @@ def solve(
         else:
             outcomes = _searched(ready, monitor, journal)
     if len(tasks) > 1 or (first.form == "factored" and outcomes[0].model.form == "single"):
-        pairs = zip(outcomes, aligned([outcome.model for outcome in outcomes]), strict=True)
+        pairs = zip(outcomes, aligned(outcomes), strict=True)
         outcomes = [outcome._replace(model=model, verdict=None) for outcome, model in pairs]
-    if any(warps):
-        outcomes = [one._replace(model=of_levels(one.model, warps)) for one in outcomes]
+    if warps or first.options.categories:
+        outcomes = [one._replace(model=of_levels(one.model, warps, first)) for one in outcomes]
     reason: StopReason = "time_limit" if monitor.timed_out else "converged"
     each = [(Solution(one.model, list(monitor.history), reason), one) for one in outcomes]
     return each, set_aside
@@ -116,7 +114,7 @@ def _on_the_rows(
     elif tasks[0].options.form is None and tasks[0].form == "single":
         summary = replace(outcomes[0].summary, hint=hint.of_any_form(searches[0], outcomes[0]))
         outcomes = [outcomes[0]._replace(summary=summary)]
-    if len(tasks) > 1 and any(any(one.model.warps) for one in outcomes):
+    if len(tasks) > 1 and any(0 in one.logs for one in outcomes):
         return outcomes  # The targets share those warps, which a plain curve would not expect.
     return list(map(partial(through_the_rows, monitor=monitor), tasks, goals, outcomes))
 

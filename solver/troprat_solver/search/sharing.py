@@ -82,7 +82,7 @@ def _for_unseen_rows(
         )
         each = (sketch.tables(sketch.first_within(tables.FAITHFUL, most)) for sketch in sketches)
         return [
-            [Sum([one.output(t) for one in shared]) for t in range(len(rows))] for shared in each
+            [Sum([one.outputs([t]) for one in shared]) for t in range(len(rows))] for shared in each
         ]
 
     def trial(search: ModelSelection, *functions: Sum) -> Trial:

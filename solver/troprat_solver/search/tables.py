@@ -171,7 +171,7 @@ def meet_together(
     def attempt(sketch: Sketch, free: bool, rung: Rung) -> float:
         tables, trials = fitted(sketch.tables(rung), rows, own, free), []
         for target, search in enumerate(searches):
-            function = Sum([table.output(target) for table in tables])
+            function = Sum([table.outputs([target]) for table in tables])
             trials.append(
                 search.tried(Candidate(kind, function, partial(refit, target, tables, free)))
             )

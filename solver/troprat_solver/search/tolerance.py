@@ -141,7 +141,16 @@ class ToleranceSearch(Search):
         missed = error > (self._wanted or 0)
         rank = Rank(missed, False, error if missed else self.goal.size(model, self.frame.box))
         unseen = plan.unseen(best.held_out)
-        return Outcome(model, summary, error, rank, obstacle, unseen=unseen, function=function)
+        return Outcome(
+            model,
+            summary,
+            error,
+            rank,
+            obstacle,
+            unseen=unseen,
+            function=function,
+            logs=self.frame.logs,
+        )
 
     def rank(self, trial: Trial) -> tuple[float, int, bool, float]:
         function = trial.function

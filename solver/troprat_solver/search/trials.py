@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats, norm
-from troprat_solver.model import Domain, PiecewiseLinear, Rational
-from troprat_solver.model.joining import aligned, joined
+from troprat_solver.model import Domain, Model, Rational, Table
+from troprat_solver.model.composition import after_curves, input_curves, joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.verify import Verdict
 from troprat_solver.report import Errors, Kind, SearchSummary, Size, SizeBound
@@ -87,7 +87,7 @@ class Rank(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    model: PiecewiseLinear
+    model: Model
     summary: SearchSummary
     error: float  # What it was chosen by.
     rank: Rank
@@ -96,11 +96,29 @@ class Outcome(NamedTuple):
     between_levels: Errors | None = None  # An estimate, if held-out rows cannot see those.
     unseen: Unseen | None = None
     function: Function | None = None  # The model in its search's frame, if that was on rows.
+    logs: tuple[int, ...] = ()  # Those of its frame.
+
+    @property
+    def in_logs(self) -> bool:
+        return self.model.features in self.logs
 
 
-def whole(outcomes: Sequence[Outcome]) -> PiecewiseLinear:
-    """The one model of each target's outcome."""
-    return joined(aligned([outcome.model for outcome in outcomes]))
+def aligned(outcomes: Sequence[Outcome]) -> list[Model]:
+    """Return their models as networks, with the finest of their curves for each logarithm."""
+    parts = [input_curves(one.model, one.logs) for one in outcomes]
+    finest: dict[int, Table] = {}
+    for at, curve in (pair for curves, _ in parts for pair in curves.items()):
+        finest[at] = max(finest.get(at, curve), curve, key=len)
+    cores = [core.rebuilt(core.nodes) for _, core in parts]
+    return [
+        after_curves(core, {at: finest[at] for at in curves})
+        for core, (curves, _) in zip(cores, parts, strict=True)
+    ]
+
+
+def whole(outcomes: Sequence[Outcome]) -> Model:
+    """Return the one model of each target's outcome."""
+    return joined(aligned(outcomes))
 
 
 class Search(ABC):

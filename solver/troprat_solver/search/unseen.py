@@ -165,7 +165,9 @@ class ModelSelection(Search):
         sizes = self.sizes(model.terms - len(function), by_kind=True)
         summary = SearchSummary(best.size.kind, chosen_by, held_out, sizes, None)
         rank = Rank(False, False, self.score(error, model.terms))
-        return Outcome(model, summary, error, rank, unseen=unseen, function=function)
+        return Outcome(
+            model, summary, error, rank, unseen=unseen, function=function, logs=frame.logs
+        )
 
     @property
     def _least(self) -> float:

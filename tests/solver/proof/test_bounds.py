@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
@@ -49,7 +47,7 @@ def test_a_bound_holds_on_dense_samples_and_a_point_all_but_reaches_it(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_a_bound_on_a_factored_model_holds_and_a_point_all_but_reaches_it(seed):
     names, relative = "xyz"[: 1 + seed % 3], seed % 4 == 0
-    file = factored.random_file(seed, len(names), 1)
+    file = factored.any_file(seed, features=len(names), targets=1)
     ends = np.array(list(file["domain"].values()))
     domain = dict(zip(names, ends.T, strict=True))
     text = "2.5 + " + " * ".join(f"sin({name})" for name in names)
@@ -65,13 +63,18 @@ def test_a_bound_on_a_factored_model_holds_and_a_point_all_but_reaches_it(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_a_factors_tilted_peak_is_never_below_a_point_of_the_box(seed):
     random, file = np.random.default_rng(seed), factored.random_file(seed, targets=1)
-    model = from_document(file)
+    model, bare = from_document(file), {"factors": file["function"]["factors"]}
     middle, tilt = random.normal(size=(2, 60, model.features))
     radius = 10 ** random.uniform(-3, 0.3, middle.shape)
     steps = np.clip(random.normal(size=(300, *middle.shape)), -1, 1) * radius
     z = (middle + steps).reshape(-1, model.features)
-    for factor, fields in zip(model.factors, file["function"]["factors"], strict=True):
-        alone = {"factors": [fields], "warps": [None] * model.features, "links": [None]}
+    factors = [node.function for node in from_document({"function": bare}).nodes]
+    for factor, fields in zip(factors, bare["factors"], strict=True):
+        alone = {
+            "factors": [fields | {"weights": [1]}],
+            "warps": [None] * model.features,
+            "links": [None],
+        }
         heights = by_the_manual(alone | {"c": 1, "center": 0}, z).reshape(300, 60)
         for sign in (-1, 1):
             highest = (sign * heights - (steps * tilt).sum(axis=2)).max(axis=0)
@@ -116,11 +119,10 @@ def test_a_bound_against_a_grid_holds_on_scipys_interpolation(features):
 def test_a_model_that_is_nudged_just_past_the_tolerance_is_caught(text, way):
     formula, tolerance = Formula(text, SQUARE), 0.05
     model = approximate(text, SQUARE, max_error=tolerance).model
-    place = verdict(replace(model, p=model.p + way), formula).place[None]
+    place = verdict(model.moved(1, way), formula).place[None]
     room = tolerance - way * (values(model, place) - by_numpy(text, "xy", place))[0]
     inside, outside = (
-        verdict(replace(model, p=model.p + way * (room + nudge)), formula, tolerance)
-        for nudge in (-3e-5, 1e-9)
+        verdict(model.moved(1, way * (room + nudge)), formula, tolerance) for nudge in (-3e-5, 1e-9)
     )
     assert (inside.guarantee.kind, outside.guarantee.kind) == ("proved", "proved")
     assert inside.error <= tolerance < outside.seen <= outside.error

@@ -92,7 +92,7 @@ def test_the_fewest_binaries_are_fewer_than_those_of_the_fewest_terms():
 def test_a_parameter_takes_knots_from_the_other_inputs(given):
     options = {"max_error": 0.002, "minimise": "binaries"}
     plain, told = (
-        approximate("x*y", SQUARE, parameters=parameters, **options).model.factors[0].knots
+        approximate("x*y", SQUARE, parameters=parameters, **options).model.nodes[0].function.knots
         for parameters in (None, [given])
     )
     assert len(told[given]) > len(plain[given])

@@ -63,7 +63,7 @@ def test_shared_knots_are_kept_where_they_are_smaller_and_each_target_is_proved(
     formulas = {f"y{k}": f"sin(2*a+{k / 2})*exp(b)" for k in range(4)}
     box = {"a": [0, 1], "b": [0, 1]}
     result = approximate(formulas, box, max_error=0.03)
-    assert [factor.kind for factor in result.model.factors] == ["table"]
+    assert [node.function.kind for node in result.model.nodes] == ["table"]
     truth = np.sin(2 * UNSEEN[:, :1] + np.arange(4) / 2) * np.exp(UNSEEN[:, 1:])
     misses = np.abs(result.model.predict(UNSEEN) - truth).max(axis=0)
     for one, miss in zip(result.by_target, misses, strict=True):

@@ -22,6 +22,7 @@ def _whole(row: StoredModel) -> Response:
     )
     reply |= to_document(models.function(row))
     del reply["version"]
+    reply.pop("levels", None)  # `categories` has them.
     report = row.report and dict.fromkeys(StoredReport.model_fields) | row.report
     return array_reply(
         reply | {"history": models.history(row), "report": report, "by_target": row.by_target}

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from troprat.api.schemas.common import Bulk, Reply, Request, plain_json, strictly
-from troprat.api.schemas.functions import Function, Matrix, Numbers, PerFeature
+from troprat.api.schemas.functions import Function, Levels, Matrix, Network, Numbers, PerFeature
 from troprat.api.schemas.reports import Guarantee, StoredReport
 from troprat_solver import Form, StopReason
 
@@ -154,6 +154,7 @@ class ModelImport(Request):
     q: Bulk[list[float | None]] | None = Field(None, description=_ABSENT)
     c: PerFeature | None = Field(None, description="Default: 1.")
     center: PerFeature | None = Field(None, description="Default: 0.")
+    levels: Levels | None = Field(None, description="For each input, a category's levels or null.")
     features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
     target: str | None = None
     targets: list[str] | None = Field(None, fail_fast=True, description="Of several: y0, y1, …")
@@ -164,7 +165,7 @@ class ModelImport(Request):
     dates: list[str] | None = Field(None, fail_fast=True, description=_DATES)
 
     format: Literal["troprat-model"] | None = Field(None, description=_EXPORTED)
-    version: Literal[1, 2] | None = Field(None, description=_EXPORTED)
+    version: Literal[1, 2, 3] | None = Field(None, description=_EXPORTED)
     checksum: str | None = Field(
         None,
         description="Of the function, `domain` and any proof. What follows counts if it matches.",
@@ -188,17 +189,20 @@ class ModelImport(Request):
         version = fields.get("version") if isinstance(fields, dict) else None
         if version is not None and type(version) is not int:
             raise ValueError("version: must be an integer")
-        if version is not None and version > 2:
+        if version is not None and version > 3:
             raise ValueError("version: this file is from a newer troprat. Upgrade this service")
         return fields
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        single = [n for n in ("W", "p", "q", "c", "center") if getattr(self, n) is not None]
+        single = [
+            n for n in ("W", "p", "q", "c", "center", "levels") if getattr(self, n) is not None
+        ]
         if self.function and single:
             raise ValueError(f"{single[0]}: is for a single model, and `function` a factored one")
-        if self.version not in (None, 2 if self.function else 1):
-            raise ValueError("version: 1 has W, p and q, and 2 has `function`")
+        implied = 3 if isinstance(self.function, Network) else 2 if self.function else 1
+        if self.version not in (None, implied):
+            raise ValueError("version: 1 has W, p and q, 2 has `factors`, and 3 has `nodes`")
         return self
 
     def given(self) -> dict[str, Any]:

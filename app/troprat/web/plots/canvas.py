@@ -172,3 +172,8 @@ def logarithmic(axis: Axis, write: Callable[[float], str]) -> None:
     axis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: write(value)))
     axis.set_minor_formatter(NullFormatter())
+
+
+def spans_decades(values: Floats) -> bool:
+    """Return whether an axis of these values is better drawn by their logarithms."""
+    return bool(0 < 50 * values.min() < values.max())

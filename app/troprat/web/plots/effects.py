@@ -27,7 +27,7 @@ def draw(figure: Figure, scene: Scene) -> None:
         share = f" ({shares[name]:.0%})" if name in shares else ""
         axes.set_xlabel(canvas.label(name, 24) + share)
         canvas.as_dates(axes.xaxis, name in stored.dates)
-    if any(scene.model.links) and stored.range and stored.range["min"] > 0:
+    if stored.range and canvas.spans_decades(np.array(list(stored.range.values()))):
         panels[0].set_yscale("log")
         canvas.logarithmic(panels[0].yaxis, wording.number)
     canvas.as_dates(panels[0].yaxis, scene.target in stored.dates)

@@ -15,7 +15,7 @@ from troprat.ingest.nested import Floats
 from troprat.services import models
 from troprat.services.plotting import Rows, Scene
 from troprat.web.plots import canvas, residuals
-from troprat_solver import Domain, Exportable, Model, breakpoints, creases
+from troprat_solver import Domain, Exportable, breakpoints, creases, natural_domain
 
 MOST_SLICES = 12
 MOST_TERMS_FOR_CREASES = 20_000  # With more, the regions are smaller than the lines are wide.
@@ -37,17 +37,8 @@ def draw(figure: Figure, scene: Scene) -> None:
 
 
 def _box(scene: Scene) -> Domain:
-    """The domain, widened where it has no width. Without one, a unit of z either way, or the
-    range of a warp."""
-    model = scene.model
-    if scene.stored.domain:
-        low, high = models.domain(scene.stored)
-    else:
-        reach = 1 / np.where(model.c, np.abs(model.c), 1)
-        low, high = model.center - reach, model.center + reach
-        for at, warp in enumerate(model.warps):
-            if warp:
-                low[at], high[at] = warp.knots[0][[0, -1]]
+    """Return the domain, widened where it has no width."""
+    low, high = models.domain(scene.stored) if scene.stored.domain else natural_domain(scene.model)
     size = np.maximum(np.abs(low), np.abs(high))
     margin = np.where(high - low > 1e-12 * size, 0, np.where(size, size / 100, 1))
     return Domain(low - margin, high + margin)
@@ -120,7 +111,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
         axis.set_major_locator(MaxNLocator(3))
 
     title = "Seen from above"
-    if isinstance(model, Model) and model.terms <= MOST_TERMS_FOR_CREASES:
+    if model.single and model.terms <= MOST_TERMS_FOR_CREASES:
         edges, title = list(creases(model, box)), "Its linear regions"
         many = len(edges) > 500
         flat.add_collection(
@@ -141,7 +132,7 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
 def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
     axes, target = figure.subplots(), canvas.label(scene.target, 28)
     canvas.points(axes, rows.prediction, rows.y, label="rows")
-    in_logs = any(scene.model.links) and min(rows.prediction.min(), rows.y.min()) > 0
+    in_logs = canvas.spans_decades(np.append(rows.prediction, rows.y))
     spaced = np.geomspace if in_logs else np.linspace
     line = spaced(rows.prediction.min(), rows.prediction.max(), 200)
     axes.plot(line, line, color=canvas.MODEL, linewidth=1, label="no error")

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.export import text
-from troprat_solver.export.code.c_factors import Part, part
-from troprat_solver.export.code.c_text import numbers, rows
+from troprat_solver.export.code.c_nodes import part
+from troprat_solver.export.code.c_text import literal, numbers, rows
 from troprat_solver.export.precision import in_dtype
 from troprat_solver.export.subject import Dtype, Export, Exportable
-from troprat_solver.model import Model, PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.model.segments import segments
 
 _HEAD = """\
@@ -57,9 +57,9 @@ $signature
 class _Curve:
     """A single model of one input: a binary search for the segment."""
 
-    def __init__(self, middle: float, model: PiecewiseLinear, dtype: Dtype) -> None:
-        assert isinstance(model, Model)
-        knots, slopes, offsets = segments(model.about(model.center))
+    def __init__(self, middle: float, model: Model, dtype: Dtype) -> None:
+        assert model.single
+        knots, slopes, offsets = segments(model.single.about(model.center))
         knots = knots + model.center[0]
         starts, ends = np.append(-np.inf, knots), np.append(knots, np.inf)
         largest = np.finfo(dtype).max
@@ -81,58 +81,62 @@ class _Curve:
         return _CURVE.format(count=count, last=count - 1, rows=rows(self._table))
 
 
-class _Composition:
-    """Any model: its warps, the sum of its factors, and its links."""
+class _Network:
+    """Any model: each node in turn, and then the targets' sums."""
 
-    def __init__(self, model: PiecewiseLinear, dtype: Dtype) -> None:
-        self._center, self._targets = model.center.astype(dtype), model.targets
-        centred = model.centred(self._center.astype(float))
-        self._factors = [part(f, f"${{name}}_f{at}", dtype) for at, f in enumerate(centred.factors)]
-        self._warps, self._links = (
-            {at: part(one, f"${{name}}_{role}{at}", dtype) for at, one in enumerate(curves) if one}
-            for role, curves in (("warp", model.warps), ("link", model.links))
-        )
+    def __init__(self, model: Model, dtype: Dtype) -> None:
+        self._features, self._layers = model.features, []
+        self._weights, self._offsets = model.weights.astype(dtype), model.offsets.astype(dtype)
+        for nodes, _ in model.layers:
+            first, parts = nodes[0][0], []
+            center = first.center.astype(dtype)
+            for node, columns in nodes:
+                function = node.centred(center.astype(float)).function
+                parts.append((part(function, f"${{name}}_node{columns.start}", dtype), columns))
+            self._layers.append((first.reads, center, parts))
 
     def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
-        z = _through(self._warps, x) - self._center
-        sums = sum((factor(z) for factor in self._factors), np.zeros((1, 1), z.dtype))
-        y = _through(self._links, sums)
-        return y[:, 0] if self._targets == 1 else y
+        v = np.empty((len(x), self._weights.shape[1]), x.dtype)
+        v[:, : self._features] = x
+        for reads, center, parts in self._layers:
+            for own, columns in parts:
+                v[:, columns] = own(v[:, reads] - center)
+        y = np.zeros((len(x), len(self._weights)), x.dtype)
+        for column in np.flatnonzero(self._weights.any(axis=0)):
+            y += v[:, [column]] * self._weights[:, column]
+        y += self._offsets
+        return y[:, 0] if len(self._weights) == 1 else y
 
     def source(self) -> str:
-        parts = [*self._warps.values(), *self._factors, *self._links.values()]
-        several = self._targets > 1
-        steps = [
-            f"$real z[$width], s[{self._targets}];",
-            *_loop("$width", "z[j] = 0;" if self._warps else ""),
-            *(warp.call(f"x + {at}", f"z + {at}") for at, warp in self._warps.items()),
-            *self._centring(),
-            *_loop(self._targets, "s[j] = 0;"),
-            *(factor.call("z", "s") for factor in self._factors),
-        ]
-        if self._links or several:
-            steps += [] if several else ["$real y[1];"]
-            for at in range(self._targets):
-                link = self._links.get(at)
-                steps += [f"y[{at}] = {0 if link else f's[{at}]'};"]
-                steps += [link.call(f"s + {at}", f"y + {at}")] if link else []
-        steps += [] if several else [f"return {'y' if self._links else 's'}[0];"]
-        return "\n".join(
-            [
-                *dict.fromkeys(one.helper for one in parts),
-                numbers("${name}_center", self._center),
-                *(one.data() for one in parts),
-                "$signature\n{",
-                *(f"    {step}" for step in steps),
-                "}\n",
-            ]
-        )
+        parts = [own for _, _, layer in self._layers for own, _ in layer]
+        widest = max((len(reads) for reads, _, _ in self._layers), default=0)
+        definitions = [*dict.fromkeys(own.helper for own in parts)]
+        steps = [f"$real v[{self._weights.shape[1]}]{f', z[{widest}]' if widest else ''};"]
+        steps += _loop(self._features, "v[j] = x[j];")
+        for number, (reads, center, layer) in enumerate(self._layers):
+            definitions.append(numbers(name := f"${{name}}_center{number}", center))
+            if (np.diff(reads) == 1).all():
+                place = f"{reads[0]} + j" if reads[0] else "j"
+            else:
+                definitions.append(numbers(f"${{name}}_reads{number}", reads))
+                place = f"${{name}}_reads{number}[j]"
+            steps += _loop(len(reads), f"z[j] = v[{place}] - {name}[j];")
+            steps += [own.call(columns.start) for own, columns in layer]
+        for target in range(len(self._weights)):
+            result = "return" if len(self._weights) == 1 else f"y[{target}] ="
+            steps += text.wrapped(f"{result} {self._sum(target)};".split(), "").splitlines()
+        body = (f"    {step}" for step in steps)
+        return "\n".join([*definitions, *(p.data() for p in parts), "$signature\n{", *body, "}\n"])
 
-    def _centring(self) -> list[str]:
-        if not self._warps:
-            return _loop("$width", "z[j] = x[j] - ${name}_center[j];")
-        sources = ("z" if at in self._warps else "x" for at in range(len(self._center)))
-        return [f"z[{at}] = {of}[{at}] - ${{name}}_center[{at}];" for at, of in enumerate(sources)]
+    def _sum(self, target: int) -> str:
+        weights, offset = self._weights[target], self._offsets[target]
+        terms = [
+            f"v[{at}]" if weights[at] == 1 else f"v[{at}] * {literal(weights[at])}"
+            for at in np.flatnonzero(weights)
+        ]
+        if offset or not terms:
+            terms.append(literal(offset) if terms else f"0 * v[0] + {literal(offset)}")
+        return " + ".join(terms)
 
 
 def to_c(
@@ -140,17 +144,17 @@ def to_c(
 ) -> Export:
     """It defines `NAME_predict(x)`, in double or in float. With several targets that fills y."""
     model = subject.model
-    code: _Curve | _Composition
-    if model.form == "single" and subject.width == 1:
+    code: _Curve | _Network
+    if model.single and subject.width == 1:
         code, deviation = in_dtype(
             subject, partial(_Curve, subject.middle[0]), dtype, max_deviation
         )
     else:
-        code, deviation = in_dtype(subject, _Composition, dtype, max_deviation)
+        code, deviation = in_dtype(subject, _Network, dtype, max_deviation)
     real = "double" if dtype == "float64" else "float"
     inputs = f"{subject.name}_predict(const {real} x[{subject.width}]"
     several = f"void {inputs}, {real} y[{model.targets}])"
-    numbers_held = model.terms * model.targets * (subject.width + 1)
+    numbers_held = sum(len(n.function) * n.width * (len(n.reads) + 1) for n in model.nodes)
     source = Template(_HEAD + code.source()).substitute(
         description="\n".join(
             f" * {s}" for s in text.description(subject, "x[{}]", "y[{}]", deviation)
@@ -160,18 +164,9 @@ def to_c(
         real=real,
         index="int" if numbers_held < 2**15 else "long",  # An int may have 16 bits.
         name=subject.name,
-        width=subject.width,
-        targets=model.targets,
     )
     return Export(source.encode(), deviation)
 
 
-def _through(curves: dict[int, Part], columns: NDArray[Any]) -> NDArray[Any]:
-    columns = columns.copy()
-    for at, curve in curves.items():
-        columns[:, [at]] = curve(columns[:, [at]])
-    return columns
-
-
-def _loop(count: object, statement: str) -> list[str]:
-    return [f"for (int j = 0; j < {count}; j++) {{", f"    {statement}", "}"] if statement else []
+def _loop(count: int, statement: str) -> list[str]:
+    return [f"for ($index j = 0; j < {count}; j++) {{", f"    {statement}", "}"]

@@ -26,6 +26,10 @@ def rows(table: NDArray[Any]) -> str:
     )
 
 
+def literal(value: np.floating[Any]) -> str:
+    return next(iter(_literals(np.array([value]))))
+
+
 def _literals(values: NDArray[Any]) -> Iterable[str]:
     """The shortest decimals that read back as the same numbers."""
     if not np.isfinite(values).all():

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from troprat_solver.errors import InvalidInput
 from troprat_solver.export import text
 from troprat_solver.export.subject import Export, Exportable
-from troprat_solver.model.serialisation import to_document
 
 # Names stay out of the first two lines, where Python would look for an encoding.
 _FILE = Template('''\
@@ -31,35 +31,33 @@ def predict(x):
         x = x.reshape(-1, len(FEATURES))
     if x.shape[1:] != (len(FEATURES),):
         raise ValueError(f"x must have a column for each of {FEATURES}, but has shape {x.shape}")
-    y = np.empty((len(x), len(LINKS)))
+    y = np.empty((len(x), len(WEIGHTS)))
     for start in range(0, len(x), BATCH):
-        z = _through(WARPS, x[start : start + BATCH]) - CENTER
-        y[start : start + BATCH] = _through(LINKS, sum(kind(z, *rest) for kind, *rest in FACTORS))
-    return y[:, 0] if len(LINKS) == 1 else y
+        v = list(x[start : start + BATCH].T)
+        for kind, reads, center, *fields in NODES:
+            v.extend(kind(np.column_stack([v[at] for at in reads]) - center, *fields).T)
+        y[start : start + BATCH] = np.column_stack(v) @ WEIGHTS.T + OFFSETS
+    return y[:, 0] if len(WEIGHTS) == 1 else y
 
-
-def _through(curves, columns):
-    pairs = zip(curves, columns.T)
-    return np.column_stack([np.interp(one, *curve) if curve else one for curve, one in pairs])
 $kinds
 
 BATCH = $batch
 FEATURES = $features
-WARPS = $warps
-CENTER = $center
-FACTORS = [
-$factors
+# Each node reads some entries of v, which starts as x, and appends its outputs to v.
+NODES = [
+$nodes
 ]
-LINKS = $links
+WEIGHTS = $weights
+OFFSETS = $offsets
 ''')
 # The arguments after z are the kind's `fields`, in their order.
 _KINDS = {
     "rational": '''
 
-def _rational(z, p, q, weights):
+def _rational(z, p, q):
     """A row of p or q is a term's slopes, then its offset."""
     p, q = ((z @ terms[:, :-1].T + terms[:, -1]).max(axis=1) for terms in (p, q))
-    return np.outer(p - q, weights)
+    return (p - q)[:, None]
 ''',
     "table": '''
 
@@ -85,36 +83,31 @@ def _table(z, axes, knots, values):
 
 def to_python(subject: Exportable) -> Export:
     """It defines `predict(x)` and `FEATURES`."""
-    model = subject.model.centred(subject.model.center)
-    function = to_document(model)["function"]
-    factors = (
-        "\n".join(
-            [f"    (\n        _{factor.kind},"]
-            + [f"        {_literal(value, 8)}," for value in factor.fields().values()]
-            + ["    ),"]
-        )
-        for factor in model.factors
-    )
-    curves = {
-        name: _literal([curve and list(curve.values()) for curve in function[name]])
-        for name in ("warps", "links")
-    }
-    lines = text.description(subject, "x[:, {}]", "y[:, {}]")
+    model, nodes = subject.model, []
+    for node in model.nodes:
+        function = node.centred(node.center).function
+        fields = node.reads, node.center, *function.fields().values()
+        lines = "".join(f"        {_literal(value, 8)},\n" for value in fields)
+        nodes.append(f"    (\n        _{function.kind},\n{lines}    ),")
+    widest = max([model.weights.shape[1], *(len(node.function) for node in model.nodes)])
+    description = text.description(subject, "x[:, {}]", "y[:, {}]")
     code = _FILE.substitute(
-        curves,
-        description="\n".join(f"# {line}" for line in lines),
-        kinds="".join(_KINDS[kind] for kind in sorted({f.kind for f in model.factors})),
-        batch=1 + 2**20 // max(map(len, model.factors)),
+        description="\n".join(f"# {line}" for line in description),
+        kinds="".join(_KINDS[kind] for kind in sorted({n.function.kind for n in model.nodes})),
+        batch=1 + 2**20 // widest,
         features=_literal(subject.names),
-        center=_literal(model.center),
-        factors="\n".join(factors),
+        nodes="\n".join(nodes),
+        weights=_literal(model.weights),
+        offsets=_literal(model.offsets),
     )
     return Export(code.encode())
 
 
 def _literal(value: Any, depth: int = 0) -> str:
-    """Of None, text, an array or a list of those, for a line that is indented by `depth`."""
+    """Write text, an array or a list of those, for a line that is indented by `depth`."""
     inner, is_array = " " * (depth + 4), isinstance(value, np.ndarray)
+    if is_array and not np.isfinite(value).all():
+        raise InvalidInput("This model's slopes overflow once its scale is folded in")
     if is_array and value.ndim == 1:
         lines = text.wrapped((f"{number!r}," for number in value.tolist()), inner)
     elif is_array:

@@ -7,7 +7,7 @@ import numpy as np
 from troprat_solver.arrays import counts
 from troprat_solver.integer.axes import Whole
 from troprat_solver.integer.function import MOST_CODES, IntegerFunction
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
@@ -19,15 +19,13 @@ EXACT = 1e-9  # Of a count: a result that is no further over y is taken to equal
 
 
 class Counted(NamedTuple):
-    model: PiecewiseLinear
+    model: Model
     verdict: Verdict | None
     report: IntegerReport
     error: float  # The worse of the model's and the integer function's, with any weights.
 
 
-def checked(
-    model: PiecewiseLinear, task: AutoTask, limit: float, monitor: Monitor
-) -> Counted | None:
+def checked(model: Model, task: AutoTask, limit: float, monitor: Monitor) -> Counted | None:
     """None if the integer function lacks the shape or the side, or is seen to pass the limit."""
     steps, truth, options = np.asarray(task.steps), task.truth, task.options
     function = IntegerFunction.of(model, task.domain, steps, (band := BANDS[options.side]).sign)
@@ -59,12 +57,12 @@ def checked(
     return Counted(model, verdict, report, max(worst, verdict.error))
 
 
-def _has_shape(model: PiecewiseLinear, function: IntegerFunction, task: AutoTask) -> bool:
+def _has_shape(model: Model, function: IntegerFunction, task: AutoTask) -> bool:
     """Rounding keeps both monotone, but may move a pinned point or pass a bound."""
     assert task.shape
     shape, steps = task.shape, np.asarray(task.steps)
     pins = function(counts(shape.x, steps[:-1]).astype(np.int64)) == counts(shape.y, steps[-1])
-    if len(model.factors) == 1:  # A sum's nodes cannot all be rounded to meet a point.
+    if len(model.nodes) == 1:  # A sum's nodes cannot all be rounded to meet a point.
         pins &= np.abs(model.predict(shape.x) - shape.y) < 1e-4 * steps[-1]
     low, high = counts(np.array([shape.low, shape.high]), steps[-1])
     return bool(pins.all() and low <= function.extremes[0] and function.extremes[1] <= high)

@@ -18,14 +18,14 @@ from troprat_solver.arrays import counts
 from troprat_solver.errors import InvalidInput
 from troprat_solver.integer.function import FRACTIONS, LOSS
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
-from troprat_solver.model import Domain, PiecewiseLinear, Table
+from troprat_solver.model import Domain, Model, Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.counting import layouts
 from troprat_solver.search.counting.checks import EXACT, Counted, checked
 from troprat_solver.search.counting.plans import Plan, plans
-from troprat_solver.search.function import Sum
+from troprat_solver.search.function import Sum, function_of
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import in_raw_units, moved, none_found
@@ -102,7 +102,7 @@ class Counting:
             obstacle=obstacle,
         )
 
-    def _smallest(self, guide: PiecewiseLinear) -> Counted | None:
+    def _smallest(self, guide: Model) -> Counted | None:
         """A plan that fails says how much larger the next of its kind must be."""
         task, tolerance, monitor = self._task, self._tolerance, self._monitor
         by_bytes = task.options.minimise == "bytes"
@@ -119,7 +119,7 @@ class Counting:
                 own.append(plan.nodes * max(growth, 1 + (len(own) - PATIENCE) / 50, 1))
         return None
 
-    def _plainest(self, guide: PiecewiseLinear) -> Counted | None:
+    def _plainest(self, guide: Model) -> Counted | None:
         """On the guide's own knots, or finer ones, with the narrowest nodes that have the shape."""
         each = plans(guide, self._task, [layouts.free], [1, 0.5], self._goal.most_terms)
         for plan in islice(each, 8):
@@ -128,9 +128,7 @@ class Counting:
                     return made
         return None
 
-    def _tried(
-        self, plan: Plan, guide: PiecewiseLinear, limit: float
-    ) -> tuple[Counted | None, float]:
+    def _tried(self, plan: Plan, guide: Model, limit: float) -> tuple[Counted | None, float]:
         """Fit and check a plan, again if it crosses its side. Also return the error to hope for."""
         for _ in range(PROOFS):
             model, error = self._monitor.run(partial(self._fitted, plan, guide))
@@ -143,7 +141,7 @@ class Counting:
             self._witness.learn(made.verdict)
         return None, error
 
-    def _fitted(self, plan: Plan, guide: PiecewiseLinear) -> tuple[PiecewiseLinear | None, float]:
+    def _fitted(self, plan: Plan, guide: Model) -> tuple[Model | None, float]:
         """With its nodes rounded, and the least error to hope for in integers."""
         task, step, toward = self._task, self._steps[-1], self._goal.band.sign
         start = in_counts(plan.tables, task.domain, self._steps)
@@ -155,7 +153,7 @@ class Counting:
             found = self._on_the_rows(start, guide, room)
         if not found:
             return None, np.inf
-        tables = cast(Sequence[Table], found[0].factors)
+        tables = cast(Sequence[Table], [node.function for node in found[0].nodes])
         fraction = max(free_bits(tables, step, plan.width), FRACTIONS[0])
         first, *rest = rounded(tables, step, fraction, toward)
         if (shape := task.shape) and fraction >= 0:
@@ -166,16 +164,14 @@ class Counting:
         hope = found[1] - nodes / 2 / float(task.train.unit(self._goal.relative).max())
         return in_counts([first, *rest], task.domain, self._steps), hope
 
-    def _on_the_rows(
-        self, start: PiecewiseLinear, guide: PiecewiseLinear, room: Room
-    ) -> tuple[PiecewiseLinear, float] | None:
+    def _on_the_rows(self, start: Model, guide: Model, room: Room) -> tuple[Model, float] | None:
         """At each row, and at its nearest count. With no tolerance, the guide has smoothed them."""
         (x, y, *_), goal = self._task.train, in_raw_units(self._goal, start)
-        z, unit = start.inputs(x), self._task.train.unit(goal.relative)
+        z, unit = start.nodes[0].z(x), self._task.train.unit(goal.relative)
         y = y if self._tolerance else guide.predict(x)
         rows = Rows(z, y, unit) + Rows(np.rint(z), y, unit)
         each = Walls.ever_closer(rows, goal.band, *room)
-        made = moved(Sum(start.factors), each, 0.99 * self._tolerance, goal, self._monitor)
+        made = moved(function_of(start), each, 0.99 * self._tolerance, goal, self._monitor)
         if not made:
             return None
         function, walls = cast(Sum, made[0]), made[1]

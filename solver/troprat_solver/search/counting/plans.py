@@ -10,7 +10,7 @@ import numpy as np
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.function import FRACTIONS, IntegerFunction, stored_bytes
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
-from troprat_solver.model import PiecewiseLinear, Table
+from troprat_solver.model import Model, Table
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search.counting.layouts import Layout, kept
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 
 
 def plans(
-    guide: PiecewiseLinear,
+    guide: Model,
     task: AutoTask,
     layouts: Sequence[Layout],
     scales: Sequence[float],
@@ -86,21 +86,22 @@ def _mended(guides: Sequence[Table]) -> Iterator[list[list[Floats]]]:
         ]
 
 
-def _guides(guide: PiecewiseLinear, task: AutoTask) -> list[Table]:
+def _guides(guide: Model, task: AutoTask) -> list[Table]:
     """Its tables, from the first count to the last."""
     steps, found = np.asarray(task.steps)[:-1], []
     low, high = counts(np.array(task.domain), steps)
-    for table in cast(Sequence[Table], guide.factors):
+    for node in guide.nodes:
+        table = cast(Table, node.function)
         own = table.axes.argmax(axis=1)
         pairs = zip(own, table.knots, strict=True)
-        knots = [(k / guide.c[at] + guide.center[at]) / steps[at] - low[at] for at, k in pairs]
+        knots = [(k / node.scale[at] + node.center[at]) / steps[at] - low[at] for at, k in pairs]
         ends = zip(knots, np.maximum(high - low, 1)[own], strict=True)
         within = [np.union1d(k[(k > 0.5) & (k < end - 0.5)], [0, end]) for k, end in ends]
         found.append(Table(np.eye(guide.features)[own], knots, table.values).on_knots(within))
     return found
 
 
-def _allowed(guide: PiecewiseLinear, task: AutoTask) -> float:
+def _allowed(guide: Model, task: AutoTask) -> float:
     """In counts, on each side of the band's middle. With no tolerance, a part of its own error."""
     (x, y, *_), options = task.train, task.options
     unit = task.train.unit(options.relative)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.task import AutoTask
@@ -70,7 +70,7 @@ def exchanged(task: AutoTask, goal: Goal, fitter: Fitter) -> Outcome:
     def rank(verdict: Verdict) -> tuple[bool, bool, float]:
         return verdict.error > (tolerance or 0), bool(verdict.obstacle), verdict.error
 
-    best: tuple[PiecewiseLinear, Verdict, SearchSummary] | None = None
+    best: tuple[Model, Verdict, SearchSummary] | None = None
     stalls = 0
     for attempt in range(ROUNDS):
         if attempt:

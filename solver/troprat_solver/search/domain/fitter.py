@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.truth import Truth
@@ -31,7 +31,7 @@ class Fitter(ABC):
     rivalled: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        self.model: PiecewiseLinear  # The best so far, with
+        self.model: Model  # The best so far, with
         self.error = np.inf  # its worst error, as far as the fitter can see.
         self.kind: Kind = "linear"
         self.sizes: list[Size] = []

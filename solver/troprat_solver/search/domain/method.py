@@ -97,7 +97,7 @@ def _best(
         single = [(tried[-1], partial(SINGLE.get(features, ScatterFitter), rivalled=bool(met)))]
         found[:0] = step("single", partial(contest, single))
     at, best = min(found, key=lambda pair: pair[1].rank)
-    return tried[at], best
+    return tried[at], best._replace(logs=tried[at].logs)
 
 
 def _terms_to_beat(tables: Outcome, goal: Goal, several: bool) -> int:
@@ -149,9 +149,9 @@ def _on_shared_knots(
     kind, shared, error = min(good, key=lambda one: (fitters[0].size(one[1]), one[2]))
     together = []
     for target, (task, goal, fitter) in enumerate(zip(tasks, goals, fitters, strict=True)):
-        fitter.adopt(kind, [table.output(target) for table in shared], error * fitter.unit)
+        fitter.adopt(kind, [table.outputs([target]) for table in shared], error * fitter.unit)
         fitter.aim /= SHARED
-        together.append(exchanged(task, goal, fitter))
+        together.append(exchanged(task, goal, fitter)._replace(logs=fitter.frame.logs))
     return min(apart, together, key=partial(_rank, goals[0], tasks[0].domain))
 
 

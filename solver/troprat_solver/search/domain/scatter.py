@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import PiecewiseLinear, Rational
+from troprat_solver.model import Model, Rational
 from troprat_solver.problem.truth import spread_over
 from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.report import Kind, Size
@@ -52,7 +52,7 @@ class ScatterFitter(Fitter):
         """Even at the pace of a curve, whose error falls with the square of its size."""
         return self.rivalled and self.error * (self._size / self._most) ** 2 > self.aim
 
-    def _worst(self, model: PiecewiseLinear, x: Floats) -> float:
+    def _worst(self, model: Model, x: Floats) -> float:
         return float(np.abs(Comparison(model, self.truth, self.goal.relative).errors(x)).max())
 
     def _grower(self) -> Grower:

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Domain, FactoredModel, Rational, Table
+from troprat_solver.model import Domain, Model, Rational, Table
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.truth import spread_over
 from troprat_solver.proof.hunt import Comparison, hunt
@@ -79,7 +79,7 @@ class TableFitter(Fitter):
         return SPARE * self.frame.share * max(self.aim, self.goal.negligible) if self.aim else 1.0
 
     def size(self, tables: Sequence[Table]) -> float:
-        return self.goal.size(FactoredModel(tables), self.box)
+        return self.goal.size(Model.sum(tables), self.box)
 
     def rows_at(self, z: Floats) -> Rows:
         return self.frame.rows(self.sampled(self.frame.x(z).clip(*self.truth.domain)))
@@ -186,7 +186,7 @@ def fitted(
         sizes = np.abs(errors_of(tables, rows_at(z))).max(axis=0)
         z = z[np.argsort(-sizes, kind="stable")[: WORST + nodes]]
         hunts = [
-            fitter.hunted(Sum([table.output(target) for table in tables]), z)
+            fitter.hunted(Sum([table.outputs([target]) for table in tables]), z)
             for target, fitter in enumerate(fitters)
         ]
         error = max(found / fitter.unit for (found, _), fitter in zip(hunts, fitters, strict=True))

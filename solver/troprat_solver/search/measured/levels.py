@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import FactoredModel, Levels, PiecewiseLinear
-from troprat_solver.model.factored import Curves, through
+from troprat_solver.model import Model, Table
+from troprat_solver.model.composition import after_curves
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.task import AutoTask
 from troprat_solver.search.goal import Goal
@@ -26,7 +26,7 @@ RARE = 12  # Rows. With fewer, one of them has much say in its level's number.
 
 
 class Numbering(NamedTuple):
-    warps: Curves  # For each input, None unless it is a category of several levels.
+    warps: dict[int, Table]
     blind: Floats  # The rows' x, where a rare level has the number that it would without that row.
 
 
@@ -42,7 +42,7 @@ def numbering(tasks: Sequence[AutoTask]) -> Numbering:
     levels = {at: np.unique(x[:, at]) for at in first.options.categories or ()}
     levels = {at: own for at, own in levels.items() if len(own) > 1}
     each = [_effects(task, levels) for task in tasks] if levels else []
-    warps: list[Levels | None] = [None] * x.shape[1]
+    warps: dict[int, Table] = {}
     blind = x.copy() if levels else x
     for (at, own), effects in zip(levels.items(), zip(*each, strict=True), strict=True):
         table, pulls = map(np.hstack, zip(*effects, strict=True))
@@ -53,7 +53,7 @@ def numbering(tasks: Sequence[AutoTask]) -> Numbering:
         direction = direction * np.copysign(1, direction[0])
         # Levels that the mixed model cannot tell apart may still differ in another way.
         numbers = table @ direction if table.any() else np.arange(len(own)) - (len(own) - 1) / 2
-        warps[at], blind[:, at] = Levels.curve(own, numbers), numbers[places]
+        warps[at], blind[:, at] = Table.curve(own, numbers), numbers[places]
         if len(x) < ROWS and table.any():
             moved = blind[:, at] - (rows[places] < RARE) * (pulls @ direction)
             blind[:, at] = moved.clip(numbers.min(), numbers.max())
@@ -61,7 +61,7 @@ def numbering(tasks: Sequence[AutoTask]) -> Numbering:
 
 
 def encoded(task: AutoTask, found: Numbering) -> AutoTask:
-    if not any(warps := found.warps):
+    if not (warps := found.warps):
         return task
 
     def sample(given: Sample) -> Sample:
@@ -74,10 +74,17 @@ def encoded(task: AutoTask, found: Numbering) -> AutoTask:
     return replace(made, shape=replace(task.shape, box=made.domain, x=through(warps, task.shape.x)))
 
 
-def of_levels(model: PiecewiseLinear, warps: Curves) -> FactoredModel:
+def through(curves: dict[int, Table], x: Floats) -> Floats:
+    x = x.copy()
+    for at, curve in curves.items():
+        x[:, at] = curve(x[:, [at]])[:, 0]
+    return x
+
+
+def of_levels(model: Model, warps: dict[int, Table], task: AutoTask) -> Model:
     """From a model of the levels' numbers."""
-    own = [warp or other for warp, other in zip(warps, model.warps, strict=True)]
-    return FactoredModel(model.factors, model.c, model.center, own, model.links)
+    levels = {at: np.unique(task.train.x[:, at]) for at in task.options.categories or ()}
+    return after_curves(model, warps).with_levels(levels)
 
 
 def _effects(task: AutoTask, levels: dict[int, Floats]) -> list[_Effects]:

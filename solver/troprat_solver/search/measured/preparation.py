@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats, Numbers
-from troprat_solver.model.factored import Curves
+from troprat_solver.model import Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.task import AutoTask
@@ -20,7 +20,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 class Prepared(NamedTuple):
     tasks: list[AutoTask]
-    warps: Curves  # From each category's levels to their numbers.
+    warps: dict[int, Table]  # From each category's levels to their numbers.
     set_aside: list[int]
 
 
@@ -44,7 +44,7 @@ def prepared(tasks: Sequence[AutoTask], monitor: Monitor) -> Prepared:
 
 
 def _numbering(tasks: Sequence[AutoTask], monitor: Monitor) -> Numbering:
-    found = Numbering((), tasks[0].train.x)
+    found = Numbering({}, tasks[0].train.x)
     if tasks[0].options.categories:
         with monitor.phase("levels", None):
             found = monitor.run(lambda: numbering(tasks))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import PiecewiseLinear
+from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.search import effort
@@ -53,11 +53,13 @@ def moved(
     return None
 
 
-def in_raw_units(goal: Goal, model: PiecewiseLinear) -> Goal:
+def in_raw_units(goal: Goal, model: Model) -> Goal:
     """For the factors of a model with no warp or link."""
     assert goal.shape
     everything = np.ones(model.features, bool)
-    return replace(goal, shape=goal.shape.mapped(model.center, model.c, everything))
+    return replace(
+        goal, shape=goal.shape.mapped(model.nodes[0].center, model.nodes[0].scale, everything)
+    )
 
 
 def none_found(monitor: Monitor) -> InvalidInput:

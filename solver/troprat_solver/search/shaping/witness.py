@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import FactoredModel, Model, PiecewiseLinear, Rational, Table
+from troprat_solver.model import Model, Rational, Table
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.truth import Truth
 from troprat_solver.proof.hunt import Comparison, hunt
 from troprat_solver.proof.verify import MARGIN, Verdict, Verifier
-from troprat_solver.search.function import Function, Sum
+from troprat_solver.search.function import Function, function_of
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 from troprat_solver.search.shaping.rows import in_raw_units, moved
@@ -38,7 +38,7 @@ class Witness:
         self._even = self.truth.spread(POINTS, self.goal.random(23))
         self._clear = 0.0  # How far past its side a model has got between the points.
 
-    def verified(self, model: PiecewiseLinear) -> tuple[PiecewiseLinear, Verdict] | None:
+    def verified(self, model: Model) -> tuple[Model, Verdict] | None:
         band, tolerance, found = self.goal.band, self.tolerance, None
         verifier = Verifier(self.truth, self.goal.relative, tolerance, self.monitor)
         for _ in range(PROOFS):
@@ -63,15 +63,15 @@ class Witness:
             self._clear += min(crossing, MOST_CLEAR * verdict.error)
 
     def conformed(
-        self, model: PiecewiseLinear, rounding: Room = NO_ROOM, hopeless: float = np.inf
-    ) -> tuple[PiecewiseLinear, float] | None:
+        self, model: Model, rounding: Room = NO_ROOM, hopeless: float = np.inf
+    ) -> tuple[Model, float] | None:
         """With its worst error as far as hunts find. That includes the room for `rounding`."""
         goal = in_raw_units(self.goal, model)
         aim, found = (self.tolerance or 0) * (1 - 3 * MARGIN), None
         x = np.vstack([self.known, self._even, _nodes_and_middles(model, self.truth)])
         for _ in range(HUNTS):
-            y, start = self.truth(x), _function(model)
-            rows = Rows(model.inputs(x), y, np.abs(y) if goal.relative else np.ones(len(y)))
+            y, start = self.truth(x), function_of(model)
+            rows = Rows(model.nodes[0].z(x), y, np.abs(y) if goal.relative else np.ones(len(y)))
             clear = (self._clear + CLEAR * (aim or rows.worst(start))) * rows.unit + rounding.clear
             each = Walls.ever_closer(rows, goal.band, rounding.spare, clear)
             if not (made := moved(start, each, 0.99 * aim, goal, self.monitor)):
@@ -90,23 +90,21 @@ class Witness:
         return found
 
 
-def _function(model: PiecewiseLinear) -> Function:
-    first, *_ = factors = model.factors
-    return first if isinstance(first, Rational) else Sum(factors)
-
-
-def _model(function: Function, like: PiecewiseLinear) -> PiecewiseLinear:
+def _model(function: Function, like: Model) -> Model:
+    frame = like.nodes[0].scale, like.nodes[0].center
     if isinstance(function, Rational):
-        return Model.of(function, like.c, like.center)
-    return FactoredModel(function.factors, like.c, like.center)
+        return Model.of(function, *frame)
+    return Model.sum(function.factors, *frame)
 
 
-def _nodes_and_middles(model: PiecewiseLinear, truth: Truth) -> Floats:
+def _nodes_and_middles(model: Model, truth: Truth) -> Floats:
     """Of each table, with the other inputs in their middle."""
     found = [np.empty((0, model.features))]
-    for table in (one for one in model.factors if isinstance(one, Table)):
+    for node in model.nodes:
+        if not isinstance(table := node.function, Table):
+            continue
         z = combinations([np.union1d(k, k[1:] / 2 + k[:-1] / 2) for k in table.knots]) @ table.axes
         found.append(
-            np.where(table.axes.any(axis=0), z / model.c + model.center, truth.domain.middle)
+            np.where(table.axes.any(axis=0), z / node.scale + node.center, truth.domain.middle)
         )
     return np.vstack(found).clip(*truth.domain)

@@ -1,4 +1,4 @@
-"""Each kind of factor in C, with the same arithmetic in NumPy to measure float32 by."""
+"""Each kind of node in C, with the same arithmetic in NumPy to measure float32 by."""
 
 from functools import singledispatch
 from typing import Any, Protocol
@@ -6,40 +6,40 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver.export.code.c_text import numbers, rows
+from troprat_solver.export.code.c_text import numbers
 from troprat_solver.export.subject import Dtype
-from troprat_solver.model import Factor, Rational, Table
+from troprat_solver.model import NodeFunction, Rational, Table
 
 
 class Part(Protocol):
     helper: str  # The C function that all parts of its kind share.
 
     def __call__(self, z: NDArray[Any]) -> NDArray[Any]:
-        """Rows × targets."""
+        """Return its values as rows × outputs."""
 
     def data(self) -> str:
-        """Its constants."""
+        """Return the definitions of its constants."""
 
-    def call(self, inputs: str, sums: str) -> str:
-        """The statement that adds it, at the array `inputs`, to the array `sums`."""
+    def call(self, first: int) -> str:
+        """Return the statement that takes z and stores its outputs from v[first] on."""
 
 
 @singledispatch
-def part(factor: Factor, name: str, dtype: Dtype) -> Part:
-    """Its constants' names start with `name`."""
+def part(function: NodeFunction, name: str, dtype: Dtype) -> Part:
+    """Make the part of a node's function. Its constants' names start with `name`."""
     raise NotImplementedError
 
 
 class _Rational:
     helper = """\
 /* The largest of some terms. Each is its slopes, then its value at the centre. */
-static $real ${name}_largest(const $real (*terms)[$width + 1], $index count, const $real *z)
+static $real ${name}_largest(const $real *terms, $index count, $index inputs, const $real *z)
 {
     $real largest = 0;
-    for ($index k = 0; k < count; k++) {
-        $real value = terms[k][$width];
-        for (int j = 0; j < $width; j++) {
-            value += terms[k][j] * z[j];
+    for ($index k = 0; k < count; k++, terms += inputs + 1) {
+        $real value = terms[inputs];
+        for ($index j = 0; j < inputs; j++) {
+            value += terms[j] * z[j];
         }
         if (k == 0 || value > largest) {
             largest = value;
@@ -49,51 +49,36 @@ static $real ${name}_largest(const $real (*terms)[$width + 1], $index count, con
 }
 """
 
-    def __init__(self, factor: Rational, name: str, dtype: Dtype) -> None:
-        self._name, self._weights = name, factor.weights.astype(dtype)
-        self._terms = {n: t.astype(dtype) for n, t in zip("pq", factor.polynomials, strict=True)}
+    def __init__(self, function: Rational, name: str, dtype: Dtype) -> None:
+        pairs = zip("pq", function.polynomials, strict=True)
+        self._terms = {f"{name}_{letter}": terms.astype(dtype) for letter, terms in pairs}
 
     def __call__(self, z: NDArray[Any]) -> NDArray[Any]:
         p, q = (_dot(z, t[:, :-1], t[:, -1]).max(axis=1) for t in self._terms.values())
-        return np.outer(p - q, self._weights)
+        return np.asarray(p - q)[:, None]
 
     def data(self) -> str:
-        arrays = [
-            f"static const $real {self._name}_{name}[{len(t)}][$width + 1] = {{\n{rows(t)}\n}};\n"
-            for name, t in self._terms.items()
-        ]
-        weights = [] if self._is_plain else [numbers(f"{self._name}_weights", self._weights)]
-        return "\n".join(arrays + weights)
+        return "\n".join(numbers(name, terms) for name, terms in self._terms.items())
 
-    def call(self, inputs: str, sums: str) -> str:
-        difference = " - ".join(
-            f"${{name}}_largest({self._name}_{name}, {len(terms)}, {inputs})"
+    def call(self, first: int) -> str:
+        p, q = (
+            f"${{name}}_largest({name}, {len(terms)}, {terms.shape[1] - 1}, z)"
             for name, terms in self._terms.items()
         )
-        if self._is_plain:
-            return f"{sums}[0] += {difference};"
-        return (
-            f"{{\n        const $real value = {difference};\n"
-            "        for (int j = 0; j < $targets; j++) {\n"
-            f"            {sums}[j] += value * {self._name}_weights[j];\n        }}\n    }}"
-        )
-
-    @property
-    def _is_plain(self) -> bool:
-        return bool(self._weights.tolist() == [1])
+        return f"v[{first}] = {p} - {q};"
 
 
 class _Table:
     helper = """\
-/* Adds a table to s. shape is its inputs, targets and axes, and then each axis's count of knots.
+/* Stores a table in s. shape is its inputs, outputs and axes, and then each axis's count of knots.
  * The value starts at the corner of the cell whose knots are all even, and takes a share of the
  * step along each axis, largest share first. */
 static void ${name}_table(const $index *shape, const $real *axes, const $real *knots,
                           const $real *values, const $real *z, $real *s)
 {
-    const $index inputs = shape[0], targets = shape[1], count = shape[2];
+    const $index inputs = shape[0], outputs = shape[1], count = shape[2];
     $real shares[4];
-    $index steps[4], node = 0, stride = targets;
+    $index steps[4], origin = 0, stride = outputs;
     for ($index a = 0; a < count; a++) {
         stride *= shape[3 + a];
     }
@@ -115,7 +100,7 @@ static void ${name}_table(const $index *shape, const $real *axes, const $real *k
         share = (place - knots[cell + odd]) / (knots[cell + 1 - odd] - knots[cell + odd]);
         share = share < 0 ? 0 : share > 1 ? 1 : share;
         stride /= shape[3 + a];
-        node += (cell + odd) * stride;
+        origin += (cell + odd) * stride;
         knots += shape[3 + a];
         for (; at > 0 && shares[at - 1] < share; at--) {
             shares[at] = shares[at - 1];
@@ -124,25 +109,25 @@ static void ${name}_table(const $index *shape, const $real *axes, const $real *k
         shares[at] = share;
         steps[at] = odd ? -stride : stride;
     }
-    for ($index t = 0; t < targets; t++) {
-        $index corner = node + t;
+    for ($index t = 0; t < outputs; t++) {
+        $index corner = origin + t;
         $real value = values[corner];
         for ($index a = 0; a < count; a++) {
             value += shares[a] * (values[corner + steps[a]] - values[corner]);
             corner += steps[a];
         }
-        s[t] += value;
+        s[t] = value;
     }
 }
 """
 
-    def __init__(self, factor: Table, name: str, dtype: Dtype) -> None:
-        self._name, self._knots = name, [knots.astype(dtype) for knots in factor.knots]
+    def __init__(self, table: Table, name: str, dtype: Dtype) -> None:
+        self._name, self._knots = name, [knots.astype(dtype) for knots in table.knots]
         self._arrays = {
-            "shape": np.array([*factor.shape[::-1], len(factor.axes), *map(len, factor.knots)]),
-            "axes": factor.axes.astype(dtype),
+            "shape": np.array([*table.shape[::-1], len(table.axes), *map(len, table.knots)]),
+            "axes": table.axes.astype(dtype),
             "knots": np.concatenate(self._knots),
-            "values": factor.values.astype(dtype),
+            "values": table.values.astype(dtype),
         }
 
     def __call__(self, z: NDArray[Any]) -> NDArray[Any]:
@@ -166,9 +151,9 @@ static void ${name}_table(const $index *shape, const $real *axes, const $real *k
         flat = {name: a if name == "axes" else a.ravel() for name, a in self._arrays.items()}
         return "\n".join(numbers(f"{self._name}_{name}", array) for name, array in flat.items())
 
-    def call(self, inputs: str, sums: str) -> str:
+    def call(self, first: int) -> str:
         arrays = "".join(f"{self._name}_{name}, " for name in self._arrays)
-        return f"${{name}}_table({arrays}{inputs}, {sums});"
+        return f"${{name}}_table({arrays}z, v + {first});"
 
 
 part.register(Rational, _Rational)
@@ -176,7 +161,7 @@ part.register(Table, _Table)
 
 
 def _dot(z: NDArray[Any], slopes: NDArray[Any], offsets: NDArray[Any]) -> NDArray[Any]:
-    """z·slopesᵀ + offsets, summed in the order that the C code takes."""
+    """Return z·slopesᵀ + offsets, summed in the order that the C code takes."""
     values = np.tile(offsets, (len(z), 1))
     for feature in range(z.shape[1]):
         values += z[:, feature, None] * slopes[:, feature]
