@@ -1,4 +1,6 @@
-"""`auto` on unseen rows, in each form, beside its peers on the same rows."""
+"""`auto` on unseen rows, beside its peers on the same rows."""
+
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
@@ -18,9 +20,10 @@ from benchmarks.samples import (
     random_rows,
     whole_level,
 )
-from troprat_solver import fit
+from troprat_solver import Exportable, fit, relu_widths, to_c, to_lp
 
-FORMS = ("any", "single")
+OURS = {"No options": {}, "20,000 terms": {"max_terms": 20_000}, "`single`": {"form": "single"}}
+NOISY = ("airfoil", "energy_heating", "power_plant", "hahn1")
 
 
 def shown(error):
@@ -33,15 +36,24 @@ def errors(model, x, y):
 
 
 def compared(name, split, seeds, typical):
-    """Return each method's worst and RMS error, and each form's other figures, over the seeds."""
-    found, costs = [], []
+    """Return each method's worst and RMS error, and our sizes and times, over the seeds."""
+    found, costs, weights = [], [], []
     for seed in seeds:
         (x, y), unseen = split(name, seed)
-        ours = [timed(fit, x, y, form=form, seed=seed) for form in FORMS]
+        ours = [timed(fit, x, y, seed=seed, **options) for options in OURS.values()]
         models = [result.model for _, result in ours] + [f(x, y, seed) for f in PEERS.values()]
         found.append([errors(model, *unseen) for model in models])
-        costs.append([(r.metrics.terms, r.metrics.validation_max_error, s) for s, r in ours])
-    return f"{len(y):,} × {x.shape[1]}", typical(found, axis=0), np.median(costs, axis=0)
+        costs.append([(result.metrics.terms, seconds) for seconds, result in ours])
+        weights.append(exported(ours[0][1]))
+    shape = f"{len(y):,} × {x.shape[1]}"
+    return shape, typical(found, axis=0), (np.median(costs, axis=0), max(weights))
+
+
+def exported(result):
+    """Write it as C and as a program, and return the weights of its dense ReLU network."""
+    assert to_c(subject := Exportable.of(result)).data
+    assert to_lp(subject).data
+    return sum(inputs * outputs for inputs, outputs in pairwise(relu_widths(result.model)))
 
 
 def on_random_rows(name):
@@ -56,24 +68,35 @@ def between_levels(name):
 def error_lines(measured):
     ratios = {}
     for name, (_, found, _) in measured.items():
-        ratios[name], worst = found[0] / found[len(FORMS) :].min(axis=0), found[:, 0]
+        best, worst = found[len(OURS) :].min(axis=0), found[:, 0]
+        ratios[name] = *(found[0] / best), worst[1] / best[0]
         cells = (f"**{shown(one)}**" if one == worst.min() else shown(one) for one in worst)
         yield name, *cells, *(f"{ratio:.2g}" for ratio in ratios[name])
-    if real := [ratios[name] for name in TABLES if name in ratios]:
-        blanks = [""] * (len(FORMS) + len(PEERS))
-        yield "the public tables, geometric mean", *blanks, *(f"{r:.2f}" for r in gmean(real))
+    blanks = [""] * (len(OURS) + len(PEERS))
+    yield "geometric mean", *blanks, *(f"{ratio:.2f}" for ratio in gmean(list(ratios.values())))
 
 
 def cost_lines(measured):
-    for name, (shape, _, (ours, single)) in measured.items():
-        terms, times = (f"{one[0]:,.0f}" for one in (ours, single)), (ours[2], single[2])
-        yield name, shape, *terms, *(f"{seconds:.1f} s" for seconds in times)
+    for name, (shape, _, (costs, weights)) in measured.items():
+        each = (f"{terms:,.0f} in {seconds:.1f} s" for terms, seconds in costs)
+        yield name, shape, *each, f"{weights / 1e6:.2g} million"
+
+
+def noisy_lines():
+    for name in NOISY:
+        found = []
+        for seed in SEEDS:
+            seen, unseen = random_rows(name, seed)
+            both = (fit(*seen, loss=loss, seed=seed).model for loss in ("max", "squared"))
+            found.append([errors(model, *unseen)[1] for model in both])
+        default, squared = np.mean(found, axis=0)
+        yield name, shown(default), shown(squared), f"{default / squared:.2f}"
 
 
 def known_map_lines():
     for name in KNOWN_MAPS:
         (x, y), (new, truth), levels = known_map(name)
-        result = fit(x, y, form="any")
+        result = fit(x, y)
         found = result.model.predict(new)
         linear = RegularGridInterpolator(levels, y.reshape(list(map(len, levels))))(new)
         lower, upper = result.support.interval(new, found, 0.9)
@@ -89,12 +112,11 @@ def main():
     measured = {name: on_random_rows(name) for name in FUNCTIONS}
     if public:
         measured |= {n: between_levels(n) if n in MAPS else on_random_rows(n) for n in TABLES}
-    forms = [f"`{form}`" for form in FORMS]
-    header = ["Data", *forms, *PEERS, "Ratio", "RMS ratio"]
+    header = ["Data", *OURS, *PEERS, "Ratio", "RMS ratio", "Ratio at 20,000"]
     table(header, error_lines(measured))
-    sides = [f"{what}, {form}" for what in ("Terms", "Time") for form in forms]
-    table(["Data", "Rows × inputs", *sides], cost_lines(measured))
+    table(["Data", "Rows × inputs", *OURS, "Weights"], cost_lines(measured))
     columns = ["Worst error", "Multilinear", "Reported", "90% intervals cover"]
     table(["Map", "Levels", *columns], known_map_lines())
     if public:
         table(header, error_lines({name: on_random_rows(name) for name in MAPS}))
+        table(["Data", "No options", "`squared`", "Ratio"], noisy_lines())

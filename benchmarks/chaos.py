@@ -38,7 +38,7 @@ FORMULA, DOMAIN = "sin(2*x)*y", {"x": [-2, 2], "y": [-2, 2]}
 def options(number):
     """One job in twenty is proved, one is factored, and every eighth is long. `seed` is its own."""
     if number % 10 == 3:
-        return {"seed": number} | ({"max_error": 0.3} if number % 20 == 3 else {"form": "any"})
+        return {"seed": number} | ({"max_error": 0.3} if number % 20 == 3 else {"form": "factored"})
     return {"degree": 30, "tol": 0, "seed": number, "max_iter": 20_000 if number % 8 == 0 else 500}
 
 

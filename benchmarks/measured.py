@@ -90,7 +90,7 @@ def honesty_lines(fits):
     }
     for name in (*FUNCTIONS, *(name for name in TABLES if name not in MAPS)):
         samples = (random_rows(name, seed) for seed in SEEDS)
-        each[name] = [(fit(*seen, form="any"), unseen) for seen, unseen in samples]
+        each[name] = [(fit(*seen), unseen) for seen, unseen in samples]
     every = []
     for name, own in each.items():
         ratios = []

@@ -28,19 +28,17 @@ _PHASES = {
     "proof": "Bounding the error on the whole domain",
     "steadying": "Checking between the rows",
     "scale": "Choosing the scale",
-    "teacher": "Smoothing the data",
+    "surrogate": "Smoothing the data",
     "held_out": "Measuring on held-out rows",
     "pruning": "Removing terms",
     "table": "Trying tables",
     "table_sum": "Trying sums of tables",
     "ridges": "Trying sums of curves",
-    "average": "Averaging the best models",
     "sharing": "Trying shared knots",
-    "hint": "Seeing what another form would give",
     "levels": "Comparing the levels",
     "outliers": "Looking for outliers",
     "shape": "Giving the model its shape",
-    "counting": "Putting it onto whole counts",
+    "quantisation": "Putting it onto whole counts",
     "refit": "Fitting all rows",
 }
 _CHECKED = {
@@ -202,17 +200,6 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         yield "Bytes", f"{model['size']['bytes']:,}", "of tables, in its integer code"
 
 
-def hint(model: Fields) -> str:
-    if not (found := (model["report"] or {}).get("hint")):
-        return ""
-    if found["on"] == "rows":
-        gain = f"met this tolerance with {count(found['terms'], 'term')}"
-    else:
-        worst = error(found["max_error"], model["report"]["relative"])
-        gain = f"had a worst held-out error of {worst}, with {count(found['terms'], 'term')}"
-    return f'Try `form: "any"`. In a quick trial it {gain}.'
-
-
 def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     metrics, report = model["metrics"], model["report"] or {}
     relative = report.get("relative", False)
@@ -236,8 +223,11 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, relative)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
-        between = unseen > (report.get("held_out") or {}).get("max_error", unseen)
-        where = "expected between the map's levels" if between else "on held-out rows"
+        held, where = report.get("held_out") or {}, "on held-out rows"
+        if unseen > held.get("max_error", unseen):
+            where = "expected between the map's levels"
+        elif held.get("source") == "interpolation":
+            where = "expected against the function behind the rows"
         yield "On new rows", error(unseen, relative), f"the worst {where}"
     if metrics["rmse"] is not None:
         yield "Typical error", error(metrics["rmse"], relative), "root mean square"
@@ -269,7 +259,7 @@ def _places(ends: Fields) -> int:
 def _size(model: Fields, report: Fields) -> str:
     terms = model["metrics"]["terms"]
     if model["form"] == "factored":
-        return "each is one linear formula, or one node of a table"
+        return "each is one linear formula, or one grid point of a table"
     if report.get("kind") != "curve":
         regions = model["size"]["regions"]
         return f"making {count(regions, 'region')}" if regions else "each is one linear formula"

@@ -40,16 +40,16 @@ class Options:
         "Default: `auto`, or `alternating` if `degree` or `exponents` is given. `polynomial` gives"
         " a convex model in one step.",
     )
-    form: FormName | None = _option(
-        None,
-        "`any` also tries sums of tables and curves, which are far more accurate on smooth data."
-        " `single` has W, p and q. Default: `single` if there are no options but `max_error`,"
-        " `max_terms`, `relative`, `side` and a `loss` of `squared`, and else `any`.",
+    form: FormName = _option(
+        "any",
+        "`single` has W, p and q, and `factored` is a network of tables and curves, which is far"
+        " more accurate on smooth data. Default: `any`, which is the better of the two.",
     )
     targets: Any = _option(None, "Several outputs, for one model.", methods=AUTO)
     log: Any = _option(
         None,
-        "Features or targets that vary by ratios. Default: tried where it may help.",
+        "Features or targets that vary by ratios. With no `max_error`, such a target's errors are"
+        " `relative`. Default: logarithms are tried where they may help.",
         methods=AUTO,
     )
     max_error: Any = _option(
@@ -61,7 +61,8 @@ class Options:
     )
     max_terms: int | None = _option(
         None,
-        "The most terms in all. A table counts its nodes.",
+        "The most terms in all. A table counts its grid points. Default: 3,000, or 20,000 with a"
+        " `max_error`.",
         methods=AUTO,
         least=2,
         in_jobs={"lt": 2**31},
@@ -83,7 +84,8 @@ class Options:
     between: Literal["rows", "linear"] | None = _option(
         None,
         "`linear` proves the error between the rows too, against the lines that join them or a"
-        " full grid's interpolation. Default: `rows`.",
+        " full grid's interpolation. Default: `linear` with a `max_error` on such rows, and"
+        " otherwise `rows`.",
     )
     minimise: Measure | None = _option(
         None,
@@ -164,14 +166,6 @@ class Options:
     threads: int | None = _option(
         None, "Default: all cores. The result does not depend on it.", least=1, in_jobs=None
     )
-
-    @property
-    def is_new(self) -> bool:
-        """Whether it has an option that came with factored models. Programs that predate those
-        read W, p and q, so without one the form is `single`."""
-        new = self.between, self.minimise, self.targets, self.log, self.curvature, self.weights
-        robust = self.loss == "robust"
-        return robust or any(one is not None for one in (*new, self.categories, self.shaped_by))
 
     @property
     def shaped_by(self) -> str | None:

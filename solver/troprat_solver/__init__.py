@@ -2,6 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
+from troprat_catalog.report import (
+    Against,
+    Checked,
+    Evaluation,
+    Guarantee,
+    GuaranteeKind,
+    IntegerReport,
+    Report,
+    ShapeReport,
+)
 from troprat_solver.assess.findings import evaluate
 from troprat_solver.errors import Cancelled, InvalidInput, SolverError, TooLarge
 from troprat_solver.export.breakpoints import breakpoints
@@ -39,30 +49,19 @@ from troprat_solver.model.serialisation import (
     to_document,
 )
 from troprat_solver.model.version2 import FactoredModel
-from troprat_solver.paper.checkpoint import Checkpoint, Resumable
+from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.options import defaults
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
-from troprat_solver.report import (
-    Against,
-    Checked,
-    Evaluation,
-    Guarantee,
-    GuaranteeKind,
-    IntegerReport,
-    Kind,
-    Report,
-    ShapeReport,
-)
-from troprat_solver.result import Callback, Metrics, Progress, Result, Step, StopReason
+from troprat_solver.result import Callback, Metrics, Result, Resumable, Step, StopReason
 from troprat_solver.size import ModelSize, model_size
 from troprat_solver.support import Support
 
 if TYPE_CHECKING:
     from troprat_solver.estimator import TropicalRegressor as TropicalRegressor
 
-PiecewiseLinear = Model
+PiecewiseLinear, Progress = Model, Step
 
 __all__ = [
     "Accuracy",
@@ -84,7 +83,6 @@ __all__ = [
     "GuaranteeKind",
     "IntegerReport",
     "InvalidInput",
-    "Kind",
     "Labels",
     "Layer",
     "Limits",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from troprat_catalog.report import Errors
 from troprat_solver.errors import InvalidInput
 
 Floats = NDArray[np.float64]
@@ -84,6 +85,10 @@ def norm(values: Floats, power: float) -> float:
     if power != 2:
         sizes **= power / 2
     return largest * float((np.vdot(sizes, sizes) / sizes.size) ** (1 / power))
+
+
+def summarised(errors: Floats) -> Errors:
+    return Errors(norm(errors, np.inf), norm(errors, 2))
 
 
 def identical(table: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -19,22 +19,23 @@ from troprat_solver.model.extent import output_range
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper import alternating, polynomial
 from troprat_solver.paper.checkpoint import Checkpoint, resumed
+from troprat_solver.paper.scale import with_best_scale
 from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
 from troprat_solver.problem.options import parse, remembered, with_those_of_init
+from troprat_solver.problem.problem import AutoProblem, PaperProblem
+from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Labels
+from troprat_solver.problem.simulator import Simulator
 from troprat_solver.problem.targets import log_positions, pose_each
-from troprat_solver.problem.task import AutoTask, Problem
 from troprat_solver.problem.terms import Limits
-from troprat_solver.problem.truth import Truth
 from troprat_solver.proof.verify import Verifier
-from troprat_solver.result import Callback, Result, Solution
+from troprat_solver.result import Callback, Result, Step
 from troprat_solver.search import method as auto
-from troprat_solver.search.domain.simulator import Simulator
 from troprat_solver.search.effort import LEARNING_SHARE
-from troprat_solver.search.scale import with_best_scale
+from troprat_solver.search.journal import is_outdated
 from troprat_solver.size import model_size
 from troprat_solver.support import Support
 
@@ -70,8 +71,8 @@ def fit(
         InvalidInput: The data or an option cannot be used; `TooLarge` if the reason is size.
     """
     options = with_those_of_init(options)
-    tasks, labels = _posed(x, y, options, limits, labels, formula)
-    return _named(_solve(tasks, callback, labels, resume), labels, tasks[0], options)
+    problems, labels = _posed(x, y, options, limits, labels, formula)
+    return _named(_solve(problems, callback, labels, resume), labels, problems[0], options)
 
 
 def approximate(
@@ -95,11 +96,11 @@ def approximate(
     options = with_those_of_init(options)
     parsed, (names, box) = parse(options), named_box(domain)
     texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
-    truths: Sequence[Truth]
+    references: Sequence[Reference]
     if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
         if budget is not None:
             raise InvalidInput("`budget` is for a function. A formula can be asked without limit")
-        truths = formulas = [Formula(text, domain) for text in texts]
+        references = formulas = [Formula(text, domain) for text in texts]
         x = formulas[0].sample()[0]
         y = np.column_stack([formula(x) for formula in formulas])
     elif not callable(f):
@@ -108,12 +109,13 @@ def approximate(
         raise InvalidInput("A function takes the default `method` and `loss`. `fit` takes any rows")
     else:
         logs = log_positions(parsed, len(names), 1) or []
-        truths = [simulator := Simulator(f, box, budget, parsed.relative, logs)]
+        relative = parsed.relative or (parsed.max_error is None and len(names) in logs)
+        references = [simulator := Simulator(f, box, budget, relative, logs)]
         x, y, *_ = simulator.sample
-    targets = list(map(str, f)) if isinstance(f, Mapping) else None if truths[1:] else ["f"]
+    targets = list(map(str, f)) if isinstance(f, Mapping) else None if references[1:] else ["f"]
     labels = Labels(list(map(str, names)), targets=targets)
-    tasks = pose_each(x, y, parsed, limits or Limits(), labels, truths)
-    return _named(_solve(tasks, callback, labels, None), labels, tasks[0], options)
+    problems = pose_each(x, y, parsed, limits or Limits(), labels, references)
+    return _named(_solve(problems, callback, labels, None), labels, problems[0], options)
 
 
 def check(
@@ -140,7 +142,7 @@ def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
         x = np.random.default_rng(0).random((1000, 2))
         for features in (1, 2):
             fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
-        result = fit(x[:12], x[:12].prod(axis=1), form="any", threads=1)
+        result = fit(x[:12], x[:12].prod(axis=1), threads=1)
         output_range(result.model, result.domain)
         result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
         cast(Support, result.support).unsupported(x[:1])
@@ -151,10 +153,10 @@ def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
 
 def warm_up_proofs() -> None:
     """The part of `warm_up` that a fit needs last, for another process to compile meanwhile."""
-    model, truth = Model([1.0, -1.0], [0, 0], [0, 0]), Grid([np.arange(2.0)], np.zeros(2))
+    model, reference = Model([1.0, -1.0], [0, 0], [0, 0]), Grid([np.arange(2.0)], np.zeros(2))
     with Monitor() as monitor:
-        Verifier(truth, False, None, monitor).verdict(model, np.zeros((1, 1)))
-    output_range(model, truth.domain)
+        Verifier(reference, False, None, monitor).verdict(model, np.zeros((1, 1)))
+    output_range(model, reference.domain)
 
 
 def _posed(
@@ -164,68 +166,58 @@ def _posed(
     limits: Limits | None,
     labels: Labels | None,
     formula: Formula | Sequence[Formula] | None,
-) -> tuple[list[Problem | AutoTask], Labels]:
-    truths = [formula] if isinstance(formula, Formula) else formula or []
+) -> tuple[list[PaperProblem | AutoProblem], Labels]:
+    references = [formula] if isinstance(formula, Formula) else formula or []
     x, y, parsed, labels = with_weights(x, y, parse(options), labels or Labels())
-    return pose_each(x, y, parsed, limits or Limits(), labels, truths), labels
+    return pose_each(x, y, parsed, limits or Limits(), labels, references), labels
 
 
 def _named(
-    result: Result, labels: Labels, task: Problem | AutoTask, options: Mapping[str, Any]
+    result: Result, labels: Labels, problem: PaperProblem | AutoProblem, options: Mapping[str, Any]
 ) -> Result:
     """Return it with its features' and targets' names, and a model that knows its options."""
-    if isinstance(task, AutoTask):
+    if isinstance(problem, AutoProblem):
         result.model.made_with = remembered(options)
-    chosen = task.options.targets
+    chosen = problem.options.targets
     targets = labels.targets and [labels.targets[at] for at in ([0] if chosen is None else chosen)]
     return replace(result, features=labels.features, targets=targets)
 
 
 def _solve(
-    tasks: Sequence[Problem | AutoTask],
+    problems: Sequence[PaperProblem | AutoProblem],
     callback: Callback | None,
     labels: Labels,
     resume: Checkpoint | None,
 ) -> Result:
-    first, now = tasks[0], time.monotonic()
-    if resume and isinstance(first, Problem):
-        tasks = [first := resumed(first, resume)]
-    deadline = first.deadline - (resume.seconds if resume and isinstance(first, AutoTask) else 0)
-    if first.truth and not (isinstance(first, AutoTask) and first.on_the_domain):
+    first, now = problems[0], time.monotonic()
+    if resume and isinstance(first, PaperProblem):
+        problems = [first := resumed(first, resume)]
+    if resume and isinstance(first, AutoProblem) and is_outdated(resume):
+        resume = None
+    deadline = first.deadline - (resume.seconds if resume and isinstance(first, AutoProblem) else 0)
+    if first.reference and not (isinstance(first, AutoProblem) and first.on_the_domain):
         sooner = now + LEARNING_SHARE * (first.deadline - now)  # Then comes the proof.
-        tasks = [replace(task, deadline=sooner) for task in tasks]
+        problems = [replace(problem, deadline=sooner) for problem in problems]
     with borrow_threads(first.options.threads) as threads:
 
-        def after(solution: Solution) -> Monitor:
-            return Monitor(callback, threads, deadline, solution.history[-1].error)
+        def after(history: list[Step]) -> Monitor:
+            return Monitor(callback, threads, deadline, history[-1].error)
 
-        if isinstance(task := tasks[0], AutoTask):
-            searched = cast(Sequence[AutoTask], tasks)
-            found, set_aside = auto.solve(searched, threads, callback, resume)
-            each = [
-                results.of_search(
-                    one,
-                    solution,
-                    results.Search(
-                        o.summary,
-                        o.obstacle,
-                        o.verdict,
-                        o.between_levels,
-                        o.unseen,
-                        set_aside,
-                        o.in_logs,
-                    ),
-                    labels,
-                    after(solution),
-                )
-                for one, (solution, o) in zip(searched, found, strict=True)
-            ]
-            names = [labels.target(at) for at in task.options.targets] if each[1:] else []
-            return results.of_targets(each, names) if names else each[0]
-        if task.options.searches_scale and not resume:
-            task = with_best_scale(task, threads, callback)
-        if task.options.method == "polynomial":
-            solution = polynomial.solve(task, Monitor(callback, threads))
+        if isinstance(problem := problems[0], AutoProblem):
+            searched = cast(Sequence[AutoProblem], problems)
+            answers, history, timed_out = auto.solve(searched, threads, callback, resume)
+            each: list[Result] = []
+            for one, answer in zip(searched, answers, strict=True):
+                rest = labels, after(history), each[0].support if each else None
+                each.append(results.of_search(one, answer, history, timed_out, *rest))
+            if len(each) == 1:
+                return each[0]
+            return results.of_targets(each, [labels.target(at) for at in problem.options.targets])
+
+        if problem.options.searches_scale and not resume:
+            problem = with_best_scale(problem, threads, callback)
+        if problem.options.method == "polynomial":
+            solution = polynomial.solve(problem, Monitor(callback, threads))
         else:
-            solution = alternating.solve(task, Monitor(callback, threads), resume)
-        return results.of_iteration(task, solution, after(solution))
+            solution = alternating.solve(problem, Monitor(callback, threads), resume)
+        return results.of_iteration(problem, solution, after(solution.history))

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from troprat_solver.errors import Cancelled
 from troprat_solver.kernels.threads import ONE_BLAS_THREAD
-from troprat_solver.result import Callback, Progress, Step
+from troprat_solver.result import Callback, Step
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -38,8 +38,9 @@ class Monitor:
         self.threads = threads
         self.timed_out = False  # Whether the time limit has cut a phase short.
         self._callback, self._latest = callback, Step(0, first_error, None, None, None)
-        self._started, self._deadline, self._until = time.monotonic(), deadline, deadline
-        self._phase, self._abandoned, self._aside = "", False, False
+        self._started, self._deadline, self._until = time.monotonic(), deadline, math.inf
+        self._phase, self._abandoned = "", False
+        self.checkpoint: Callable[[], Any] | None = None  # It saves what has been done so far.
 
     def __enter__(self) -> Self:
         self._pool = ThreadPoolExecutor(self.threads)
@@ -52,26 +53,29 @@ class Monitor:
         ONE_BLAS_THREAD.release()
 
     def inner(self) -> "Monitor":
-        """For a fit within this one, which stops when this one must."""
+        """Return one for a fit within this one, which stops when this one must."""
         return Monitor(lambda _: self.check())
 
     @contextmanager
     def phase(self, name: str, share: float | None) -> Iterator[None]:
-        """A block that is left once `share` of the time limit has passed; never, for None."""
-        if self._aside:
-            yield
-            return
-        allowed = self._deadline - self._started
-        self._phase = name
-        self._until = math.inf if share is None else self._started + share * allowed
+        """Run a block until `share` of the time limit has passed, or the phase around it ends.
+
+        A share of None is for the little that a fit cannot do without, and is never cut short.
+        """
+        outer_name, outer_until = self._phase, self._until
+        self._phase, self._until = name, math.inf
+        if share is not None:
+            self._until = min(outer_until, self._started + share * (self._deadline - self._started))
         try:
             yield
         except _Stop:
             self.timed_out = True
+        finally:
+            self._phase, self._until = outer_name or name, outer_until
 
     @contextmanager
     def part(self, share: float) -> Iterator[None]:
-        """A block with a time limit of its own: that share of what is left."""
+        """Give a block a time limit of its own, which is that share of what is left."""
         started, deadline, timed_out = self._started, self._deadline, self.timed_out
         self._started, self.timed_out = time.monotonic(), False
         self._deadline = min(deadline, self._started + share * (deadline - self._started))
@@ -81,21 +85,14 @@ class Monitor:
             self._started, self._deadline = started, deadline
             self.timed_out |= timed_out
 
-    @contextmanager
-    def aside(self, name: str, share: float) -> Iterator[None]:
-        """A phase that leaves no trace: no steps, no inner phases, and no `timed_out`."""
-        timed_out = self.timed_out
-        with self.phase(name, share):
-            self._aside = True
-            try:
-                yield
-            finally:
-                self._aside = False
-        self.timed_out = timed_out
-
     @property
     def expired(self) -> bool:
         return time.monotonic() >= self._deadline
+
+    @property
+    def seconds_left(self) -> float:
+        """Until the phase ends. A library that cannot call `check` is given this."""
+        return max(self._until - time.monotonic(), 0.0)
 
     def check(self) -> None:
         if self._abandoned or time.monotonic() >= self._until:
@@ -124,19 +121,21 @@ class Monitor:
         lower_bound: float | None = None,
         update_norm: float | None = None,
         validation_error: float | None = None,
-        shown_as: Callable[[Step], Step] | None = None,
+        checkpoint: Callable[[], Any] | None = None,
     ) -> None:
-        """Add a step for the best model so far. The callback may be shown more than is kept."""
-        if self._aside:
-            return
+        """Add a step for the best model so far."""
         step = Step(len(self.history) + 1, error, lower_bound, update_norm, validation_error)
         self.history.append(step)
         self._latest = step
-        if self._callback is not None:
-            self._tell(shown_as(step) if shown_as else step)
+        self._tell(step, checkpoint)
 
-    def _tell(self, step: Step) -> None:
-        phase = self._phase
-        if self._callback and self._callback(Progress.of(step, phase) if phase else step):
-            when = f"in its `{phase}` phase" if phase else f"at iteration {step.iteration}"
+    def _tell(self, step: Step, checkpoint: Callable[[], Any] | None = None) -> None:
+        if self._callback is None:
+            return
+        shown = Step(*step)
+        shown.phase, shown.checkpoint = self._phase or None, checkpoint or self.checkpoint
+        if self._callback(shown):
+            when = (
+                f"in its `{shown.phase}` phase" if shown.phase else f"at iteration {step.iteration}"
+            )
             raise Cancelled(f"The fit was cancelled {when}")

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from troprat_catalog.report import Guarantee, Report
 from troprat_solver.model import Domain, Model
-from troprat_solver.report import Guarantee, Report
 from troprat_solver.support import Support
 
 StopReason = Literal[
@@ -16,43 +16,40 @@ StopReason = Literal[
 ]
 
 
-class Step(NamedTuple):
-    """One iteration. `update_norm` is None when the step starts from absent terms."""
-
+class _Figures(NamedTuple):
     iteration: int
     error: float
     lower_bound: float | None
-    update_norm: float | None
+    update_norm: float | None  # None when the step starts from absent terms.
     validation_error: float | None
+
+
+class Step(_Figures):
+    """One iteration, or a search's best model so far. A history keeps only its five figures."""
+
+    phase: str | None = None  # What a search is doing now.
+    # If the fit can go on from here, this saves it. It works while the callback has the step.
+    checkpoint: Callable[[], Any] | None = None
 
     @classmethod
     def from_rows(cls, rows: NDArray[np.float64]) -> list[Self]:
-        """The inverse of `np.array(steps, float)`, in which None is NaN."""
+        """Undo `np.array(steps, float)`, in which None is NaN."""
         cells = np.where(np.isnan(rows), None, rows).tolist()  # type: ignore[call-overload]
         return [cls(int(iteration), *rest) for iteration, *rest in cells]
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"phase": self.phase}  # A copy leaves the fit's state behind.
 
-class DetailedStep(Step):
-    """One with attributes beside its fields."""
 
+@runtime_checkable
+class Resumable(Protocol):
+    """`isinstance(step, Resumable)` says whether a step has a checkpoint."""
 
-class Progress(DetailedStep):
-    """A search's best step so far, and what the search is doing now."""
-
-    phase: str
-
-    @classmethod
-    def of(cls, step: Step, phase: str) -> Self:
-        progress = cls(*step)
-        progress.phase = phase
-        return progress
+    def checkpoint(self) -> Any: ...
 
 
 Callback = Callable[[Step], bool | None]
-"""Called after every iteration. Returning True cancels the fit.
-
-A search also calls it several times a second in between, each time with a `Progress`.
-"""
+"""It is called after every iteration, and by a search several times a second. True cancels."""
 
 
 @dataclass(frozen=True)

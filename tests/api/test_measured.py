@@ -139,7 +139,7 @@ def test_a_fit_that_leaves_text_out_names_the_option(api):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"features": ["t", "fluid"]}, "holds text. Put it in `categories`."),
+        ({"features": ["t", "fluid"]}, "holds text. It can be one of the `categories`."),
         (
             {"categories": ["fliud"]},
             "categories: the dataset has no column 'fliud'. It has 'fluid'",
@@ -162,7 +162,7 @@ ALLOYS = {"1": 5, "01": 1, "304": 2, "316L": 3, "Ti": 4}
 def test_labels_that_look_like_numbers_are_read_as_text(api):
     rows = [(alloy, t, level + t) for alloy, level in ALLOYS.items() for t in range(8)]
     content = pd.DataFrame(rows, columns=["alloy", "t", "y"]).to_csv(index=False)
-    assert "name it in `text`" in api.refused(422, "POST", "/datasets", content=content)
+    assert "add it to `text`" in api.refused(422, "POST", "/datasets", content=content)
     dataset = api.ok("POST", "/datasets?text=alloy", content=content)
     assert dataset["categories"][0]["levels"] == sorted(ALLOYS)
     id = api.fit(dataset["id"], categories=["alloy"], max_error=0.01)["id"]

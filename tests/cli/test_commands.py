@@ -48,8 +48,8 @@ def test_fit_reports_the_model_that_it_stored(troprat, service):
     done = troprat("fit", PUMP, "--max-error", 0.1, "--alias", "fitted")
     model = service.ok("GET", "/models/fitted")
     assert "pump.csv: 117 rows and 3 columns" in done.stderr
-    assert done.stdout.startswith("head from speed, flow. The tolerance holds")
-    worst = float(re.search(r"Worst error +(\S+)", done.stdout)[1])
+    assert done.stdout.startswith("head from speed, flow. The tolerance is proved")
+    worst = float(re.search(r"On the rows +(\S+)", done.stdout)[1])
     found = np.abs(service.predict("fitted", TABLE[:, :2].tolist())["y"] - TABLE[:, 2]).max()
     assert worst == pytest.approx(found, rel=1e-3)
     assert service.get(re.search(r"See it at (\S+)", done.stdout)[1]).status_code == 200
@@ -77,10 +77,7 @@ def test_several_targets_are_fitted_reported_and_predicted(troprat):
     assert (up, down) == (pytest.approx(4, abs=0.1), pytest.approx(0.5, abs=0.01))
 
 
-@pytest.mark.slow
-def test_a_fit_left_at_single_hints_at_any_which_does_better(troprat):
-    left, free = troprat("fit", PUMP), troprat("fit", PUMP, "--form", "any", "--log", "speed")
-    assert ("Hint: Try --form any" in left.stderr, "Hint" in free.stderr) == (True, False)
+def test_a_tolerance_by_name_needs_a_number(troprat):
     assert "like flow=0.5" in troprat("fit", PUMP, "--max-error", "a=b", code=2).stderr
 
 
@@ -143,7 +140,7 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["fit", PUMP, "--degree", 2, "--max-error", 1], 1, "--max-error belongs"),
         (["fit", PUMP, "--degree", "two"], 2, "--degree"),
         (["fit", PUMP, "--alias", "a/b"], 2, "--alias"),
-        (["predict", "nothing", "a=1"], 1, "`troprat models` lists them"),
+        (["predict", "nothing", "a=1"], 1, "There is no model 'nothing'"),
         (["predict", "cli-pump", "speed=1"], 1, "lacks 'flow'"),
         (["predict", "cli-pump", "speed=1", "flow=x"], 1, "'x' is not a finite number"),
         (["predict", "cli-pump", "1", "2"], 2, "NAME=VALUE"),
@@ -159,7 +156,7 @@ def test_a_missed_tolerance_has_its_own_code_and_gets_no_alias(troprat, service)
         (["alias", "nothing"], 1, "There is no alias"),
         (["alias", "a", "nothing"], 1, "There is no model"),
         (["alias", "--remove"], 2, "takes an alias"),
-        (["alias", "nothing", "--remove"], 1, "`troprat alias` lists them"),
+        (["alias", "nothing", "--remove"], 1, "There is no alias 'nothing'"),
         (["jobs", "--cancel"], 2, "a job's id"),
     ],
 )

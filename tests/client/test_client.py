@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import pickle
@@ -18,6 +19,7 @@ from tests.support.exports import HOSTILE, compiled
 from tests.support.oracles import evaluate
 from tests.support.service import ENDLESS
 from troprat.client import BadInput, JobFailed, ModelWarning, Refused, StillRunning
+from troprat_catalog import report as declared
 
 PUMP = Path(__file__).parents[2] / "examples" / "pump.csv"
 TABLE = np.loadtxt(PUMP, delimiter=",", skiprows=1)
@@ -205,7 +207,7 @@ def test_a_report_is_both_typed_and_a_dictionary(client, service):
         == service.ok("GET", f"/models/{model.id}")["report"]
     )
     assert isinstance(report, troprat.client.Report)
-    assert set(troprat.client.Report.__annotations__) == set(report)
+    assert {field.name for field in dataclasses.fields(declared.Report)} == set(report)
     assert report.held_out.linear.rmse == report["held_out"]["linear"]["rmse"] > 0
     assert report.worst_rows[0].row == report["worst_rows"][0].get("row")
     assert pickle.loads(pickle.dumps(model)).report.floor.error == report.floor.error

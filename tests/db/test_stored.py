@@ -24,15 +24,19 @@ def stored(name):
     return gzip.decompress((ROOT / "tests/db/stored" / f"{name}.gz").read_bytes())
 
 
+def restore(launcher, schema):
+    """Put the stored database in the launcher's place, and return which kind it is."""
+    if launcher.url.startswith("sqlite"):
+        (launcher.directory / "troprat.db").write_bytes(stored(f"{schema}.sqlite.db"))
+        return "sqlite"
+    with psycopg.connect(launcher.url) as connection:
+        connection.execute(stored(f"{schema}.postgres.sql"))
+    return "postgres"
+
+
 @pytest.mark.parametrize("schema", SCHEMAS)
 def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher, schema):
-    kind = "sqlite" if launcher.url.startswith("sqlite") else "postgres"
-    if kind == "sqlite":
-        (launcher.directory / "troprat.db").write_bytes(stored(f"{schema}.sqlite.db"))
-    else:
-        with psycopg.connect(launcher.url) as connection:
-            connection.execute(stored(f"{schema}.postgres.sql"))
-
+    kind = restore(launcher, schema)
     api = launcher.serve(workers=0).api
     for request, text in json.loads(stored(f"{schema}.{kind}.json")):
         reply = api.request(**request)
@@ -59,6 +63,22 @@ def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher,
     worker = launcher.worker(worker_timeout=1)
     assert {api.ended(job["id"])["status"] for job in unfinished} == {"succeeded"}
     assert ("resumes after" in worker.log) == (schema >= "0003")
+
+
+def test_a_job_that_was_queued_under_other_defaults_keeps_them(launcher):
+    restore(launcher, "0009")
+    ((options,),) = launcher.sql("SELECT options FROM jobs WHERE status = 'queued'")
+    options = json.loads(options) if isinstance(options, str) else options
+    columns = {name: options[name] for name in ("target", "features", "drop_missing")}
+    posted = json.dumps(columns | {"method": "auto", "max_error": 0.01})
+    launcher.sql(f"UPDATE jobs SET options = '{posted}' WHERE status = 'queued'")
+
+    api = launcher.serve(workers=0).api
+    (job,) = [job for job in api.all("jobs") if job["status"] == "queued"]
+    launcher.worker(worker_timeout=1)
+    model = api.ok("GET", f"/models/{api.ended(job['id'])['model_id']}")
+    assert (model["options"]["form"], model["options"]["between"]) == ("single", "rows")
+    assert len(model["W"]) == len(model["p"]) > 1
 
 
 def test_the_manuals_backup_and_restore_work_on_a_running_service(

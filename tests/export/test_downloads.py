@@ -141,9 +141,10 @@ def test_a_file_tells_its_reader_what_the_fit_warned_of(service):
     x = np.linspace(0, 6, 40)
     dataset = service.upload(np.column_stack([x, 0 * x]), np.sin(x), features=["a", HOSTILE[0]])
     case = Case(service, service.fit(dataset, max_error=1e-3, max_terms=3))
-    held_out = f"held-out rows is {case.model['metrics']['validation_max_error']:.6g}"
+    held_out = f"new rows is {case.model['metrics']['validation_max_error']:.6g}"
     for format in ("c", "python", "lp", "mps"):
-        text = " ".join(case.get("export", format).text.split())
+        words = case.get("export", format).text.split()
+        text = " ".join(word for word in words if word not in ("*", "#", "\\"))
         assert ("0.001 was not reached" in text, held_out in text) == (True, True)
         assert "*/ #error" not in text.partition("FEATURES = [")[0]
     assert b"was not reached" in case.get("relu", "safetensors").content

@@ -4,10 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 
 from tests.support.oracles import as_in_its_file, by_the_manual, without_new_fields
-from troprat.api.schemas.reports import Report, as_stored
 from troprat_catalog.formats import FORMATS, location
 
 FIRST_VERSION = Path(__file__).with_name("model-v1.json")
@@ -40,16 +38,13 @@ def test_a_file_of_the_second_version_still_imports(api):
     assert api.predict(model["id"], x)["y"] == pytest.approx(by_the_manual(stored["function"], x))
 
 
-def test_a_report_entry_with_no_default_does_not_stop_older_files():
-    class Later(Report):
-        importance: dict[str, float]
-
-    report = json.loads(FIRST_VERSION.read_text())["report"]
-    assert as_stored(Later).model_validate(report).importance is None
-    with pytest.raises(ValidationError, match="importance"):
-        as_stored(Later).model_validate(report | {"importance": 1})
-    with pytest.raises(ValidationError, match="rmse"):
-        as_stored(Later).model_validate({name: report[name] for name in report if name != "rmse"})
+def test_an_imported_report_may_have_the_hint_that_releases_wrote_but_no_wrong_entry(service):
+    file = json.loads(FIRST_VERSION.read_text())
+    hint = {"terms": 9, "max_error": 0.1, "on": "rows"}
+    model = service.ok("POST", "/models", json=file | {"report": file["report"] | {"hint": hint}})
+    assert without_new_fields(model["report"], file["report"]) == file["report"]
+    wrong = file | {"report": file["report"] | {"rmse": "small"}}
+    assert "rmse" in service.refused(422, "POST", "/models", json=wrong)
 
 
 def test_an_edited_function_does_not_keep_its_errors(service):

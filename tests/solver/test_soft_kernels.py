@@ -5,7 +5,7 @@ from scipy.special import logsumexp, softmax
 from troprat_solver.kernels import cholesky
 from troprat_solver.kernels.soft import assemble, new_blocks, soft_equations
 from troprat_solver.model import Rational
-from troprat_solver.search.learning.smooth import Smooth
+from troprat_solver.search.rational.smooth import Smooth
 from troprat_solver.search.rows import Rows
 
 CASES = pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def pair(service):
     """A model that met its tolerance, and one that missed it."""
     dataset = service.upload(X, X**2, name="squares")
     met = service.fit(dataset, max_error=0.5, between="linear")
-    return met, service.fit(dataset, max_error=0.1, max_terms=4)
+    return met, service.fit(dataset, max_error=0.1, max_terms=4, between="rows")
 
 
 @pytest.mark.parametrize("width", [1200, 360])
@@ -66,7 +66,7 @@ def test_a_named_model_is_deleted_and_its_job_says_so(page, service, pair):
     page.goto(f"{service.base_url}/ui/models/doomed")
     service.ok("PUT", "/aliases/unseen", json={"model_id": id})
     press(page, "Delete this model")
-    expect(page.get_by_role("alert")).to_contain_text("another name too: 'unseen'")
+    expect(page.get_by_role("alert")).to_contain_text("has the alias 'unseen'")
     assert service.ok("GET", "/aliases/doomed")["model_id"] == id
     page.reload()
     with page.expect_event("dialog") as asked:

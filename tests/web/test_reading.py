@@ -105,7 +105,7 @@ def test_a_column_with_a_comma_in_its_name_is_ticked_to_be_ignored(page, service
 def test_labels_with_digits_are_ticked_as_the_refusal_advises(page, service):
     page.goto(str(service.base_url))
     drop(page, "t.csv", "alloy,x,y\n304,1,2\n316L,2,5\n304,3,6\n")
-    expect(page.get_by_role("alert")).to_contain_text("tick it under Read as labels")
+    expect(page.get_by_role("alert")).to_contain_text("add it to Read as labels")
     page.get_by_role("group", name="Read as labels").get_by_label("alloy").check()
     reread(page)
     assert [row[-1] for row in cells(page)] == ["alloy", "304", "316L", "304"]

@@ -1,16 +1,12 @@
 """What the page reads and writes, with no browser."""
 
-import ast
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from troprat.errors import Invalid
 from troprat.web import sources
 from troprat.web.entries import LABELS, Entries
-from troprat.web.messages import REWORDED, prose
+from troprat.web.messages import prose
 from troprat.web.spans import ANY, Span
 from troprat_catalog.options import JOB_OPTIONS
 
@@ -64,27 +60,11 @@ def test_any_range_holds_its_ends_and_middle_as_shown():
         "Raise `max_terms` or `time_limit`.": "Raise Most terms or Time limit.",
         'Use `loss: "squared"`': "Use Kind of data: Noisy",
         "max_terms: must be 2; time_limit: no": "Most terms: must be 2; Time limit: no",
-        "There is no model 'a'. GET /models lists them.": "There is no model 'a'.",
-        "A row's 'x[0] `side` <b>' at x[0][0]": "A row's 'x[0] `side` <b>' at the point",
+        "A row's '`side` <b>' and `side`": "A row's '`side` <b>' and Side",
     }.items(),
 )
 def test_messages_take_the_pages_labels_but_leave_names_alone(message, words):
     assert prose(message).striptags() == words
-
-
-def test_each_rewording_is_of_a_message_that_exists():
-    root, texts = Path(__file__).parents[2], []
-    for path in [*root.glob("app/troprat/**/*.py"), *root.glob("solver/**/*.py")]:
-        for node in ast.walk(ast.parse(path.read_text())) if path.name != "messages.py" else ():
-            if isinstance(node, ast.Constant):
-                texts.append(str(node.value))
-            elif isinstance(node, ast.JoinedStr):
-                parts = (
-                    part.value if isinstance(part, ast.Constant) else "0" for part in node.values
-                )
-                texts.append("".join(parts))
-    every = "\n".join(texts)
-    assert [one for one in REWORDED if not re.search(one, every, re.MULTILINE)] == []
 
 
 def test_every_option_of_auto_has_a_label():

@@ -93,7 +93,7 @@ def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
         message = {
             "missing": "is required",
             "too_short": "must not be empty",
-            "extra_forbidden": "is not a known field; /docs lists them",
+            "extra_forbidden": "is not a known field",
         }.get(fault["type"], message)
         parts.append(f"{place.removeprefix('.')}: {message}" if place else message)
     return "; ".join(parts)

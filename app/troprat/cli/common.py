@@ -117,9 +117,6 @@ def note(context: typer.Context, message: str, prefix: str = "") -> None:
         return f"{flags[name]} {value}" if value else flags[name]
 
     message = re.sub(r'`(\w+)(?:(?:: |=)"?(\w+)"?)?`|^(\w+)(?=: )', flag, message)
-    message = re.sub(r"GET /(model|job|dataset)s", r"`troprat \1s`", message)
-    message = message.replace("GET /aliases", "`troprat alias`")
-    message = re.sub(r"DELETE /aliases/(\S+)", r"`troprat alias \1 --remove`", message)
     text = prefix + wording.printable(message)
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 100)
@@ -149,7 +146,8 @@ def show_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
 
 def show_model(context: typer.Context, client: "Client", model: "Model") -> None:
     if context.params["as_json"]:
-        return show_json(model)
+        show_json(model)
+        return
     facts = fields(model)
     ending = wording.ending(facts)
     typer.echo(f"{wording.printable(wording.title(facts))}. {ending}".rstrip())
@@ -159,9 +157,6 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
     typer.echo(f"Model {model.id}\nSee it at {client.url}/ui/models/{model.id}")
     for warning in model.warnings:
         note(context, warning, "Warning: ")
-    if hint := wording.hint(facts):
-        note(context, hint, "Hint: ")
-    return None
 
 
 def report_fit(context: typer.Context, client: "Client", model: "Model") -> None:

@@ -100,9 +100,7 @@ def alias(
             client.set_alias(name, model)
         found = {known: id for known, id in client.aliases().items() if name in (None, known)}
     if name is not None and not found:
-        common.fail(
-            context, f"There is no alias {quoted(name)}. `troprat alias` lists them.", status=404
-        )
+        common.fail(context, f"There is no alias {quoted(name)}.", status=404)
     if as_json:
         return common.show_json(found)
     if not found:

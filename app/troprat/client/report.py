@@ -1,4 +1,4 @@
-"""An `auto` model's report: the API's JSON, whose entries are also typed attributes."""
+"""An `auto` model's report: the API's JSON, whose entries are also attributes."""
 
 from typing import Any, Self
 
@@ -27,32 +27,7 @@ def _nested(value: Any) -> Any:
 
 
 class Report(Entries):
-    """Nested objects are `Entries` too, as in `report.held_out.max_error`."""
-
-    rows: int
-    relative: bool
-    loss: str
-    side: str
-    max_error: float
-    max_over: float
-    max_under: float
-    rmse: float
-    linear: Entries
-    worst_rows: list[Entries]
-    outliers: list[int]
-    floor: Entries | None
-    kind: str
-    chosen_by: str
-    held_out: Entries | None
-    sizes: list[Entries]
-    size_bound: Entries | None
-    guarantee: Entries | None
-    between_rows: Entries | None
-    hint: Entries | None
-    shape: Entries | None
-    importance: Entries | None
-    weighted_error: float | None
-    integer: Entries | None
+    """It has the entries of `troprat_catalog.report.Report`, as in `report.held_out.max_error`."""
 
 
 def decoded(kind: type[Entries], fields: Any) -> Entries:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from troprat.client.errors import BadInput
 from troprat.client.job import Step
 from troprat.client.report import Report
+from troprat_catalog.report import Errors, Floor, Guarantee, Miss
 
 Floats = NDArray[np.float64]
 FilePath = str | os.PathLike[str]
@@ -54,26 +55,6 @@ class Metrics(Struct):
 class Domain(Struct):
     min: list[float]
     max: list[float]
-
-
-class Errors(Struct):
-    max_error: float
-    rmse: float
-
-
-class Miss(Struct):
-    row: int
-    x: list[float]
-    y: float
-    prediction: float
-    error: float
-
-
-class Floor(Struct):
-    error: float
-    rows: list[int]
-    x: list[float]
-    y: list[float]
 
 
 class Evaluation(Struct):
@@ -152,12 +133,6 @@ class Size(Struct):
     bytes: int | None
 
 
-class Guarantee(Struct):
-    kind: str  # "proved", "searched" or "rows".
-    against: str
-    max_error: float
-
-
 class Target(Struct):
     """What is known of one of several targets."""
 
@@ -168,21 +143,7 @@ class Target(Struct):
     formula: str | None
 
 
-class _Keywords(Struct, kw_only=True):
-    """Fields of a model that have no place among its positional ones."""
-
-    form: Literal["single", "factored"] = "single"
-    targets: list[str] = field(default_factory=list)
-    options: dict[str, Any] | None = None
-    size: Size | None = None
-    range: Range | None = None
-    guarantee: Guarantee | None = None
-    formula: str | None = None
-    categories: list[dict[str, Any]] = field(default_factory=list)  # Each has a name and levels.
-    dates: list[str] = field(default_factory=list)  # Columns that are seconds since 1970.
-
-
-class ModelSummary(_Keywords, dict=True):
+class ModelSummary(Struct, kw_only=True, dict=True):
     """A model as a list has it. Its methods are those of the client that fetched it."""
 
     id: str
@@ -196,6 +157,15 @@ class ModelSummary(_Keywords, dict=True):
     relative: bool
     warnings: list[str]
     created_at: datetime
+    form: Literal["single", "factored"] = "single"
+    targets: list[str] = field(default_factory=list)
+    options: dict[str, Any] | None = None
+    size: Size | None = None
+    range: Range | None = None
+    guarantee: Guarantee | None = None
+    formula: str | None = None
+    categories: list[dict[str, Any]] = field(default_factory=list)  # Each has a name and levels.
+    dates: list[str] = field(default_factory=list)  # Columns that are seconds since 1970.
 
     def bound_to(self, client: Service) -> Self:
         vars(self)["client"] = client
@@ -225,7 +195,7 @@ class ModelSummary(_Keywords, dict=True):
         return self._client.plot(self, kind, path, **options)
 
 
-class Model(ModelSummary):
+class Model(ModelSummary, kw_only=True):
     """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞.
 
     For a factored model those five are None, and `function` has it.

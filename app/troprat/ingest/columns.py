@@ -148,7 +148,7 @@ def _leave_out(
     for reason, group in reasons.items():
         if group:
             which = listed(titles[at] for at in group)
-            unless = " A fit can take them as `categories`." * (group is words)
+            unless = " They can be a fit's `categories`." * (group is words)
             raw.warnings.append(f"Left out the columns {reason}: {which}.{unless}")
     for at in index:
         del parsed[at]
@@ -231,7 +231,7 @@ def _bad_cell(raw: RawTable, row: int, at: int, decimal: Decimal) -> str:
     if cell == UNCALCULATED:
         advice = "It is a formula with no saved value. Open the workbook and save it again."
     elif re.match(values.ODD_DATE, cell):
-        advice = "Write all its dates alike, with the year in full, or `ignore` the column."
+        advice = "Write all its dates alike, with the year in full, or add it to `ignore`."
     elif re.fullmatch(r"[+-]?\d*[.,][\d.,]+", cell[:50]):
         advice = f"The decimal mark was taken to be '{decimal}'. Correct it, or set `decimal`."
     elif len(titles) > 1 and "value" not in map(numerals.kind, cells):
@@ -239,8 +239,8 @@ def _bad_cell(raw: RawTable, row: int, at: int, decimal: Decimal) -> str:
     elif len(titles) == 1 and raw.reading.delimiter:
         advice = "Correct it, or set `delimiter` if the file has more than one column."
     else:
-        advice = "Correct it, empty the cell to mark it missing, or `ignore` the column."
-        advice += " If it holds labels, name it in `text`."
+        advice = "Correct it, empty the cell to mark it missing, or add the column to `ignore`."
+        advice += " If it holds labels, add it to `text`."
     if row >= max(len(raw) - summaries.LAST, 2):
         advice += " If the table ends above, set `skip_last`."
     elif row < 20 and at == 0 and "skip_rows" not in advice and raw.reading.skip_rows is not None:

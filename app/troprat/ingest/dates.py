@@ -45,8 +45,8 @@ def _local(text: pl.Series, order: DateOrder | None) -> pl.Series:
     if not order and day_first.count() == month_first.count() and not day_first.equals(month_first):
         raise Invalid(
             f"{quoted(text.filter(day_first.ne_missing(month_first))[0])} may have its day first or"
-            " its month, and the other dates do not tell which. Set `dates` to day_first or"
-            " month_first."
+            " its month, and the other dates do not tell which. Choose the order in"
+            " `dates`: day_first or month_first."
         )
     found = each[order or max(each, key=lambda name: each[name].count())]
     return found.fill_null(dashed.str.to_date("%d-%B-%Y", strict=False))

@@ -76,7 +76,7 @@ def table(
         at = across[known.argmin()]
         raise Invalid(
             f"`layout=grid` needs numbers across the top, but column {at + 1} has"
-            f" {quoted(labels[at])}. Correct it, or `ignore` the column."
+            f" {quoted(labels[at])}. Correct it, or add the column to `ignore`."
         )
     down, _, over = (labels[corner] * (numerals.kind(labels[corner]) == "word")).partition("\\")
     found = options.names or [down.strip() or "side", over.strip() or raw.title or "top", "value"]

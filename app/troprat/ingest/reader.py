@@ -82,8 +82,8 @@ def read(
     )
     if one_line and len(raw.columns) > 2 and (features is None or not len(raw)):
         raise Invalid(
-            "The file is one line, and a table has several. If curl sent it, use"
-            " `--data-binary @FILE`, since `-d` removes line breaks."
+            "The file is one line, and a table has several. Its line breaks may have been lost"
+            " on the way: curl keeps them with `--data-binary @FILE`, but not with `-d`."
         )
     raw.reading.encoding, raw.warnings = source.encoding, [*source.warnings, *raw.warnings]
     raw.reading.layout = options.layout or raw.reading.layout

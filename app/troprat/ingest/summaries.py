@@ -106,7 +106,7 @@ class _Tail:
     def _stands_alone(self, row: int, end: int) -> bool:
         """Whether the last rows are few, and no other has labels like its own, as data would."""
         below = self._forms[end - self._first :]
-        return len(below) < end and below.count(self._forms[row - self._first]) == 1
+        return len(below) <= end and below.count(self._forms[row - self._first]) == 1
 
     def _is_marked(self, row: int, seen: list[set[str]]) -> bool:
         """Whether it has a word in a column whose other cells are all alike, or empty."""

@@ -27,8 +27,8 @@ def model_id(session: Session, reference: str) -> str:
 def put(context: Context, name: str, reference: str) -> Alias:
     if not is_name(name):
         raise Invalid(
-            f"{quoted(name)} cannot be an alias. Use up to 100 letters, digits, dots, dashes and"
-            " underscores, starting with a letter or a digit, and not in the form of an id."
+            f"{quoted(name)} cannot be a name for a model. An alias has up to 100 letters, digits,"
+            " dots, dashes and underscores, starts with a letter or a digit, and is not an id."
         )
     with context.db.write() as session:
         with lookup.named_in("model_id"):
@@ -72,5 +72,5 @@ def delete(context: Context, name: str) -> None:
 def _find(session: Session, name: str, lock: bool = False) -> Alias:
     alias = session.get(Alias, name, with_for_update=lock or None) if is_name(name) else None
     if alias is None:
-        raise NotFound(f"There is no alias {quoted(name)}. GET /aliases lists them.")
+        raise NotFound(f"There is no alias {quoted(name)}.")
     return alias

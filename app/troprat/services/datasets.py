@@ -36,7 +36,7 @@ def create(
     columns = list(map(_summary, table.names, table.columns))
     warnings = table.warnings + [
         f"Column {quoted(column['name'])} lacks {column['missing']:,} of its values."
-        " A job that uses it needs `drop_missing`."
+        " To fit it, turn on `drop_missing`."
         for column in columns
         if column["missing"]
     ]

@@ -16,7 +16,7 @@ from troprat.errors import Invalid
 from troprat.services import health, lookup, models, runs
 from troprat.services.context import Context
 from troprat.services.fit_input import FitInput, Loader
-from troprat_solver import Cancelled, Checkpoint, InvalidInput, Result, Resumable, Step
+from troprat_solver import Cancelled, Checkpoint, InvalidInput, Result, Step
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def execute(
         nonlocal due
         on_step(step)
         stopping, now = stop.is_set(), time.monotonic()
-        if isinstance(step, Resumable) and (stopping or now >= due):
+        if step.checkpoint and (stopping or now >= due):
             try:
                 runs.save(context, run, step.checkpoint())
             except UNAVAILABLE as error:

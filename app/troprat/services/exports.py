@@ -115,8 +115,8 @@ def _check_size(model: solver.Model, limit: int) -> None:
         widths = solver.relu_widths(model)
         raise Invalid(
             f"This export is too big: {model.terms:,} terms make a network of widths {widths},"
-            f" with {weights:,} weights. The limit is {limit:,}. Ask for `format=sparse`, which"
-            " leaves out the zeros, or fit fewer terms."
+            f" with {weights:,} weights. The limit is {limit:,}. The `sparse` format leaves out"
+            " the zeros. Use that, or fit fewer terms."
         )
 
 
@@ -139,7 +139,12 @@ def _accuracy(row: StoredModel) -> solver.Accuracy:
     shape, integer = ((row.report or {}).get(name) for name in ("shape", "integer"))
     shape = convert(shape, solver.ShapeReport | None)
     return solver.Accuracy(
-        *errors, guarantee, row.formula, shape, integer and solver.IntegerReport(**integer)
+        *errors,
+        guarantee,
+        row.formula,
+        shape,
+        integer and solver.IntegerReport(**integer),
+        row.relative,
     )
 
 
@@ -152,7 +157,6 @@ def _subject(row: StoredModel, model: solver.Model, options: Options) -> solver.
         targets=row.targets,
         by_target=each,
         **_accuracy(row)._asdict(),
-        relative=row.relative,
         warnings=row.warnings,
         side=row.side,
         resolution=row.resolution,

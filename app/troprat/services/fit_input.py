@@ -140,8 +140,8 @@ class Loader:
             if not options["drop_missing"]:
                 raise Invalid(
                     f"The {what} lacks a value in {count:,} of its rows, first in row"
-                    f" {row} (counting from 0), column {quoted(used[column])}. Set"
-                    " `drop_missing` to leave such rows out."
+                    f" {row} (counting from 0), column {quoted(used[column])}. Turn on"
+                    " `drop_missing` to fit the other rows."
                 )
             warnings.append(
                 f"Left out {count:,} of the {what}'s {dataset.rows:,} rows for missing values."
@@ -183,7 +183,7 @@ def _check_columns(
         field = "weights" if name == options.get("weights") else field
         field = "categories" if name in categories else field
         if name in texts and field != "categories":
-            advice = " Put it in `categories`." * (field == "features")
+            advice = " It can be one of the `categories`." * (field == "features")
             raise Invalid(f"{field}: the {what}'s column {quoted(name)} holds text.{advice}")
         if name not in dataset.names and name not in texts:
             among = [*texts, *dataset.names] if field == "categories" else dataset.names
@@ -220,7 +220,7 @@ def _on_unused_text(dataset: Dataset, given: dict[str, Any]) -> list[str]:
     names = listed(name for name in levels.by_name(dataset.categories) if name not in (used or ()))
     if not names or used == []:
         return []
-    return [f"The fit leaves out the columns of text: {names}. To use one, put it in `categories`."]
+    return [f"The fit leaves out the columns of text: {names}. They can be `categories`."]
 
 
 def _targets(options: dict[str, Any]) -> list[str]:

@@ -42,11 +42,11 @@ def find(
         query = query.with_for_update(read=lock == "keep")
     row = session.scalar(query) if _is_id(table, id) else None
     if row is None:
-        advice = f"GET /{table.noun}s lists them."
+        message = f"There is no {table.noun} {quoted(id)}."
         for other in Resource.__subclasses__():
             if other is not table and _is_id(other, id):
-                advice = f"That is the id of a {other.noun}; {advice}"
-        raise NotFound(f"There is no {table.noun} {quoted(id)}. {advice}")
+                message += f" That is the id of a {other.noun}."
+        raise NotFound(message)
     return row
 
 

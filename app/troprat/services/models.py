@@ -219,8 +219,8 @@ def delete(context: Context, id: str, with_aliases: Sequence[str] = ()) -> None:
         session.execute(remove(Alias).where(named).filter_by(model_id=row.id))
         if names := session.scalars(select(Alias.name).filter_by(model_id=row.id)).all():
             raise Conflict(
-                f"This model has the alias {listed(names)}. Point that at another model first, or"
-                f" remove it with DELETE /aliases/{names[0]}"
+                f"This model has the alias {listed(names)}. Give that name to another model, or"
+                " remove the alias, before you delete this one."
             )
         lookup.delete_unless_needed(session, row, Job.init_model_id == row.id)
     context.cache.evict([row.id, id, *with_aliases])

@@ -58,8 +58,7 @@ def _tolerance(given: Options) -> Values:
     values: Values = {"relative": "percent" if scale > 1 else None}
     for name, tolerance in each.items():
         values[("max_error", name) if len(each) > 1 else "max_error"] = scale * tolerance
-    unasked = each and given.get("between") == "linear"  # The form's default comes to the same.
-    return values | {"between": None if unasked else given.get("between")}
+    return values | {"between": given.get("between")}
 
 
 def _shape(dataset: Dataset, given: Options) -> Values:

@@ -1,7 +1,6 @@
 """From the filled form that asks for a fit to a job's options."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from troprat.db.tables import Dataset
@@ -26,16 +25,7 @@ class FilledForm:
         taken = {*self._targets, *self._weights}
         self._features = [name for name in self._in_order("features") if name not in taken]
 
-    def attempts(self) -> Iterator[dict[str, Any]]:
-        """Options to submit, the boldest first."""
-        options, between = self._options(), self._form.text("between")
-        if between:
-            options["between"] = between
-        elif "max_error" in options and not self._dataset.formula:
-            yield options | {"between": "linear"}
-        yield options
-
-    def _options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         if set(self._weights) & set(self._targets):
             raise Invalid("`weights` must be another column than the target.")
         if not self._targets:
@@ -48,7 +38,7 @@ class FilledForm:
             *form.ticked("categories", self._names),
         }
         options: dict[str, Any] = {name: form.text(name) for name in CHOICES} | {
-            "form": form.text("form") or "any",
+            "between": form.text("between"),
             "target": self._targets[0],
             "targets": self._targets * (len(self._targets) > 1),
             "features": self._features,
@@ -165,9 +155,6 @@ class FilledForm:
             return {"minimise": "binaries", "parameters": known}
         if not in_counts:
             return {"minimise": "terms"}
-        clashes = [name for name in ("categories", "curvature", "log") if options[name]]
-        for clash in clashes + ['form: "single"'] * (options["form"] == "single"):
-            raise Invalid(f"Integer code cannot have `{clash}`. Change that, or untick `integers`.")
         if any(not step or step < 0 for step in typed.values()):
             raise Invalid("`resolution` must be above 0.")
         if "max_error" not in options:

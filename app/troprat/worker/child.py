@@ -62,7 +62,7 @@ class Child:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + STEP_INTERVAL
-                self._send("step", [step, getattr(step, "phase", None)])
+                self._send("step", [step, step.phase])
 
         try:
             execution.execute(self._context, run, on_step, stop, kernels.prepare)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from troprat_catalog.report import Errors, Findings, Report
 from troprat_solver.arrays import norm
+from troprat_solver.assess.smoothness import Curve
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.problem import AutoProblem, PaperProblem
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.scaling import standardised
-from troprat_solver.problem.task import AutoTask, Problem
-from troprat_solver.report import Errors, Findings, Report
 from troprat_solver.result import StopReason
 
 FAR_ABOVE = 3  # Times the training error.
@@ -25,7 +26,7 @@ CUT_SHORT = (
 
 
 def on_iteration(
-    problem: Problem, error: float, bound: float | None, reason: StopReason
+    problem: PaperProblem, error: float, bound: float | None, reason: StopReason
 ) -> list[str]:
     warnings = []
     spread = np.ptp(problem.train.y)
@@ -57,9 +58,9 @@ def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
 
 
 def on_search(
-    task: AutoTask, report: Report, terms: int, timed_out: bool, obstacle: str
+    problem: AutoProblem, report: Report, terms: int, timed_out: bool, obstacle: str
 ) -> list[str]:
-    tolerance, relative, held_out = task.options.max_error, report.relative, report.held_out
+    tolerance, relative, held_out = problem.options.max_error, report.relative, report.held_out
     warnings, error = [], report.worst
     if tolerance is not None and error > tolerance:
         asked, reached = (
@@ -78,25 +79,25 @@ def on_search(
         warnings.append(
             f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
         )
-    if task.truth:  # The rest is about what lies between the rows, which is known.
+    if not problem.of_rows:
         return warnings
     warnings += on_rows(report)
-    # Fewer terms than rows memorise them too, if it shows on other rows.
-    shows = held_out is not None and held_out.max_error > FAR_ABOVE * report.max_error
-    if tolerance is not None and terms > max(report.rows / (4 if shows else 1), 30):
+    if tolerance is not None and _memorises(problem, report, terms):
         warnings.append(
             f"With {terms:,} terms for {report.rows:,} rows, this model memorises them. If the data"
             " is noisy, `max_error` is below the noise: raise it, or leave it out."
         )
+    if problem.reference:  # The rest is about what lies between the rows, which is known.
+        return warnings
     if held_out is None:
         cause = "The time ran out" if timed_out else "There are too few rows"
         return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
-    if tolerance is None and report.chosen_by == "training_error" and not task.sized_by_rows:
+    if tolerance is None and report.chosen_by == "training_error" and not problem.sized_by_rows:
         return warnings  # An exact table was interpolated, so its rows have no error to compare.
     unseen = on_other_rows(
         report.max_error,
         held_out.max_error,
-        task.train,
+        problem.train,
         relative,
         "held-out rows",
         held_out.worst_row,
@@ -109,16 +110,26 @@ def on_search(
     return warnings + unseen
 
 
-def on_clashes(model: Model, task: AutoTask, obstacle: str) -> str:
+def _memorises(problem: AutoProblem, report: Report, terms: int) -> bool:
+    """Fewer terms than rows memorise them too, if other rows or a curve's zigzag show noise."""
+    if problem.reference:
+        curve = Curve.through(problem.train)
+        noise = np.median(np.abs(curve.misses) / problem.unit(curve.sample)) if curve else 0
+        return bool(noise > report.max_error and terms > max(report.rows / 4, 30))
+    shows = report.held_out and report.held_out.max_error > FAR_ABOVE * report.max_error
+    return terms > max(report.rows / (4 if shows else 1), 30)
+
+
+def on_clashes(model: Model, problem: AutoProblem, obstacle: str) -> str:
     """Add the repeated inputs that rule a tolerance out to what else was in the way, if any was."""
-    sample, options = task.train, task.options
+    sample, options = problem.train, problem.options
     band, unit = BANDS[options.side], sample.unit(options.relative)
     errors, pairs = band.clashes(sample.x, sample.y, unit)
     impossible = errors >= options.max_error * (1 - 1e-8)
     if not impossible.any():
         return obstacle
     others = band.floors(sample.x, sample.y, unit) < errors[impossible].min()
-    met = np.abs(model.predict(sample.x) - sample.y)[others] <= options.max_error * unit[others]
+    met = np.abs(problem.errors(model.predict(sample.x)))[others] <= options.max_error
     named = [f"{one} and {other}" for one, other in sorted(sample.rows[pairs[impossible]].tolist())]
     return (
         "Repeated inputs with different targets put a floor of"

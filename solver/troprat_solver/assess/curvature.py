@@ -6,21 +6,23 @@ from troprat_solver.assess.advice import amount
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.curvature import SIGNS, Supports
-from troprat_solver.problem.samples import Sample
+from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.problem.scaling import standardised
-from troprat_solver.problem.task import AutoTask
 from troprat_solver.proof.verify import Verdict
 
 ROWS, PLANES = 20_000, 150  # Any rows and planes give a floor, and more give a higher one.
 
 
-def obstacle(task: AutoTask, verdict: Verdict | None, monitor: Monitor) -> str:
-    options, sample = task.options, task.train.subset(np.s_[:: 1 + len(task.train.y) // ROWS])
-    if not options.curvature:
+def obstacle(problem: AutoProblem, verdict: Verdict | None, monitor: Monitor) -> str:
+    options, sample = (
+        problem.options,
+        problem.train.subset(np.s_[:: 1 + len(problem.train.y) // ROWS]),
+    )
+    if not options.curvature or problem.levels:  # Each level is convex on its own.
         return ""
-    if task.truth and verdict:
+    if problem.reference and verdict:
         x = np.concatenate([sample.x, verdict.faults])
-        sample = Sample(x, task.truth(x), np.arange(len(x)))
+        sample = problem.reference.at(x)
     middle, spread = standardised(sample.x)
     rows = (
         (sample.x - middle) / np.where(spread, spread, 1),

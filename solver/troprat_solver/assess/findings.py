@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from troprat_catalog.options import LossName, Options, Side
-from troprat_solver.arrays import Floats, norm
+from troprat_catalog.report import Evaluation, Findings, Floor, Miss
+from troprat_solver.arrays import Floats, norm, summarised
 from troprat_solver.assess import advice
 from troprat_solver.assess.outliers import outliers
 from troprat_solver.errors import InvalidInput
@@ -15,7 +16,6 @@ from troprat_solver.problem.options import parse
 from troprat_solver.problem.planes import Planes
 from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
 from troprat_solver.problem.scaling import standardised
-from troprat_solver.report import Errors, Evaluation, Findings, Floor, Miss
 
 WORST_ROWS = 10
 
@@ -58,7 +58,7 @@ def findings(model: Model, sample: Sample, options: Options) -> Findings:
     unit, predictions = sample.unit(relative), model.predict(x)
     if max(sample.largest, np.abs(predictions).max()) >= LARGEST:
         raise InvalidInput(f"x, y or a prediction passes {LARGEST:g}, so the errors would overflow")
-    errors = (predictions - y) / unit
+    errors = sample.errors(predictions, relative)
     worst = np.argsort(-np.abs(errors), kind="stable")
     misses = [
         Miss(int(numbers[i]), x[i].tolist(), float(y[i]), float(predictions[i]), float(errors[i]))
@@ -86,7 +86,7 @@ def findings(model: Model, sample: Sample, options: Options) -> Findings:
         max_over=max(0.0, float(errors.max())),
         max_under=max(0.0, -float(errors.min())),
         rmse=norm(errors, 2),
-        linear=Errors.of(_plane_errors(z, sample, options)),
+        linear=summarised(_plane_errors(z, sample, options)),
         worst_rows=misses,
         outliers=[] if memorised else numbers[outliers(z, y, unit, errors, worst)].tolist(),
         floor=floor,
@@ -98,4 +98,4 @@ def _plane_errors(z: Floats, sample: Sample, options: Options) -> Floats:
     plane = LOSSES[options.loss].plane(Planes(z, sample.y, unit), band)
     values = z @ plane[:-1] + plane[-1]
     factor, shift = band.move(values, sample.y, options.relative)
-    return (factor * values + shift - sample.y) / unit  # type: ignore[no-any-return]
+    return sample.errors(factor * values + shift, options.relative)

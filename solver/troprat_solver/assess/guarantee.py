@@ -11,38 +11,44 @@ from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.problem import AutoProblem, Problem
 from troprat_solver.problem.samples import Labels
-from troprat_solver.problem.task import Task
 from troprat_solver.proof.verify import Verdict, Verifier
 
 UNASKED_WORK = 10**9  # For a proof that only the report needs.
 FAR_OUTSIDE = 1.0  # Times the range of the targets.
 
 
-def verified(model: Model, task: Task, monitor: Monitor) -> tuple[Model, Verdict]:
+def verified(model: Model, problem: Problem, monitor: Monitor) -> tuple[Model, Verdict]:
     """For a model that was fitted to the rows of a known function."""
-    assert task.truth
+    assert problem.reference
     with monitor:
-        verifier = Verifier(task.truth, task.options.relative, task.options.max_error, monitor)
-        if task.options.shaped_by:  # Moving it would break its shape.
-            return model, verifier.as_it_is(model, task.train.x, BANDS[task.options.side])
-        return verifier.onto_side(model, task.train.x, BANDS[task.options.side])
+        verifier = Verifier(
+            problem.reference, problem.options.relative, problem.options.max_error, monitor
+        )
+        if isinstance(problem, AutoProblem) and problem.shape:
+            return model, verifier.as_it_is(model, problem.train.x, problem.band, problem.shape)
+        return verifier.onto_side(model, problem.train.x, BANDS[problem.options.side])
 
 
-def between_rows(model: Model, task: Task, labels: Labels, monitor: Monitor) -> Verdict | None:
+def between_rows(
+    model: Model, problem: Problem, labels: Labels, monitor: Monitor
+) -> Verdict | None:
     """Against the interpolation of the rows, if they are a curve or a full grid."""
-    options = task.options
+    options = problem.options
+    if monitor.expired:
+        return None
     with suppress(InvalidInput), monitor:
-        grid = Grid.through(task.train, labels, options.relative)
+        grid = Grid.through(problem.train, labels, options.relative)
         verifier = Verifier(grid, options.relative, options.max_error, monitor, UNASKED_WORK)
-        return verifier.verdict(model, task.train.x)
+        return verifier.verdict(model, problem.train.x)
     return None
 
 
-def on_verdict(verdict: Verdict, task: Task) -> list[str]:
+def on_verdict(verdict: Verdict, problem: Problem) -> list[str]:
     if not verdict.obstacle:
-        return task.truth.warnings() if task.truth else []
-    error = amount(verdict.error, task.options.relative)
+        return problem.reference.warnings() if problem.reference else []
+    error = amount(verdict.error, problem.options.relative)
     return [
         f"The error is not proved on the whole domain: the proof stopped because"
         f" {verdict.obstacle}. {error} is the worst that a search found, and a narrow peak"
@@ -50,19 +56,19 @@ def on_verdict(verdict: Verdict, task: Task) -> list[str]:
     ]
 
 
-def on_between_rows(verdict: Verdict | None, task: Task, labels: Labels) -> list[str]:
-    if not verdict or verdict.seen <= (task.options.max_error or 0) * (1 + 1e-6):
+def on_between_rows(verdict: Verdict | None, problem: Problem, labels: Labels) -> list[str]:
+    if not verdict or verdict.seen <= (problem.options.max_error or 0) * (1 + 1e-6):
         return []
     lines = "the lines that join them" if len(verdict.place) == 1 else "their interpolation"
     return [
-        f"Between the rows this model is up to {amount(verdict.error, task.options.relative)} from"
-        f" {lines}, at {labels.place(verdict.place)}, which is over `max_error`. Set"
+        f"Between the rows this model is up to {amount(verdict.error, problem.options.relative)}"
+        f" from {lines}, at {labels.place(verdict.place)}, which is over `max_error`. Set"
         ' `between: "linear"` for a tolerance that holds there too.'
     ]
 
 
-def on_range(model: Model, task: Task, in_logs: bool) -> list[str]:
-    (low, high), y = ranges(model, task.domain)[0], task.train.y
+def on_range(model: Model, problem: Problem, in_logs: bool) -> list[str]:
+    (low, high), y = ranges(model, problem.domain)[0], problem.train.y
     ends = np.array([low, y.min(), y.max(), high])
     ends = np.log(ends) if in_logs and ends.min() > 0 else ends
     under, spread, over = np.diff(ends)

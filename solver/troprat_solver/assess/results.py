@@ -2,12 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from troprat_catalog.report import Errors, Guarantee, HeldOut, Report
+from troprat_solver.answer import Answer
 from troprat_solver.arrays import Floats
-from troprat_solver.assess import advice, curvature, guarantee, shape, slope_range, support
+from troprat_solver.assess import (
+    advice,
+    curvature,
+    guarantee,
+    new_points,
+    shape,
+    slope_range,
+    support,
+)
 from troprat_solver.assess.findings import findings
 from troprat_solver.assess.importance import importance
 from troprat_solver.assess.smoothness import Curve
@@ -18,19 +27,19 @@ from troprat_solver.model.composition import joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.loss import LOSSES
+from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.order import disorder
+from troprat_solver.problem.problem import AutoProblem, PaperProblem, Problem, rounding
 from troprat_solver.problem.samples import Labels, Sample
-from troprat_solver.problem.task import AutoTask, Problem, Task, rounding
 from troprat_solver.proof.verify import Verdict
-from troprat_solver.report import Errors, Guarantee, HeldOut, Report, SearchSummary
-from troprat_solver.result import Metrics, Result, Solution, Step, Unseen
+from troprat_solver.result import Metrics, Result, Solution, Step, StopReason
+from troprat_solver.support import Support
 
 LARGE = 10**9  # Rows × exponents.
 EXTREMES = 500
 
 
-def of_iteration(problem: Problem, solution: Solution, monitor: Monitor) -> Result:
+def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) -> Result:
     found, history, stop_reason, values = solution
     model, verdict = _settled(found, problem, monitor, values)
     if values is not None:  # Settling only shifts it.
@@ -57,52 +66,47 @@ def of_iteration(problem: Problem, solution: Solution, monitor: Monitor) -> Resu
     return Result(model, problem.domain, metrics, history, *rest, support=support.of_rows(problem))
 
 
-class Search(NamedTuple):
-    """What a search knows beside its model."""
-
-    summary: SearchSummary
-    obstacle: str  # To a tolerance.
-    verdict: Verdict | None
-    between_levels: Errors | None  # Between the inputs' levels.
-    unseen: Unseen | None
-    set_aside: list[int]
-    in_logs: bool  # Whether it was the logarithm of the target that was fitted.
-
-
 def of_search(
-    task: AutoTask,
-    solution: Solution,
-    search: Search,
+    problem: AutoProblem,
+    answer: Answer,
+    history: list[Step],
+    timed_out: bool,
     labels: Labels,
     monitor: Monitor,
+    covered: Support | None = None,
 ) -> Result:
-    (model, history, stop_reason, _), tolerance = solution, task.options.max_error
-    verdict, between, domain = search.verdict, None, task.domain
-    if search.set_aside:
-        task = replace(task, train=task.train.subset(~np.isin(task.train.rows, search.set_aside)))
-    if verdict is None:
-        model, verdict = _settled(model, task, monitor)
-    if task.truth:
-        task = replace(task, train=task.truth.every_row(task.train))
-    elif tolerance is not None and not task.options.categories:
-        between = guarantee.between_rows(model, task, labels, monitor)
-    report = _report(model, task, search, verdict, labels)
-    report = replace(report, between_rows=between and between.guarantee)
+    """All that it claims is computed here, from the final model and the problem as it was posed.
 
-    late = stop_reason == "time_limit"
-    warnings = _warnings(
-        model, task, search._replace(verdict=verdict), report, late, labels, monitor
-    )
+    `covered` is the support of another target, whose rows have the same x.
+    """
+    model, verdict, between = answer.model, answer.verdict, None
+    tolerance, domain, levels = problem.options.max_error, problem.domain, problem.levels
+    if answer.outliers:
+        kept = ~np.isin(problem.train.rows, answer.outliers)
+        problem = replace(problem, train=problem.train.subset(kept))
+    if verdict is None:
+        model, verdict = _settled(model, problem, monitor)
+    model = model.with_levels(levels)
+    answer = replace(answer, model=model, verdict=verdict)
+    if problem.reference:
+        problem = replace(problem, train=problem.reference.every_row(problem.train))
+    elif tolerance is not None and not levels:
+        between = guarantee.between_rows(model, problem, labels, monitor)
+
+    report = replace(_report(problem, answer, labels), between_rows=between and between.guarantee)
+    warnings = _warnings(problem, answer, report, timed_out, labels, monitor)
+    stop_reason: StopReason = "time_limit" if timed_out else "converged"
     if tolerance is not None:
         met = report.worst <= tolerance
         stop_reason = "target_reached" if met else "target_not_reached"
-        warnings += guarantee.on_between_rows(between, task, labels) if met else []
+        warnings += guarantee.on_between_rows(between, problem, labels) if met else []
 
     bound = min(report.floor.error, report.max_error) if report.floor else None
-    held_out = _on_new_rows(report.held_out, search.between_levels)
+    held_out = _on_new_rows(report.held_out, answer.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
-    history.append(Step(len(history) + 1, report.worst, bound, None, held_out[0]))
-    known = support.with_noise(support.of_rows(task), task, search.unseen, search.in_logs)
+    history = [*history, Step(len(history) + 1, report.worst, bound, None, held_out[0])]
+    covered = replace(covered, noise=()) if covered else support.of_rows(problem)
+    known = support.with_noise(covered, problem, answer.unseen, answer.in_logs)
     rest = stop_reason, warnings, report, report.guarantee
     return Result(model, domain, metrics, history, *rest, support=known)
 
@@ -118,86 +122,94 @@ def _on_new_rows(
     return held.max_error, held.rmse
 
 
-def _report(
-    model: Model, task: AutoTask, search: Search, verdict: Verdict | None, labels: Labels
-) -> Report:
+def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
     """Its errors are the rows' own, whatever their weights."""
-    options, plain, summary = task.options, task.train._replace(scale=None), search.summary
+    model, summary, integer = answer.model, answer.summary, answer.integer
+    options, plain = problem.options, problem.train._replace(scale=None)
     found, weighted = findings(model, plain, options), None
-    if task.shape or options.curvature:  # Its bound would be one on models of that shape alone.
+    if options.max_error is not None and problem.train.scale is not None:
+        weighted = _weighted_error(model, problem)
+    # The bound on the size would be one for a narrower problem than the user's.
+    eased = found.floor and (options.max_error or 0) < found.floor.error
+    if problem.shape or options.curvature or problem.levels or eased or weighted is not None:
         summary = replace(summary, size_bound=None)
-    if found.floor and (options.max_error or 0) < found.floor.error:
-        summary = replace(summary, size_bound=None)  # The search eased the rows that clash.
-    if options.max_error is not None and task.train.scale is not None:
-        weighted, summary = _weighted_error(model, task), replace(summary, size_bound=None)
-    if task.sized_by_rows and not task.truth and (curve := Curve.through(plain)):
-        unit = curve.sample.unit(options.relative)
+
+    if problem.sized_by_rows and problem.of_rows and (curve := Curve.through(plain)):
+        unit = problem.unit(curve.sample)
         found = replace(found, outliers=found.outliers or curve.typos(unit, found.max_error))
-        if summary.held_out and summary.held_out.source != "given":
-            summary = replace(summary, held_out=curve.held_out(summary.held_out, model, unit))
-    if LOSSES[options.loss].robust:
-        found = replace(found, outliers=search.set_aside)
-    promise = verdict.guarantee if verdict else Guarantee("rows", "rows", 0.0)
-    if truth := task.truth:
-        promise = replace(promise, max_error=truth.true_error(promise.max_error))
-        if integer := summary.integer:
-            integer = replace(integer, max_error=truth.true_error(integer.max_error))
-            summary = replace(summary, integer=integer)
+        if (held := summary.held_out) and held.source != "given":
+            grid = Grid([curve.sample.x[:, 0]], curve.sample.y)
+            smooth = new_points.estimated(model, grid, problem, found) or held
+            summary = replace(summary, held_out=min(held, smooth, key=lambda one: one.max_error))
+    if isinstance(problem.reference, Grid):
+        held = new_points.estimated(model, problem.reference, problem, found)
+        summary = replace(summary, held_out=held)
+    if problem.loss.robust:
+        found = replace(found, outliers=answer.outliers)
+
+    promise = answer.verdict.guarantee if answer.verdict else Guarantee("rows", "rows", 0.0)
+    if reference := problem.reference:
+        promise = replace(promise, max_error=reference.true_error(promise.max_error))
+        integer = integer and replace(integer, max_error=reference.true_error(integer.max_error))
     return Report(
         **vars(found),
         **vars(summary),
         guarantee=replace(promise, max_error=max(promise.max_error, found.max_error)),
-        shape=shape.stated(task),
+        shape=shape.stated(problem),
         importance=importance(model, plain.x, labels),
         weighted_error=weighted,
+        integer=integer,
     )
 
 
-def _weighted_error(model: Model, task: AutoTask) -> float:
+def _weighted_error(model: Model, problem: AutoProblem) -> float:
     """Return the worst of a row's error times its weight, by the model or by its integer code."""
-    x, y = task.train.x, task.train.y
-    predictions = [model.predict(x)]
-    if task.steps is not None:
-        toward = BANDS[task.options.side].sign
-        ((function, _),) = integer_functions(model, task.domain, task.steps.tolist(), toward)
-        predictions.append(function.values(x, task.steps))
-    return float(np.abs((np.array(predictions) - y) / task.train.unit(task.options.relative)).max())
+    x, steps = problem.train.x, problem.steps
+    worst = problem.worst(model.predict(x))
+    if steps is None:
+        return worst
+    ((function, _),) = integer_functions(model, problem.domain, steps.tolist(), problem.band.sign)
+    return max(worst, problem.worst(function.values(x, steps)))
 
 
 def _warnings(
-    model: Model,
-    task: AutoTask,
-    search: Search,
+    problem: AutoProblem,
+    answer: Answer,
     report: Report,
     timed_out: bool,
     labels: Labels,
     monitor: Monitor,
 ) -> list[str]:
-    tolerance, obstacle, verdict = task.options.max_error, search.obstacle, search.verdict
-    forced, contradiction = shape.contradiction(model, task, labels)
+    model, obstacle, verdict = answer.model, answer.obstacle, answer.verdict
+    tolerance = problem.options.max_error
+    forced, contradiction = shape.contradiction(model, problem, labels)
     if report.floor and forced <= report.floor.error * (1 + 1e-9):
         forced, contradiction = 0.0, ""  # Repeated inputs force as much on any shape.
     if tolerance is not None and forced > tolerance:
         obstacle, contradiction = contradiction, ""
     elif tolerance is not None and report.worst > tolerance:
-        obstacle = curvature.obstacle(task, verdict, monitor) or obstacle
-        obstacle = advice.on_clashes(model, task, obstacle)
-    terms = max(len(node.function) for node in model.nodes)
-    warnings = advice.on_search(task, report, terms, timed_out, obstacle)
-    warnings += [contradiction] if contradiction and forced >= report.worst / 2 else []
-    warnings += advice.on_levels(search.between_levels, report) if not task.truth else []
-    if not task.truth and (broken := disorder(task.train, labels, tolerance, report.relative)):
-        warnings.append(broken)
-    warnings += advice.on_constant_features(task.train, labels)
-    warnings += support.on_dependent_features(task, labels)
+        obstacle = curvature.obstacle(problem, verdict, monitor) or obstacle
+        obstacle = advice.on_clashes(model, problem, obstacle)
+
+    warnings = advice.on_search(problem, report, answer.fitted_terms, timed_out, obstacle)
+    by_its_shape = forced > 0 and forced >= report.worst / 2
+    if contradiction and by_its_shape:
+        warnings.append(contradiction)
+    if not problem.reference:
+        warnings += advice.on_levels(answer.between_levels, report)
+        if broken := disorder(problem.train, labels, tolerance, report.relative):
+            warnings.append(broken)
+    warnings += advice.on_constant_features(problem.train, labels)
+    warnings += support.on_dependent_features(problem, labels)
     if verdict:
-        return warnings + guarantee.on_verdict(verdict, task)
-    by_its_shape = forced and forced >= report.worst / 2
-    return warnings if by_its_shape else warnings + guarantee.on_range(model, task, search.in_logs)
+        return warnings + guarantee.on_verdict(verdict, problem)
+    if by_its_shape or monitor.expired:
+        return warnings
+    return warnings + guarantee.on_range(model, problem, answer.in_logs)
 
 
 def of_targets(each: Sequence[Result], names: Sequence[str]) -> Result:
-    """One model for several targets, from the results of `aligned` ones."""
+    """Join the results of several targets into one, with one model."""
     model = joined([result.model for result in each])
     each = [replace(one, metrics=replace(one.metrics, terms=model.terms)) for one in each]
     common = [text for text in each[0].warnings if all(text in one.warnings for one in each)]
@@ -241,18 +253,18 @@ def _errors(residuals: Floats) -> tuple[float, float]:
 
 
 def _settled(
-    model: Model, task: Task, monitor: Monitor, values: Floats | None = None
+    model: Model, problem: Problem, monitor: Monitor, values: Floats | None = None
 ) -> tuple[Model, Verdict | None]:
     """On its side of the rows or, with a verdict, of all that is known."""
-    if task.truth:
-        return guarantee.verified(model, task, monitor)
-    return _on_side(model, task, monitor.threads, values), None
+    if problem.reference:
+        return guarantee.verified(model, problem, monitor)
+    return _on_side(model, problem, monitor.threads, values), None
 
 
-def _on_side(model: Model, task: Task, threads: int, values: Floats | None) -> Model:
+def _on_side(model: Model, problem: Problem, threads: int, values: Floats | None) -> Model:
     """Shifted just clear of y, so that it stays on its side however its sums are rounded."""
-    band, train = BANDS[task.options.side], task.train
-    if not band.sign or task.options.shaped_by:  # A shaped model is made on its side.
+    band, train = BANDS[problem.options.side], problem.train
+    if not band.sign or problem.options.shaped_by:  # A shaped model is made on its side.
         return model
     if model.single:
         shift = band.sign * (-band.sign * _residuals(model, train, threads, values)).max()
@@ -260,5 +272,5 @@ def _on_side(model: Model, task: Task, threads: int, values: Floats | None) -> M
         margin = rounding(model, train) + 4 * np.spacing(largest)
         return model.moved(1, shift + band.sign * margin)
     values = model.predict(train.x)
-    spare = 1e-12 * (np.abs(train.y) + np.abs(train.y).max() * (not task.options.relative))
-    return model.moved(*band.move(values, train.y + band.sign * spare, task.options.relative))
+    spare = 1e-12 * (np.abs(train.y) + np.abs(train.y).max() * (not problem.options.relative))
+    return model.moved(*band.move(values, train.y + band.sign * spare, problem.options.relative))

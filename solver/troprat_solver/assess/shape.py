@@ -2,26 +2,28 @@
 
 import numpy as np
 
+from troprat_catalog.report import Point, ShapeReport
 from troprat_solver.assess.advice import amount
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import combinations
-from troprat_solver.problem.samples import Labels, Sample
+from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.shape import DIRECTIONS, conflict, suspects
 from troprat_solver.problem.shaping import described
-from troprat_solver.problem.task import AutoTask
-from troprat_solver.report import Point, ShapeReport
 
 EXTREMES = 1000  # Of the rows that the model is most over, and most under.
 POINTS = 20_000  # Of a grid on a formula.
 
 
-def stated(task: AutoTask) -> ShapeReport | None:
-    options, shape = task.options, task.shape
+def stated(problem: AutoProblem) -> ShapeReport | None:
+    options, shape = problem.options, problem.shape
     if not (options.monotone or options.through or options.bounds is not None or options.curvature):
         return None
     if not shape:
-        return ShapeReport([None] * len(task.domain.min), None, options.curvature, [], [None, None])
+        return ShapeReport(
+            [None] * len(problem.domain.min), None, options.curvature, [], [None, None]
+        )
     words = {sign: word for word, sign in DIRECTIONS.items()}
     return ShapeReport(
         monotone=[words.get(int(sign)) for sign in shape.signs],
@@ -32,20 +34,20 @@ def stated(task: AutoTask) -> ShapeReport | None:
     )
 
 
-def contradiction(model: Model, task: AutoTask, labels: Labels) -> tuple[float, str]:
+def contradiction(model: Model, problem: AutoProblem, labels: Labels) -> tuple[float, str]:
     """The error that it forces, and that in words. A good model errs most at the rows at fault."""
-    shape, options, sample = task.shape, task.options, task.train
+    shape, options, sample = problem.shape, problem.options, problem.train
     if not shape:
         return 0.0, ""
     if (
-        task.truth
-        and task.truth.against != "linear"
+        problem.reference
+        and problem.reference.against != "linear"
         and (each := POINTS ** (1 / model.features)) > 2
     ):
-        x = combinations(list(np.linspace(*task.domain, int(each)).T))
-        x = np.vstack([x, shape.x.clip(*task.domain)])
-        sample = Sample(x, task.truth(x), np.arange(len(x)))
-    order = np.argsort((model.predict(sample.x) - sample.y) / sample.unit(options.relative))
+        x = combinations(list(np.linspace(*problem.domain, int(each)).T))
+        x = np.vstack([x, shape.x.clip(*problem.domain)])
+        sample = problem.reference.at(x)
+    order = np.argsort(problem.errors(model.predict(sample.x), sample))
     chosen = suspects(shape, sample.x, sample.y)
     chosen[order[:EXTREMES]] = chosen[order[-EXTREMES:]] = True
     sample = sample.subset(chosen)
@@ -53,6 +55,6 @@ def contradiction(model: Model, task: AutoTask, labels: Labels) -> tuple[float, 
     if not 0 < found.error < np.inf:
         return 0.0, ""
     return found.error, (
-        f"{described(found, task, shape, sample, labels)} So no model of this shape has an error"
+        f"{described(found, problem, shape, sample, labels)} So no model of this shape has an error"
         f" under {amount(found.error, options.relative)}."
     )

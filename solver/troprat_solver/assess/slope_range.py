@@ -10,8 +10,8 @@ from troprat_solver.arrays import Floats
 from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper import alternating, polynomial
+from troprat_solver.problem.problem import PaperProblem
 from troprat_solver.problem.scaling import standardised
-from troprat_solver.problem.task import Problem
 from troprat_solver.result import Solution
 
 PAIRS, ROWS = 300_000, (100, 600)  # A trial's rows × terms, within these many rows.
@@ -20,7 +20,7 @@ USUAL_RANGES = (4, 16)  # Times range(y) / range(x).
 MUCH_BETTER = 0.7
 
 
-def is_too_narrow(problem: Problem, model: Model, residuals: Floats) -> bool:
+def is_too_narrow(problem: PaperProblem, model: Model, residuals: Floats) -> bool:
     """Short fits at this scale and larger ones, to the worst rows and a few of the others."""
     train, W = problem.train, problem.W
     error, height = float(np.ptp(residuals)) / 2, float(np.ptp(train.y))
@@ -38,14 +38,14 @@ def is_too_narrow(problem: Problem, model: Model, residuals: Floats) -> bool:
     steps = int(np.clip(WORK // (len(train.y) * len(W)), *ITERATIONS))
     options = Options("alternating", max_iter=min(steps, problem.options.max_iter), init=model)
     same = replace(
-        problem, train=train, validation=None, truth=None, options=options, deadline=np.inf
+        problem, train=train, validation=None, reference=None, options=options, deadline=np.inf
     )
     # Twice the model's q is a start that uses the room.
     doubled = Model(model.W, 2 * model.p, 2 * model.q, 2 * model.c, model.center)
     wider = [replace(same, c=doubled.c, options=replace(options, init=doubled))]
     for c in usual[(usual > 2 * np.abs(doubled.c)).any(axis=1)]:
         wider.append(replace(wider[0], c=np.maximum(np.abs(doubled.c), c), center=center))
-    solve: Callable[[Problem, Monitor], Solution] = alternating.solve
+    solve: Callable[[PaperProblem, Monitor], Solution] = alternating.solve
     if problem.options.method == "polynomial":
         solve, middle = polynomial.solve, int(np.abs(W - W.mean(axis=0)).sum(axis=1).argmin())
         wider += [replace(trial, divisor=middle) for trial in wider]

@@ -1,19 +1,13 @@
-"""What a smooth curve through the rows of one input shows: typos, and the error between rows.
+"""How well each row of a curve agrees with the cubic through the rows beside it."""
 
-Holding a row out doubles a gap, which makes a curve's error there four times what it really is. A
-cubic through the rows beside it has no such fault.
-"""
-
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Model
+from troprat_solver.interpolation import Interpolation
 from troprat_solver.problem.samples import Sample
-from troprat_solver.report import HeldOut
 
 FEWEST_ROWS, MOST_ROWS = 12, 100_000
 ASTRAY = 8  # A typo's miss, over the usual one nearby.
@@ -48,34 +42,7 @@ class Curve(NamedTuple):
                     found.append(int(self.sample.rows[at]))
         return sorted(found)
 
-    def held_out(self, found: HeldOut, model: Model, unit: Floats) -> HeldOut:
-        """The model's distance from the cubics plus their own miss, if that is less."""
-        (x, y, numbers, _), count = self.sample, len(self.places)
-        shares, gaps = np.array([[0.25], [0.5], [0.75]]), np.arange(count - 1)
-        between = x[:-1, 0] + shares * np.diff(x[:, 0])
-        places = between if self.places[0] == x[0, 0] else np.log(between)
-        near = (gaps - 1).clip(0, count - 4)[:, None] + np.arange(4)
-        smooth = np.array([_cubic(self.places[near], y[near], one) for one in places])
-        own = np.abs(model.interpolate(between.ravel()).reshape(between.shape) - smooth).max(axis=0)
-        doubt = np.abs(self.misses[gaps.clip(1)] * (gaps.clip(1) < count - 1))
-        errors = (own + doubt) / np.minimum(unit[:-1], unit[1:])
-        if not errors.max() < found.max_error:
-            return found
-        worst, rmse = float(errors.max()), min(found.rmse, float(np.sqrt(np.mean(errors**2))))
-        return replace(found, max_error=worst, rmse=rmse, worst_row=int(numbers[errors.argmax()]))
-
 
 def _misses(x: Floats, y: Floats) -> Floats:
-    each = np.arange(len(x))
-    near = (each - 2).clip(0, len(x) - 5)[:, None] + np.arange(4)
-    near += near >= each[:, None]
-    return _cubic(x[near], y[near], x) - y
-
-
-def _cubic(x: Floats, y: Floats, at: Floats) -> Floats:
-    """Through each row's four points, by Neville's scheme."""
     with np.errstate(all="ignore"):
-        for step in (1, 2, 3):
-            share = (at[:, None] - x[:, :-step]) / (x[:, step:] - x[:, :-step])
-            y = y[:, :-1] + share * np.diff(y)
-    return y[:, 0]
+        return np.asarray(Interpolation(x, points=4).misses @ y)

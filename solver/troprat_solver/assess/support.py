@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from troprat_solver.arrays import Floats, Marks, identical
+from troprat_solver.problem.problem import Problem
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.scaling import standardised
-from troprat_solver.problem.task import Task
 from troprat_solver.result import Unseen
 from troprat_solver.support import Noise, Support, cell_middles, rounded_up
 
@@ -19,14 +19,14 @@ BINS, NEIGHBOURS, SCORES = 8, 30, 999
 DOUBT = 5  # Rows of the usual error, which each mean also counts.
 
 
-def of_rows(task: Task) -> Support | None:
+def of_rows(problem: Problem) -> Support | None:
     """None where more than the rows is known, or distances say little."""
-    x = task.train.x
-    if (task.truth and task.truth.against != "linear") or x.shape[1] > MOST_INPUTS:
+    x = problem.train.x
+    if (problem.reference and problem.reference.against != "linear") or x.shape[1] > MOST_INPUTS:
         return None
     some = _distinct(x)
     (middle, spread), steps = standardised(some), np.zeros(x.shape[1])
-    used = _numeric(task, spread)
+    used = _numeric(problem, spread)
     usual = max(3.5 * len(some) ** (-1 / max(used.sum(), 1)), 0.04)
     for at in np.flatnonzero(used):  # A grid's levels may lie further apart.
         steps[at] = 1 / max(usual * spread[at], float(np.median(np.diff(np.unique(some[:, at])))))
@@ -51,20 +51,22 @@ def of_rows(task: Task) -> Support | None:
 
 
 def with_noise(
-    support: Support | None, task: Task, unseen: Unseen | None, in_logs: bool
+    support: Support | None, problem: Problem, unseen: Unseen | None, in_logs: bool
 ) -> Support | None:
     """The usual error is learnt from the rows that are not fresh, and scored on those that are."""
     if not (support and unseen and unseen.fresh.any()):
         return support
-    sample, fresh = task.validation or task.train, unseen.fresh
+    sample, fresh = problem.validation or problem.train, unseen.fresh
     order = np.argsort(sample.rows)
     sample = sample.subset(order[np.searchsorted(sample.rows, unseen.numbers, sorter=order)])
-    both = np.array([sample.y + unseen.errors * sample.unit(task.options.relative), sample.y])
+    both = np.array([sample.y + unseen.errors * sample.unit(problem.options.relative), sample.y])
     y, real = np.log(both) if (in_logs := in_logs and both.min() > 0) else both
     sizes = np.abs(y - real) + 1e-15 * np.abs(real).max() + 1e-300
 
     known = np.flatnonzero(~fresh)[:ROWS]
-    noise = _noise(support, sample.x[known], y[known], sizes[known], task.options.categories or ())
+    noise = _noise(
+        support, sample.x[known], y[known], sizes[known], problem.options.categories or ()
+    )
     x = sample.x[fresh]
     scores = np.sort((sizes[fresh] / noise.usual(x, support.nearest(x), y[fresh]))[:SCORES])
     return replace(support, noise=[replace(noise, logs=np.full(1, 1.0 * in_logs), scores=scores)])
@@ -88,11 +90,11 @@ def _noise(
     return Noise(np.zeros(1), curve[0], curve[1], factors, np.array(levels, float), np.zeros(0))
 
 
-def on_dependent_features(task: Task, labels: Labels) -> list[str]:
-    x = task.train.x
-    if task.truth or x.shape[1] > MOST_INPUTS or len(some := _distinct(x)) < 3 * x.shape[1]:
+def on_dependent_features(problem: Problem, labels: Labels) -> list[str]:
+    x = problem.train.x
+    if problem.reference or x.shape[1] > MOST_INPUTS or len(some := _distinct(x)) < 3 * x.shape[1]:
         return []
-    sizes, directions = _directions(some, _numeric(task, standardised(some)[1]))
+    sizes, directions = _directions(some, _numeric(problem, standardised(some)[1]))
     if sizes.min(initial=1) >= DEPENDENT:
         return []
     *others, last = map(labels.feature, np.flatnonzero(np.abs(directions[-1]) > 0.05).tolist())
@@ -108,8 +110,8 @@ def _distinct(x: Floats) -> Floats:
     return some[np.unique(identical(some)[0], return_index=True)[1]]
 
 
-def _numeric(task: Task, spread: Floats) -> Marks:
-    return (spread > 0) & ~np.isin(np.arange(len(spread)), task.options.categories or ())
+def _numeric(problem: Problem, spread: Floats) -> Marks:
+    return (spread > 0) & ~np.isin(np.arange(len(spread)), problem.options.categories or ())
 
 
 def _directions(x: Floats, used: Marks) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.export.breakpoints import breakpoints
-from troprat_solver.export.subject import Accuracy, Dtype, Exportable
+from troprat_solver.export.subject import Dtype, Exportable
 from troprat_solver.model import Model, Rational
 
 MARGIN = 1.5  # For the points between those measured, and for sums taken in another order.
@@ -129,8 +129,8 @@ def _default_limit(subject: Exportable, y: Floats) -> float:
     """That of the target with the least range."""
     span, size = np.ptp(y, axis=0), np.abs(y).max(axis=0)
     scale = float(np.where(span <= 1e-12 * size, size, span).min())
-    error = min(one.max_error or 0 for one in subject.by_target or [Accuracy(subject.max_error)])
-    error *= float(np.abs(y).min()) if subject.relative else 1
+    least, each = float(np.abs(y).min()), subject.by_target or subject.accuracies[:1]
+    error = min((one.max_error or 0) * (least if one.relative else 1) for one in each)
     return max(SHARE_OF_RANGE * scale, SHARE_OF_ERROR * error)
 
 

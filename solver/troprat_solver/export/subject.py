@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from troprat_catalog.formats import NAME
 from troprat_catalog.options import Side
+from troprat_catalog.report import Guarantee, IntegerReport, ShapeReport
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain, Model
-from troprat_solver.report import Guarantee, IntegerReport, ShapeReport
 from troprat_solver.result import Result
 
 Dtype = Literal["float64", "float32"]
@@ -45,12 +45,17 @@ class Accuracy(NamedTuple):
     formula: str | None = None
     shape: ShapeReport | None = None
     integer: IntegerReport | None = None
+    relative: bool = False
 
     @classmethod
     def of(cls, result: Result) -> Self:
         metrics, report = result.metrics, result.report
         errors = metrics.max_error, metrics.validation_max_error, result.guarantee
-        return cls(*errors, None, report.shape, report.integer) if report else cls(*errors)
+        return (
+            cls(*errors, None, report.shape, report.integer, report.relative)
+            if report
+            else cls(*errors)
+        )
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,6 @@ class Exportable:
             targets=result.targets,
             by_target=each if result.by_target else (),
             **each[0]._asdict(),
-            relative=bool(report and report.relative),
             side=report.side if report else "both",
             warnings=result.warnings,
             name=name,

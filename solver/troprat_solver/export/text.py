@@ -99,24 +99,28 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
 
 
 def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
-    unit, guarantee = " times |y|" * subject.relative, own.guarantee
+    unit, guarantee = " times |y|" * own.relative, own.guarantee
     if guarantee and guarantee.kind != "rows":
-        truth, error = TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
-        truth += f" {inert(own.formula)}" if own.formula else ""
+        reference, error = TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
+        reference += f" {inert(own.formula)}" if own.formula else ""
         never = {"below": "above", "above": "below"}.get(subject.side)
         if guarantee.kind == "proved":
-            truth += f", and never {never} it" if never else ""
+            reference += f", and never {never} it" if never else ""
+            if never and own.shape and (own.shape.through or own.shape.bounds != [None, None]):
+                reference += " by more than 1e-12 of its size"
             yield (
-                f"Proved: at every point of those ranges the model is within {error} of {truth}."
-                " This file computes the model to within the rounding of its own arithmetic."
+                f"Proved: at every point of those ranges the model is within {error} of"
+                f" {reference}. This file computes the model to within the rounding of its own"
+                " arithmetic."
             )
         else:
-            yield f"Searched, not proved: the model was found to be within {error} of {truth}."
+            yield f"Searched, not proved: the model was found to be within {error} of {reference}."
             if never:
                 yield f"It was fitted to stay {subject.side} that, but may cross it."
-    for rows, worst in (("fitted", own.max_error), ("held-out", own.held_out_error)):
-        if worst is not None:
-            yield f"The worst error on {rows} rows is {worst:.6g}{unit}."
+    if own.max_error is not None:
+        yield f"The worst error on fitted rows is {own.max_error:.6g}{unit}."
+    if own.held_out_error is not None:
+        yield f"The worst error to expect on new rows is {own.held_out_error:.6g}{unit}."
     if guarantee and guarantee.kind == "rows":
         yield "Nothing is guaranteed between the rows."
 

@@ -8,24 +8,28 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import TooLarge
 from troprat_solver.kernels.cells import Cells, cells_of
+from troprat_solver.model.as_rational import as_rational, terms_as_rational
 from troprat_solver.model.domain import Domain
 from troprat_solver.model.model import Model
 from troprat_solver.model.segments import knots
+from troprat_solver.model.table import Table
 
 MOST_INPUTS, MOST_TERMS = 3, 5000
+MOST_REWRITTEN_TERMS = 1000
 SAME = 1e-10  # Of the terms' size: planes or points that are this close are one.
 
 
 def regions(model: Model, domain: Domain) -> int | None:
     """Count the pieces that have an interior. Cells that share a face and a plane are one piece.
 
-    They are not counted for over three inputs, a very large model, or a network of several inputs.
+    With several inputs they are counted for up to three, and for a plain sum that is not too large.
     """
     if model.features == 1:
         return _segments(model, domain)
     if not np.ptp(domain, axis=0).any():
         return 1
-    if not (found := _cells(model, domain)):
+    single = model if model.single else _as_single(model, domain)
+    if not (single and (found := _cells(single, domain))):
         return None
     terms, cells = found
     planes = terms[cells.winners[:, 0]] - terms[cells.winners[:, 1]]
@@ -43,6 +47,27 @@ def vertices(model: Model, domain: Domain) -> Floats:
     x = np.tile(domain.middle, (len(z), 1))
     x[:, radius > 0] += z * radius[radius > 0]
     return x
+
+
+def _as_single(model: Model, domain: Domain) -> Model | None:
+    """Rewrite a plain sum as a single model, if its tables cover the domain."""
+    plain = np.arange(model.weights.shape[1]) >= model.features
+    if model.features > MOST_INPUTS or len(model.layers) != 1 or (model.weights != plain).any():
+        return None
+    first, functions = model.nodes[0], [node.function for node in model.nodes]
+    if first.reads.tolist() != list(range(model.features)):
+        return None
+    box = Domain(*np.sort(first.z(np.array(domain)), axis=0))
+    for table in (one for one in functions if isinstance(one, Table)):
+        places, reach = table.axes @ box.middle, np.abs(table.axes) @ box.radius * (1 - 1e-9)
+        if any(
+            k[0] > p - r or k[-1] < p + r
+            for k, p, r in zip(table.knots, places, reach, strict=True)
+        ):
+            return None
+    if model.terms > MOST_TERMS or terms_as_rational(functions) > MOST_REWRITTEN_TERMS:
+        return None
+    return Model.of(as_rational(functions), first.scale, first.center)
 
 
 def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:

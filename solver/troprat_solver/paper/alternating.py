@@ -8,13 +8,13 @@ from troprat_solver.monitor import Monitor
 from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.paper.polynomial import Polynomial
 from troprat_solver.paper.run import Run
-from troprat_solver.problem.task import Problem
+from troprat_solver.problem.problem import PaperProblem
 from troprat_solver.result import Solution
 
 RANDOM_START = 5.0  # The paper draws coefficients from [−5, 5].
 
 
-def solve(problem: Problem, monitor: Monitor, resume: Checkpoint | None = None) -> Solution:
+def solve(problem: PaperProblem, monitor: Monitor, resume: Checkpoint | None = None) -> Solution:
     design = Design(problem.z(problem.train), problem.W, monitor.threads)
     y = problem.train.y[design.rows]
     minus_y = -y
@@ -28,7 +28,7 @@ def solve(problem: Problem, monitor: Monitor, resume: Checkpoint | None = None) 
     return run.solution(run.stop_reason)
 
 
-def _start(problem: Problem, design: Design) -> tuple[Polynomial, Polynomial]:
+def _start(problem: PaperProblem, design: Design) -> tuple[Polynomial, Polynomial]:
     """Only q's values steer the fit. The paper's are the constant −mean(y)."""
     init, train = problem.options.init, problem.train
     p, q = Polynomial(design), Polynomial(design)

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import zipfile
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -14,8 +13,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.task import Problem
-from troprat_solver.result import DetailedStep, Step
+from troprat_solver.problem.problem import PaperProblem
 
 FORMAT = 1
 LATER = ("fingerprint", "journal")  # Fields that a stored checkpoint may lack.
@@ -55,16 +53,7 @@ class Checkpoint:
         return cls(**{name: one if one.ndim else one.item() for name, one in arrays.items()})
 
 
-class Resumable(DetailedStep):
-    """A step that a fit can go on from. `checkpoint()` works while the callback has the step."""
-
-    checkpoint: Callable[[], Checkpoint]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Step, tuple(self)  # The fit's state stays behind.
-
-
-def fingerprint(problem: Problem) -> str:
+def fingerprint(problem: PaperProblem) -> str:
     """Of all that the errors and the certificate in a history depend on."""
     digest = hashlib.sha256(problem.options.side.encode())
     held = problem.validation[:2] if problem.validation else ()
@@ -74,20 +63,22 @@ def fingerprint(problem: Problem) -> str:
     return digest.hexdigest()
 
 
-def resumed(task: Problem, checkpoint: Checkpoint) -> Problem:
+def resumed(problem: PaperProblem, checkpoint: Checkpoint) -> PaperProblem:
     """The problem as it stood at the checkpoint: with its scale, and the time that was left."""
     shape = checkpoint.best.shape[1], len(checkpoint.c)
-    if (task.options.method, task.W.shape) == ("alternating", shape):
-        if task.options.searches_scale:
-            task = replace(task, c=checkpoint.c, center=checkpoint.center)
-        if _is_of(checkpoint, task):
+    if (problem.options.method, problem.W.shape) == ("alternating", shape):
+        if problem.options.searches_scale:
+            problem = replace(problem, c=checkpoint.c, center=checkpoint.center)
+        if _is_of(checkpoint, problem):
             earlier = checkpoint.seconds
-            started, deadline = task.started - earlier, task.deadline - earlier
-            return replace(task, started=started, deadline=deadline, cut_short=checkpoint.cut_short)
+            started, deadline = problem.started - earlier, problem.deadline - earlier
+            return replace(
+                problem, started=started, deadline=deadline, cut_short=checkpoint.cut_short
+            )
     raise InvalidInput(NOT_ITS_OWN)
 
 
-def _is_of(checkpoint: Checkpoint, problem: Problem) -> bool:
+def _is_of(checkpoint: Checkpoint, problem: PaperProblem) -> bool:
     if checkpoint.fingerprint:
         return checkpoint.fingerprint == fingerprint(problem)
     (p, q), train = checkpoint.best, problem.train

@@ -12,13 +12,14 @@ from troprat_solver.arrays import Floats
 from troprat_solver.kernels.design import Design
 from troprat_solver.kernels.regression import apply
 from troprat_solver.monitor import Monitor
+from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.band import BANDS
-from troprat_solver.problem.task import Problem
+from troprat_solver.problem.problem import PaperProblem
 from troprat_solver.result import Step
 
 
 class History:
-    def __init__(self, problem: Problem, design: Design, monitor: Monitor) -> None:
+    def __init__(self, problem: PaperProblem, design: Design, monitor: Monitor) -> None:
         self._monitor = monitor
         # How far a model with errors from −1 to 1 must move.
         _, self._shift = BANDS[problem.options.side].move(np.array([-1.0, 1.0]), np.zeros(2), False)
@@ -51,12 +52,12 @@ class History:
         error: float,
         lower_bound: float | None,
         update_norm: float,
-        shown_as: Callable[[Step], Step] | None = None,
+        checkpoint: Callable[[], Checkpoint] | None = None,
     ) -> None:
         self._monitor.record(
             self._factor * error,
             None if lower_bound is None else self._factor * lower_bound,
             update_norm if update_norm < np.inf else None,
             self._validation_error,
-            shown_as,
+            checkpoint,
         )

@@ -8,7 +8,7 @@ from troprat_solver.kernels.regression import apply, regress
 from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.history import History
-from troprat_solver.problem.task import Problem
+from troprat_solver.problem.problem import PaperProblem
 from troprat_solver.result import Solution
 
 Change = tuple[float, float, float]
@@ -37,7 +37,7 @@ class Polynomial:
         return -negated
 
 
-def solve(problem: Problem, monitor: Monitor) -> Solution:
+def solve(problem: PaperProblem, monitor: Monitor) -> Solution:
     """The minimax polynomial. Lowered by its error, it is the greatest under-estimator."""
     design = Design(problem.z(problem.train), problem.W, monitor.threads)
     y = problem.train.y[design.rows]

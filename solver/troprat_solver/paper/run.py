@@ -13,17 +13,17 @@ from troprat_solver.kernels.design import Design
 from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.acceleration import Accelerator
-from troprat_solver.paper.checkpoint import Checkpoint, Resumable, fingerprint
+from troprat_solver.paper.checkpoint import Checkpoint, fingerprint
 from troprat_solver.paper.history import History
 from troprat_solver.paper.polynomial import Change, Polynomial
-from troprat_solver.problem.task import Problem
+from troprat_solver.problem.problem import PaperProblem
 from troprat_solver.result import Solution, Step, StopReason
 
 
 class Run:
     def __init__(
         self,
-        problem: Problem,
+        problem: PaperProblem,
         design: Design,
         monitor: Monitor,
         p: Polynomial,
@@ -65,7 +65,7 @@ class Run:
             self._error = error
             self._history.validate(p, q, error)
         bound = min(self._bound, self._error)
-        self._history.record(self._error, bound, update_norm, self._resumable)
+        self._history.record(self._error, bound, update_norm, self._checkpoint)
 
         gap = self._error - self._bound
         self.stop_reason = self._reason_to_stop(gap, update_norm)
@@ -100,11 +100,6 @@ class Run:
         self._q.set(checkpoint.latest[1, order])
         self._error, bound = self._history.resume(Step.from_rows(checkpoint.history))
         self._bound = bound if checkpoint.fingerprint else 0.0  # It may be of other rows.
-
-    def _resumable(self, step: Step) -> Resumable:
-        resumable = Resumable(*step)
-        resumable.checkpoint = self._checkpoint
-        return resumable
 
     def _checkpoint(self) -> Checkpoint:
         problem, parts = self._problem, (*self._best, self._p.coefficients, self._q.coefficients)

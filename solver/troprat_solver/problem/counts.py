@@ -5,17 +5,17 @@ import numpy as np
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.errors import InvalidInput
 from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.problem.samples import Labels
-from troprat_solver.problem.task import AutoTask
 
 MOST_COUNTS = 10**9  # Either side of 0, which leaves a 32-bit integer room for a difference.
 NARROWEST = 1.05  # Steps of y that a band must be wide, to hold a count and some error.
 
 
-def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
-    (x, y, *_), options, steps = task.train, task.options, np.asarray(task.steps)
+def check_steps(problem: AutoProblem, target: int, labels: Labels) -> None:
+    (x, y, *_), options, steps = problem.train, problem.options, np.asarray(problem.steps)
     names = [*map(labels.feature, range(x.shape[1])), labels.target(target)]
-    ends = np.column_stack([np.array(task.domain), [y.min(), y.max()]])
+    ends = np.column_stack([np.array(problem.domain), [y.min(), y.max()]])
     for name, own, step in zip(names, ends.T, steps, strict=True):
         if np.abs(own).max() >= MOST_COUNTS * step:
             raise InvalidInput(
@@ -24,15 +24,15 @@ def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
             )
     if (tolerance := options.max_error) is None:
         return
-    band, unit = BANDS[options.side], task.train.unit(options.relative)
+    band, unit = BANDS[options.side], problem.train.unit(options.relative)
     if (widest := sum(band) * tolerance * unit.min() / NARROWEST) < steps[-1]:
         raise InvalidInput(
             f"`resolution` {steps[-1]:g} is too coarse for {names[-1]}: rounding alone would use up"
             f" `max_error`. Take a step under {widest:.3g}."
         )
-    if task.truth:  # A knot lies on a count, so the model is straight from one to the next.
+    if problem.reference:  # A knot lies on a count, so the model is straight from one to the next.
         some = np.s_[:: 1 + len(y) // 5000]
-        forced = [_bend(task, x[some], at) / unit[some] for at in range(x.shape[1])]
+        forced = [_bend(problem, x[some], at) / unit[some] for at in range(x.shape[1])]
         error, at = max((one.max() / sum(band), at) for at, one in enumerate(forced))
         which = names[at]
     else:
@@ -45,11 +45,15 @@ def check_steps(task: AutoTask, target: int, labels: Labels) -> None:
         )
 
 
-def _bend(task: AutoTask, x: Floats, feature: int) -> Floats:
-    """How far the truth is from its chord, between the counts of one feature."""
-    assert task.truth
-    step, low, high = np.asarray(task.steps)[feature], x.copy(), x.copy()
+def _bend(problem: AutoProblem, x: Floats, feature: int) -> Floats:
+    """How far the reference is from its chord, between the counts of one feature."""
+    assert problem.reference
+    step, low, high = np.asarray(problem.steps)[feature], x.copy(), x.copy()
     low[:, feature] = np.floor(x[:, feature] / step) * step
     high[:, feature] = low[:, feature] + step
-    low, high = low.clip(*task.domain), high.clip(*task.domain)
-    return np.abs(task.truth(low / 2 + high / 2) - task.truth(low) / 2 - task.truth(high) / 2)
+    low, high = low.clip(*problem.domain), high.clip(*problem.domain)
+    return np.abs(
+        problem.reference(low / 2 + high / 2)
+        - problem.reference(low) / 2
+        - problem.reference(high) / 2
+    )

@@ -8,9 +8,9 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.problem.band import Band
+from troprat_solver.problem.linear_program import least_error
 
 SIGNS = {None: 0, "convex": 1, "concave": -1}
-ROUNDS = 30  # Of adding the rows that a plane passes to its linear program.
 ABOVE_FLOOR = 1.005  # Nearer than this would take many more planes.
 
 
@@ -64,29 +64,10 @@ class Supports:
         return True
 
     def _through(self, row: int) -> tuple[Floats, float]:
-        """The slopes of the plane that reaches this row's band at the least error, and that error.
-
-        A linear program on the nearest rows, joined by others until the plane passes none.
-        """
-        from scipy.optimize import linprog
-
+        """Return the slopes of the plane through this row with the least error, and that error."""
         z, (under, over) = self._z - self._z[row], self._band
-        scale, batch = self.error * self._unit[row], min(8 * z.shape[1] + 8, len(z) - 1)
+        scale, nearness = self.error * self._unit[row], 1 / (1 + (z * z).sum(axis=1))
         rises = (self._y - self._y[row]) / scale
         room = (over * self._unit + under * self._unit[row]) / self._unit[row]
-        found, used, excess = (
-            np.zeros(z.shape[1] + 1),
-            np.zeros(len(z), bool),
-            1 / (1 + (z * z).sum(1)),
-        )
-        for _ in range(ROUNDS):
-            used[np.argpartition(-excess, batch)[: batch + 1]] = True
-            matrix, costs = np.column_stack([z[used], -room[used]]), np.eye(len(found))[-1]
-            bounds = [(None, None)] * z.shape[1] + [(0, None)]
-            if not (solved := linprog(costs, matrix, rises[used], bounds=bounds)).success:
-                break
-            found = solved.x
-            excess = np.where(used, 0, (z @ found[:-1] - rises) / room - found[-1])
-            if excess.max() <= 1e-6:
-                break
+        found = least_error(z, room, rises, nearness, 8 * z.shape[1] + 9)
         return found[:-1] * scale, float(found[-1]) * self.error

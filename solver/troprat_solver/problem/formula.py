@@ -16,8 +16,8 @@ from troprat_solver.kernels import enclose, tape
 from troprat_solver.model import Domain
 from troprat_solver.problem.grid import combinations
 from troprat_solver.problem.parsing import FUNCTIONS, NAME, parsed
+from troprat_solver.problem.reference import Reference, halves, spread_over
 from troprat_solver.problem.samples import LARGEST
-from troprat_solver.problem.truth import Truth, halves, spread_over
 
 Ranges = Mapping[str, ArrayLike] | Domain | ArrayLike
 
@@ -54,7 +54,7 @@ def named_box(ranges: Ranges) -> tuple[list[str], Domain]:
     return names, Domain(*ends.T.copy())
 
 
-class Formula(Truth):
+class Formula(Reference):
     """Such as Formula("x*sin(y)", {"x": [1, 4], "y": [0.05, 3.1]}).
 
     Raises:
@@ -144,8 +144,8 @@ class Formula(Truth):
         code = np.vstack([self.source.code, [tape.POWER, last, last]])
         self._require_values(
             tape.Source(code, np.append(self.source.numbers, -1.0)),
-            "`relative` errors are fractions of |y|, but the formula is 0 at {}. Narrow the domain,"
-            " or use absolute errors.",
+            "A `relative` error is a share of the true value, but the formula is 0 at {}. Narrow"
+            " the `domain`, or measure errors in the target's units.",
         )
 
     def _require_values(self, source: tape.Source, message: str) -> str:

@@ -10,14 +10,14 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels import tape
 from troprat_solver.kernels.enclose import enclose_grid
 from troprat_solver.model import Domain
+from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Labels, Sample
-from troprat_solver.problem.truth import Truth
 
 MOST_INPUTS = 10
 _NEEDS = '`between: "linear"` needs'
 
 
-class Grid(Truth):
+class Grid(Reference):
     against = "linear"
 
     def __init__(self, knots: Sequence[Floats], nodes: Floats) -> None:
@@ -61,8 +61,8 @@ class Grid(Truth):
             )
         if relative and nodes.min() < 0 < nodes.max():
             raise InvalidInput(
-                '`relative` errors are fractions of |y|, but with `between: "linear"` y passes 0'
-                " between the rows. Use absolute errors."
+                'A `relative` error is a share of the true value, but with `between: "linear"` y'
+                " passes 0 between the rows. Measure errors in the target's units."
             )
         return cls(knots, nodes)
 

@@ -13,11 +13,10 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 
 _OF_ITS_ROWS = "one for each row"
-_UNCOUNTED = "only a single model's regions are counted"
 
 
 def parse(keywords: Mapping[str, Any]) -> Options:
-    """Options from keywords, where None means the default."""
+    """Make options of keywords, where None means the default."""
     given = {name: _plain(value) for name, value in keywords.items() if value is not None}
     for name, value in given.items():
         if name not in OPTIONS:
@@ -69,8 +68,8 @@ def _plain(value: Any) -> Any:
 
 
 def _check_goal(options: Options) -> None:
-    """Options of `auto` that need another, or rule another out."""
-    minimise, shaped = f'minimise: "{options.minimise}"', options.shaped_by
+    """Refuse the options of `auto` that have no meaning without another, or beside it."""
+    minimise = f'minimise: "{options.minimise}"'
     if options.minimise not in (None, "terms") and options.max_error is None:
         raise InvalidInput("`minimise` says what is smallest within `max_error`, so give that too")
     for name, given, other, has in (
@@ -80,23 +79,16 @@ def _check_goal(options: Options) -> None:
     ):
         if given is not None and not has:
             raise InvalidInput(f"`{name}` needs `{other}`, so give that too")
-    tables, regions = shaped and not options.curvature, options.minimise == "regions"
-    logs, counted = options.log is not None and np.size(options.log), options.resolution is not None
-    levels = options.categories is not None and np.size(options.categories)
-    for clash, first, second, why in (
-        (regions and options.form == "factored", 'form: "factored"', minimise, _UNCOUNTED),
-        (regions and tables, minimise, shaped, _UNCOUNTED),
-        (tables and options.form == "single", shaped, 'form: "single"', "it makes tables"),
-        (logs and shaped, "log", shaped, "it needs tables of the raw values"),
-        (logs and options.curvature, "log", "curvature", "its curves would break that"),
-        (levels and options.form == "single", "categories", 'form: "single"', "they need warps"),
-        (levels and regions, "categories", minimise, _UNCOUNTED),
-        (levels and counted, "categories", "resolution", "integer code takes none"),
-        (levels and options.curvature, "categories", "curvature", "levels have no order"),
-        (counted and options.curvature, "resolution", "curvature", "rounding would break that"),
-    ):
-        if clash:
-            raise InvalidInput(f"`{first}` cannot go with `{second}`, since {why}. Leave out one")
+    if options.resolution is not None and options.curvature:
+        raise InvalidInput(
+            "`resolution` cannot go with `curvature`, since whole counts make steps, which curve"
+            " both ways. Leave out one"
+        )
+    if options.resolution is not None and options.form == "single":
+        raise InvalidInput(
+            '`resolution` cannot go with `form: "single"`, since integer code is made of tables and'
+            " has no W, p and q. Leave out one"
+        )
 
 
 def _check_tolerances(given: Any) -> None:
@@ -111,10 +103,12 @@ def _check_tolerances(given: Any) -> None:
 
 
 def defaults(**options: Any) -> dict[str, Any]:
-    """The values that a fit with these options would use for those that they leave open."""
+    """Return the values that a fit with these options would use for those that they leave open."""
     parsed = parse(options)
     names = (name for name, option in OPTIONS.items() if parsed.method in option.methods)
     used = {name: getattr(parsed, name) for name in names}
+    if parsed.method != "auto":
+        del used["form"]
     if parsed.method != "auto" and not isinstance(parsed.init, Model):
         used["scale"] = 1.0
     return {n: value for n, value in used.items() if value is not None and options.get(n) is None}

@@ -4,9 +4,9 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, norm
 from troprat_solver.problem.band import Band
+from troprat_solver.problem.linear_program import least_error
 
 MOST_FOR_MINIMAX = 50  # Independent features. Beyond this the linear programs get slow.
-ROUNDS = 30
 
 
 class Planes:
@@ -39,35 +39,16 @@ class Planes:
         return self._minimax[band]
 
     def _least_worst(self, band: Band) -> Floats:
-        """By a linear program on the worst rows, joined by others until none is worse."""
-        from scipy.optimize import linprog
-
         residuals = self._basis @ self._loadings - self._target
         size = norm(residuals, np.inf)
         if self.rank > MOST_FOR_MINIMAX or size <= 1e-13 * norm(self._target, np.inf):
             return self.least_squares()
         # The unknowns are a correction to least squares, and the error, both in units of `size`.
-        stretch, batch = np.sqrt(len(residuals)), 4 * self.rank + 40
+        stretch = np.sqrt(len(residuals))
         design = np.column_stack([self._basis * stretch, self._weight])
-        correction, error = np.zeros(self.rank + 1), 0.0
-        used = np.zeros(len(residuals), bool)
-        for _ in range(ROUNDS):
-            misses = residuals / size + design @ correction
-            excess = np.maximum(misses - band.over * error, -misses - band.under * error)
-            excess[used] = 0
-            if excess.max() <= 1e-7:
-                break
-            used[np.argpartition(-excess, min(batch, len(excess) - 1))[:batch]] = True
-            rows, ones = design[used], np.ones((used.sum(), 1))
-            found = linprog(
-                np.eye(self.rank + 2)[-1],
-                np.block([[rows, -band.over * ones], [-rows, -band.under * ones]]),
-                np.concatenate([-residuals[used], residuals[used]]) / size,
-                bounds=(None, None),
-            )
-            if not found.success:
-                break
-            correction, error = found.x[:-1], found.x[-1]
+        misses, room = np.append(residuals, -residuals) / size, np.repeat(band[::-1], len(design))
+        both = np.vstack([design, -design])
+        correction = least_error(both, room, -misses, misses, 8 * self.rank + 80)[:-1]
         return self._plane(self._loadings + size * stretch * correction[:-1], size * correction[-1])
 
     def _plane(self, loadings: Floats, lift: float) -> Floats:

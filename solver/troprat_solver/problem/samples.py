@@ -49,9 +49,13 @@ class Sample(NamedTuple):
         return Sample(self.x[which], self.y[which], self.rows[which], scale)
 
     def unit(self, relative: bool) -> Floats:
-        """What each row's error is measured in."""
+        """Return what each row's error is measured in."""
         plain = np.abs(self.y) if relative else np.ones(len(self.y))
         return plain if self.scale is None else plain / self.scale
+
+    def errors(self, values: Floats, relative: bool) -> Floats:
+        """Return each row's error, which is positive where its value is over y."""
+        return (values - self.y) / self.unit(relative)
 
 
 def checked_sample(
@@ -81,8 +85,8 @@ def checked_sample(
     sizes = np.abs(sample.y)
     if relative and (zero := sizes <= max(_LEAST_SHARE * sizes.max(), 1 / LARGEST)).any():
         raise InvalidInput(
-            f"`relative` errors are fractions of |y|, but {prefix}y is 0, or all but 0, in"
+            f"A `relative` error is a share of the true value, but {prefix}y is 0, or all but 0, in"
             f" {zero.sum():,} of the rows, first in row {rows[zero.argmax()]} (counting from 0)."
-            " Leave those rows out, or use absolute errors."
+            " Leave those rows out, or measure errors in the target's units."
         )
     return sample

@@ -5,11 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from troprat_catalog.report import Direction
 from troprat_solver.arrays import Floats, Marks
 from troprat_solver.model import Domain
 from troprat_solver.problem.band import Band
 
-DIRECTIONS = {"increasing": 1, "decreasing": -1}
+DIRECTIONS: dict[Direction, int] = {"increasing": 1, "decreasing": -1}
 _PAIRS = 2**21  # At a time.
 
 

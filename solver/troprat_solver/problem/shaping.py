@@ -13,35 +13,35 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.counts import check_steps
+from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.shape import DIRECTIONS, Conflict, Shape, conflict, suspects
-from troprat_solver.problem.task import AutoTask
 
 MOST_PINS = 100
 STRICT = 0.1  # Of the least slope of rows that strictly rise: the model's, so that it inverts.
 
 
-def shaped(task: AutoTask, target: int, width: int, labels: Labels) -> AutoTask:
+def shaped(problem: AutoProblem, target: int, width: int, labels: Labels) -> AutoProblem:
     """For the target at that position among so many columns of y."""
-    options, features = task.options, task.train.x.shape[1]
+    options, features = problem.options, problem.train.x.shape[1]
     signs = np.zeros(features)
     for at, word in _by_position("monotone", options.monotone, labels.features, features).items():
         if not isinstance(word, str) or word not in DIRECTIONS:
             raise InvalidInput('`monotone` must give a feature "increasing" or "decreasing"')
         signs[at] = DIRECTIONS[word]
-    slopes = np.abs(signs) * (options.min_slope or 0) * (task.domain.radius > 0)
-    pins, bounds = _pins(task, target, width, labels), _bounds(task, target, width, labels)
-    shape = Shape(task.domain, signs, slopes, *pins, *bounds)
+    slopes = np.abs(signs) * (options.min_slope or 0) * (problem.domain.radius > 0)
+    pins, bounds = _pins(problem, target, width, labels), _bounds(problem, target, width, labels)
+    shape = Shape(problem.domain, signs, slopes, *pins, *bounds)
     if options.resolution is not None:
-        task = replace(task, steps=_steps(task, target, width, labels))
-        check_steps(task, target, labels)
-        shape = _snapped(shape, np.asarray(task.steps))
-    if not options.curvature and (options.max_terms or np.inf) < 2 * task.varying:
+        problem = replace(problem, steps=_steps(problem, target, width, labels))
+        check_steps(problem, target, labels)
+        shape = _snapped(shape, np.asarray(problem.steps))
+    if not options.curvature and (options.max_terms or np.inf) < 2 * problem.varying:
         raise InvalidInput(f"`{options.shaped_by}` needs a `max_terms` of 2 for each feature")
-    _check_possible(task, shape, labels)
+    _check_possible(problem, shape, labels)
     if features == 1 and options.min_slope is None:
-        shape = replace(shape, slopes=np.full(1, STRICT * _least_slope(shape, task.train)))
-    return replace(task, shape=shape)
+        shape = replace(shape, slopes=np.full(1, STRICT * _least_slope(shape, problem.train)))
+    return replace(problem, shape=shape)
 
 
 def _by_position(
@@ -63,34 +63,35 @@ def _by_position(
     }
 
 
-def _pins(task: AutoTask, target: int, width: int, labels: Labels) -> tuple[Floats, Floats]:
-    given, features = task.options.through or [], task.train.x.shape[1]
+def _pins(problem: AutoProblem, target: int, width: int, labels: Labels) -> tuple[Floats, Floats]:
+    given, features = problem.options.through or [], problem.train.x.shape[1]
     listed = isinstance(given, list | tuple) and len(given) <= MOST_PINS
     if not listed or not all(isinstance(one, Mapping) and set(one) == {"x", "y"} for one in given):
         raise InvalidInput(
             f"`through` must be a list of up to {MOST_PINS} points, each with x and y"
         )
-    own, points = task.options.targets or [target], [np.empty((0, features + 1))]
+    own, points = problem.options.targets or [target], [np.empty((0, features + 1))]
     for at, one in enumerate(given):
-        x, y = (np.ravel(arrays.finite(one[part], f"`through`[{at}].{part}")) for part in "xy")
+        point = f"point {at + 1} of `through`"
+        x, y = (np.ravel(arrays.finite(one[part], f"{part} of {point}")) for part in "xy")
         if (len(x), len(y)) != (features, len(own)):
             raise InvalidInput(
-                f"`through`[{at}] must have a number for each feature, and then for each target:"
+                f"{point.capitalize()} must have a number for each feature and for each target:"
                 f" {features} for x and {len(own)} for y"
             )
-        if (outside := (x < task.domain.min) | (x > task.domain.max)).any():
-            (low, high), name = np.array(task.domain)[:, outside.argmax()], outside.argmax()
+        if (outside := (x < problem.domain.min) | (x > problem.domain.max)).any():
+            (low, high), name = np.array(problem.domain)[:, outside.argmax()], outside.argmax()
             raise InvalidInput(
-                f"`through`[{at}] is outside the range of {labels.feature(int(name))}, which is"
-                f" {low:.15g} to {high:.15g}"
+                f"{point.capitalize()} is outside the range of {labels.feature(int(name))}, which"
+                f" is {low:.15g} to {high:.15g}"
             )
         points.append(np.append(x, y[[at % width for at in own].index(target)]))
     table = np.unique(np.vstack(points), axis=0)
     return table[:, :-1].copy(), table[:, -1].copy()
 
 
-def _bounds(task: AutoTask, target: int, width: int, labels: Labels) -> tuple[float, float]:
-    given = task.options.bounds
+def _bounds(problem: AutoProblem, target: int, width: int, labels: Labels) -> tuple[float, float]:
+    given = problem.options.bounds
     if isinstance(given, Mapping):
         given = _by_position("bounds", given, labels.targets, width).get(target)
     if given is None:
@@ -105,10 +106,10 @@ def _bounds(task: AutoTask, target: int, width: int, labels: Labels) -> tuple[fl
     raise InvalidInput("`bounds` must be [low, high], with low under high. Either may be null")
 
 
-def _steps(task: AutoTask, target: int, width: int, labels: Labels) -> Floats:
-    features = task.train.x.shape[1]
+def _steps(problem: AutoProblem, target: int, width: int, labels: Labels) -> Floats:
+    features = problem.train.x.shape[1]
     names = [*labels.features, *(labels.targets or ())] if labels.features else None
-    given = _by_position("resolution", task.options.resolution, names, features + width)
+    given = _by_position("resolution", problem.options.resolution, names, features + width)
     for at in (own := [*range(features), features + target]):
         step = given.get(at)
         if not isinstance(step, Real) or not 0 < float(step) < np.inf:
@@ -128,27 +129,31 @@ def _snapped(shape: Shape, steps: Floats) -> Shape:
     return replace(shape, box=box, x=x, y=y, low=low * step + 0.0, high=high * step + 0.0)
 
 
-def _check_possible(task: AutoTask, shape: Shape, labels: Labels) -> None:
+def _check_possible(problem: AutoProblem, shape: Shape, labels: Labels) -> None:
     if 2 * shape.slopes @ shape.box.radius > shape.high - shape.low:
         raise InvalidInput("`min_slope` would take the model outside its `bounds`")
-    options, sample = task.options, task.train.subset(suspects(shape, *task.train[:2]))
+    options, sample = problem.options, problem.train.subset(suspects(shape, *problem.train[:2]))
     found = conflict(shape, sample.x, sample.y, sample.unit(options.relative), BANDS[options.side])
     if found.error == np.inf:
         rows = any(0 <= at < len(sample.y) for at in found[1:])
         side = f' With `side: "{options.side}"` no model can do that.' * rows
-        moved = " `resolution` has moved points and bounds onto counts." * (task.steps is not None)
-        raise InvalidInput(described(found, task, shape, sample, labels) + side + moved)
+        moved = " `resolution` has moved points and bounds onto counts." * (
+            problem.steps is not None
+        )
+        raise InvalidInput(described(found, problem, shape, sample, labels) + side + moved)
 
 
-def described(found: Conflict, task: AutoTask, shape: Shape, sample: Sample, labels: Labels) -> str:
+def described(
+    found: Conflict, problem: AutoProblem, shape: Shape, sample: Sample, labels: Labels
+) -> str:
     x, y = np.vstack([sample.x, shape.x]), np.append(sample.y, shape.y)
 
     def point(at: int) -> str:
         facts = f"{y[at]:.9g} at {labels.place(x[at])}"
         if at >= len(sample.y):
             return f"`through` has {facts}"
-        if task.truth and task.truth.against != "linear":
-            return f"the {task.truth.against} is {facts}"
+        if problem.reference and problem.reference.against != "linear":
+            return f"the {problem.reference.against} is {facts}"
         return f"row {sample.rows[at]} (counting from 0) has {facts}"
 
     _, higher, lower = found
@@ -157,7 +162,7 @@ def described(found: Conflict, task: AutoTask, shape: Shape, sample: Sample, lab
     elif np.array_equal(x[higher], x[lower]):
         text = f"{point(higher)}, and {point(lower)}."
     else:
-        rule = "`monotone` and `min_slope`" if task.options.min_slope else "`monotone`"
+        rule = "`monotone` and `min_slope`" if problem.options.min_slope else "`monotone`"
         text = f"{point(higher)}, and {point(lower)}, against {rule}."
     return text[0].upper() + text[1:]
 

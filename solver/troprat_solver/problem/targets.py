@@ -1,4 +1,4 @@
-"""A request as a task for each of its targets."""
+"""A request as a problem for each of its targets."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -13,11 +13,12 @@ from troprat_catalog.options import Options
 from troprat_solver import arrays
 from troprat_solver.errors import InvalidInput
 from troprat_solver.problem.measured import check_levels
+from troprat_solver.problem.posing import pose
+from troprat_solver.problem.problem import AutoProblem, PaperProblem, Problem
+from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.shaping import shaped
-from troprat_solver.problem.task import AutoTask, Problem, Task, pose
 from troprat_solver.problem.terms import Limits
-from troprat_solver.problem.truth import Truth
 
 MOST_TARGETS = 32
 
@@ -28,9 +29,12 @@ def pose_each(
     options: Options,
     limits: Limits,
     labels: Labels,
-    truths: Sequence[Truth],
-) -> list[Problem | AutoTask]:
-    """Each one's options have its own `max_error`, and a `log` that ends with its own target."""
+    references: Sequence[Reference],
+) -> list[PaperProblem | AutoProblem]:
+    """Pose a problem for each target.
+
+    Each one's options have its own `max_error`, and a `log` that ends with its own target.
+    """
     started, table = time.monotonic(), arrays.floats(y, "y")
     width = table.shape[1] if table.ndim == 2 and len(table) == len(arrays.rows(x, "x")) else 1
     targets = (
@@ -38,41 +42,59 @@ def pose_each(
         if options.targets is not None
         else [*range(width)]
     )
-    _check(targets, width, options, labels, truths)
+    _check(targets, width, options, labels, references)
     if len(targets) > 1:
         options = replace(options, targets=targets)
-    tasks = []
+    problems = []
     for target, tolerance in zip(
         targets, _tolerances(options.max_error, targets, labels), strict=True
     ):
         own = replace(options, max_error=tolerance)
+        if tolerance is None and options.log is not None:  # Such a target is judged by ratios.
+            features = arrays.rows(x, "x").shape[1]
+            if features + target in (log_positions(options, features, width) or ()):
+                _check_positive(
+                    table.reshape(-1, width)[:, target], labels.target(target), labels.rows
+                )
+                own = replace(own, relative=True)
         if width > 1 and isinstance(held := options.validation, tuple) and len(held) == 2:
             own = replace(
                 own, validation=(held[0], arrays.rows(held[1], "validation y", width)[:, target])
             )
         try:
-            column, truth = table[:, target] if width > 1 else y, truths[target] if truths else None
-            task = pose(x, column, own, limits, labels, truth, started)
-            if isinstance(task, AutoTask) and options.shaped_by:
-                task = shaped(task, target, width, labels)
+            column, reference = (
+                table[:, target] if width > 1 else y,
+                references[target] if references else None,
+            )
+            problem = pose(x, column, own, limits, labels, reference, started)
+            if isinstance(problem, AutoProblem) and options.shaped_by:
+                problem = shaped(problem, target, width, labels)
         except InvalidInput as error:
             raise type(error)(
                 f"{labels.target(target)}: " * (len(targets) > 1) + str(error)
             ) from None
-        logs, parameters = _logs(task, target, width, labels), _features(task, "parameters")
+        logs, parameters = _logs(problem, target, width, labels), _features(problem, "parameters")
         own = replace(
-            own, log=logs, parameters=parameters, categories=_categories(task, logs, labels)
+            own, log=logs, parameters=parameters, categories=_categories(problem, logs, labels)
         )
-        tasks.append(replace(task, options=own))
-    return tasks
+        if isinstance(problem, AutoProblem):
+            problem = replace(problem, targets=len(targets))
+        problems.append(replace(problem, options=own))
+    return problems
 
 
 def _check(
-    targets: list[int], width: int, options: Options, labels: Labels, truths: Sequence[Truth]
+    targets: list[int],
+    width: int,
+    options: Options,
+    labels: Labels,
+    references: Sequence[Reference],
 ) -> None:
     if not 0 < len(targets) <= MOST_TARGETS:
         raise InvalidInput(f"`targets` must have 1 to {MOST_TARGETS} entries")
-    if (truths and len(truths) != width) or (labels.targets and len(labels.targets) != width):
+    if (references and len(references) != width) or (
+        labels.targets and len(labels.targets) != width
+    ):
         raise InvalidInput(
             f"`formula` and `labels` must have an entry for each of y's {width} columns"
         )
@@ -118,15 +140,15 @@ def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
     return list(given)
 
 
-def _features(task: Task, name: str) -> list[int] | None:
-    given, features = getattr(task.options, name), task.train.x.shape[1]
+def _features(problem: Problem, name: str) -> list[int] | None:
+    given, features = getattr(problem.options, name), problem.train.x.shape[1]
     return None if given is None else _positions(name, given, features, "the features")
 
 
-def _categories(task: Task, logs: list[int] | None, labels: Labels) -> list[int] | None:
-    found = _features(task, "categories")
-    check_levels(task.train, task.validation, found or [], labels)
-    shape = task.shape if isinstance(task, AutoTask) else None
+def _categories(problem: Problem, logs: list[int] | None, labels: Labels) -> list[int] | None:
+    found = _features(problem, "categories")
+    check_levels(problem.train, problem.validation, found or [], labels)
+    shape = problem.shape if isinstance(problem, AutoProblem) else None
     for at in found or ():
         if name := "log" if at in (logs or ()) else "monotone" if shape and shape.signs[at] else "":
             raise InvalidInput(f"{labels.feature(at)} cannot be in `categories` and in `{name}`")
@@ -140,25 +162,24 @@ def log_positions(options: Options, features: int, targets: int) -> list[int] | 
     return _positions("log", options.log, features + targets, "the features and then y's columns")
 
 
-def _logs(task: Task, target: int, width: int, labels: Labels) -> list[int] | None:
-    options, features = task.options, task.train.x.shape[1]
+def _logs(problem: Problem, target: int, width: int, labels: Labels) -> list[int] | None:
+    options, features = problem.options, problem.train.x.shape[1]
     if (asked := log_positions(options, features, width)) is None:
         return None
-    curves = sum(at < features for at in asked) + 1
-    if asked and options.form == "single":
-        raise InvalidInput('`log` needs a factored model, so leave out `form: "single"`')
-    if asked and options.minimise == "regions":
-        raise InvalidInput('`log` needs a factored model, and `minimise: "regions"` a single one')
-    if asked and (options.max_terms or np.inf) < 2 * (curves + 1) * len(options.targets or [0]):
-        raise InvalidInput("`max_terms` leaves too few for the curves that `log` needs")
     own = [min(at, features) for at in asked if at < features or at == features + target]
-    for sample in filter(None, (task.train, task.validation)):
+    for sample in filter(None, (problem.train, problem.validation)):
         for at in own:
-            column = sample.x[:, at] if at < features else sample.y
-            if column.min() <= 0:
-                name = labels.feature(at) if at < features else labels.target(target)
-                raise InvalidInput(
-                    f"`log` needs values above 0, but {name} is {column.min():g} in row"
-                    f" {sample.rows[column.argmin()]} (counting from 0)"
-                )
+            if at < features:
+                _check_positive(sample.x[:, at], labels.feature(at), sample.rows)
+            else:
+                _check_positive(sample.y, labels.target(target), sample.rows)
     return own
+
+
+def _check_positive(column: arrays.Floats, name: str, rows: ArrayLike | None) -> None:
+    if column.min(initial=1) <= 0:
+        row = column.argmin() if rows is None else np.asarray(rows)[column.argmin()]
+        raise InvalidInput(
+            f"`log` needs values above 0, but {name} is {column.min():g} in row {row}"
+            " (counting from 0)"
+        )

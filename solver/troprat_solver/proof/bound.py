@@ -9,9 +9,9 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.enclose import CENTRE, ROUNDING
 from troprat_solver.monitor import Monitor
-from troprat_solver.problem.truth import halves
+from troprat_solver.problem.reference import halves
 from troprat_solver.proof.excess import cost, excess
-from troprat_solver.proof.hunt import Comparison
+from troprat_solver.proof.worst_points import Comparison
 
 GAP = 2e-5  # Of the error: how far the level starts above the worst seen.
 PATIENCE = 10**8  # Work, for each tenfold widening of that gap.
@@ -23,7 +23,7 @@ Boxes = tuple[Floats, Floats]  # Their low corners, and their high ones.
 
 
 class Bound:
-    """How far the model gets over the truth or, with a `sign` of −1, under it.
+    """How far the model gets over the reference or, with a `sign` of −1, under it.
 
     Args:
         starts: Points to take the first level from.
@@ -45,9 +45,9 @@ class Bound:
 
     def prove(self, monitor: Monitor, most_work: float, boxes: Boxes | None = None) -> None:
         """On the whole domain, or on some boxes of it."""
-        model, truth, _ = self._comparison
-        each = cost(model) + truth.cost + 500
-        waiting, batch = [boxes or truth.boxes()], max(1 + BATCH_WORK // each, BATCH_BOXES)
+        model, reference, _ = self._comparison
+        each = cost(model) + reference.cost + 500
+        waiting, batch = [boxes or reference.boxes()], max(1 + BATCH_WORK // each, BATCH_BOXES)
         while waiting:
             monitor.check()
             low, high = waiting.pop()
@@ -66,9 +66,9 @@ class Bound:
 
     def _undecided(self, low: Floats, high: Floats) -> Boxes | None:
         """The halves of the boxes that are not yet done. None, if one can never be."""
-        model, truth, relative = self._comparison
-        forms, level = truth.enclose(low, high), self.level
-        outwards = np.sign(truth(self.place[None])[0]) if relative else 0  # It is nowhere 0.
+        model, reference, relative = self._comparison
+        forms, level = reference.enclose(low, high), self.level
+        outwards = np.sign(reference(self.place[None])[0]) if relative else 0  # It is nowhere 0.
         times = np.full(len(low), self._sign + level * outwards)
         plain = 0.0 if relative else level
         bounds, corners, across = excess(model, self._sign, (low, high), forms, times, plain)
@@ -78,7 +78,7 @@ class Bound:
         across = across[left]
         middle, each = low / 2 + high / 2, np.arange(len(low))
         self._look_at(np.concatenate([corners[left], middle]))
-        room = truth.room(low, high)
+        room = reference.room(low, high)
         unknown = ~np.isfinite(bounds) | ((across >= 0) & (room[each, across] == 0))
         across = np.where(unknown, room.argmax(axis=1), across)
         if (stuck := (across < 0) | (room.max(axis=1) == 0)).any():  # Only rounding is left there.

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from troprat_solver.arrays import Floats, Marks, Numbers, identical, norm
+from troprat_catalog.report import HeldOut, HeldOutSource
+from troprat_solver.arrays import Floats, Marks, Numbers, identical, norm, summarised
+from troprat_solver.problem.problem import AutoProblem, Split
 from troprat_solver.problem.samples import Sample
-from troprat_solver.problem.task import AutoTask
-from troprat_solver.report import Errors, HeldOut
 from troprat_solver.result import Unseen
+from troprat_solver.search import effort
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
@@ -22,12 +22,13 @@ MOST_HELD = 20_000
 NEAR_COPY = 0.1  # Of the usual step between standardised rows, or about.
 FRESH, SPARE_FROM = 4, 38  # Of so many held-out rows or more, one in four is kept fresh.
 
-Source = Literal["given", "split", "cross_validation"]
-
 
 class Fold(NamedTuple):
     train: Rows
     held: Rows | None
+
+    def thinned(self, goal: Goal) -> "Fold":
+        return Fold(self.train.thinned(effort.FOLD_ROWS, goal.random(1)), self.held)
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,11 @@ class Plan:
     whole: list[Fold]
     held: Sample  # All that are held out, fold after fold.
     fresh: Marks  # Which of them have no say in the model, and so can calibrate its intervals.
-    source: Source | None
+    source: HeldOutSource | None
     refitted: bool  # Whether the final model is fitted to more rows than a fold's.
 
     def held_out(self, errors: Floats, linear: Floats, chose_model: bool) -> HeldOut | None:
-        """Without the rows' weights."""
+        """Sum the errors up, without the rows' weights."""
         if self.source is None:
             return None
         plain = self.held.unit(False)
@@ -50,7 +51,7 @@ class Plan:
             max_error=norm(errors * plain, np.inf),
             rmse=norm(errors * plain, 2),
             worst_row=int(self.held.rows[np.abs(errors * plain).argmax()]),
-            linear=Errors.of(linear * plain),
+            linear=summarised(linear * plain),
             chose_model=chose_model,
             refitted=self.refitted,
         )
@@ -59,49 +60,40 @@ class Plan:
         return Unseen(self.held.rows, errors, self.fresh) if self.source and len(errors) else None
 
 
-@dataclass(frozen=True)
-class Split:
-    """Which rows each fold holds out. It is the same for every target and frame."""
+def split_of(problems: Sequence[AutoProblem]) -> Split:
+    """Each quarter of a few rows is held out in turn. Of more rows, four sixths are, or two."""
+    problem = problems[0]
+    if problem.validation is not None or problem.held_for_now is not None:
+        return Split([] if problem.held_for_now is None else [problem.held_for_now], "given")
+    # Copies of a row stay together, or a model could win by memorising them.
+    z = Frame(problem.train, False).z(problem.train.x)
+    group, sizes = identical(np.column_stack([z, *(one.train.y for one in problems)]))
+    group, sizes = _near_copies(z) or (group, sizes)
+    order = np.random.default_rng([problem.options.seed, 0]).permutation(len(sizes))
+    if z.shape[1] == 1:  # The ends stay, or the error would be one of extrapolation.
+        order = order[~np.isin(order, group[[z.argmin(), z.argmax()]])]
+    if len(sizes) < FEWEST_ROWS:
+        return Split([], None)
+    few = len(sizes) < FEW_ROWS
+    count, parts = (4, 4) if few else (4, 6) if len(sizes) < 2 * FEW_ROWS else (2, 6)
+    held = [np.isin(group, order[start::parts][:MOST_HELD]) for start in range(count)]
+    return Split(held, "cross_validation" if few else "split")
 
-    held: list[NDArray[np.bool_]]
-    source: Source | None
 
-    @classmethod
-    def of(cls, tasks: Sequence[AutoTask], goal: Goal) -> Self:
-        """Each quarter of a few rows is held out in turn. Of more rows, four sixths are, or two."""
-        task = tasks[0]
-        if task.validation is not None or task.held_for_now is not None:
-            return cls([] if task.held_for_now is None else [task.held_for_now], "given")
-
-        # Copies of a row stay together, or a model could win by memorising them.
-        z = Frame(task.train, False).z(task.train.x)
-        group, sizes = identical(np.column_stack([z, *(one.train.y for one in tasks)]))
-        group, sizes = _near_copies(z) or (group, sizes)
-        order = goal.random(0).permutation(len(sizes))
-        if z.shape[1] == 1:  # The ends stay, or the error would be one of extrapolation.
-            order = order[~np.isin(order, group[[z.argmin(), z.argmax()]])]
-        if len(sizes) < FEWEST_ROWS:
-            return cls([], None)
-        few = len(sizes) < FEW_ROWS
-        count, parts = (4, 4) if few else (4, 6) if len(sizes) < 2 * FEW_ROWS else (2, 6)
-        held = [np.isin(group, order[start::parts][:MOST_HELD]) for start in range(count)]
-        return cls(held, "cross_validation" if few else "split")
-
-    def plan(self, task: AutoTask, frame: Frame, rows: Rows) -> Plan:
-        if self.held:
-            blind = rows if task.blind is None else replace(rows, z=frame.z(task.blind))
-            whole = [Fold(rows[~part], blind[part]) for part in self.held]
-            held = task.train.subset(np.concatenate(list(map(np.flatnonzero, self.held))))
-        else:
-            whole = [Fold(rows, task.validation and frame.rows(task.validation))]
-            held = task.validation or task.train.subset(np.s_[:0])
-        spare = len(held.y) >= SPARE_FROM
-        fresh = [(np.arange(len(own or ())) % FRESH == FRESH - 1) & spare for _, own in whole]
-        folds = [
-            Fold(train, own and own[~out]) for (train, own), out in zip(whole, fresh, strict=True)
-        ]
-        folds = whole if task.sized_by_rows else folds
-        return Plan(folds, whole, held, np.concatenate(fresh), self.source, bool(self.held))
+def plan_of(problem: AutoProblem, frame: Frame, rows: Rows) -> Plan:
+    parts, source = problem.split or Split([], None)
+    if parts:
+        as_held = rows if problem.held_x is None else replace(rows, z=frame.z(problem.held_x))
+        whole = [Fold(rows[~part], as_held[part]) for part in parts]
+        held = problem.train.subset(np.concatenate(list(map(np.flatnonzero, parts))))
+    else:
+        whole = [Fold(rows, problem.validation and frame.rows(problem.validation))]
+        held = problem.validation or problem.train.subset(np.s_[:0])
+    spare = len(held.y) >= SPARE_FROM
+    fresh = [(np.arange(len(own or ())) % FRESH == FRESH - 1) & spare for _, own in whole]
+    folds = [Fold(train, own and own[~out]) for (train, own), out in zip(whole, fresh, strict=True)]
+    folds = whole if problem.sized_by_rows else folds
+    return Plan(folds, whole, held, np.concatenate(fresh), source, bool(parts))
 
 
 def _near_copies(z: Floats) -> tuple[Numbers, Numbers] | None:
@@ -116,6 +108,6 @@ def _near_copies(z: Floats) -> tuple[Numbers, Numbers] | None:
 
 
 def plane_errors(folds: list[Fold], goal: Goal) -> Floats:
-    """Those of the plane of least loss on the held-out rows, for comparison."""
+    """Return the errors of the plane of least loss on the held-out rows, for comparison."""
     errors = [held.errors(goal.best_plane(train)) for train, held in folds if held is not None]
     return np.concatenate([np.zeros(0), *errors])

@@ -1,6 +1,8 @@
 """From raw rows to standardised ones, and from a standardised function back to a raw model."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -33,14 +35,24 @@ class Frame:
         self.height, self._relative = float(height) or float(abs(level)) or 1.0, relative
 
     def inner(self, goal: Goal) -> Goal:
-        """The goal of the function, given the model's."""
+        """Return the goal of the function, given the model's."""
         own = self.center, self._c, self.varies, self.level, self.height
         return replace(goal, shape=goal.shape.mapped(*own)) if goal.shape else goal
+
+    @property
+    def input_logs(self) -> tuple[int, ...]:
+        return tuple(at for at in self.logs if at < len(self.center))
+
+    def in_raw_units(self) -> Self:
+        """Return it with y unscaled, so that a bound on a function holds exactly for its model."""
+        frame = copy(self)
+        frame.level, frame.height = 0.0, 1.0
+        return frame
 
     def z(self, x: Floats) -> Floats:
         z = (x - self.center) * self._c
         z = z if self.varies.all() else z[:, self.varies]
-        return np.ascontiguousarray(z) if z.size else np.zeros((len(z), 1))
+        return np.ascontiguousarray(z) if z.shape[1] else np.zeros((len(z), 1))
 
     def x(self, z: Floats) -> Floats:
         x = np.tile(self.center, (len(z), 1))
@@ -56,8 +68,8 @@ class Frame:
         raw = function.moved(self.height, self.level)
         if isinstance(raw, Rational):
             return Model.of(raw.widened(self.varies), self._c, self.center)
-        return Model.sum([f.widened(self.varies) for f in raw.factors], self._c, self.center)
+        return Model.sum([f.widened(self.varies) for f in raw.tables], self._c, self.center)
 
     def errors(self, function: Function, rows: Rows) -> Floats:
-        """Those of its model."""
+        """Return the errors of its model."""
         return rows.errors(function)

@@ -1,55 +1,54 @@
-"""What a search makes: one difference of maxima, or a sum of factors."""
+"""What a family makes: one difference of maxima, or a sum of tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.model import Model, NodeFunction, Points, Rational, Table
+from troprat_solver.model import Model, Points, Rational, Table
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """Of factors with one target. It answers as a `Rational` does."""
+    """A sum of tables with one output. It answers as a `Rational` does."""
 
-    factors: Sequence[NodeFunction]
+    tables: Sequence[Table]
 
     @classmethod
-    def mean(cls, shares: Iterable[tuple[float, "Function"]]) -> Self:
-        return cls([f.moved(share, 0) for share, one in shares for f in factors_of(one)])
+    def of_output(cls, tables: Sequence[Table], output: int) -> Self:
+        return cls([table.outputs([output]) for table in tables])
 
     def __len__(self) -> int:
-        return sum(map(len, self.factors))
-
-    @property
-    def tables(self) -> list[Table]:
-        return [factor for factor in self.factors if isinstance(factor, Table)]
+        return sum(map(len, self.tables))
 
     def values(self, points: Points) -> Floats:
         sums = np.zeros((len(points), 1))
-        for factor in self.factors:
-            factor.add_to(points, sums)
+        for table in self.tables:
+            table.add_to(points, sums)
         return sums[:, 0]
 
     def moved(self, factor: float, shift: float) -> Self:
-        """factor · f + shift, for a positive factor."""
-        first, *rest = self.factors
+        """Return factor · f + shift, for a positive factor."""
+        first, *rest = self.tables
         return type(self)([first.moved(factor, shift), *(one.moved(factor, 0) for one in rest)])
 
 
 Function = Rational | Sum
 
 
+def tables_of(function: Function) -> Sequence[Table]:
+    return function.tables if isinstance(function, Sum) else ()
+
+
 def as_model(function: Function) -> Model:
-    return Model.sum(function.factors) if isinstance(function, Sum) else Model.of(function)
-
-
-def factors_of(function: Function) -> Sequence[NodeFunction]:
-    return function.factors if isinstance(function, Sum) else [function]
+    """Return it as a model of z."""
+    return Model.sum(function.tables) if isinstance(function, Sum) else Model.of(function)
 
 
 def function_of(model: Model) -> Function:
-    """Undo `as_model`, for a model whose nodes all have the same z."""
-    return model.single.rational if model.single else Sum([node.function for node in model.nodes])
+    """Undo `as_model`."""
+    if model.single:
+        return model.single.rational
+    return Sum([cast(Table, node.function) for node in model.nodes])

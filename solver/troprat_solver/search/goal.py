@@ -7,11 +7,11 @@ import numpy as np
 
 from troprat_catalog.options import Measure
 from troprat_solver.model import Domain, Model, Rational
-from troprat_solver.problem.band import BANDS, Band
+from troprat_solver.problem.band import Band
 from troprat_solver.problem.curvature import SIGNS
-from troprat_solver.problem.loss import LOSSES, Loss
+from troprat_solver.problem.loss import Loss
+from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.problem.shape import Shape
-from troprat_solver.problem.task import AutoTask
 from troprat_solver.search import effort
 from troprat_solver.search.function import Function
 from troprat_solver.search.rows import Rows
@@ -37,31 +37,24 @@ class Goal:
     categories: tuple[int, ...] = ()  # Likewise.
     curvature: int = 0  # 1 for convex, which leaves q one term, and −1 for concave.
     shape: Shape | None = None  # What else it must do everywhere. Tables then do the work.
-    factored: bool = False  # Whether the factored families take part.
-    quick: bool = False  # Whether this is only a trial, to see what they would give.
+    factored: bool = False  # Whether the families of tables take part.
     rounding: float = 0.0  # Of an error, in raw units.
 
     @classmethod
-    def of(cls, task: AutoTask, targets: int) -> Self:
-        """For one of so many targets, which share the terms."""
-        options, y = task.options, task.train.y
-        unit = task.train.unit(options.relative)
+    def of(cls, problem: AutoProblem) -> Self:
+        options, y, unit = problem.options, problem.train.y, problem.unit()
         spread = float(np.ptp(y) / np.median(unit))
         rounding = 16 * float((np.spacing(np.abs(y)) / unit).max())
-        # Only a single model has its regions counted, or a curvature by construction.
-        factored = task.form != "single" and options.minimise != "regions" and not options.curvature
-        varying = np.flatnonzero(task.domain.radius)
-        usual = effort.MOST_TERMS if factored else effort.SINGLE_TERMS
-        usual = effort.DOMAIN_TERMS * targets if task.on_the_domain else usual
-        usual = usual if options.max_error is None else effort.MOST_TERMS
-        if task.shape:
-            usual = min(usual, effort.SHAPED_TERMS * targets * (5 if options.max_error else 1))
+        # Only a single model has a curvature by construction, and it has the fewest regions too.
+        for_regions = options.minimise == "regions" and not problem.shape
+        factored = not (options.form == "single" or options.curvature or for_regions)
+        varying = np.flatnonzero(problem.domain.radius)
         return cls(
-            BANDS[options.side],
-            LOSSES[options.loss],
+            problem.band,
+            problem.loss,
             options.relative,
-            most_terms=max(min(options.max_terms or usual, task.most_terms) // targets, 2),
-            capped=options.max_terms is not None and options.max_terms <= task.most_terms,
+            most_terms=max(most_terms(problem) // problem.targets, 2),
+            capped=options.max_terms is not None and options.max_terms <= problem.most_terms,
             negligible=max(
                 1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300
             ),
@@ -70,29 +63,51 @@ class Goal:
             parameters=tuple(np.flatnonzero(np.isin(varying, options.parameters or ())).tolist()),
             categories=tuple(np.flatnonzero(np.isin(varying, options.categories or ())).tolist()),
             curvature=SIGNS[options.curvature],
-            shape=task.shape,
+            shape=problem.shape,
             factored=factored,
             rounding=rounding,
         )
 
+    @property
+    def table_points(self) -> int:
+        """The most for tables. Some terms are kept back, for curves that reach pinned points."""
+        pins, inputs = self.shape.x.shape if self.shape else (0, 0)
+        if not pins or inputs == 1:
+            return self.most_terms
+        return max(self.most_terms - inputs * (pins + 2), self.most_terms // 2)
+
     def size(self, model: Model, box: Domain) -> float:
-        """What is to be smallest, with a fraction that breaks ties."""
+        """Measure what is to be smallest, with a fraction that breaks ties."""
         fixed = np.isin(np.cumsum(box.radius > 0) - 1, self.parameters)
         box = Domain(*np.where(fixed, box.middle + OFF_CENTRE * box.radius, box))
         count, tie = MEASURES[self.minimise](model, box) or (UNCOUNTED, model.terms)
         return count + tie / UNCOUNTED
 
     def random(self, *purpose: int) -> np.random.Generator:
-        """A stream for each purpose, so that the order in which threads run changes nothing."""
+        """Return a stream for each purpose, so that the order of the threads changes nothing."""
         return np.random.default_rng([self.seed, *purpose])
 
     def on_side(self, function: F, rows: Rows) -> F:
-        """Moved just far enough to stay on its side of y, if it has one."""
+        """Move it just far enough to stay on its side of y, if it has one."""
         if not self.band.sign:
             return function
         move = self.band.move(function.values(rows), rows.y, self.relative)
         return cast(F, function.moved(*move))
 
     def best_plane(self, rows: Rows) -> Rational:
-        """The plane of least loss on the rows."""
+        """Return the plane of least loss on the rows."""
         return self.on_side(Rational.plane(self.loss.plane(rows.planes, self.band)), rows)
+
+
+def most_terms(problem: AutoProblem) -> int:
+    """Return the most terms that the model may have, for all of its targets together."""
+    options = problem.options
+    if options.max_error is not None:
+        usual = effort.TOLERANCE_TERMS
+    elif problem.on_the_domain:
+        usual = effort.DOMAIN_TERMS * problem.targets
+    else:
+        usual = effort.DEFAULT_TERMS
+    if problem.shape:
+        usual = min(usual, effort.SHAPED_TERMS * problem.targets * (5 if options.max_error else 1))
+    return min(options.max_terms or usual, problem.most_terms)

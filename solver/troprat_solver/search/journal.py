@@ -10,115 +10,113 @@ import msgspec
 import numpy as np
 
 from troprat_catalog.options import OPTIONS
+from troprat_catalog.report import Guarantee, Size, SizeBound
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import Model, Rational
 from troprat_solver.model.serialisation import from_bytes, to_bytes
 from troprat_solver.monitor import Monitor
-from troprat_solver.paper.checkpoint import NOT_ITS_OWN, Checkpoint, Resumable
-from troprat_solver.problem.task import AutoTask
-from troprat_solver.report import Size, SizeBound
-from troprat_solver.result import Callback, Progress, Step
-from troprat_solver.search.function import Function, Sum, factors_of
-from troprat_solver.search.trials import Candidate, Trial
+from troprat_solver.paper.checkpoint import NOT_ITS_OWN, Checkpoint
+from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.proof.verify import Verdict
+from troprat_solver.result import Step
+from troprat_solver.search.candidates import Candidate, Checked, Trial
+from troprat_solver.search.criteria.search import Search
+from troprat_solver.search.function import as_model, function_of
 
-
-class ResumableProgress(Progress, Resumable):  # type: ignore[misc]
-    """A search's step, once a family is finished."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Progress.of, (Step(*self), self.phase)
+# This starts every fingerprint. Another version's trials are of no use, so its search starts anew.
+VERSION = "2:"
 
 
 class Journal:
-    def __init__(self, tasks: Sequence[AutoTask], resume: Checkpoint | None) -> None:
-        self._tasks, self._resume, self._digest = tasks, resume, ""
-        self._entries: dict[str, bytes] = {}
-        self.used = resume.seconds if resume else 0.0  # Of the time limit, by earlier processes.
-        self._started, self._history, self._cut_short = time.monotonic() - self.used, [], False
+    def __init__(self, problems: Sequence[AutoProblem], resume: Checkpoint | None) -> None:
+        self._problems, self._digest, self._searches = problems, "", 0
+        self._entries: dict[str, list[Any]] = {}
+        self._history, self._cut_short = list[Step](), False
+        self.used = 0.0  # Of the time limit, by earlier processes.
         if resume:
             if resume.fingerprint != self._fingerprint():
                 raise InvalidInput(NOT_ITS_OWN)
-            self._entries = msgspec.msgpack.decode(resume.journal.tobytes())
+            self._entries, self.used = (
+                msgspec.msgpack.decode(resume.journal.tobytes()),
+                resume.seconds,
+            )
             self._history, self._cut_short = Step.from_rows(resume.history), resume.cut_short
+        self._started = time.monotonic() - self.used
 
     def restore(self, monitor: Monitor) -> None:
         monitor.history += self._history
+        if self._entries:
+            monitor.checkpoint = self._checkpoint
 
-    def entry(self, name: str, make: Callable[[], bytes], monitor: Monitor) -> bytes | None:
-        """What `make` returned in an earlier process, or else None, once it has run in this one."""
+    def next_search(self) -> int:
+        """Number a search. They come in the same order in every process."""
+        self._searches += 1
+        return self._searches
+
+    def run_once(
+        self, name: str, work: Callable[[], None], searches: Sequence[Search], monitor: Monitor
+    ) -> None:
+        """Do some work that adds trials to the searches, or add those that it made before."""
         if name in self._entries:
             monitor.timed_out |= self._cut_short and name == next(reversed(self._entries))
-            return self._entries[name]
-        self._entries[name] = make()
+            for search, trials in zip(searches, self._entries[name], strict=False):
+                search.trials += map(_unpacked, trials)
+            return
+        starts = {search: len(search.trials) for search in searches}
+        work()
+        self._entries[name] = [list(map(_packed, s.trials[at:])) for s, at in starts.items()]
         self._history, self._cut_short = list(monitor.history), monitor.timed_out
-        return None
-
-    def offered_to(self, callback: Callback | None) -> Callback | None:
-        def with_checkpoint(step: Step) -> bool | None:
-            assert callback
-            if self._entries and isinstance(step, Progress):
-                step = ResumableProgress.of(step, step.phase)
-                step.checkpoint = self._checkpoint
-            return callback(step)
-
-        return callback and with_checkpoint
+        monitor.checkpoint = self._checkpoint
 
     def _checkpoint(self) -> Checkpoint:
         none, seconds = np.empty((2, 0)), time.monotonic() - self._started
         history = np.array(self._history, float).reshape(-1, len(Step._fields))
-        journal = np.frombuffer(msgspec.msgpack.encode(self._entries), np.uint8)
-        state = history, seconds, self._cut_short, self._fingerprint(), journal
-        return Checkpoint(none, none, none[0], none[0], *state)
+        entries = msgspec.msgpack.encode(self._entries, enc_hook=lambda array: array.tolist())
+        state = history, seconds, self._cut_short, self._fingerprint()
+        return Checkpoint(none, none, none[0], none[0], *state, np.frombuffer(entries, np.uint8))
 
     def _fingerprint(self) -> str:
         if not self._digest:
             digest = hashlib.sha256()
-            for task in self._tasks:
-                options = replace(
-                    task.options, validation=None, time_limit=None, threads=None, weights=None
-                )
-                given = {
-                    n: v for n, v in vars(options).items() if repr(v) != repr(OPTIONS[n].default)
-                }
+            unused: Any = dict.fromkeys(("validation", "time_limit", "threads", "weights"))
+            for problem in self._problems:
+                options = vars(replace(problem.options, **unused))
+                given = {n: v for n, v in options.items() if repr(v) != repr(OPTIONS[n].default)}
                 digest.update(repr(given).encode())
-                for sample in filter(None, (task.train, task.validation)):
+                for sample in filter(None, (problem.train, problem.validation)):
                     digest.update(np.column_stack(sample[:2]).data)
                     digest.update(b"" if sample.scale is None else sample.scale.data)
-            self._digest = digest.hexdigest()
+            self._digest = VERSION + digest.hexdigest()
         return self._digest
 
 
-def packed(trials: Sequence[Trial]) -> bytes:
-    """Without their recipes, which a finished family's trials no longer need."""
-
-    def function(one: Function) -> tuple[bool, bytes]:
-        return isinstance(one, Sum), to_bytes(Model.sum(factors_of(one)))
-
-    def fields(trial: Trial) -> tuple[Any, ...]:
-        functions = [function(candidate.function) for candidate in trial.candidates]
-        final = trial.final and function(trial.final)
-        return functions, trial.size, trial.error, trial.held_out.tobytes(), final, trial.size_bound
-
-    return msgspec.msgpack.encode(list(map(fields, trials)), enc_hook=float)
+def is_outdated(checkpoint: Checkpoint) -> bool:
+    """Return whether it is that of a search by another version."""
+    return bool(len(checkpoint.journal)) and not checkpoint.fingerprint.startswith(VERSION)
 
 
-def unpacked(data: bytes) -> list[Trial]:
-    def function(is_sum: bool, model: bytes) -> Function:
-        first, *_ = factors = [node.function for node in from_bytes(model).nodes]
-        return first if isinstance(first, Rational) and not is_sum else Sum(factors)
+def _packed(trial: Trial) -> list[Any]:
+    """It leaves out the recipes, which the trials of a finished family no longer need."""
+    functions = [to_bytes(as_model(candidate.function)) for candidate in trial.candidates]
+    final = trial.final and to_bytes(as_model(trial.final))
+    checked = trial.checked and (to_bytes(trial.checked.model), trial.checked.verdict)
+    held_out = trial.held_out.tobytes()
+    return [functions, trial.size, trial.error, held_out, final, trial.size_bound, checked]
 
-    def trial(
-        functions: Any, fields: Any, error: float, held_out: bytes, final: Any, bound: Any
-    ) -> Trial:
-        size = Size(**fields)
-        candidates = tuple(Candidate(size.kind, function(*one)) for one in functions)
-        return Trial(
-            candidates,
-            size,
-            error,
-            np.frombuffer(held_out),
-            final and function(*final),
-            bound and SizeBound(**bound),
-        )
 
-    return [trial(*fields) for fields in msgspec.msgpack.decode(data)]
+def _unpacked(fields: list[Any]) -> Trial:
+    functions, size, error, held_out, final, bound, checked = fields
+    size = Size(**size)
+    if checked:
+        model, (guarantee, extremes, reached, place, faults, *rest) = checked
+        points = np.array(place), np.array(faults)
+        verdict = Verdict(Guarantee(**guarantee), tuple(extremes), tuple(reached), *points, *rest)
+        checked = Checked(from_bytes(model), verdict)
+    return Trial(
+        tuple(Candidate(size.kind, function_of(from_bytes(one))) for one in functions),
+        size,
+        error,
+        np.frombuffer(held_out),
+        final and function_of(from_bytes(final)),
+        bound and SizeBound(**bound),
+        checked,
+    )

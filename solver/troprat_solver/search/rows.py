@@ -64,8 +64,15 @@ class Rows(Points):
         return type(self)(self.z, self.y, self.unit * error)
 
     def clustered(self) -> Self:
-        """With neighbours together, so that the rows of a tile involve the same few terms."""
+        """Put neighbours together, so that the rows of a tile involve the same few terms."""
         return self[neighbours_together(self.z)]
 
     def thinned(self, count: int, random: np.random.Generator) -> Self:
         return self if len(self) <= count else self[random.choice(len(self), count, replace=False)]
+
+
+class Targets(tuple[Rows, ...]):
+    """The rows of several targets, which have the same z."""
+
+    def __add__(self, other: "Targets") -> "Targets":  # type: ignore[override]
+        return Targets(own + more for own, more in zip(self, other, strict=True))

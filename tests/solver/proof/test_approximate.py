@@ -243,9 +243,9 @@ def test_a_map_is_proved_against_its_interpolation(sizes, options):
     assert (found.min() >= 0) == ("side" in options)
 
 
-def test_without_between_the_same_error_is_reported_with_a_warning():
+def test_with_between_as_rows_the_same_error_is_reported_with_a_warning():
     x, y = np.array([[0, 0], [0, 1], [1, 0], [1, 1.0]]), np.array([0, 0, 0, 1.0])
-    result, points = fit(x, y, max_error=0.01), dense({"x": [0, 1], "y": [0, 1]})
+    result, points = fit(x, y, max_error=0.01, between="rows"), dense({"x": [0, 1], "y": [0, 1]})
     found, between = (
         np.abs(errors(result.model, points, points.prod(axis=1))).max(),
         result.report.between_rows,

@@ -5,7 +5,9 @@ from tests.support.oracles import worst
 from troprat_solver import Labels, fit
 
 X, UNSEEN = np.random.default_rng(0).random((2, 800, 2))
-GOALS = pytest.mark.parametrize("goal", [{}, {"max_error": 0.01}, {"max_terms": 4}])
+GOALS = pytest.mark.parametrize(
+    "goal", [{}, {"max_error": 0.01, "between": "rows"}, {"max_terms": 4}]
+)
 
 
 def surface(x):

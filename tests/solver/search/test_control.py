@@ -13,16 +13,21 @@ from troprat_solver.search import effort
 X = np.random.default_rng(0).random((90, 2))
 Y = np.sin(4 * X[:, 0]) * X[:, 1]
 NOISE = np.random.default_rng(1).normal(size=90)
+GRID = np.indices([5, 5]).reshape(2, -1).T / 4
+LEVELS, STEPS = np.arange(90) % 3, dict.fromkeys(range(3), 0.001)
 
 # Each request, and the phases that it goes through.
 SEARCHES = {
-    "best": ((X, Y), {}, ["learned", "lattice", "distilled", "refit", "hint"]),
+    "best": ((X, Y), {"form": "single"}, ["learned", "distilled", "refit"]),
     "any": ((X[:50], Y[:50]), {"form": "any"}, ["table", "table_sum", "ridges"]),
     "any tolerance": ((X, Y), {"form": "any", "max_error": 0.05}, ["table", "ridges"]),
     "targets": ((X[:30], np.column_stack([Y, Y**2])[:30]), {}, ["sharing"]),
-    "curve": ((X[:, 0], np.sin(4 * X[:, 0])), {"max_error": 0.01}, ["curve", "held_out"]),
-    "tolerance": ((X, Y), {"max_error": 0.1}, ["learned", "pruning", "held_out"]),
-    "exact": ((X, NOISE), {"max_error": 1e-7}, ["lattice", "anchored"]),
+    "curve": ((X[:, 0], np.sin(4 * X[:, 0])), {"max_error": 0.01}, ["curve", "proof"]),
+    "tolerance": ((X, Y), {"max_error": 0.1, "form": "single"}, ["learned", "pruning", "held_out"]),
+    "exact": ((X, NOISE), {"max_error": 1e-7, "form": "single"}, ["anchored"]),
+    "categories": ((np.column_stack([X, LEVELS]), Y + LEVELS), {"categories": [2]}, ["levels"]),
+    "shape": ((GRID, GRID.prod(axis=1)), {"bounds": [0, 0.99], "max_error": 0.05}, ["shape"]),
+    "resolution": ((X, Y), {"max_error": 0.1, "resolution": STEPS}, ["quantisation"]),
     "scale": ((X, Y), {"degree": 3, "scale": "auto"}, ["scale"]),
 }
 PHASES = [(name, phase) for name, (*_, phases) in SEARCHES.items() for phase in phases]
@@ -71,7 +76,7 @@ def test_every_phase_can_be_cancelled_and_leaves_no_thread(name, phase):
     assert threading.active_count() <= before
 
 
-@pytest.mark.parametrize(("name", "phase"), [pair for pair in PHASES if pair[1] != "hint"])
+@pytest.mark.parametrize(("name", "phase"), PHASES)
 def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
     (x, y), options, _ = SEARCHES[name]
 
@@ -91,7 +96,7 @@ def test_the_time_limit_can_strike_in_every_phase(name, phase, clock):
         assert result.stop_reason == "time_limit"
 
 
-@pytest.mark.parametrize("goal", [{}, {"max_error": 0.01}, {"form": "any"}])
+@pytest.mark.parametrize("goal", [{}, {"max_error": 0.01}, {"form": "single"}])
 def test_with_no_time_at_all_the_model_is_a_plane(goal):
     result = fit(X, Y, time_limit=0, **goal)
     assert result.metrics.terms == 2

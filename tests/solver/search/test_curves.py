@@ -80,7 +80,7 @@ def test_a_parabola_has_the_error_that_theory_gives():
 def test_knots_between_the_rows_are_recovered(options):
     knots = [0, 1, 3, 4.5, 7, 10], [0, 2, 1, 5, 5.5, 0]
     x, dense = np.random.default_rng(0).uniform(0, 10, 300), np.linspace(0, 10, 5000)
-    result = fit(x, np.interp(x, *knots), **options)
+    result = fit(x, np.interp(x, *knots), between="rows", **options)
     assert result.metrics.terms == 6
     assert worst(result.model, dense, np.interp(dense, *knots)) < 1e-6
 
@@ -137,9 +137,9 @@ def test_validation_that_leaves_one_input_value_still_gives_numbers():
 def test_a_bad_reading_that_the_curve_follows_is_named():
     x = np.linspace(0, 6, 300)
     y = np.sin(x) + 5 * (np.arange(300) == 150)
-    result = fit(x, y, max_error=0.05)
-    assert result.report.held_out.worst_row == 150
-    assert "row 150" in result.warnings[0]
+    proved, on_rows = (fit(x, y, max_error=0.05, between=way) for way in (None, "rows"))
+    assert on_rows.report.held_out.worst_row == 150
+    assert all("row 150" in result.warnings[0] for result in (proved, on_rows))
 
 
 def test_a_steep_end_is_no_outlier(public):
@@ -148,4 +148,5 @@ def test_a_steep_end_is_no_outlier(public):
 
 def test_rounding_is_named_when_it_is_what_stands_in_the_way():
     x = np.logspace(-18, 0, 60)
-    assert "Rounding is in the way" in fit(x, np.log10(x), max_error=0.1).warnings[0]
+    on_rows = fit(x, np.log10(x), max_error=0.1, between="rows")
+    assert "Rounding is in the way" in on_rows.warnings[0]

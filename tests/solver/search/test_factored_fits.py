@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.oracles import worst
-from troprat_solver import InvalidInput, fit
+from troprat_solver import InvalidInput, defaults, fit, to_bytes
 from troprat_solver.model.composition import input_curves
 
 random = np.random.default_rng(0)
@@ -127,33 +127,23 @@ def test_very_few_rows_give_a_model(rows, inputs, goal):
     assert result.metrics.terms <= goal.get("max_terms", 20_000)
 
 
-def test_a_fit_left_at_single_is_told_when_any_does_clearly_better():
-    x = X[:200, :2]
-    left, chosen = fit(x, surface(x), seed=2), fit(x, surface(x), form="single", seed=2)
-    assert (left.model.form, left.report.hint.on, chosen.report.hint) == (
-        "single",
-        "held_out",
-        None,
-    )
-    assert left.report.hint.max_error < left.metrics.validation_max_error
-    assert left.history == chosen.history
-    np.testing.assert_array_equal(left.model.W, chosen.model.W)
-    assert fit(x, np.abs(x[:, 0] - x[:, 1])).report.hint is None
+def test_with_no_options_the_form_is_any_and_writing_a_default_out_changes_nothing():
+    x = X[:100, :2]
+    left = fit(x, surface(x))
+    written = fit(x, surface(x), **defaults(), between="rows", minimise="terms")
+    assert (left.model.form, defaults()["form"]) == ("factored", "any")
+    assert to_bytes(left.model) == to_bytes(written.model)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"form": "factored", "degree": 2}, "leave out `degree`"),
-        ({"form": "single", "log": [0]}, "`log` needs a factored model"),
         ({"log": [0], "degree": 2}, "`log` belongs to the `auto` method"),
         ({"log": [3]}, "from 0 to 2"),
         ({"log": [0, 0]}, "more than once"),
         ({"log": "x0"}, "list of positions"),
         ({"log": [2]}, "above 0, but .* is -0.5 in row 0"),
-        ({"log": [0, 1], "max_terms": 4}, "too few for the curves"),
-        ({"log": [0], "max_error": 1, "minimise": "regions"}, "`log` .* `minimise"),
-        ({"form": "factored", "max_error": 1, "minimise": "regions"}, "`form.* `minimise"),
     ],
 )
 def test_what_cannot_work_is_refused(options, message):

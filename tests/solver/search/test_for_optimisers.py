@@ -105,7 +105,6 @@ def test_a_parameter_takes_knots_from_the_other_inputs(given):
         ({"minimise": "binaries"}, "`minimise` .* `max_error`"),
         ({"parameters": [0], "max_error": 1}, "`parameters` .* `minimise"),
         ({"parameters": [2], "max_error": 1, "minimise": "binaries"}, "from 0 to 1"),
-        ({"curvature": "convex", "log": [2]}, "`log` .* `curvature`"),
         ({"curvature": "convex", "degree": 2}, "`curvature` .* `degree`"),
     ],
 )

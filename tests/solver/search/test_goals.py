@@ -33,7 +33,7 @@ def test_noise_gets_a_small_model():
     result = fit(X, np.random.default_rng(1).normal(size=len(X)))
     assert result.metrics.terms <= 6
     assert np.abs(result.model.predict(UNSEEN)).max() < 2
-    assert {"linear", "learned", "lattice"} <= {size.kind for size in result.report.sizes}
+    assert {"linear", "learned", "table"} <= {size.kind for size in result.report.sizes}
 
 
 @pytest.mark.parametrize("goal", [{}, {"max_error": 1e-6}])

@@ -44,7 +44,7 @@ def test_it_beats_bilinear_interpolation_and_says_by_how_much(name):
     assert worst < np.abs(bilinear(new) - truth).max() / (1 if name == "kink" else 10)
 
 
-@pytest.mark.parametrize("options", [{"form": "single"}, {"max_error": 0.02}])
+@pytest.mark.parametrize("options", [{"form": "single"}, {"max_error": 0.02, "between": "rows"}])
 def test_any_models_report_is_about_the_points_between_the_levels(options):
     formula, levels, decimals = MAPS["pump"]
     x = np.array(list(product(*levels)))

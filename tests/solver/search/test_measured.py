@@ -24,7 +24,7 @@ def rms(errors):
 
 
 def test_a_clean_datasheet_blames_no_row():
-    result = fit(*case("ntc_clean"), max_error=0.2)
+    result = fit(*case("ntc_clean"), max_error=0.2, between="rows")
     assert 0.34 / 3 < result.metrics.validation_max_error < 0.34 * 3
     assert (result.report.outliers, re.findall(r"row \d", " ".join(result.warnings))) == ([], [])
 
@@ -244,7 +244,6 @@ def test_importance_is_each_inputs_share_of_the_variance():
         ({"weights": [1] * 4, "between": "linear"}, "`weights` .* `between"),
         ({"loss": "robust", "between": "linear"}, '`loss: "robust"` .* `between'),
         ({"categories": [2]}, "from 0 to 1"),
-        ({"categories": [1], "form": "single"}, "`categories` .* `form"),
         ({"categories": [1], "log": [1]}, "`categories` and in `log`"),
         ({"categories": [1], "monotone": {1: "increasing"}}, "`categories` and in `monotone`"),
         ({"categories": [1], "validation": ([[1, 3]], [1])}, "a level of feature 1 that no fitted"),

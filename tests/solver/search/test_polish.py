@@ -7,8 +7,8 @@ from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import MaxLoss
-from troprat_solver.search import polish
 from troprat_solver.search.goal import Goal
+from troprat_solver.search.rational import polish
 from troprat_solver.search.rows import Rows
 
 

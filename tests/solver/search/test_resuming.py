@@ -1,5 +1,7 @@
 """A search goes on from its last finished family."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -62,3 +64,9 @@ def test_finished_families_are_not_run_again_and_other_data_is_refused():
     for y, options in ((Y + 1, {}), (Y, {"seed": 1})):
         with pytest.raises(InvalidInput, match="needs the data and options"):
             fit(X, y, form="any", resume=resume, **options)
+
+
+def test_a_search_that_a_release_saved_starts_again_and_reaches_the_same_model():
+    stored = (Path(__file__).parents[2] / "released/ff7c5d8.search.checkpoint").read_bytes()
+    resumed = fit(X, Y, form="any", resume=Checkpoint.from_bytes(stored))
+    assert to_bytes(resumed.model) == to_bytes(fit(X, Y).model)

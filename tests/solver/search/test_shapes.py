@@ -211,8 +211,6 @@ def test_each_target_has_its_own_pins_and_bounds():
             {"bounds": [0, 1], "monotone": {0: "increasing"}, "min_slope": 1},
             "`min_slope` .* `bounds`",
         ),
-        ({"bounds": [0, 1], "log": [0]}, "`log` .* `bounds`"),
-        ({"bounds": [0, 1], "form": "single"}, "`bounds` .* `form"),
         ({"bounds": [0, 1], "degree": 2}, "`bounds` belongs to the `auto` method"),
         (
             {"through": [{"x": k, "y": k % 2} for k in range(3)], "curvature": "convex"},

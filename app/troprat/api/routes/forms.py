@@ -30,7 +30,6 @@ from troprat.web.fit_request import FilledForm
 from troprat.web.rendering import render
 from troprat.web.spans import ANY
 from troprat_catalog.formats import FORMATS
-from troprat_solver import InvalidInput
 
 router = APIRouter(prefix="/ui", include_in_schema=False)
 
@@ -96,15 +95,8 @@ def fit(context: AppContext, id: str, form: Form) -> Response:
 
 
 def _submit(context: Context, dataset: Dataset, form: Entries) -> Response:
-    def submit(options: dict[str, object]) -> Response:
-        job = jobs.submit(context, dataset.id, validate(JobOptions, options).given())
-        return html.go_to(f"/ui/jobs/{job.id}#watch")
-
-    *bolder, last = FilledForm(context, dataset, form).attempts()
-    for options in bolder:
-        with suppress(InvalidInput):
-            return submit(options)
-    return submit(last)
+    options = validate(JobOptions, FilledForm(context, dataset, form).options())
+    return html.go_to(f"/ui/jobs/{jobs.submit(context, dataset.id, options.given()).id}#watch")
 
 
 @router.post("/datasets/{id}/delete")

@@ -7,10 +7,11 @@ from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
 from troprat.api.schemas.models import Model, ModelImport, ModelSummary
-from troprat.api.schemas.reports import Evaluation, EvaluationRequest, StoredReport
+from troprat.api.schemas.reports import Evaluation, EvaluationRequest
 from troprat.api.wire import AppContext, Body, array_reply, parse
 from troprat.db.tables import StoredModel
 from troprat.services import evaluation, inversion, model_import, models
+from troprat_catalog.report import Report
 from troprat_solver import to_document
 
 router = APIRouter(prefix="/models", tags=["models"])
@@ -23,7 +24,7 @@ def _whole(row: StoredModel) -> Response:
     reply |= to_document(models.function(row))
     del reply["version"]
     reply.pop("levels", None)  # `categories` has them.
-    report = row.report and dict.fromkeys(StoredReport.model_fields) | row.report
+    report = row.report and dict.fromkeys(Report.__dataclass_fields__) | row.report
     return array_reply(
         reply | {"history": models.history(row), "report": report, "by_target": row.by_target}
     )
@@ -59,7 +60,7 @@ def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
     """The model's errors on a dataset. Columns are matched by name."""
     request = parse(context, EvaluationRequest, body)
     given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
-    return Evaluation.model_validate(evaluation.evaluate(context, id, request.dataset_id, given))
+    return Evaluation(**evaluation.evaluate(context, id, request.dataset_id, given))
 
 
 @router.post("/{id}/inverse", status_code=201, response_model=Model)

@@ -14,6 +14,7 @@ from pydantic import (
     Field,
     GetCoreSchemaHandler,
     GetPydanticSchema,
+    TypeAdapter,
     ValidationError,
     WrapValidator,
     model_validator,
@@ -31,7 +32,9 @@ MOST_FIELDS = 50  # Of one object. Pydantic would build an error for each unknow
 class Request(BaseModel):
     """A body: no unknown field, and no `true` or `"2"` for a number."""
 
-    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        strict=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -54,7 +57,7 @@ class Parameters(BaseModel):
 
 
 class Reply(BaseModel):
-    model_config = ConfigDict(from_attributes=True)
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
 
 
 class Problem(Reply):
@@ -103,12 +106,13 @@ def plain_json(value: T, option: int | None = None) -> T:
     return value
 
 
-def strictly(schema: type[Reply]) -> BeforeValidator:
+def strictly(schema: type[Any]) -> BeforeValidator:
     """For part of a reply that comes back in a body, where it is held to a body's rules."""
+    adapter = TypeAdapter(schema)
 
-    def validate(value: Any) -> Reply:
+    def validate(value: Any) -> Any:
         text = orjson.dumps(plain_json(value, orjson.OPT_STRICT_INTEGER))
-        return schema.model_validate_json(text, strict=True, extra="forbid")
+        return adapter.validate_json(text, strict=True, extra="forbid")
 
     return BeforeValidator(validate)
 

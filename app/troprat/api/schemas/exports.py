@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import AfterValidator, Field, field_validator
 
 from troprat.api.schemas.common import Parameters, Reply, expecting
-from troprat.api.schemas.reports import Guarantee
 from troprat.services.exports import Options
 from troprat_catalog.formats import FORMATS, NAME, WITH_FLOAT32, WITH_RELATION, Relation, location
 from troprat_catalog.options import Side
+from troprat_catalog.report import Guarantee
 from troprat_solver import Dtype
 
 Name = Annotated[

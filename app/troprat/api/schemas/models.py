@@ -5,7 +5,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from troprat.api.schemas.common import Bulk, Reply, Request, plain_json, strictly
 from troprat.api.schemas.functions import Function, Levels, Matrix, Network, Numbers, PerFeature
-from troprat.api.schemas.reports import Guarantee, StoredReport
+from troprat_catalog.report import Guarantee, Report
 from troprat_solver import Form, StopReason
 
 _BOUND = "No model with this W and scale does better on the training rows."
@@ -95,7 +95,7 @@ class Target(Reply):
     metrics: Metrics
     guarantee: Guarantee | None
     range: Range | None
-    report: StoredReport | None
+    report: Report | None
     formula: FormulaText | None
 
 
@@ -112,7 +112,7 @@ class Model(ModelSummary):
     center: list[float] | None
     function: Function | None
     history: list[Step]
-    report: StoredReport | None = Field(description="For an `auto` fit.")
+    report: Report | None = Field(description="For an `auto` fit.")
     by_target: dict[str, Target] | None = Field(
         description="With several targets. The figures above are the first's."
     )
@@ -179,7 +179,7 @@ class ModelImport(Request):
     formula: FormulaText | None = None
     by_target: dict[str, Annotated[Target, strictly(Target)]] | None = Field(None, fail_fast=True)
     warnings: list[str] | None = Field(None, fail_fast=True)
-    report: Annotated[StoredReport, strictly(StoredReport)] | None = None
+    report: Annotated[Report, strictly(Report)] | None = None
     support: Support | None = Field(None, description=_EXPORTED)
     history: list[Annotated[Step, strictly(Step)]] | None = Field(None, fail_fast=True)
 
@@ -191,6 +191,16 @@ class ModelImport(Request):
             raise ValueError("version: must be an integer")
         if version is not None and version > 3:
             raise ValueError("version: this file is from a newer troprat. Upgrade this service")
+        return fields
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_hints(cls, fields: Any) -> Any:
+        """The reports in earlier files have a `hint`, which was advice and is no longer kept."""
+        each = fields.get("by_target") if isinstance(fields, dict) else None
+        for part in (fields, *(each.values() if isinstance(each, dict) else ())):
+            if isinstance(part, dict) and isinstance(part.get("report"), dict):
+                part["report"].pop("hint", None)
         return fields
 
     @model_validator(mode="after")

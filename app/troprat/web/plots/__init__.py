@@ -25,7 +25,7 @@ def draw(
 
     scene = plotting.scene(context, id, with_rows=kind in ("fit", "residuals"), target=target)
     if reason := _obstacle(scene, kind, scene.rows is not None):
-        raise Invalid(f"kind: {reason} Try `kind=fit`.")
+        raise Invalid(reason)
     painter = {
         "fit": fit.draw,
         "residuals": residuals.draw,

@@ -99,6 +99,8 @@ def _error(subject: Exportable, accuracy: Accuracy, deviation: float, name: str)
     near = f"At any input, {name} is within {deviation + 5e-3:.2f} counts of the model."
     if not accuracy.integer:
         return near
-    error = f"{accuracy.integer.max_error * (1 + 1e-5):.6g}{' times |y|' * subject.relative}"
-    truth = text.TRUTHS.get(accuracy.guarantee.against if accuracy.guarantee else "", "the rows")
-    return f"{_CHECKED[accuracy.integer.checked].format(name, error, truth)} {near}"
+    error = f"{accuracy.integer.max_error * (1 + 1e-5):.6g}{' times |y|' * accuracy.relative}"
+    reference = text.TRUTHS.get(
+        accuracy.guarantee.against if accuracy.guarantee else "", "the rows"
+    )
+    return f"{_CHECKED[accuracy.integer.checked].format(name, error, reference)} {near}"

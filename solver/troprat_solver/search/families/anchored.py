@@ -6,6 +6,7 @@ A steeper bowl narrows the ramps between neighbouring anchors, so f stays among 
 Under a `curvature` an anchor takes one term, which is the plane that supports the band there.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import cast
 
@@ -15,52 +16,54 @@ from troprat_solver.arrays import Floats, identical
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.curvature import Supports
-from troprat_solver.search.effort import SEARCH_SHARE
+from troprat_solver.search.candidates import Candidate, Trial
+from troprat_solver.search.criteria.on_rows import SmallestOnRows
+from troprat_solver.search.criteria.search import Search
+from troprat_solver.search.criteria.smallest import Smallest
+from troprat_solver.search.families.family import Family
 from troprat_solver.search.goal import Goal
-from troprat_solver.search.learning import resize
-from troprat_solver.search.learning.grower import largest
-from troprat_solver.search.polish import polished
+from troprat_solver.search.rational import resize
+from troprat_solver.search.rational.grower import largest
+from troprat_solver.search.rational.polish import polished
 from troprat_solver.search.rows import Rows
-from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Candidate
 
 
-def for_tolerance(search: ToleranceSearch) -> None:
-    rough = search.best.size.kind == "lattice"  # Anchors, or pruning, may do with fewer terms.
-    done = search.beaten or (search.finished and not rough)
-    if search.tolerance is None or search.rows.features == 1 or done:
-        return
-    with search.monitor.phase("anchored", SEARCH_SHARE):
-        _try_anchors(search, max(search.tolerance, 1.001 * search.floor, search.goal.negligible))
-    with search.monitor.phase("pruning", SEARCH_SHARE):
-        _try_fewer(search)
+class Anchored(Family):
+    name = "anchored"
 
+    def applies(self, search: Search) -> bool:
+        if not isinstance(search, SmallestOnRows) or search.rows.features == 1:
+            return False
+        return not (search.finished or search.ahead)
 
-def _try_anchors(search: ToleranceSearch, tolerance: float) -> None:
-    goal, monitor = search.goal, search.monitor
-    # A model with nearly as many parameters as rows has slopes that are mostly noise.
-    most = max(2, largest(search.rows, goal, len(search.rows) / 3))
-    modest = [trial for trial in search.trials if trial.rational and trial.terms <= most]
-    guide = min(modest, key=lambda trial: trial.error)
-    assert guide.rational
-    make = supported if goal.curvature else anchored
+    def within_tolerance(self, search: Smallest) -> Iterator[Trial]:
+        rows, goal, monitor = search.rows, search.goal, search.monitor
+        tolerance = max(search.aim, 1.001 * search.floor, goal.negligible)
+        # A model with nearly as many parameters as rows has slopes that are mostly noise.
+        most = max(2, largest(rows, goal, len(rows) / 3))
+        modest = [trial for trial in search.trials if trial.rational and trial.terms <= most]
+        guide = min(modest, key=lambda trial: trial.error)
 
-    def refit(rows: Rows) -> Rational:
-        again = (guide.candidate.refit or goal.best_plane)(rows)
-        return make(cast(Rational, again), rows, tolerance, goal, monitor)
+        def made(start: Rational, rows: Rows) -> Rational:
+            return (supported if goal.curvature else anchored)(
+                start, rows, tolerance, goal, monitor
+            )
 
-    rational = monitor.run(partial(make, guide.rational, search.rows, tolerance, goal, monitor))
-    search.add(search.tried(Candidate("anchored", rational, refit)))
+        def refit(rows: Rows) -> Rational:
+            return made(cast(Rational, (guide.candidate.refit or goal.best_plane)(rows)), rows)
 
+        rational = monitor.run(partial(made, cast(Rational, guide.rational), rows))
+        yield (best := search.tried(Candidate(self.name, rational, refit)))
 
-def _try_fewer(search: ToleranceSearch) -> None:
-    """Drop terms from the best model, and polish the rest, while it still meets the tolerance."""
-    rows, goal, monitor, step = search.rows, search.goal, search.monitor, 0.2
-    while search.met and (best := search.best).rational and (drop := int(step * best.terms)):
-        fewer = monitor.run(partial(resize.pruned, best.rational, rows, best.terms - drop))
-        fewer = monitor.run(partial(polished, fewer, rows, goal, monitor))
-        search.add(search.tried(best.candidate._replace(function=fewer)))
-        step = step if search.best is not best else step / 2 if step > 0.02 else 0
+        share = 0.2  # Of the terms, to drop while the rest can be polished to meet the tolerance.
+        while search.meets(best) and best.rational and (drop := int(share * best.terms)):
+            fewer = monitor.run(partial(resize.pruned, best.rational, rows, best.terms - drop))
+            fewer = monitor.run(partial(polished, fewer, rows, goal, monitor))
+            yield (trial := search.tried(best.candidate._replace(function=fewer)))
+            if search.meets(trial) and trial.terms < best.terms:
+                best = trial
+            else:
+                share = share / 2 if share > 0.02 else 0
 
 
 def anchored(
@@ -93,7 +96,7 @@ def anchored(
 def supported(
     guide: Rational, rows: Rows, tolerance: float, goal: Goal, monitor: Monitor
 ) -> Rational:
-    """The guide's slopes, and planes for the rows that those miss."""
+    """Take the guide's slopes, and add planes for the rows that those miss."""
     sign = goal.curvature
     supports = Supports((rows.z, rows.y, rows.unit), goal.band, sign, tolerance * (1 - 1e-6))
     own, (other,) = guide.polynomials[::sign]
@@ -106,7 +109,7 @@ def supported(
 
 
 def _tangents(z: Floats, monitor: Monitor) -> Floats:
-    """To a bowl whose slope is each input's rank, so that it curves most where rows crowd."""
+    """Return those to a bowl whose slope is each input's rank, and so curves where rows crowd."""
     slopes, heights = np.empty_like(z), np.zeros(len(z))
     for feature, column in enumerate(z.T):
         monitor.check()
@@ -119,7 +122,7 @@ def _tangents(z: Floats, monitor: Monitor) -> Floats:
 
 
 def _shared_edges(rows: Rows, tolerance: float, goal: Goal) -> tuple[Floats, Floats]:
-    """Each row's band, narrowed to what every row with the same inputs allows."""
+    """Return each row's band, narrowed to what every row with the same inputs allows."""
     low, high = goal.band.edges(rows.y, rows.unit, tolerance)
     group = identical(rows.z)[0]
     highest_low, lowest_high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)

@@ -1,94 +1,104 @@
 """For one input: the curves of fewest segments through a band."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from troprat_solver.model import Table
-from troprat_solver.model.segments import knots
-from troprat_solver.report import SizeBound
-from troprat_solver.search.curves import Curves
-from troprat_solver.search.effort import SEARCH_SHARE
-from troprat_solver.search.families import learned
-from troprat_solver.search.function import Function, Sum, as_model
-from troprat_solver.search.learning.grower import sizes
+from troprat_catalog.report import SizeBound
+from troprat_solver.search import effort
+from troprat_solver.search.candidates import Candidate, Ladder, Trial
+from troprat_solver.search.criteria.held_out import BestHeldOut
+from troprat_solver.search.criteria.search import Search
+from troprat_solver.search.criteria.smallest import Smallest
+from troprat_solver.search.curves.corners import Curves
+from troprat_solver.search.curves.least_squares import least_squares
+from troprat_solver.search.families.family import Family
+from troprat_solver.search.function import Function
+from troprat_solver.search.rational.grower import sizes
 from troprat_solver.search.rows import Rows
-from troprat_solver.search.tabulation.refinement import refined
-from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Candidate, Search, Series, Trial
-from troprat_solver.search.tube import of_lines
-from troprat_solver.search.unseen import ModelSelection
+
+ROUGH, FINE = 1e-3, 1e-7  # How near a band's width must be to the least.
+GROWTH, MOST_GROWTH = (
+    1.1,
+    3,
+)  # Of the terms of least-squares curves, from the fewest that a band has.
 
 
-def for_unseen_rows(search: ModelSelection) -> None:
-    if search.finished or search.rows.features > 1:
-        return
-    steps = sizes(min(search.goal.most_terms, len(search.train) + 1))
+class Curve(Family):
+    name, takes_shapes = "curve", True
 
-    def series(_: int, rows: Rows) -> Series:
-        if np.ptp(rows.z):
+    def applies(self, search: Search) -> bool:
+        return search.rows.features == 1 and not search.finished
+
+    def ladders(self, search: BestHeldOut) -> Iterator[Ladder]:
+        def rungs(rows: Rows, _: int) -> Iterator[Candidate]:
+            if not np.ptp(rows.z):
+                return
             curves = Curves(rows, search.goal, search.monitor)
-            for terms in steps:
-                refit = partial(_refitted, search, terms, 1e-7)
-                curve = _for_its_loss(search, curves.best(terms, precision=1e-3), rows)
-                yield [Candidate("curve", curve, refit)]
+            for terms in sizes(min(search.goal.most_terms, len(search.train) + 1)):
+                curve = _for_its_loss(search, curves.best(terms, ROUGH), rows)
+                yield Candidate(self.name, curve, partial(_refitted, search, terms, FINE, True))
 
-    with search.monitor.phase("curve", SEARCH_SHARE):
-        search.compare(series, patient=True)
+        yield Ladder(rungs, patient=True)
 
+    def within_tolerance(self, search: Smallest) -> Iterator[Trial]:
+        """Propose the best curve first, and then smaller ones to show what each size would give."""
+        run, most = search.monitor.run, search.goal.most_terms
+        rows, curves = run(partial(_curves, search))
 
-def for_tolerance(search: ToleranceSearch) -> None:
-    if search.finished or search.rows.features > 1:
-        return
-    if not (search.goal.loss.minimax or search.goal.shape):  # A band ignores the loss.
-        learned.grow_and_prune(search)
-    if not search.finished:
-        with search.monitor.phase("curve", SEARCH_SHARE):
-            _try_curves(search)
+        def tried(terms: int, precision: float, by_loss: bool = False) -> Trial:
+            curve = curves.best(terms, precision)
+            curve = _for_its_loss(search, curve, rows) if by_loss else curve
+            refit = partial(_refitted, search, terms, ROUGH, by_loss)
+            return search.tried(Candidate(self.name, curve, refit), rows.worst(curve))
 
+        aim = max(search.aim, curves.bare.narrowest)
+        terms = min(run(partial(curves.terms, aim)), most)
+        count = terms
+        while not search.goal.loss.minimax and count <= min(most, MOST_GROWTH * terms + 10):
+            yield (trial := run(partial(tried, count, ROUGH, True)))
+            if search.meets(trial):
+                return
+            count = int(GROWTH * count) + 1
 
-def _try_curves(search: ToleranceSearch) -> None:
-    """The best curve first, then smaller ones to show what each size would give."""
-    goal, run, tolerance = search.goal, search.monitor.run, search.tolerance
-    curves = run(partial(Curves, search.rows, goal, search.monitor))
-    bare = curves.bare  # A proof can use real rows only.
-
-    def tried(terms: int, precision: float) -> Trial:
-        refit = partial(_refitted, search, terms, 1e-3)
-        return search.tried(Candidate("curve", curves.best(terms, precision), refit))
-
-    wanted = max(tolerance or 0, bare.narrowest)
-    terms = min(run(partial(curves.terms, wanted)), goal.most_terms)
-    search.add(run(partial(tried, terms, 1e-7)))
-    if not search.met and terms < goal.most_terms and wanted == tolerance:
-        search.add(run(partial(tried, terms + 1, 1e-7)))  # Rounding tipped it over.
-
-    bound = None
-    if search.met and tolerance is not None:
-        fewest = run(partial(bare.terms, wanted, joined=False))
-        bound = SizeBound(fewest - 1, tolerance) if fewest > 2 else None
-    elif least := run(partial(bare.bracket, terms, 1e-4, joined=False))[0]:
-        bound = SizeBound(terms, least)
-    search.trials[-1] = search.trials[-1]._replace(size_bound=bound)
-    for smaller in sizes(terms)[:-1]:
-        search.add(run(partial(tried, smaller, 1e-3)))
+        yield (trial := run(partial(tried, terms, FINE)))
+        if not search.meets(trial) and terms < most and aim == search.aim:
+            yield (trial := run(partial(tried, terms + 1, FINE)))  # Rounding tipped it over.
+        yield trial._replace(size_bound=run(partial(_bound, search, curves, trial, terms)))
+        for smaller in sizes(terms)[:-1]:
+            yield run(partial(tried, smaller, ROUGH))
 
 
-def _refitted(search: Search, terms: int, precision: float, rows: Rows) -> Function:
+def _curves(search: Smallest) -> tuple[Rows, Curves]:
+    """On a whole domain, take rows that are so close that they stand for the reference."""
+    goal, error, on_the_domain = search.goal, search.aim, search.problem.on_the_domain
+    if on_the_domain and not error:  # A first fit shows how closely to look.
+        plane = search.rows.worst(goal.best_plane(search.rows))
+        rows = search.dense_rows(max(effort.STRAIGHT * plane / goal.most_terms**2, goal.negligible))
+        error = Curves(rows, goal, search.monitor, False).bare.bracket(goal.most_terms, ROUGH)[1]
+    rows = search.dense_rows(max(effort.STRAIGHT * error, goal.negligible))
+    return rows, Curves(rows, goal, search.monitor, with_corners=not on_the_domain)
+
+
+def _bound(search: Smallest, curves: Curves, best: Trial, terms: int) -> SizeBound | None:
+    """Lines that need not meet give a count that no curve can beat, on these rows or on more."""
+    tube = curves.bare
+    if search.wanted and search.meets(best):
+        fewest = tube.terms(max(search.wanted * (1 + 1e-9), tube.narrowest), joined=False)
+        return SizeBound(fewest - 1, search.wanted) if fewest > 2 else None
+    least = tube.bracket(terms, 1e-4, joined=False)[0]
+    return SizeBound(terms, least * (1 - 1e-9)) if least else None
+
+
+def _refitted(search: Search, terms: int, precision: float, by_loss: bool, rows: Rows) -> Function:
     if not np.ptp(rows.z):
         return search.goal.best_plane(rows)
     curve = Curves(rows, search.goal, search.monitor).best(terms, precision)
-    return _for_its_loss(search, curve, rows) if isinstance(search, ModelSelection) else curve
+    return _for_its_loss(search, curve, rows) if by_loss else curve
 
 
-def _for_its_loss(search: ModelSelection, curve: Function, rows: Rows) -> Function:
-    """A band finds the corners. Least squares then moves them, and their heights."""
-    if search.goal.loss.minimax or search.goal.curvature:
+def _for_its_loss(search: Search, curve: Function, rows: Rows) -> Function:
+    if search.goal.loss.minimax:
         return curve
-    x = knots(model := as_model(curve), rows.box)
-    *_, (table,) = refined([Table.curve(x, model.predict(x))], [rows], (2, 2), search.monitor)
-    if isinstance(curve, Sum):
-        return Sum([table])
-    x, y = table.knots[0], table.values[:, 0]
-    slopes = np.diff(y) / np.diff(x)
-    return of_lines(np.column_stack([slopes, y[:-1] - slopes * x[:-1]]))
+    return least_squares(curve, rows, search.goal, search.monitor)

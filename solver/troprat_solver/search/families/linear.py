@@ -1,33 +1,40 @@
 """The smallest models: planes. They are always finished, so that every search has a model."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from troprat_solver.model import Rational
+from troprat_solver.search.candidates import Candidate, Ladder, Trial
+from troprat_solver.search.criteria.held_out import BestHeldOut
+from troprat_solver.search.criteria.search import Search
+from troprat_solver.search.criteria.smallest import Smallest
+from troprat_solver.search.families.family import Family
 from troprat_solver.search.rows import Rows
-from troprat_solver.search.tolerance import ToleranceSearch
-from troprat_solver.search.trials import Candidate, Series
-from troprat_solver.search.unseen import ModelSelection
 
 SHRINKS = (0.0, 0.01, 0.1, 1.0, 10.0)
 
 
-def for_unseen_rows(search: ModelSelection) -> None:
-    """The plane of least loss, and least-squares planes, which may do better on other rows."""
+class Linear(Family):
+    name, share = "linear", None
 
-    def shrunk(shrink: float, rows: Rows) -> Rational:
-        return Rational.plane(rows.planes.least_squares(shrink))
+    def supports(self, search: Search) -> bool:
+        return True
 
-    def planes(_: int, rows: Rows) -> Series:
-        recipes = [partial(search.goal.best_plane), *(partial(shrunk, s) for s in SHRINKS)]
-        yield [Candidate("linear", recipe(rows), recipe) for recipe in recipes]
+    def ladders(self, search: BestHeldOut) -> Iterator[Ladder]:
+        """Beside the plane of least loss come least-squares ones, which may do better elsewhere."""
+        recipes = [partial(search.goal.best_plane), *(partial(_shrunk, s) for s in SHRINKS)]
 
-    with search.monitor.phase("linear", None):
-        search.compare(planes)
+        def planes(rows: Rows, _: int) -> Iterator[Candidate]:
+            return (Candidate(self.name, recipe(rows), recipe) for recipe in recipes)
+
+        yield Ladder(planes, patient=True)
+
+    def within_tolerance(self, search: Smallest) -> Iterator[Trial]:
+        fitted = search.goal.best_plane
+        yield search.monitor.run(
+            lambda: search.tried(Candidate(self.name, fitted(search.rows), fitted))
+        )
 
 
-def for_tolerance(search: ToleranceSearch) -> None:
-    fitted = search.goal.best_plane
-    with search.monitor.phase("linear", None):
-        plane = search.monitor.run(partial(fitted, search.rows))
-        search.add(search.tried(Candidate("linear", plane, fitted)))
-        search.monitor.run(lambda: search.floor)
+def _shrunk(shrink: float, rows: Rows) -> Rational:
+    return Rational.plane(rows.planes.least_squares(shrink))

@@ -1,0 +1,97 @@
+"""A model's integer function, checked against its rows, or its reference at every count."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from troprat_catalog.report import Checked, IntegerReport
+from troprat_solver.arrays import counts
+from troprat_solver.integer.axes import Whole
+from troprat_solver.integer.function import MOST_CODES, IntegerFunction
+from troprat_solver.model import Model
+from troprat_solver.model.extent import ranges
+from troprat_solver.monitor import Monitor
+from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.proof.verify import Verdict, Verifier
+
+EXACT = 1e-9  # Of a count: a result that is no further over y is taken to equal it.
+
+
+class Quantised(NamedTuple):
+    model: Model
+    verdict: Verdict | None
+    report: IntegerReport
+    error: float  # The worse of the model's and the integer function's, with any weights.
+
+
+def checked(model: Model, problem: AutoProblem, limit: float, monitor: Monitor) -> Quantised | None:
+    """Return None if the integer function lacks the shape or the side, or passes the limit."""
+    steps, reference, options = np.asarray(problem.steps), problem.reference, problem.options
+    function = IntegerFunction.of(model, problem.domain, steps, (band := BANDS[options.side]).sign)
+    if not (function and _has_shape(model, function, problem)):
+        return None
+    worst = monitor.run(partial(_worst_error, function, problem, [], limit, monitor))
+    few = False
+    if worst is not None and reference and reference.provable and function.codes <= MOST_CODES:
+        with monitor.phase("quantisation", 1.0):  # If the time runs out, a bound must do.
+            codes = function.every_code()
+            worst, few = (
+                monitor.run(partial(_worst_error, function, problem, codes, limit, monitor)),
+                True,
+            )
+    how: Checked = "every_code" if few else "bounded" if reference else "rows"
+    if worst is None:
+        return None
+    if not reference:
+        x, plain = problem.train.x, problem.train._replace(scale=None)
+        report = IntegerReport(steps.tolist(), problem.worst(function.values(x, steps), plain), how)
+        return Quantised(model, None, report, max(worst, problem.worst(model.predict(x))))
+
+    verifier = Verifier(reference, options.relative, options.max_error, monitor)
+    verdict = verifier.as_it_is(model, problem.train.x, band, problem.shape)
+    if not few:
+        low, high = ranges(model, problem.domain)[1]
+        unit = max(low, -high, 1e-100) / (1 + verdict.error) if options.relative else 1
+        count = steps[-1] / unit * (1 + 1e-9)
+        if band.sign and min(band.sign * one for one in verdict.extremes) < function.loss * count:
+            return None
+        worst = float(max(worst, verdict.error + function.deviation * count))
+    ends = np.array([function.low, function.high]) * steps[:-1]
+    beyond = bool((np.abs(ends - ends.clip(*problem.domain)) > EXACT * steps[:-1]).any())
+    report = IntegerReport(steps.tolist(), worst, how, at_end_codes=not beyond)
+    return Quantised(model, verdict, report, max(worst, verdict.error))
+
+
+def _has_shape(model: Model, function: IntegerFunction, problem: AutoProblem) -> bool:
+    """Rounding keeps both monotone, but may move a pinned point or pass a bound."""
+    assert problem.shape
+    shape, steps = problem.shape, np.asarray(problem.steps)
+    pins = function(counts(shape.x, steps[:-1]).astype(np.int64)) == counts(shape.y, steps[-1])
+    if len(model.nodes) == 1:  # A sum's values cannot all be rounded to meet a point.
+        pins &= np.abs(model.predict(shape.x) - shape.y) < 1e-4 * steps[-1]
+    low, high = counts(np.array([shape.low, shape.high]), steps[-1])
+    return bool(pins.all() and low <= function.extremes[0] and function.extremes[1] <= high)
+
+
+def _worst_error(
+    function: IntegerFunction,
+    problem: AutoProblem,
+    more: Iterable[Whole],
+    limit: float,
+    monitor: Monitor,
+) -> float | None:
+    """Check it at the rows' nearest counts, and then at some `more` codes."""
+    steps, reference, worst = np.asarray(problem.steps), problem.reference, 0.0
+    for codes in chain([counts(problem.train.x, steps[:-1]).astype(np.int64)], more):
+        monitor.check()
+        sample, values = problem.train, function(codes) * steps[-1]
+        if reference:
+            sample = reference.at((codes * steps[:-1]).clip(*problem.domain))
+        worst = max(worst, problem.worst(values, sample))
+        if worst > limit or (problem.band.sign * (values - sample.y)).min() < -EXACT * steps[-1]:
+            return None
+    return worst

@@ -1,0 +1,102 @@
+"""`categories` with `between`: each level is a curve or a grid of its own, with its own model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from troprat_solver.arrays import Floats, Marks
+from troprat_solver.model import Model, Node, Rational, Table
+from troprat_solver.model.composition import joined
+from troprat_solver.model.extent import output_range
+from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.problem.samples import Labels
+from troprat_solver.proof.verify import Verdict
+from troprat_solver.search.candidates import Outcome
+from troprat_solver.search.reductions.categories import may_be_a_network
+from troprat_solver.search.reductions.reduction import Reduction
+
+
+class LevelByLevel(Reduction):
+    separately = True
+
+    @staticmethod
+    def accepts(problems: Sequence[AutoProblem]) -> bool:
+        first = problems[0]
+        if not (first.reference and may_be_a_network(first) and _count(first) > 1):
+            return False
+        return _terms_for_each(first) >= 2 * (first.varying if first.shape else 1)
+
+    def apply(self) -> list[AutoProblem]:
+        return [_at(one, levels) for one in self.problems for levels in _combinations(one)]
+
+    def invert(self, outcomes: list[Outcome]) -> list[Outcome]:
+        count = _count(self.first)
+        each = [outcomes[start : start + count] for start in range(0, len(outcomes), count)]
+        return list(map(_together, self.problems, each))
+
+
+def _count(problem: AutoProblem) -> int:
+    return math.prod(map(len, problem.levels.values()))
+
+
+def _combinations(problem: AutoProblem) -> Floats:
+    """Return a row for each combination of the categories' levels."""
+    return np.array(list(product(*problem.levels.values())))
+
+
+def _terms_for_each(problem: AutoProblem) -> int:
+    most, count = min(problem.options.max_terms or np.inf, problem.most_terms), _count(problem)
+    choosing = sum(map(len, problem.levels.values())) + problem.targets * (count + 1)
+    return int(most - choosing) // (problem.targets * count)
+
+
+def _at(problem: AutoProblem, levels: Floats) -> AutoProblem:
+    def is_there(x: Floats) -> Marks:
+        return np.asarray((x[:, list(problem.levels)] == levels).all(axis=1))
+
+    made = problem.with_rows(is_there(problem.train.x)).with_options(categories=None)
+    grid = Grid.through(made.train, Labels(), problem.options.relative)
+    if shape := problem.shape:
+        own = is_there(shape.x)
+        shape = replace(shape, box=grid.domain, x=shape.x[own], y=shape.y[own])
+    return replace(
+        made, reference=grid, shape=shape, targets=1, most_terms=_terms_for_each(problem)
+    )
+
+
+def _together(problem: AutoProblem, outcomes: list[Outcome]) -> Outcome:
+    """The model is each level's own there, so their verdicts hold for it."""
+    worst = max(outcomes, key=lambda outcome: outcome.error)
+    model = _chosen(problem, [outcome.model for outcome in outcomes])
+    verdicts = [outcome.verdict for outcome in outcomes if outcome.verdict]
+    verdict = Verdict.of_all(verdicts) if len(verdicts) == len(outcomes) else None
+    summary = replace(worst.summary, sizes=[], size_bound=None)
+    terms = sum(outcome.fitted_terms for outcome in outcomes)
+    return replace(
+        worst, model=model, verdict=verdict, summary=summary, fitted_terms=terms, logs=()
+    )
+
+
+def _chosen(problem: AutoProblem, models: list[Model]) -> Model:
+    """Take the greatest of the models, after lowering each by far at every level but its own.
+
+    That keeps a convex model convex. For a concave one it is the least, after raising them.
+    """
+    sign, every = -1 if problem.options.curvature == "concave" else 1, joined(models)
+    ends = np.array([output_range(model, problem.domain) for model in models])
+    penalty = 2 * np.ptp(ends) + 1e-9 * np.abs(ends).max()
+
+    nodes, slopes = list(every.nodes), [sign * every.weights]
+    for (at, levels), own in zip(problem.levels.items(), _combinations(problem).T, strict=True):
+        if len(levels) > 1:  # Each output of this curve is 0 at one level, and 1 at the others.
+            nodes.append(Node.of(Table.curve(levels, 1 - np.eye(len(levels))), [at]))
+            slopes.append(-penalty * (own[:, None] == levels))
+    matrix = np.hstack(slopes)
+    reads = np.flatnonzero(matrix.any(axis=0) | (np.arange(matrix.shape[1]) == 0))
+    planes = np.column_stack([matrix[:, reads], sign * every.offsets])
+    nodes.append(Node.of(Rational.of(planes, np.zeros_like(planes[:1])), reads))
+    return every.rebuilt(nodes, sign * np.eye(1, matrix.shape[1] + 1, matrix.shape[1]), np.zeros(1))
