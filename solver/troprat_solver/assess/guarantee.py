@@ -9,26 +9,13 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
-from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import Grid
-from troprat_solver.problem.problem import AutoProblem, Problem
+from troprat_solver.problem.problem import Problem
 from troprat_solver.problem.samples import Labels
 from troprat_solver.proof.verify import Verdict, Verifier
 
 UNASKED_WORK = 10**9  # For a proof that only the report needs.
 FAR_OUTSIDE = 1.0  # Times the range of the targets.
-
-
-def verified(model: Model, problem: Problem, monitor: Monitor) -> tuple[Model, Verdict]:
-    """For a model that was fitted to the rows of a known function."""
-    assert problem.reference
-    with monitor:
-        verifier = Verifier(
-            problem.reference, problem.options.relative, problem.options.max_error, monitor
-        )
-        if isinstance(problem, AutoProblem) and problem.shape:
-            return model, verifier.as_it_is(model, problem.train.x, problem.band, problem.shape)
-        return verifier.onto_side(model, problem.train.x, BANDS[problem.options.side])
 
 
 def between_rows(

@@ -31,7 +31,7 @@ from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.order import disorder
 from troprat_solver.problem.problem import AutoProblem, PaperProblem, Problem, rounding
 from troprat_solver.problem.samples import Labels, Sample
-from troprat_solver.proof.verify import Verdict
+from troprat_solver.proof.verify import Verdict, verified
 from troprat_solver.result import Metrics, Result, Solution, Step, StopReason
 from troprat_solver.support import Support
 
@@ -128,7 +128,9 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
     options, plain = problem.options, problem.train._replace(scale=None)
     found, weighted = findings(model, plain, options), None
     if options.max_error is not None and problem.train.scale is not None:
-        weighted = _weighted_error(model, problem)
+        weighted = _worst_on_rows(model, problem, problem.train)
+    if integer and not problem.reference:  # The search may have seen rows that were moved.
+        integer = replace(integer, max_error=_integer_error(model, problem, plain))
     # The bound on the size would be one for a narrower problem than the user's.
     eased = found.floor and (options.max_error or 0) < found.floor.error
     if problem.shape or options.curvature or problem.levels or eased or weighted is not None:
@@ -162,14 +164,16 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
     )
 
 
-def _weighted_error(model: Model, problem: AutoProblem) -> float:
-    """Return the worst of a row's error times its weight, by the model or by its integer code."""
-    x, steps = problem.train.x, problem.steps
-    worst = problem.worst(model.predict(x))
-    if steps is None:
-        return worst
+def _worst_on_rows(model: Model, problem: AutoProblem, sample: Sample) -> float:
+    """Return the worst error of the model or of its integer code."""
+    worst = problem.worst(model.predict(sample.x), sample)
+    return worst if problem.steps is None else max(worst, _integer_error(model, problem, sample))
+
+
+def _integer_error(model: Model, problem: AutoProblem, sample: Sample) -> float:
+    steps = np.asarray(problem.steps)
     ((function, _),) = integer_functions(model, problem.domain, steps.tolist(), problem.band.sign)
-    return max(worst, problem.worst(function.values(x, steps)))
+    return problem.worst(function.values(sample.x, steps), sample)
 
 
 def _warnings(
@@ -257,7 +261,8 @@ def _settled(
 ) -> tuple[Model, Verdict | None]:
     """On its side of the rows or, with a verdict, of all that is known."""
     if problem.reference:
-        return guarantee.verified(model, problem, monitor)
+        with monitor:
+            return verified(model, problem, monitor)
     return _on_side(model, problem, monitor.threads, values), None
 
 

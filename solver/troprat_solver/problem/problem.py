@@ -78,6 +78,7 @@ class AutoProblem(Problem):
     targets: int = 1  # How many share the terms.
     shape: Shape | None = None
     steps: Floats | None = None  # Of `resolution`: each feature's, and then the target's.
+    one_table: bool = False  # Whether a sum of tables is ruled out.
     held_x: Floats | None = None  # Each row's x when it is held out, if that is another.
     split: Split | None = None  # If it must be the same as that of other targets.
 

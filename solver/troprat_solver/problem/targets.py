@@ -80,6 +80,8 @@ def pose_each(
         if isinstance(problem, AutoProblem):
             problem = replace(problem, targets=len(targets))
         problems.append(replace(problem, options=own))
+    if not all(problem.reference for problem in problems):  # All are proved between rows, or none.
+        return [replace(problem, reference=None) for problem in problems]
     return problems
 
 

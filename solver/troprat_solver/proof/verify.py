@@ -11,6 +11,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS, Band
+from troprat_solver.problem.problem import AutoProblem, Problem
 from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.shape import Shape
 from troprat_solver.proof.blocks import BlockBound
@@ -139,3 +140,13 @@ class Verifier:
 
 def _unproved(verdict: Verdict, why: str) -> Verdict:
     return verdict._replace(guarantee=replace(verdict.guarantee, kind="searched"), obstacle=why)
+
+
+def verified(model: Model, problem: Problem, monitor: Monitor) -> tuple[Model, Verdict]:
+    """Put a model that was fitted to a known function's rows on its side, and prove its error."""
+    assert problem.reference
+    options = problem.options
+    verifier = Verifier(problem.reference, options.relative, options.max_error, monitor)
+    if isinstance(problem, AutoProblem) and problem.shape:
+        return model, verifier.as_it_is(model, problem.train.x, problem.band, problem.shape)
+    return verifier.onto_side(model, problem.train.x, problem.band)

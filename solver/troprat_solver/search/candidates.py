@@ -34,7 +34,7 @@ class Ladder(NamedTuple):
     """A family's candidates of rising size, for comparing on held-out rows."""
 
     # It takes a fold's training rows and its number. Every fold must get the same sizes in order.
-    rungs: Callable[[Rows, int], Iterator[Candidate]]
+    rising: Callable[[Rows, int], Iterator[Candidate]]
     patient: bool = False  # Whether to go on to the end, though some sizes gain nothing.
     sizes: Sequence[int] = ()  # In any unit. With these it stops once it can no longer catch up.
     enough: float = 0.0  # An error at which to stop.

@@ -52,13 +52,19 @@ class Journal:
         self._searches += 1
         return self._searches
 
+    def decide_once(self, name: str, decide: Callable[[], list[int]]) -> list[int]:
+        """Make a choice that the time limit could sway, or return the one that was made before."""
+        if name not in self._entries:
+            self._entries[name] = decide()
+        return self._entries[name]
+
     def run_once(
         self, name: str, work: Callable[[], None], searches: Sequence[Search], monitor: Monitor
     ) -> None:
         """Do some work that adds trials to the searches, or add those that it made before."""
         if name in self._entries:
             monitor.timed_out |= self._cut_short and name == next(reversed(self._entries))
-            for search, trials in zip(searches, self._entries[name], strict=False):
+            for search, trials in zip(searches, self._entries[name], strict=True):
                 search.trials += map(_unpacked, trials)
             return
         starts = {search: len(search.trials) for search in searches}

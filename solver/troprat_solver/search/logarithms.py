@@ -129,7 +129,7 @@ class Logarithmic(Frame):
         errors = self.rows(self._sample).errors(function)
         if not tolerance or (left := tolerance - norm(errors, np.inf)) <= 0:
             return self._on_side(self._cut(core, UNSEEN * norm(errors, 2)))
-        # The worst places seldom coincide, but other warps would have other ones.
+        # The worst places seldom coincide, but other curves would have other ones.
         first = 1 + 2 * abs(self._goal.band.sign) if self._shared else -2
         for slack in left * 0.7 ** np.arange(first, 8):
             model = self._on_side(self._cut(core, slack))
@@ -265,7 +265,8 @@ def _survives_curves(problem: AutoProblem, goal: Goal) -> bool:
         return True
     if problem.options.log is None or problem.steps is not None or goal.band.sign:
         return False
-    return not shape.slopes.any() and shape.y.min(initial=shape.high) > 0
+    above_zero = shape.y.min(initial=shape.high) > 0
+    return not shape.slopes.any() and (above_zero or not _asked(problem).target)
 
 
 def _asked(problem: AutoProblem) -> Logs:

@@ -25,6 +25,11 @@ FAR_WORSE = 2  # Times the error of a quick surrogate that takes no logarithms.
 def searched(problem: AutoProblem, monitor: Monitor, journal: Journal) -> Outcome:
     """Find the best model for one target, with logarithms and without if both may do."""
     searches, number = _searches(problem, monitor), journal.next_search()
+    kept = journal.decide_once(f"{number}/frames", partial(_promising, searches, monitor))
+    searches = [searches[at] for at in kept]
+    for search in searches:
+        search.rivals = [other for other in searches if other is not search]
+
     for family in FAMILIES:
         work = partial(_compare, family, searches)
         journal.run_once(f"{number}/{type(family).__name__}", work, searches, monitor)
@@ -64,15 +69,16 @@ def _searches(problem: AutoProblem, monitor: Monitor) -> list[Search]:
         criterion = SmallestOnRows if problem.sized_by_rows else BestHeldOut
         problem = replace(problem, split=problem.split or split_of([problem]))
     goal = Goal.of(problem)
-    searches = [criterion(problem, frame, goal, monitor) for frame in frames(problem, goal)]
+    return [criterion(problem, frame, goal, monitor) for frame in frames(problem, goal)]
 
+
+def _promising(searches: list[Search], monitor: Monitor) -> list[int]:
+    """Return the positions of those to run. One in logarithms that starts far behind is dropped."""
     if len(searches) > 1 and searches[0].has_surrogates:
         with monitor.phase("surrogate", effort.TABLES_SHARE):
             logs, plain = monitor.map(
                 lambda one: one.error_of(one.surrogates(quick=True)), searches
             )
             if logs > FAR_WORSE * max(plain, searches[1].aim):
-                del searches[0]
-    for search in searches:
-        search.rivals = [other for other in searches if other is not search]
-    return searches
+                return [1]
+    return [*range(len(searches))]

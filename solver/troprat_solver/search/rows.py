@@ -71,8 +71,8 @@ class Rows(Points):
         return self if len(self) <= count else self[random.choice(len(self), count, replace=False)]
 
 
-class Targets(tuple[Rows, ...]):
+class TargetRows(tuple[Rows, ...]):
     """The rows of several targets, which have the same z."""
 
-    def __add__(self, other: "Targets") -> "Targets":  # type: ignore[override]
-        return Targets(own + more for own, more in zip(self, other, strict=True))
+    def __add__(self, other: "TargetRows") -> "TargetRows":  # type: ignore[override]
+        return TargetRows(own + more for own, more in zip(self, other, strict=True))

@@ -144,3 +144,43 @@ def test_a_proved_table_also_reports_its_error_against_the_function_behind_it(le
     worst = np.abs(errors(result.model, unseen, true(unseen))).max()
     assert (result.guarantee.kind, result.report.held_out.source) == ("proved", "interpolation")
     assert 0.8 * worst < result.metrics.validation_max_error < 2 * worst
+
+
+def curves_by_level(levels=3, rows=15):
+    x = np.array(list(product(np.linspace(0, 1, rows), range(levels))))
+    return x, (1 + x[:, 1]) * np.exp(x[:, 0]) + 5 * (x[:, 1] % 2)
+
+
+@pytest.mark.parametrize("side", ["both", "above"])
+def test_least_squares_for_each_level_is_proved_at_the_levels_alone(side):
+    x, y = curves_by_level()
+    result = fit(x, y, categories=[1], between="linear", loss="squared", side=side)
+    worst = np.abs(errors(result.model, x, y)).max()
+    assert result.guarantee.kind == "proved"
+    assert worst <= result.guarantee.max_error < 0.02 * np.ptp(y)
+
+
+def test_the_integer_error_at_a_jump_is_that_of_the_rows_as_given():
+    x = np.array([0, 1, 2, 3, 4, 5, 5, 6, 7, 8, 9.0])
+    result = fit(x, 10.0 * (np.arange(11) > 5), max_error=0.1, resolution={0: 0.01, 1: 0.01})
+    assert result.report.integer.max_error >= 5
+
+
+def test_targets_hold_on_the_rows_alone_if_one_cannot_be_proved_between_them():
+    x = np.array(list(product(np.linspace(0, 1, 6), repeat=2)))
+    y = np.column_stack([np.exp(x.sum(axis=1)), x[:, 0] ** 2 + x[:, 1] - 0.55])
+    result = fit(x, y, max_error=0.05, relative=True)
+    assert {one.guarantee.kind for one in result.by_target} == {"rows"}
+    assert np.abs(errors(result.model, x, y) / y).max() <= 0.05
+
+
+def test_a_shaped_single_model_of_a_sum_keeps_to_its_size():
+    box, rising = dict.fromkeys("xy", (0, 1)), {"x": "increasing"}
+    result = approximate("x^2+y^2", box, form="single", monotone=rising, max_terms=100)
+    assert len(result.model.W) <= 100
+    assert result.guarantee.max_error < 0.05
+
+
+def test_a_robust_fit_takes_a_category_of_one_level():
+    x, y = curves_by_level(1, 40)
+    assert np.abs(errors(fit(x, y, categories=[1], loss="robust").model, x, y)).max() < 0.01

@@ -95,10 +95,10 @@ class BestHeldOut(Search):
     def climb(self, ladder: Ladder) -> None:
         """Grow a family on all folds together, until it stops improving."""
         goal, sizes = self.goal, list(ladder.sizes)
-        rungs = [ladder.rungs(fold.train, number) for number, fold in enumerate(self.folds)]
+        rising = [ladder.rising(fold.train, number) for number, fold in enumerate(self.folds)]
         leader, stalled = None, 0
         while ladder.patient or stalled < PATIENCE:
-            if (trial := self._best_of(lambda number: islice(rungs[number], 1))) is None:
+            if (trial := self._best_of(lambda number: islice(rising[number], 1))) is None:
                 break
             self.add(trial)
             if goal.capped:  # The user will want to compare sizes at their best.

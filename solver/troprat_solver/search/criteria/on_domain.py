@@ -213,7 +213,7 @@ class SmallestOnDomain(Smallest):
             )
 
             found, expected = verdict.error, problem.options.max_error or 0
-            if not seemed_met:  # A loose proof has nothing to teach.
+            if not seemed_met:  # A loose proof shows no new point to fit.
                 found, expected = verdict.seen, self._sided(trial.error) * AS_EXPECTED
             if found <= max(expected, self.goal.negligible) or monitor.expired:
                 return None

@@ -32,7 +32,7 @@ class Curve(Family):
         return search.rows.features == 1 and not search.finished
 
     def ladders(self, search: BestHeldOut) -> Iterator[Ladder]:
-        def rungs(rows: Rows, _: int) -> Iterator[Candidate]:
+        def rising(rows: Rows, _: int) -> Iterator[Candidate]:
             if not np.ptp(rows.z):
                 return
             curves = Curves(rows, search.goal, search.monitor)
@@ -40,7 +40,7 @@ class Curve(Family):
                 curve = _for_its_loss(search, curves.best(terms, ROUGH), rows)
                 yield Candidate(self.name, curve, partial(_refitted, search, terms, FINE, True))
 
-        yield Ladder(rungs, patient=True)
+        yield Ladder(rising, patient=True)
 
     def within_tolerance(self, search: Smallest) -> Iterator[Trial]:
         """Propose the best curve first, and then smaller ones to show what each size would give."""

@@ -31,10 +31,10 @@ class Distilled(Family):
         def source(rows: Rows) -> Source:
             return partial(with_samples, search.surrogates()(rows))
 
-        def rungs(rows: Rows, fold: int) -> Iterator[Candidate]:
+        def rising(rows: Rows, fold: int) -> Iterator[Candidate]:
             random = goal.random(7, fold)
             grower = Grower(rows, goal, monitor, random, source(rows), fresh_up_to=fresh)
             yield from learned.candidates(grower, self.name, steps, source)
 
         if steps and search.worth_distilling("learned"):
-            yield Ladder(rungs, sizes=steps, enough=search.surrogates_score() * LEARNT)
+            yield Ladder(rising, sizes=steps, enough=search.surrogates_score() * LEARNT)

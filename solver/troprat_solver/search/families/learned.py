@@ -47,11 +47,11 @@ class Learned(Family):
     def ladders(self, search: BestHeldOut) -> Iterator[Ladder]:
         own = steps(search, 1.0, 3)
 
-        def rungs(rows: Rows, fold: int) -> Iterator[Candidate]:
+        def rising(rows: Rows, fold: int) -> Iterator[Candidate]:
             grower = Grower(rows, search.goal, search.monitor, search.goal.random(6, fold))
             return candidates(grower, self.name, own, lambda _: real_rows)
 
-        yield Ladder(rungs, sizes=own)
+        yield Ladder(rising, sizes=own)
 
     def within_tolerance(self, search: Smallest) -> Iterator[Trial]:
         """Grow models until one meets the tolerance, and then prune it while it still does."""

@@ -63,14 +63,14 @@ class RidgeSum(Family):
             again = learnt(model, rows, source(rows), goal.random(16), monitor, 10)
             return _cut(search, again, rows), again
 
-        def rungs(rows: Rows, fold: int) -> Iterator[Candidate]:
+        def rising(rows: Rows, fold: int) -> Iterator[Candidate]:
             for model in grow(rows, steps, source(rows), goal.random(15, fold), monitor):
                 made = _cut(search, model, rows)
                 yield tabulating.candidate(
                     search, self.name, made, model, rows, partial(refit, model)
                 )
 
-        return Ladder(rungs, sizes=steps)
+        return Ladder(rising, sizes=steps)
 
 
 def _cut(search: Search, model: Ridges, rows: Rows) -> Sum:

@@ -56,7 +56,7 @@ class TableSum(_Tables):
     name = "table_sum"
 
     def groupings(self, search: Search) -> list[Groups]:
-        if search.rows.features == 1:
+        if search.rows.features == 1 or search.problem.one_table:
             return []
         found = [groups := tabulating.groups_of([search])]
         overlap = any(set(groups[0]) & set(other) for other in groups[1:])

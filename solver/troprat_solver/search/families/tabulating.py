@@ -15,7 +15,7 @@ from troprat_solver.search.criteria.on_rows import SmallestOnRows
 from troprat_solver.search.criteria.search import Search
 from troprat_solver.search.criteria.smallest import Smallest
 from troprat_solver.search.function import Function, Sum
-from troprat_solver.search.rows import Rows, Targets
+from troprat_solver.search.rows import Rows, TargetRows
 from troprat_solver.search.surrogate.samples import labelled, with_samples
 from troprat_solver.search.tables.groups import Groups, grouped
 from troprat_solver.search.tables.knots import GridSize, Guide, Guides, KnotPlan, Part
@@ -68,12 +68,12 @@ def ladders(search: BestHeldOut, kind: str, guides: Guides) -> Iterator[Ladder]:
     recipes = [partial(made, 0, size) for size in SIZES if least <= size < top / 1.5]
     recipes += [partial(made, which, most) for which in range(1 + len(levelled))]
 
-    def rungs(rows: Rows, _: int) -> Iterator[Candidate]:
+    def rising(rows: Rows, _: int) -> Iterator[Candidate]:
         for recipe in recipes:
             yield candidate(search, kind, *recipe(rows), rows, recipe)
 
     if least <= most:
-        yield Ladder(rungs, patient=True)
+        yield Ladder(rising, patient=True)
 
 
 def candidate(
@@ -188,12 +188,12 @@ class Tabulation:
         powers = POWERS if goal.loss.minimax else POWERS[:1]
         surveyed: list[tuple[Sequence[Table], Floats]] = []
 
-        def rows_at(places: Floats) -> Targets:
+        def rows_at(places: Floats) -> TargetRows:
             pairs = zip(searches, units, strict=True)
-            return Targets(search.at(places).in_units_of(unit) for search, unit in pairs)
+            return TargetRows(search.at(places).in_units_of(unit) for search, unit in pairs)
 
         def refit(
-            last: tuple[Sequence[Table], float], rows: Targets, number: int
+            last: tuple[Sequence[Table], float], rows: TargetRows, number: int
         ) -> tuple[Sequence[Table], float]:
             own, with_knots = powers[-4:] if number else powers, free and number < ROUNDS_WITH_KNOTS
             stages = refined(last[0], rows, own, first.monitor, with_knots=with_knots)
@@ -203,7 +203,7 @@ class Tabulation:
                     break
             return tables, error
 
-        def objections(fit: tuple[Sequence[Table], float]) -> Targets | None:
+        def objections(fit: tuple[Sequence[Table], float]) -> TargetRows | None:
             (tables, fitted), count = fit, (WORST + len(like)) // len(searches)
             found = [s.survey(Sum.of_output(tables, at), count) for at, s in enumerate(searches)]
             surveyed.append((tables, errors := np.array([error for error, _ in found])))
@@ -213,7 +213,7 @@ class Tabulation:
 
         rows = rows_at(first.samples(like))
         if free and isinstance(first, SmallestOnRows) and len(rows[0]) < 10 * len(like):
-            rows += Targets(  # The guide holds the tables where there are no rows.
+            rows += TargetRows(  # The guide holds the tables where there are no rows.
                 labelled(self._guide(at), own, 4 * len(like), goal.random(19)).in_units_of(LEEWAY)
                 for at, own in enumerate(rows)
             )

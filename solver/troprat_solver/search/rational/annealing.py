@@ -24,7 +24,7 @@ class Chain:
     enough: float
 
     def run(self, state: Surface, work: float) -> list[Surface]:
-        """The models that it made, and then its last state."""
+        """Return the models that it made, and then its last state."""
         made = []
         while self.minimax.work < work:
             moved = self._moved(state)

@@ -14,7 +14,7 @@ CAPS = 0.3  # The chance that a peak on a kink gets a term of its own. Otherwise
 
 
 def thinned(surface: Surface, count: int, random: np.random.Generator) -> Rational:
-    """Without some terms, and more likely those that win little."""
+    """Drop some terms at random, and more likely those that win little."""
     rational, (winners, starts, vertices, _) = surface.rational, surface.cells
     extents = np.maximum.reduceat(vertices, starts[:-1]) - np.minimum.reduceat(
         vertices, starts[:-1]

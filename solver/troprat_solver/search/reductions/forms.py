@@ -51,7 +51,11 @@ class SingleForm(Reduction):
 
         tolerance = problem.options.max_error and problem.options.max_error * (1 - 1e-6)
         problem = problem.with_options(form="any", max_error=tolerance, log=[])
-        return [replace(problem, shape=shape, most_terms=max(points, 2 * inputs, 2))]
+        return [
+            replace(
+                problem, shape=shape, most_terms=max(points, 2 * inputs, 2), one_table=inputs <= 3
+            )
+        ]
 
     def invert(self, outcomes: list[Outcome]) -> list[Outcome]:
         (outcome,) = outcomes
@@ -59,7 +63,7 @@ class SingleForm(Reduction):
         if (terms := terms_as_rational(functions)) > self._most:
             raise TooLarge(
                 f'With this shape a model of `form: "single"` would have {terms:,} terms, and the'
-                f" limit is {self._most:,}. Raise `max_terms`, or leave out `form`."
+                f" limit is {self._most:,}. Leave out `form`."
             )
         model = Model.of(as_rational(functions), first.scale, first.center)
         return [replace(outcome, model=model, verdict=None)]

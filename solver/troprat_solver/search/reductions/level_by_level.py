@@ -14,10 +14,12 @@ from troprat_solver.model.extent import output_range
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.problem.samples import Labels
-from troprat_solver.proof.verify import Verdict
+from troprat_solver.proof.verify import Verdict, verified
 from troprat_solver.search.candidates import Outcome
 from troprat_solver.search.reductions.categories import may_be_a_network
 from troprat_solver.search.reductions.reduction import Reduction
+
+MOST_SEARCHES, SECONDS_EACH = 500, 0.05  # With more levels, one search takes them as a grid's axes.
 
 
 class LevelByLevel(Reduction):
@@ -28,15 +30,26 @@ class LevelByLevel(Reduction):
         first = problems[0]
         if not (first.reference and may_be_a_network(first) and _count(first) > 1):
             return False
+        allowed = min(MOST_SEARCHES, (first.deadline - first.started) / SECONDS_EACH)
+        if _count(first) * len(problems) > allowed:
+            return False
         return _terms_for_each(first) >= 2 * (first.varying if first.shape else 1)
 
     def apply(self) -> list[AutoProblem]:
-        return [_at(one, levels) for one in self.problems for levels in _combinations(one)]
+        self._parts = [_at(one, levels) for one in self.problems for levels in _combinations(one)]
+        return self._parts
 
     def invert(self, outcomes: list[Outcome]) -> list[Outcome]:
-        count = _count(self.first)
+        count, outcomes = _count(self.first), list(map(self._proved, self._parts, outcomes))
         each = [outcomes[start : start + count] for start in range(0, len(outcomes), count)]
         return list(map(_together, self.problems, each))
+
+    def _proved(self, part: AutoProblem, outcome: Outcome) -> Outcome:
+        """Each is proved at its own level, since the whole model means nothing between levels."""
+        if outcome.verdict:
+            return outcome
+        model, verdict = verified(outcome.model, part, self.monitor)
+        return replace(outcome, model=model, verdict=verdict)
 
 
 def _count(problem: AutoProblem) -> int:
@@ -72,8 +85,7 @@ def _together(problem: AutoProblem, outcomes: list[Outcome]) -> Outcome:
     """The model is each level's own there, so their verdicts hold for it."""
     worst = max(outcomes, key=lambda outcome: outcome.error)
     model = _chosen(problem, [outcome.model for outcome in outcomes])
-    verdicts = [outcome.verdict for outcome in outcomes if outcome.verdict]
-    verdict = Verdict.of_all(verdicts) if len(verdicts) == len(outcomes) else None
+    verdict = Verdict.of_all([outcome.verdict for outcome in outcomes if outcome.verdict])
     summary = replace(worst.summary, sizes=[], size_bound=None)
     terms = sum(outcome.fitted_terms for outcome in outcomes)
     return replace(

@@ -34,9 +34,9 @@ class Outliers(Reduction):
         return problems[0].loss.robust
 
     def apply(self) -> list[AutoProblem]:
-        numeric = (
-            Embedding(self.problems, self.monitor).apply() if self.first.levels else self.problems
-        )
+        numeric = self.problems
+        if any(len(levels) > 1 for levels in self.first.levels.values()):
+            numeric = Embedding(self.problems, self.monitor).apply()
         outlying = np.logical_or.reduce([_outliers(problem, self.monitor) for problem in numeric])
         for at in self.first.levels:  # Every level keeps a row.
             own = self.first.train.x[:, at]

@@ -147,7 +147,7 @@ class Ridges:
 
 
 def _bumps(places: NDArray[Any]) -> Floats:
-    """In the precision of the places."""
+    """Return each bump's height at each place, in the places' own precision."""
     found = np.repeat(places / WIDTH, len(CENTRES)).reshape(
         len(places), places[0].size * len(CENTRES)
     )

@@ -119,7 +119,7 @@ class Prior:
         return np.array([self.along(axis, z[:, j]) for axis, j in enumerate(self.inputs)])
 
     def covariances(self, places: Floats, others: Floats | None = None) -> Floats:
-        """Without `others`, the upper half of those among the places."""
+        """Return those with the `others`, or else the upper half of those among the places."""
         pair = places, places if others is None else others
         return covariances(*pair, self.shapes, self.starts, self.sizes, others is None)
 
