@@ -44,7 +44,7 @@ class OneTable(_Tables):
     def groupings(self, search: Search) -> list[Groups]:
         if search.rows.features > MOST_AXES:
             return []
-        if not search.problem.on_the_domain:
+        if search.problem.one_table or not search.problem.on_the_domain:
             return [search.all_inputs]
         # The reference itself shows whether a sum will do, which is then always smaller.
         return [
