@@ -25,6 +25,7 @@ BENCHMARKS = [
     "effort",
     "curves",
     "proofs",
+    "structure",
     "optimisers",
     "firmware",
     "measured",

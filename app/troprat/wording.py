@@ -20,6 +20,7 @@ _STOP_REASONS = {
 }
 TRUTHS = {
     "formula": "the formula",
+    "network": "the trained network",
     "linear": "the table's interpolation",
     "function": "the function",
     "inverse": "the true inverse",
@@ -27,6 +28,7 @@ TRUTHS = {
 _PHASES = {
     "proof": "Bounding the error on the whole domain",
     "steadying": "Checking between the rows",
+    "structure": "Following the formula's structure",
     "scale": "Choosing the scale",
     "surrogate": "Smoothing the data",
     "held_out": "Measuring on held-out rows",

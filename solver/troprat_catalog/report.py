@@ -10,7 +10,7 @@ from typing import Any, Literal
 from troprat_catalog.options import LossName, Side
 
 GuaranteeKind = Literal["proved", "searched", "rows"]
-Against = Literal["formula", "linear", "function", "inverse", "rows"]
+Against = Literal["formula", "network", "linear", "function", "inverse", "rows"]
 Checked = Literal["every_code", "bounded", "rows"]
 Basis = Literal["held_out_error", "training_error"]
 HeldOutSource = Literal["given", "split", "cross_validation", "interpolation"]

@@ -28,6 +28,7 @@ from troprat_solver.export.networks.safetensors import to_safetensors
 from troprat_solver.export.networks.widths import relu_widths
 from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable, without_rows
 from troprat_solver.fitting import approximate, check, fit, warm_up, warm_up_proofs
+from troprat_solver.formulas.onnx_graph import is_onnx
 from troprat_solver.milp.formulation import Formulation, formulate
 from troprat_solver.milp.program import Program
 from troprat_solver.model import (
@@ -51,6 +52,7 @@ from troprat_solver.model.serialisation import (
 from troprat_solver.model.version2 import FactoredModel
 from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.formula import Formula
+from troprat_solver.problem.network import network_outputs
 from troprat_solver.problem.options import defaults
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
@@ -119,8 +121,10 @@ __all__ = [
     "from_document",
     "inverse",
     "inverse_error",
+    "is_onnx",
     "model_size",
     "natural_domain",
+    "network_outputs",
     "output_range",
     "relu_network",
     "relu_widths",

@@ -110,3 +110,11 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
 def counts(values: Floats, steps: Floats | float) -> Floats:
     """The nearest whole numbers of steps."""
     return np.asarray(np.rint(values / steps))
+
+
+def halves(low: Floats, high: Floats, across: Numbers) -> tuple[Floats, Floats]:
+    """Cut each box in two across an input."""
+    each = np.arange(len(low))
+    middle, lows, highs = low[each, across] / 2 + high[each, across] / 2, low.copy(), high.copy()
+    lows[each, across] = highs[each, across] = middle
+    return np.concatenate([low, lows]), np.concatenate([highs, high])

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from os import PathLike
 from typing import Any, cast
 
 import numpy as np
@@ -24,6 +25,7 @@ from troprat_solver.problem.formula import Formula, Ranges, named_box
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
+from troprat_solver.problem.network import network_outputs
 from troprat_solver.problem.options import parse, remembered, with_those_of_init
 from troprat_solver.problem.problem import AutoProblem, PaperProblem
 from troprat_solver.problem.reference import Reference
@@ -76,7 +78,12 @@ def fit(
 
 
 def approximate(
-    f: str | Mapping[str, str] | Sequence[str] | Callable[[Floats], ArrayLike],
+    f: str
+    | Mapping[str, str]
+    | Sequence[str]
+    | bytes
+    | PathLike[str]
+    | Callable[[Floats], ArrayLike],
     domain: Ranges,
     *,
     budget: int | None = None,
@@ -88,19 +95,19 @@ def approximate(
 
     Args:
         f: A formula such as "x*sin(y)", whose error is proved, or several by their targets'
-            names. Or a function from an array of rows to a number for each, whose error is
+            names. Or an ONNX file of dense layers, as its bytes or its path, which is proved too.
+            Or a function from an array of rows to a number for each, whose error is
             searched for.
         domain: {name: [low, high]} for each input, in order, or a list of such pairs.
         budget: The most rows that a function is asked for. Default: 1,000.
     """
     options = with_those_of_init(options)
     parsed, (names, box) = parse(options), named_box(domain)
-    texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
     references: Sequence[Reference]
-    if isinstance(texts, list | tuple) and texts and all(isinstance(text, str) for text in texts):
+    if formulas := _formulas(f, domain):
         if budget is not None:
             raise InvalidInput("`budget` is for a function. A formula can be asked without limit")
-        references = formulas = [Formula(text, domain) for text in texts]
+        references = formulas
         x = formulas[0].sample()[0]
         y = np.column_stack([formula(x) for formula in formulas])
     elif not callable(f):
@@ -116,6 +123,16 @@ def approximate(
     labels = Labels(list(map(str, names)), targets=targets)
     problems = pose_each(x, y, parsed, limits or Limits(), labels, references)
     return _named(_solve(problems, callback, labels, None), labels, problems[0], options)
+
+
+def _formulas(f: Any, domain: Ranges) -> list[Formula]:
+    """Return one for each target, or none if f is neither text nor a network."""
+    if isinstance(f, bytes | PathLike) or (isinstance(f, str) and f.endswith(".onnx")):
+        return network_outputs(f, domain)
+    texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
+    if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
+        return [Formula(text, domain) for text in texts]
+    return []
 
 
 def check(

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from tests.support.exports import Program, compiled, onnx_function
+from tests.support.networks import dense
 from tests.support.service import ENDLESS, TROPRAT, environment, eventually
 from troprat_catalog.options import JOB_OPTIONS
 
@@ -273,3 +274,10 @@ def test_a_fit_for_an_optimiser_and_its_export(troprat, tmp_path):
     program = Program((tmp_path / "pump.mps").read_bytes(), tmp_path, "mps")
     ((head, _),) = program.extremes(TABLE[40, :2], senses=["kMaximize"])
     assert head == pytest.approx(TABLE[40, 2], abs=0.1)
+
+
+def test_a_network_is_fitted_from_its_file(troprat, tmp_path):
+    (path := tmp_path / "net.onnx").write_bytes(dense().SerializeToString())
+    done = troprat("fit", path, "--domain", "a=-1:1", "--domain", "b=0:2", "--max-error", 0.2)
+    assert "against network(2, 5, 4, 1)" in done.stdout
+    assert "give a --domain" in troprat("fit", path, code=1).stderr

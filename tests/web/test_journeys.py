@@ -20,6 +20,7 @@ from tests.support.browser import (
     table,
 )
 from tests.support.exports import compiled
+from tests.support.networks import dense
 from tests.support.service import ENDLESS, pasted
 from troprat_catalog.formats import FORMATS, location
 
@@ -319,3 +320,30 @@ def test_the_api_reference_works_from_this_host_alone(page, service):
     press(page, "Try it out")
     press(page, "Execute")
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_a_formula_with_definitions_a_condition_and_a_root_asks_for_its_inputs_alone(page, service):
+    page.goto(str(service.base_url))
+    page.get_by_text("A formula", exact=True).click()
+    fill(page, Formula="g = t^3 + max(t, 0)\nr = root(g - x, t, 0, 3); r*PI if x >= 2 else np.pi*r")
+    expect(page.locator("#ranges .range")).to_have_count(1)
+    fill(page, x_from="1", x_to="10", Tolerance="0.01")
+    model = fitted(page, service)
+    assert (model["targets"], model["guarantee"]["kind"]) == (["f"], "proved")
+    assert service.predict(model["id"], [2, 10])["y"] == pytest.approx([np.pi, 2 * np.pi], abs=0.01)
+
+
+def test_a_network_is_read_once_it_has_its_ranges(page, service, tmp_path):
+    (path := tmp_path / "net.onnx").write_bytes(dense().SerializeToString())
+    page.goto(str(service.base_url))
+    page.locator("[type=file]").set_input_files(path)
+    fill(page, Ranges="a -1 to 1")
+    press(page, "Read the network")
+    expect(page.get_by_role("alert")).to_contain_text("has 2 inputs")
+    fill(page, Ranges="a -1 to 1\nb: 0 2*pi")
+    press(page, "Read the network")
+    arrived(page, "dataset")
+    fill(page, Tolerance="0.3")
+    model = fitted(page, service)
+    assert model["domain"] == {"min": [-1, 0], "max": [1, 2 * np.pi]}
+    assert model["guarantee"]["against"] == "network"

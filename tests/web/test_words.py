@@ -106,3 +106,8 @@ def test_a_formulas_doubtful_comma_and_range_are_asked_about():
         assert formula_form(text)["formula"] == text
     with pytest.raises(Invalid, match="can be 1 or 1000"):
         formula_form("x", "0,5", "1.000")
+
+
+def test_a_line_that_a_later_one_uses_is_a_definition():
+    found = formula_form("r = x/2\ns = r + 1\nup = s^2; other = 3*x\ndown = -r")["formula"]
+    assert found == {"up": "r = x/2; s = r + 1; s^2", "other": "3*x", "down": "r = x/2; -r"}

@@ -23,14 +23,18 @@ def fit(
     context: typer.Context,
     file: Annotated[
         str | None,
-        typer.Argument(metavar="[FILE]", help="A table, - for standard input, or a dataset's id."),
+        typer.Argument(
+            metavar="[FILE]",
+            help="A table, an ONNX network, - for standard input, or a dataset's id.",
+        ),
     ] = None,
     formula: Annotated[
         list[str] | None,
         Option(help="In place of a file, such as x*sin(y). Its error is proved. Several: NAME=…"),
     ] = None,
     domain: Annotated[
-        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The range of each of its inputs.")
+        list[str] | None,
+        Option(metavar="NAME=LOW:HIGH", help="The range of each input of a formula or a network."),
     ] = None,
     target: Annotated[str | None, Option(help="The column to predict. Default: the last.")] = None,
     features: Annotated[
@@ -61,25 +65,25 @@ def fit(
 ) -> None:
     """Upload a table or a formula, fit a model to it and report on that.
 
-    With --form any alone, the model is the most accurate on unseen rows. Exits with 3 if
+    With no options, the model is chosen for its error on unseen rows. Exits with 3 if
     --max-error is not reached; that model is kept, but does not get the --alias.
     """
     options |= {"target": target, "features": common.split(features), "drop_missing": drop_missing}
     if (file is None) == (not formula):
         raise typer.BadParameter("give a FILE or a --formula, but not both")
-    if bool(formula) != bool(domain):
-        raise typer.BadParameter("a --formula needs a --domain for each input, and a file none")
+    if formula and not domain:
+        raise typer.BadParameter("a --formula needs a --domain for each input")
     source: Any = file
+    ranges = _ranges(domain or [])
     if formula:
-        source = (texts := _formulas(formula, target)), _ranges(domain or [])
-        if len(formula) > 1 and not target:
-            options["targets"] = options["targets"] or list(texts)
+        source = _formulas(formula, target), ranges
     if alias is not None and not wait:
         raise typer.BadParameter("needs --wait", param_hint="--alias")
     common.check_alias(alias)
 
     with common.connected(context) as client:
-        job = _submit(context, client, source, {k: v for k, v in options.items() if v is not False})
+        given = {name: value for name, value in options.items() if value is not False}
+        job = _submit(context, client, source, ranges, given)
         if not wait:
             return common.show_json(job) if as_json else typer.echo(job.id)
         try:
@@ -109,17 +113,26 @@ def watch(context: typer.Context, client: "Client", job: "Job") -> "Model":
 
 
 def _submit(
-    context: typer.Context, client: "Client", source: Any, options: dict[str, Any]
+    context: typer.Context,
+    client: "Client",
+    source: Any,
+    ranges: dict[str, list[float]],
+    options: dict[str, Any],
 ) -> "Job":
     from troprat.client import ClientError, Refused
 
     stored = False
     if isinstance(source, tuple):
         dataset = client.upload_formula(*source)
+    elif ranges:
+        dataset = client.upload_network(common.source(source), ranges)
     elif stored := bool(re.fullmatch(r"dataset_\w+", source)) and not Path(source).exists():
         dataset = client.dataset(source)
     else:
         dataset = client.upload(common.source(source), reading=common.reading(context))
+    targets = list(dataset.formula) if isinstance(dataset.formula, dict) else []
+    if len(targets) > 1 and not (stored or options["target"]):
+        options["targets"] = options["targets"] or targets
     _describe(context, dataset)
     try:
         return client.submit(dataset, **options)

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import httpx
@@ -45,7 +45,7 @@ Reading = Mapping[str, Any] | None  # The options for reading a file, such as `s
 Progress = bool | Callable[[Job], object]
 Extrapolation = Literal["allow", "clamp", "reject"]
 Formulas = str | dict[str, str]
-Ranges = dict[str, Sequence[float]]
+Ranges = Mapping[str, Sequence[float]]
 ModelOrId = ModelSummary | str
 
 
@@ -132,18 +132,27 @@ class Client:
         return model
 
     def approximate(
-        self, formula: Formulas, domain: Ranges, *, name: str | None = None, **options: Any
+        self,
+        formula: Formulas | bytes | Path,
+        domain: Ranges,
+        *,
+        name: str | None = None,
+        **options: Any,
     ) -> Model:
-        """Fit a formula on a box, with a proved error. The options are those of `fit`."""
+        """Fit a formula or an ONNX file on a box, with a proved error. The options are `fit`'s."""
         if callable(formula):
             raise BadInput(
                 "A service takes only a formula. `troprat_solver.approximate` takes a function."
             )
-        if isinstance(formula, str) and options.get("target"):
-            formula = {options["target"]: formula}
-        elif isinstance(formula, dict) and len(formula) > 1 and not options.get("target"):
-            options["targets"] = options.get("targets") or list(formula)
-        dataset = self.upload_formula(formula, domain, name=name)
+        if isinstance(formula, bytes | Path) or str(formula).endswith(".onnx"):
+            dataset = self.upload_network(formula, domain, name=name)
+        else:
+            if isinstance(formula, str) and options.get("target"):
+                formula = {options["target"]: formula}
+            dataset = self.upload_formula(formula, domain, name=name)
+        targets = list(dataset.formula) if isinstance(dataset.formula, dict) else []
+        if len(targets) > 1 and not options.get("target"):
+            options["targets"] = options.get("targets") or targets
         try:
             return self.fit(dataset, **options)
         except (BadInput, Refused):
@@ -161,6 +170,21 @@ class Client:
         """Store a formula, or one for each target's name, and {input: [low, high]}."""
         body = payloads.options({"formula": formula, "domain": domain, "name": name})
         return self._connection.create(Dataset, "/datasets", idempotency_key, content=body)
+
+    def upload_network(
+        self,
+        file: Any,
+        domain: Ranges,
+        *,
+        name: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> Dataset:
+        """Store an ONNX file's path or bytes, and {input: [low, high]} in the network's order."""
+        read = payloads.table(file, None, None, None)
+        query = {"domain": payloads.options(domain).decode(), "name": name or read.name}
+        return self._connection.create(
+            Dataset, "/datasets", idempotency_key, content=read.data, params=query
+        )
 
     def upload(
         self,

@@ -8,7 +8,7 @@ import time
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, MetaData, Text
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, LargeBinary, MetaData, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from troprat.db.types import Array, Npy, UtcTime
@@ -62,6 +62,8 @@ class Dataset(Resource):
     # If its rows are a sample of a function: a formula, or one for each target's name.
     formula: Mapped[str | dict[str, str] | None] = mapped_column(JSON(none_as_null=True))
     domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
+    # An ONNX file, if that is the function. `formula` then only describes it.
+    network: Mapped[bytes | None] = mapped_column(LargeBinary, deferred=True)
 
     @property
     def names(self) -> list[str]:

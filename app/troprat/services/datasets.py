@@ -27,8 +27,9 @@ def create(
     key: idempotency.Key | None = None,
     formula: Texts | None = None,
     domain: Ranges | None = None,
+    network: bytes | None = None,
 ) -> Dataset:
-    """`formula` and `domain` are what the table is a sample of, if anything."""
+    """The last three are what the table is a sample of, if anything."""
     table.require_dataset()
     context.bounds.check("The table", len(table.columns[0]), len(table.columns))
     if name is not None:
@@ -42,7 +43,7 @@ def create(
     ]
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
-    dataset.formula, dataset.domain = formula, domain
+    dataset.formula, dataset.domain, dataset.network = formula, domain, network
     dataset.categories = [{"name": name, "levels": levels} for name, levels, _ in table.categories]
     dataset.reading = asdict(table.reading) if table.reading else None
     with context.db.write() as session:

@@ -102,7 +102,8 @@ class Loader:
         keywords |= loaded | _as_positions(options) | {"weights": weights}
         options |= defaults(**keywords)
         keywords |= {"limits": self._context.limits, "labels": labels}
-        keywords["formula"] = formulas.of_job(dataset, _targets(options), options["features"])
+        columns = _targets(options), options["features"]
+        keywords["formula"] = formulas.of_job(self._context, dataset, *columns)
         dates = [n for n in (*options["features"], *_targets(options)) if n in dataset.dates]
         return FitInput(x, y, keywords, options, warnings, known, dates)
 

@@ -1,9 +1,12 @@
-"""Datasets that stand for a function: a formula for each target, on a box."""
+"""Datasets that stand for a function: a formula for each target, or a network, on a box."""
+
+from sqlalchemy import select
 
 from troprat.db.tables import Dataset
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest.table import Table
-from troprat_solver import Formula, InvalidInput
+from troprat.services.context import Context
+from troprat_solver import Formula, InvalidInput, network_outputs
 
 Texts = str | dict[str, str]
 Ranges = dict[str, list[float]]
@@ -16,22 +19,48 @@ def by_target(formula: Texts) -> dict[str, str]:
 
 
 def sampled(formula: Texts, domain: Ranges) -> Table:
-    columns = []
+    made = {}
     for target, text in by_target(formula).items():
+        try:
+            made[target] = Formula(text, domain)
+        except InvalidInput as error:
+            raise Invalid(str(error) if formula is text else f"{quoted(target)}: {error}") from None
+    return _table(made, domain)
+
+
+def sampled_network(network: bytes, domain: Ranges) -> tuple[Table, Texts]:
+    """Also return what stands in the dataset in place of its formulas."""
+    made = _outputs(network, domain)
+    texts = {target: output.text for target, output in made.items()}
+    return _table(made, domain), texts.get(TARGET, texts)
+
+
+def _outputs(network: bytes, domain: Ranges) -> dict[str, Formula]:
+    outputs = network_outputs(network, domain)
+    if len(outputs) == 1:
+        return {TARGET: outputs[0]}
+    return {f"{TARGET}{at}": output for at, output in enumerate(outputs)}
+
+
+def _table(formulas: dict[str, Formula], domain: Ranges) -> Table:
+    columns = []
+    for target, formula in formulas.items():
         if target in domain:
             raise Invalid(
                 f"domain: {quoted(target)} is the name of the target. Rename the input, or give the"
                 ' `target` another name. In JSON that is {"formula": {"gain": ...}}'
             )
         try:
-            x, y = Formula(text, domain).sample()
+            x, y = formula.sample()
         except InvalidInput as error:
-            raise Invalid(str(error) if formula is text else f"{quoted(target)}: {error}") from None
+            raise Invalid(f"{quoted(target)}: " * (len(formulas) > 1) + str(error)) from None
         columns.append(y)
-    return Table([*domain, *by_target(formula)], [*x.T, *columns])
+    return Table([*domain, *formulas], [*x.T, *columns])
 
 
-def of_job(dataset: Dataset, targets: list[str], features: list[str]) -> list[Formula]:
+def of_job(
+    context: Context, dataset: Dataset, targets: list[str], features: list[str]
+) -> list[Formula]:
     """Those of its targets, if it has any, with the inputs in the order of its features."""
     if not (dataset.formula and dataset.domain):
         return []
@@ -40,11 +69,14 @@ def of_job(dataset: Dataset, targets: list[str], features: list[str]) -> list[Fo
         raise Invalid(f"target: this dataset has a formula only for {listed(texts)}")
     if foreign := [name for name in features if name not in dataset.domain]:
         raise Invalid(f"features: {quoted(foreign[0])} is no input of this dataset's `domain`")
-    whole = [Formula(texts[name], dataset.domain) for name in targets]
+    with context.db.read() as session:
+        network = session.scalar(select(Dataset.network).filter_by(id=dataset.id))
+    outputs = _outputs(network, dataset.domain) if network else {}
+    whole = [outputs.get(name) or Formula(texts[name], dataset.domain) for name in targets]
     if features == whole[0].names:
         return whole
     if missing := [name for one in whole for name in one.used if name not in features]:
         raise Invalid(
             f"features: must have every input that the formula uses, as {listed(missing)}"
         )
-    return [Formula(one.text, {name: dataset.domain[name] for name in features}) for one in whole]
+    return [one.on({name: dataset.domain[name] for name in features}) for one in whole]

@@ -18,29 +18,53 @@ _WORDS = {"\t": "tab", " ": "whitespace", "True": "true", "False": "false"}
 
 
 def formula(form: Entries) -> dict[str, Any]:
-    """A line for each target, which may start with its name and `=`."""
+    """A line for each target, which may start with its name and `=`, or for a definition."""
     domain = {
         name: [_end(form, form.text(f"domain.{end}.{name}"), name) for end in ("low", "high")]
         for name in form.get("domain", ())[:50]
     }
-    lines = [line.strip() for line in form.text("formula").splitlines() if line.strip()]
+    lines = [line.strip() for line in re.split("[;\n]", form.text("formula")) if line.strip()]
     if not lines or not domain:
         raise Invalid("Type a `formula` that has an input, such as x*sin(y).")
     unnamed = formulas.TARGET if formulas.TARGET not in domain else "value"
     texts: dict[str, str] = {}
     for line in lines:
-        named = re.fullmatch(r"([^\W\d]\w*)\s*(?:\([\w\s,]*\)\s*)?=\s*(.*)", line)
+        named = re.fullmatch(r"([^\W\d]\w*)\s*(?:\([\w\s,]*\)\s*)?=(?!=)\s*(.*)", line)
         name, text = named.groups() if named else (unnamed, line.removeprefix("="))
         if name in texts or name in domain:
             raise Invalid("Give each line's result a name of its own, as in power = x*y.")
-        if used := texts.keys() & re.findall(r"\w+", text):
-            raise Invalid(f"One line cannot use another's result. Write {quoted(min(used))} out.")
         _refuse_doubtful_commas(text)
         texts[name] = text
+    targets = _with_definitions(texts)
     return {
-        "formula": texts.pop(unnamed) if [*texts] == [formulas.TARGET] else texts,
+        "formula": targets.pop(unnamed) if [*targets] == [formulas.TARGET] else targets,
         "domain": domain,
     }
+
+
+def _with_definitions(lines: dict[str, str]) -> dict[str, str]:
+    """Return the lines that no later one uses, each after those that it needs."""
+    needs: dict[str, set[str]] = {}
+    for name, text in lines.items():
+        own = needs.keys() & re.findall(r"\w+", text)
+        needs[name] = own.union(*(needs[one] for one in own))
+    used = set[str]().union(*needs.values())
+    return {
+        name: "".join(f"{one} = {lines[one]}; " for one in lines if one in needs[name]) + text
+        for name, text in lines.items()
+        if name not in used
+    }
+
+
+def network_ranges(form: Entries) -> dict[str, list[float]] | None:
+    """Read a line for each input, such as `speed 0.3 to 1`."""
+    ranges = {}
+    for line in filter(str.strip, form.text("ranges").splitlines()[:50]):
+        parts = re.fullmatch(r"\s*([^\s:=]+)[\s:=]+(?:from )?(\S+) +(?:to +)?(\S+)\s*", line[:200])
+        if not parts or parts[1] in ranges:
+            raise Invalid(f"{quoted(line)} must be a new name and its range, as in speed 0.3 to 1.")
+        ranges[parts[1]] = [_end(form, end, parts[1]) for end in parts.groups()[1:]]
+    return ranges or None
 
 
 def _refuse_doubtful_commas(text: str) -> None:

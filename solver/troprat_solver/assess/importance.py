@@ -15,7 +15,7 @@ def importance(model: Model, x: Floats, labels: Labels) -> dict[str | int, float
     That is Sobol's total effect, by Jansen's formula, scaled so that the shares add up to 1.
     """
     count, random = (
-        np.clip(WORK // (model.terms * model.features**2), 8, ROWS),
+        np.clip(WORK // (max(model.terms, 1) * model.features**2), 8, ROWS),
         np.random.default_rng(0),
     )
     own, other = x[random.integers(len(x), size=(2, count))]

@@ -10,6 +10,7 @@ from troprat_solver.export.subject import Accuracy, Exportable, without_rows
 WIDTH = 96
 TRUTHS = {
     "formula": "its formula",
+    "network": "its trained network",
     "linear": "the interpolation of its table",
     "function": "its function",
     "inverse": "the true inverse",

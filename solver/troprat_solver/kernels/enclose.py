@@ -1,13 +1,8 @@
-"""Rigorous enclosures of a formula on boxes, by affine arithmetic with outward rounding.
+"""Rigorous enclosures of a formula, or of a grid's interpolation, on boxes.
 
-With δ in [−1, 1]ᵈ a point's place in its box, a form says that the value there is in [LOW, HIGH],
-and within the remainders of CENTRE + slopes·δ. It is one row:
-
-    LOW, HIGH, CENTRE, ROUNDING, a slope for each input, a remainder for each input
-
-The remainders shrink with the square of the box. They are kept by input only to show which one to
-split. Every result is widened by 16 units in its last place or more. That covers the C library's
-functions, which are accurate to a few.
+Each step of a tape gets a form, as `affine` lays it out, and a row of notes. A step may overflow,
+or be infinite at the edge of its function's reach, if a later one is finite again, as a steep
+logistic curve is. Only its range is then known, and its form shows which input to split.
 """
 
 import math
@@ -16,195 +11,208 @@ from typing import Any
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels import tape
+from troprat_solver.kernels import affine, tape
+from troprat_solver.kernels.affine import (
+    CENTRE,
+    DEFINED,
+    HIGH,
+    LOW,
+    MORE,
+    ROUNDING,
+    SINGULAR,
+    SLACK,
+    SLOPES,
+    TINY,
+    UNDEFINED,
+    middle_and_radius,
+)
 from troprat_solver.kernels.jit import kernel, leaf
 
-LOW, HIGH, CENTRE, ROUNDING, SLOPES = range(5)
-SLACK, TINY = 2.0**-48, 1e-300
-MORE = 1 + 1e-11  # For the rounding in remainders and derivatives, where it costs nothing.
-DEFINED, SINGULAR, UNDEFINED = range(3)  # What a box may hold: values; perhaps a pole; no value.
+# The notes on a step: what the box may hold, whether the step may be infinite, and which step is to
+# blame for either. Then the most that an argument may pass its function's reach, and that step.
+STATE, UNBOUNDED, CULPRIT, DOUBT, DOUBTED = range(5)
+ROOT_ROUNDS, THINNEST_SLICE = 60, 1 / 16
 
 
 @leaf
-def _outward(low: float, high: float) -> tuple[float, float]:
-    low, high = low - (abs(low) * SLACK + TINY), high + (abs(high) * SLACK + TINY)
-    return -np.inf if math.isnan(low) else low, np.inf if math.isnan(high) else high
+def _inherit(notes: Floats, out: int, at: int) -> None:
+    """Add what is noted on an operand to a step's own notes."""
+    worse = notes[at, STATE] > notes[out, STATE]
+    if worse or (notes[at, UNBOUNDED] and not notes[out, STATE]):
+        notes[out, STATE], notes[out, CULPRIT] = notes[at, STATE], notes[at, CULPRIT]
+    notes[out, UNBOUNDED] = max(notes[out, UNBOUNDED], notes[at, UNBOUNDED])
+    if notes[at, DOUBT] > notes[out, DOUBT]:
+        notes[out, DOUBT], notes[out, DOUBTED] = notes[at, DOUBT], notes[at, DOUBTED]
 
 
 @leaf
-def _derivative(operation: int, u: float, exponent: float) -> float:
-    if operation == tape.POWER:
-        return exponent * float(np.power(u, exponent - 1))
-    if operation == tape.EXP:
-        return math.exp(u)
-    if operation == tape.LOG:
-        return 1 / u
-    if operation in (tape.SIN, tape.COS):
-        return math.cos(u) if operation == tape.SIN else -math.sin(u)
-    if operation in (tape.TAN, tape.TANH):
-        return 1 / (math.cos(u) if operation == tape.TAN else math.cosh(u)) ** 2
-    if operation in (tape.ASIN, tape.ACOS):
-        return (1 if operation == tape.ASIN else -1) / math.sqrt((1 - u) * (1 + u))
-    if operation in (tape.ATAN, tape.ATANH):
-        return 1 / (1 + u * u if operation == tape.ATAN else (1 - u) * (1 + u))
-    if operation in (tape.SINH, tape.COSH):
-        return math.cosh(u) if operation == tape.SINH else math.sinh(u)
-    if operation in (tape.ASINH, tape.ACOSH):
-        return 1 / (
-            math.hypot(u, 1) if operation == tape.ASINH else math.sqrt(u - 1) * math.sqrt(u + 1)
-        )
-    return 2 / math.sqrt(math.pi) * math.exp(-u * u)
+def _clear(notes: Floats, at: int) -> None:
+    notes[at, STATE] = notes[at, UNBOUNDED] = notes[at, DOUBT] = 0.0
+    notes[at, CULPRIT] = notes[at, DOUBTED] = at
 
 
 @leaf
-def _ranges(operation: int, low: float, high: float, exponent: float) -> Any:
-    """The least and greatest value of a function on an interval, then those of its derivative.
-
-    Both are monotone between the ends, 0 and, for the periodic ones, the multiples of π/2.
-    """
-    a, b = tape.function(operation, low, exponent), tape.function(operation, high, exponent)
-    c, d = _derivative(operation, low, exponent), _derivative(operation, high, exponent)
-    least, most, flattest, steepest = min(a, b), max(a, b), min(c, d), max(c, d)
-    first, last = 0, 0 if low < 0 < high else -1
-    periodic = operation in (tape.SIN, tape.COS, tape.TAN)
-    if periodic:
-        start, end = _outward(low / (math.pi / 2), high / (math.pi / 2))
-        few = end - start < 4 and abs(start) < 1e15
-        first, last = (math.ceil(start), math.floor(end)) if few else (0, 3)
-        if not few:
-            least = most = flattest = steepest = 0.0
-    for k in range(first, last + 1):
-        if operation == tape.TAN and k % 2:
-            return -np.inf, np.inf, -np.inf, np.inf
-        turn = k % 4 * (math.pi / 2)
-        a, c = tape.function(operation, turn, exponent), _derivative(operation, turn, exponent)
-        if not periodic and not math.isfinite(a):
-            return -np.inf, np.inf, -np.inf, np.inf
-        least, most, flattest, steepest = (
-            min(least, a),
-            max(most, a),
-            min(flattest, c),
-            max(steepest, c),
-        )
-    return least, most, flattest, steepest
+def _settle(forms: Floats, notes: Floats, at: int, ends: Any, a: int, b: int) -> None:
+    """Give a step its range. If its affine part is of no use, it keeps only that."""
+    least, most = affine.outward(ends[0], ends[1])
+    if notes[at, UNBOUNDED] or not math.isfinite(affine.swing_of(forms, at) + forms[at, CENTRE]):
+        affine.flatten(forms, at, least, most, a, b)
+    least, most = affine.narrowed(forms, at, ends[0], ends[1])
+    notes[at, UNBOUNDED] = not math.isfinite(most - least + affine.swing_of(forms, at))
+    if notes[at, UNBOUNDED]:
+        affine.flatten(forms, at, -1e150, 1e150, a, b)
+    forms[at, LOW], forms[at, HIGH] = least, most
 
 
 @leaf
-def _swing(forms: Floats, at: int) -> float:
-    """The most that a step can be from its centre."""
-    total = 0.0
-    for column in range(ROUNDING, forms.shape[1]):
-        total += abs(forms[at, column])
-    return total * MORE
-
-
-@leaf
-def _combine(forms: Floats, out: int, a: int, of_a: float, b: int, of_b: float) -> None:
-    """The affine part of of_a · a + of_b · b."""
-    size, remainders = 0.0, SLOPES + (forms.shape[1] - SLOPES) // 2
-    for column in range(CENTRE, forms.shape[1]):
-        first = of_a * forms[a, column] if of_a else 0.0
-        second = of_b * forms[b, column] if of_b else 0.0
-        unsigned = column == ROUNDING or column >= remainders
-        forms[out, column] = (abs(first) + abs(second)) * MORE if unsigned else first + second
-        size += abs(first) + abs(second)
-    forms[out, ROUNDING] += size * SLACK + TINY
-
-
-@leaf
-def _add_remainder(forms: Floats, out: int, amount: float, a: int, b: int, of_a: float) -> None:
-    """Share it among the inputs as they move the steps a and b. `of_a` is the part due to a."""
-    inputs, swings = (forms.shape[1] - SLOPES) // 2, (_swing(forms, a), _swing(forms, b))
-    for side, at in enumerate((a, b)):
-        each = amount * MORE * (1 - of_a if side else of_a)
-        if not 0 < swings[side] < np.inf:
-            forms[out, ROUNDING] += each
-            continue
-        forms[out, ROUNDING] += each * MORE * (forms[at, ROUNDING] / swings[side])
-        for j in range(SLOPES, SLOPES + inputs):
-            share = (abs(forms[at, j]) + forms[at, j + inputs]) / swings[side]
-            forms[out, j + inputs] += each * MORE * share
-
-
-@leaf
-def _share_of_swing(forms: Floats, a: int, b: int) -> float:
-    """Return a's part in the doubt about a − b. A constant has next to none."""
-    share = _swing(forms, a) / (_swing(forms, a) + _swing(forms, b))
-    return share if 0 <= share <= 1 else 0.5
-
-
-@leaf
-def _flat(forms: Floats, out: int, low: float, high: float, a: int, b: int) -> None:
-    """The form that knows only the range."""
-    _combine(forms, out, a, 0.0, b, 0.0)
-    forms[out, CENTRE] = low / 2 + high / 2
-    forms[out, ROUNDING] += (abs(low) + abs(high)) * SLACK
-    _add_remainder(forms, out, high / 2 - low / 2, a, b, _share_of_swing(forms, a, b))
-
-
-@leaf
-def _arithmetic(forms: Floats, out: int, operation: int, a: int, b: int) -> tuple[float, float]:
-    """Writes the affine part, and returns the range."""
-    a_low, a_high, b_low, b_high = forms[a, LOW], forms[a, HIGH], forms[b, LOW], forms[b, HIGH]
-    if operation == tape.NEGATE:
-        _combine(forms, out, a, -1.0, b, 0.0)
-        return -a_high, -a_low
-    if operation == tape.ADD:
-        _combine(forms, out, a, 1.0, b, 1.0)
-        return a_low + b_low, a_high + b_high
-    if operation == tape.MULTIPLY:
-        a_centre, b_centre = forms[a, CENTRE], forms[b, CENTRE]
-        _combine(forms, out, a, b_centre, b, a_centre)
-        forms[out, CENTRE] = a_centre * b_centre
-        _add_remainder(forms, out, _swing(forms, a) * _swing(forms, b), a, b, 0.5)
-        ends = a_low * b_low, a_low * b_high, a_high * b_low, a_high * b_high
-        bounded = math.isfinite(ends[0] + ends[1] + ends[2] + ends[3])
-        return (min(ends), max(ends)) if bounded else (-np.inf, np.inf)
-    _combine(forms, out, a, 1.0, b, -1.0)
-    if operation == tape.SUBTRACT:
-        return a_low - b_high, a_high - b_low
-    # The maximum is at least any blend of the two, and the chord bounds it from above.
-    low, high = _narrowed(forms, out, a_low - b_high, a_high - b_low)
-    share = (
-        1.0 if low >= 0 else 0.0 if high <= 0 else math.floor(high / (high - low) * 2**20) / 2**20
+def _choose(forms: Floats, notes: Floats, at: int, test: int, a: int, b: int) -> None:
+    """Enclose WHERE. Only a branch that the box may take, and that has values there, counts."""
+    _inherit(notes, at, test)
+    if notes[at, STATE]:
+        return
+    notes[at, UNBOUNDED] = 0.0
+    if forms[test, HIGH] < 0 or forms[test, LOW] >= 0:
+        a = b = a if forms[test, HIGH] < 0 else b
+    elif (notes[a, STATE] == UNDEFINED) != (notes[b, STATE] == UNDEFINED):
+        lacking = a if notes[a, STATE] == UNDEFINED else b
+        notes[at, DOUBT], notes[at, DOUBTED] = 1.0, notes[lacking, CULPRIT]
+        a = b = a + b - lacking
+    _inherit(notes, at, a)
+    _inherit(notes, at, b)
+    if notes[at, STATE]:
+        return
+    affine.combine(forms, at, a, 1.0, b, -1.0)
+    low, high = affine.narrowed(
+        forms, at, forms[a, LOW] - forms[b, HIGH], forms[a, HIGH] - forms[b, LOW]
     )
-    gap = max((1 - share) * high, -share * low, 0.0) if low < 0 < high else 0.0
-    _combine(forms, out, a, share, b, 1 - share)
-    forms[out, CENTRE] += gap / 2
-    _add_remainder(forms, out, gap / 2, a, b, _share_of_swing(forms, a, b))
-    return max(a_low, b_low), max(a_high, b_high)
+    affine.combine(forms, at, a, 0.5, b, 0.5)
+    if a != b:
+        affine.add_remainder(forms, at, max(-low, high) / 2, test, test, 1.0)
+    ends = min(forms[a, LOW], forms[b, LOW]), max(forms[a, HIGH], forms[b, HIGH])
+    _settle(forms, notes, at, ends, a, b)
 
 
 @leaf
-def _narrowed(forms: Floats, at: int, low: float, high: float) -> tuple[float, float]:
-    """A range, rounded outwards and cut down to what the affine part allows."""
-    (low, high), swing = _outward(low, high), _swing(forms, at)
-    least, most = _outward(forms[at, CENTRE] - swing, forms[at, CENTRE] + swing)
-    return max(low, least), min(high, most)
-
-
-@leaf
-def _apply(forms: Floats, out: int, operation: int, a: int, exponent: float) -> Any:
-    """A function, by the mean value theorem. Returns its range, and what the box may hold."""
-    start, end = tape.reach(operation, exponent)
-    low, high = max(forms[a, LOW], start), min(forms[a, HIGH], end)
-    if low > high:
-        return -np.inf, np.inf, UNDEFINED
-    least, most, flattest, steepest = _ranges(operation, low, high, exponent)
-    if operation == tape.POWER and exponent < 0 and low <= 0 <= high:
-        return -np.inf, np.inf, SINGULAR
-    (least, most), at = _outward(least, most), min(max(forms[a, CENTRE], low), high)
-    slope, level = flattest / 2 + steepest / 2, tape.function(operation, at, exponent)
-    spread = steepest / 2 - flattest / 2 + max(abs(flattest), abs(steepest)) * (MORE - 1) + TINY
-    remainder = spread * max(at - low, high - at)
-    if remainder < most / 2 - least / 2:
-        _combine(forms, out, a, slope, a, 0.0)
-        forms[out, CENTRE] = level + slope * (forms[a, CENTRE] - at)
-        forms[out, ROUNDING] += 2 * (abs(level) + abs(slope * at)) * SLACK
-        _add_remainder(forms, out, remainder, a, a, 1.0)
+def _step(forms: Floats, notes: Floats, code: Any, numbers: Floats, at: int) -> None:
+    """Enclose a step that computes on earlier ones."""
+    operation, a, b = code[at, 0], code[at, 1], code[at, 2]
+    _clear(notes, at)
+    if operation == tape.WHERE:
+        _choose(forms, notes, at, int(numbers[at]), a, b)
+        return
+    _inherit(notes, at, a)
+    _inherit(notes, at, b)
+    if notes[at, STATE]:
+        return
+    if operation <= tape.NEGATE:
+        _settle(forms, notes, at, affine.arithmetic(forms, at, operation, a, b), a, b)
+        return
+    least, most, state = affine.applied(forms, at, operation, a, numbers[at])
+    start, end = tape.reach(operation, numbers[at])
+    for beyond in (start - forms[a, LOW], forms[a, HIGH] - end):
+        rounding = 0.0 if notes[a, UNBOUNDED] else 4 * forms[a, ROUNDING]
+        if beyond - rounding > notes[at, DOUBT]:
+            notes[at, DOUBT], notes[at, DOUBTED] = min(beyond - rounding, 1e100), at
+    if state == DEFINED:
+        _settle(forms, notes, at, (least, most), a, a)
     else:
-        _flat(forms, out, least, most, a, a)
-    return least, most, DEFINED
+        notes[at, STATE], notes[at, CULPRIT] = state, at
+
+
+@leaf
+def _span(forms: Floats, notes: Floats, at: int, column: int, low: float, high: float) -> None:
+    """Make a step run over an interval, with the δ of this column."""
+    _clear(notes, at)
+    forms[at, CENTRE], forms[at, column] = middle_and_radius(low, high)
+    forms[at, LOW], forms[at, HIGH] = low, high
+
+
+@leaf
+def _may_vanish(
+    forms: Floats, notes: Floats, code: Any, numbers: Floats, root: int, ends: Any
+) -> bool:
+    """Enclose an equation with its unknown between these ends. Return whether it may be 0."""
+    variable, last = code[root, 1], code[root, 2]
+    _span(forms, notes, variable, SLOPES + (forms.shape[1] - SLOPES) // 2 - 1, ends[0], ends[1])
+    for at in range(variable + 1, last + 1):
+        if tape.CONSTANT < code[at, 0] < tape.VARIABLE:
+            _step(forms, notes, code, numbers, at)
+    if notes[last, STATE]:
+        return bool(notes[last, STATE] == SINGULAR)
+    return bool(forms[last, LOW] <= 0 <= forms[last, HIGH])
+
+
+@leaf
+def _solve(forms: Floats, notes: Floats, root: int, variable: int, last: int) -> Any:
+    """Solve the equation's form for the unknown's δ, and return the range that this leaves it.
+
+    The unknown has the last δ. What is left in doubt is shared among the inputs that move the rest.
+    """
+    inputs = (forms.shape[1] - SLOPES) // 2 - 1
+    own, low, high = SLOPES + inputs, forms[variable, LOW], forms[variable, HIGH]
+    usable = not (notes[last, STATE] or notes[last, UNBOUNDED])
+    affine.combine(forms, root, last, -forms[variable, own] / forms[last, own], last, 0.0)
+    forms[root, CENTRE] += forms[variable, CENTRE]
+    forms[root, ROUNDING] += (abs(forms[root, CENTRE]) + abs(forms[variable, CENTRE])) * SLACK
+    forms[root, own] = 0.0
+    if usable and math.isfinite(affine.swing_of(forms, root)):
+        low, high = affine.narrowed(forms, root, low, high)
+    doubt = affine.swing_of(forms, root)
+    for j in range(SLOPES, own):
+        doubt -= abs(forms[root, j])
+    if not (usable and doubt < forms[variable, own]):
+        affine.flatten(forms, root, low, high, variable, variable)
+
+    total = 0.0
+    for j in range(SLOPES, own):
+        total += abs(forms[last, j]) + forms[last, j + inputs + 1]
+    for j in range(SLOPES, own):
+        share = (abs(forms[last, j]) + forms[last, j + inputs + 1]) / total
+        share = share if usable and 0 < total < np.inf else 1 / inputs
+        forms[root, j + inputs + 1] += forms[root, -1] * share * MORE
+    forms[root, -1] = 0.0
+    return max(low, forms[variable, LOW]), min(high, forms[variable, HIGH])
+
+
+@leaf
+def _root(forms: Floats, notes: Floats, code: Any, numbers: Floats, at: int) -> None:
+    """Enclose every root between the ends, by Newton steps and by slicing off what has none."""
+    variable, last = code[at, 1], code[at, 2]
+    first, second = code[variable, 1], code[variable, 2]
+    _clear(notes, at)
+    for operand in (first, second, int(numbers[at])):
+        _inherit(notes, at, operand)
+    low, high = (
+        min(forms[first, LOW], forms[second, LOW]),
+        max(forms[first, HIGH], forms[second, HIGH]),
+    )
+    if not (notes[at, STATE] or math.isfinite(high - low)):
+        notes[at, STATE] = SINGULAR
+    if notes[at, STATE]:
+        return
+    slice_, notes[at, UNBOUNDED] = 0.5, 0.0
+    for number in range(ROOT_ROUNDS):
+        width = high - low
+        found = _may_vanish(forms, notes, code, numbers, at, (low, high))
+        low, high = _solve(forms, notes, at, variable, last)
+        if not (found and low <= high):
+            notes[at, STATE], notes[at, CULPRIT] = UNDEFINED, numbers[at]
+            return
+        swing = affine.swing_of(forms, at)
+        for j in range(SLOPES, SLOPES + (forms.shape[1] - SLOPES) // 2):
+            swing -= abs(forms[at, j])
+        settled = slice_ < THINNEST_SLICE or swing < 0.05 * width or number == ROOT_ROUNDS - 1
+        if settled and high - low >= 0.7 * width:
+            break
+        if high - low >= 0.7 * width:
+            width = high - low
+            if not _may_vanish(forms, notes, code, numbers, at, (low, low + slice_ * width)):
+                low += slice_ * width
+            elif not _may_vanish(forms, notes, code, numbers, at, (high - slice_ * width, high)):
+                high -= slice_ * width
+            else:
+                slice_ /= 2
+    forms[at, LOW], forms[at, HIGH] = low, high
 
 
 @kernel
@@ -216,50 +224,40 @@ def enclose(
 
     The form holds at every point of the box where the formula has a value.
     """
-    boxes, inputs = low.shape
-    forms = np.zeros((len(code), SLOPES + 2 * inputs))
-    found = np.empty((boxes, forms.shape[1]))
+    (boxes, inputs), last = low.shape, len(code) - 1
+    deltas = inputs
+    for at in range(len(code)):
+        deltas = inputs + 1 if code[at, 0] == tape.ROOT else deltas
+    forms, notes = np.zeros((len(code), SLOPES + 2 * deltas)), np.zeros((len(code), 5))
+    found = np.empty((boxes, SLOPES + 2 * inputs))
     states, culprits = np.zeros(boxes, np.intp), np.zeros(boxes, np.intp)
     doubts = np.zeros(boxes)
     for box in range(boxes):
         for at in range(len(code)):
-            operation, a, b, state = code[at, 0], code[at, 1], code[at, 2], DEFINED
+            operation, a = code[at, 0], code[at, 1]
             if operation == tape.INPUT:
-                least, most = low[box, a], high[box, a]
-                forms[at, CENTRE], forms[at, SLOPES + a] = middle_and_radius(least, most)
-                forms[at, LOW], forms[at, HIGH] = least, most
-                continue
-            if operation == tape.CONSTANT:  # It may be a decimal, or π, that no double equals.
-                least = most = forms[at, CENTRE] = numbers[at]
-                forms[at, ROUNDING] = abs(least) * SLACK + TINY
-            elif operation <= tape.NEGATE:
-                least, most = _arithmetic(forms, at, operation, a, b)
+                _span(forms, notes, at, SLOPES + a, low[box, a], high[box, a])
+            elif operation == tape.CONSTANT:  # It may be a decimal, or π, that no double equals.
+                forms[at, CENTRE], forms[at, ROUNDING] = (
+                    numbers[at],
+                    abs(numbers[at]) * SLACK + TINY,
+                )
+                forms[at, LOW], forms[at, HIGH] = affine.outward(numbers[at], numbers[at])
+            elif operation < tape.VARIABLE:
+                _step(forms, notes, code, numbers, at)
+            elif operation == tape.VARIABLE:  # Its equation is enclosed when its ROOT is.
+                notes[at, STATE] = SINGULAR
             else:
-                least, most, state = _apply(forms, at, operation, a, numbers[at])
-                start, end = tape.reach(operation, numbers[at])
-                beyond = max(start - forms[a, LOW], forms[a, HIGH] - end) - 4 * forms[a, ROUNDING]
-                if beyond > doubts[box] and states[box] == DEFINED:
-                    doubts[box], culprits[box] = beyond, at
-            if state < SINGULAR and not math.isfinite(_swing(forms, at) + forms[at, CENTRE]):
-                _flat(forms, at, least, most, a, b)
-            if state < SINGULAR:
-                forms[at, LOW], forms[at, HIGH] = _narrowed(forms, at, least, most)
-                if not math.isfinite(forms[at, HIGH] - forms[at, LOW] + _swing(forms, at)):
-                    state = SINGULAR
-            if state > states[box]:
-                states[box], culprits[box] = state, at
-            if state >= SINGULAR:
-                break
-        for column in range(forms.shape[1]):
-            found[box, column] = forms[-1, column] if states[box] < SINGULAR else np.nan
+                _root(forms, notes, code, numbers, at)
+        states[box] = max(notes[last, STATE], notes[last, UNBOUNDED] * SINGULAR)
+        culprits[box], doubts[box] = (
+            notes[last, CULPRIT if states[box] else DOUBTED],
+            notes[last, DOUBT],
+        )
+        for column in range(found.shape[1]):
+            own = column if column < SLOPES + inputs else column + deltas - inputs
+            found[box, column] = np.nan if states[box] else forms[last, own]
     return found, states, culprits, doubts
-
-
-@leaf
-def middle_and_radius(low: float, high: float) -> tuple[float, float]:
-    """Of an interval that holds this one. A form's δ is measured by these."""
-    middle = low / 2 + high / 2
-    return middle, max(high - middle, middle - low) * (1 + SLACK)
 
 
 @kernel

@@ -1,7 +1,13 @@
 """The value of a formula, or of a grid's multilinear interpolation, at a point.
 
 A formula is a tape: a row of `code` for each step, holding its operation and the two earlier steps
-that it takes. `numbers` has each step's constant or exponent. The last step is the result.
+that it takes. `numbers` has each step's constant or exponent. The last step is the result. Three
+operations need more words:
+
+- WHERE takes its first step if the step in `numbers` is below 0, and else its second.
+- VARIABLE is the unknown of an equation, which lies between its two steps.
+- ROOT is the value of its first step, a VARIABLE, at which its second is 0. The step in `numbers`
+  is a BRACKET, which has a value only if the equation changes its sign between the two ends.
 """
 
 import math
@@ -10,11 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.jit import kernel, leaf
+from troprat_solver.kernels.jit import inlined, kernel, leaf
 from troprat_solver.kernels.table import cell_of
 
 INPUT, CONSTANT, ADD, SUBTRACT, MULTIPLY, MAX, NEGATE, POWER, EXP, LOG, SIN, COS, TAN = range(13)
 ASIN, ACOS, ATAN, SINH, COSH, TANH, ASINH, ACOSH, ATANH, ERF = range(13, 23)
+ERFC, EXPM1, LOG1P, XLOGX, BRACKET, WHERE, VARIABLE, ROOT = range(23, 31)
 
 
 class Source(NamedTuple):
@@ -30,8 +37,12 @@ class Source(NamedTuple):
 @leaf
 def reach(operation: int, exponent: float) -> tuple[float, float]:
     """The ends of the arguments for which a function has a value, or tends to infinity."""
-    if operation == LOG or (operation == POWER and exponent != math.floor(exponent)):
+    if operation in (LOG, XLOGX, BRACKET) or (
+        operation == POWER and exponent != math.floor(exponent)
+    ):
         return 0.0, np.inf
+    if operation == LOG1P:
+        return -1.0, np.inf
     if operation in (ASIN, ACOS, ATANH):
         return -1.0, 1.0
     return 1.0 if operation == ACOSH else -np.inf, np.inf
@@ -64,26 +75,77 @@ def function(operation: int, u: float, exponent: float) -> float:
         )
     if operation < ATANH:
         return math.asinh(u) if operation == ASINH else math.acosh(u)
-    return math.atanh(u) if operation == ATANH else math.erf(u)
+    if operation < EXPM1:
+        return (
+            math.atanh(u)
+            if operation == ATANH
+            else math.erf(u)
+            if operation == ERF
+            else math.erfc(u)
+        )
+    if operation < XLOGX:
+        return math.expm1(u) if operation == EXPM1 else math.log1p(u)
+    return u * math.log(u) if operation == XLOGX and u else u
+
+
+@inlined
+def _result(code: Any, numbers: Floats, steps: Floats, at: int) -> float:
+    """An argument that rounding has put just out of a function's reach is put back."""
+    operation, a, b = code[at, 0], steps[code[at, 1]], steps[code[at, 2]]
+    if operation <= SUBTRACT:
+        return float(a + b if operation == ADD else a - b)
+    if operation <= NEGATE:
+        return float(a * b if operation == MULTIPLY else max(a, b) if operation == MAX else -a)
+    if operation == WHERE:
+        return float(a if steps[int(numbers[at])] < 0 else b)
+    low, high = reach(operation, numbers[at])
+    return function(operation, low if a < low else high if a > high else a, numbers[at])
+
+
+@leaf
+def _residual(code: Any, numbers: Floats, steps: Floats, root: int, guess: float) -> float:
+    variable, last = code[root, 1], code[root, 2]
+    steps[variable] = guess
+    for at in range(variable + 1, last + 1):
+        if CONSTANT < code[at, 0] < VARIABLE:
+            steps[at] = _result(code, numbers, steps, at)
+    return float(steps[last])
+
+
+@leaf
+def _solved(code: Any, numbers: Floats, steps: Floats, root: int) -> float:
+    """Find a root by the Illinois method, with a bisection for every fourth step."""
+    a, b = steps[code[code[root, 1], 1]], steps[code[code[root, 1], 2]]
+    at_a, at_b = steps[code[root, 2]], _residual(code, numbers, steps, root, b)
+    if not (at_a < 0 < at_b or at_b < 0 < at_a):  # An end is the root, to within rounding.
+        return float(a if abs(at_a) <= abs(at_b) else b)
+    for number in range(400):
+        guess = b - at_b * (b - a) / (at_b - at_a)
+        if abs(b - a) <= 4e-16 * abs(b):
+            break
+        if guess == b:  # A step just past it closes the bracket, if it is the root.
+            guess = b + math.copysign(3e-16 * b, a - b)
+        if number % 4 == 3 or not min(a, b) < guess < max(a, b):
+            guess = a / 2 + b / 2
+        found = _residual(code, numbers, steps, root, guess)
+        if found == 0 or guess in (a, b):
+            return float(guess)
+        a, at_a = (a, at_a / 2) if (found < 0) == (at_b < 0) else (b, at_b)
+        b, at_b = guess, found
+    return float(b)
 
 
 @leaf
 def _run(code: Any, numbers: Floats, x: Floats, steps: Floats) -> float:
-    """An argument that rounding has put just out of a function's reach is put back."""
     for at in range(len(code)):
-        operation, first, second = code[at, 0], code[at, 1], code[at, 2]
+        operation = code[at, 0]
         if operation <= CONSTANT:
-            steps[at] = x[first] if operation == INPUT else numbers[at]
-            continue
-        a, b = steps[first], steps[second]
-        if operation <= SUBTRACT:
-            steps[at] = a + b if operation == ADD else a - b
-        elif operation <= NEGATE:
-            steps[at] = a * b if operation == MULTIPLY else max(a, b) if operation == MAX else -a
+            steps[at] = x[code[at, 1]] if operation == INPUT else numbers[at]
+        elif operation < VARIABLE:
+            steps[at] = _result(code, numbers, steps, at)
         else:
-            low, high = reach(operation, numbers[at])
-            steps[at] = function(
-                operation, low if a < low else high if a > high else a, numbers[at]
+            steps[at] = (
+                steps[code[at, 1]] if operation == VARIABLE else _solved(code, numbers, steps, at)
             )
     return float(steps[len(code) - 1])
 

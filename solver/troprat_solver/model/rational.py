@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.enclose import SLACK, SLOPES
+from troprat_solver.kernels.affine import SLACK, SLOPES
 from troprat_solver.kernels.evaluate import difference_bounds
 from troprat_solver.kernels.excess import excess
 from troprat_solver.kernels.scan import max_plus, padded

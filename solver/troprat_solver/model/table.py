@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput, TooLarge
-from troprat_solver.kernels.enclose import SLACK
+from troprat_solver.kernels.affine import SLACK
 from troprat_solver.kernels.table import Grid, Simplices, add_table, grid_of, simplices
 from troprat_solver.kernels.table_bounds import node_ranges, tilted_peaks
 from troprat_solver.model.points import Points

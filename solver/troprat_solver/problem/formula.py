@@ -1,40 +1,43 @@
 """A formula on a box."""
 
-import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from troprat_catalog.report import Against
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels import enclose, tape
+from troprat_solver.formulas.graph import Graph
+from troprat_solver.formulas.limits import with_limits
+from troprat_solver.formulas.parsing import parsed
+from troprat_solver.formulas.syntax import NAME
+from troprat_solver.kernels import tape
+from troprat_solver.kernels.affine import UNDEFINED
+from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain
+from troprat_solver.problem.faults import (
+    across_conditions,
+    doubtful_place,
+    inputs_of_steps,
+    place,
+    refuse,
+    refuse_several_roots,
+)
 from troprat_solver.problem.grid import combinations
-from troprat_solver.problem.parsing import FUNCTIONS, NAME, parsed
-from troprat_solver.problem.reference import Reference, halves, spread_over
+from troprat_solver.problem.reference import Reference, spread_over
 from troprat_solver.problem.samples import LARGEST
 
 Ranges = Mapping[str, ArrayLike] | Domain | ArrayLike
 
 MOST_INPUTS = 20
 ROWS = 1700  # About so many are sampled.
-# The search for a point with no value: its rounds, the boxes halved in each, and boxes × steps.
-ROUNDS, BATCH, CHECK_WORK = 1500, 16, 5 * 10**6
-FINEST = 2.0**-52  # Of the domain's width: a box this small is taken for a point.
-
-_FAULTS = {
-    tape.LOG: "the logarithm of a number that is not above 0",
-    tape.TAN: "a pole of tan",
-    tape.ASIN: "asin of a number beyond ±1",
-    tape.ACOS: "acos of a number beyond ±1",
-    tape.ACOSH: "acosh of a number below 1",
-    tape.ATANH: "atanh of a number that is not within ±1",
-}
+ENCLOSURES_IN_A_ROOT = 5
 
 
 def named_box(ranges: Ranges) -> tuple[list[str], Domain]:
@@ -61,25 +64,54 @@ class Formula(Reference):
         InvalidInput: It cannot be read, or has no value at some point. The message names the place.
     """
 
-    against = "formula"
+    against: ClassVar[Against] = "formula"
 
     def __init__(self, text: str, domain: Ranges) -> None:
         self.text, (self.names, self.domain) = text, named_box(domain)
         for name in self.names:
-            if not (isinstance(name, str) and re.fullmatch(NAME, name)) or name in FUNCTIONS:
+            if not (isinstance(name, str) and re.fullmatch(NAME, name)):
                 raise InvalidInput(
                     f"domain: {str(name)[:60]!r} cannot be an input. Use a letter and then letters,"
-                    " digits or _, other than the name of a function"
+                    " digits or _"
                 )
-        self.source = parsed(text, self.names)
+        self._take(parsed(text, self.names))
+
+    def on(self, domain: Mapping[str, ArrayLike]) -> Self:
+        """Return it on other ranges, which may be in another order, and lack unused inputs."""
+        made = copy(self)
+        made.names, made.domain = named_box(domain)
+        code = self.source.code.copy()
+        for step in np.flatnonzero(code[:, 0] == tape.INPUT):
+            code[step, 1] = made.names.index(self.names[code[step, 1]])
+        made.__dict__.pop("is_positive", None)
+        made._take(self.source._replace(code=code))
+        return made
+
+    def _take(self, source: tape.Source) -> None:
+        """Check that this tape has values all over the domain, and make it the formula's."""
+        self.source = source
+        try:
+            self._doubt = doubtful_place(self.source, self, self.names)
+        except InvalidInput as refusal:
+            self._take_limits(refusal)
         self.cost = (30 + 15 * len(self.names)) * len(self.source.code)
-        self._doubt = self._require_values(self.source, "")
+        if (self.source.code[:, 0] == tape.ROOT).any():
+            self.cost *= ENCLOSURES_IN_A_ROOT
+            refuse_several_roots(self.source, self.sample()[0], self.names)
+
+    def _take_limits(self, refusal: InvalidInput) -> None:
+        """Go on with its limits where it has no value, if it has those."""
+        x, written = self._even_points(), self.source
+        self.source = with_limits(written)
+        if (enclose(*written[:2], x, x)[1] == UNDEFINED).any():  # That may have been cancelled.
+            raise refusal
+        self._doubt = doubtful_place(self.source, self, self.names)
 
     def __call__(self, x: Floats) -> Floats:
         y = super().__call__(x)
         if not (fine := np.abs(y) < LARGEST).all():
-            place = _place(self.names, x[fine.argmin()], x[fine.argmin()])
-            raise InvalidInput(f"formula has no value, or passes {LARGEST:g}, at {place}")
+            where = place(self.names, x[fine.argmin()], x[fine.argmin()])
+            raise InvalidInput(f"formula has no value, or passes {LARGEST:g}, at {where}")
         return y
 
     @property
@@ -98,12 +130,12 @@ class Formula(Reference):
         return bool(self(self.domain.middle[None])[0] > 0)
 
     def enclose(self, low: Floats, high: Floats) -> Floats:
-        forms, states, culprits, _ = enclose.enclose(*self.source[:2], low, high)
-        self._refuse(self.source, states == enclose.UNDEFINED, (low, high, states, culprits), "")
+        forms, states, culprits, _ = enclose(*self.source[:2], low, high)
+        refuse(self.source, self, self.names, states == UNDEFINED, (low, high, states, culprits))
         return forms
 
     def summands(self) -> NDArray[np.bool_]:
-        code, reads = self.source.code, _inputs_of_steps(self.source, len(self.names))
+        code, reads = self.source.code, inputs_of_steps(self.source, len(self.names))
         opened, found = {len(code) - 1}, []
         for step in reversed(range(len(code))):
             operation, a, b = code[step]
@@ -123,97 +155,44 @@ class Formula(Reference):
         ] * bool(self._doubt)
 
     def sample(self) -> tuple[Floats, Floats]:
-        """Rows x and y that show it: an even grid, or even points if it has many inputs."""
+        """Return rows x and y that show it: an even grid, or even points if it has many inputs."""
+        x = self._even_points()
+        return x, self(x)
+
+    def _even_points(self) -> Floats:
         features = len(self.names)
         if features > 4:
-            x = spread_over(self.domain, ROWS, np.random.default_rng(0))
-        else:
-            side = round(ROWS ** (1 / features)) if features > 1 else 1001
-            x = combinations([np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)])
-        return x, self(x)
+            return spread_over(self.domain, ROWS, np.random.default_rng(0))
+        side = round(ROWS ** (1 / features)) if features > 1 else 1001
+        return combinations([np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)])
 
     def widened(self, domain: Domain) -> "Formula | None":
         try:
-            wider = Formula(self.text, dict(zip(self.names, np.transpose(domain), strict=True)))
+            wider = self.on(dict(zip(self.names, np.transpose(domain), strict=True)))
         except InvalidInput:
             return None
         return None if wider._doubt else wider
 
     def require_no_zero(self) -> None:
-        last = len(self.source.code) - 1
-        code = np.vstack([self.source.code, [tape.POWER, last, last]])
-        self._require_values(
-            tape.Source(code, np.append(self.source.numbers, -1.0)),
+        graph = Graph()
+        doubtful_place(
+            graph.source(graph.power(graph.include(self.source), -1)),
+            self,
+            self.names,
             "A `relative` error is a share of the true value, but the formula is 0 at {}. Narrow"
             " the `domain`, or measure errors in the target's units.",
         )
 
-    def _require_values(self, source: tape.Source, message: str) -> str:
-        """Halve the boxes that may hold a point with no value, and raise on finding one.
-
-        Possible poles come first, newest first, and then the arguments that may be farthest out of
-        reach. Returns a place that is still in doubt when the rounds are used up, if there is one.
-        """
-        width, used = self.domain.max - self.domain.min, np.isin(self.names, self.used)
-        low, high = self.boxes()
-        waiting, ranks = np.empty((0, 3, len(width))), np.empty(0)
-        reads = _inputs_of_steps(source, len(width))
-        for number in range(min(ROUNDS, CHECK_WORK // (BATCH * len(source.code)))):
-            middle = low / 2 + high / 2
-            _, states, culprits, _ = enclose.enclose(*source[:2], middle, middle)
-            self._refuse(source, states > 0, (middle, middle, states, culprits), message)
-            _, states, culprits, doubts = enclose.enclose(*source[:2], low, high)
-            room = self.room(low, high) * used
-            tiny = room.max(axis=1) <= FINEST
-            self._refuse(source, tiny & (states > 0), (low, high, states, culprits), message)
-
-            doubts = np.where(states > 0, LARGEST * (number + 1), doubts) * ~tiny
-            urge = room + reads[culprits] * (room > FINEST)  # First halve what is to blame.
-            waiting = np.concatenate([waiting, np.stack([low, high, urge], axis=1)[doubts > 0]])
-            if not len(ranks := np.append(ranks, doubts[doubts > 0])):
-                return ""
-            order = np.argsort(-ranks, kind="stable")
-            (low, high, urge), rest = waiting[order[:BATCH]].swapaxes(0, 1), order[BATCH:]
-            waiting, ranks = waiting[rest], ranks[rest]
-            low, high = halves(low, high, urge.argmax(axis=1))
-        return _place(self.names, low[0], high[0], width)
-
-    def _refuse(self, source: tape.Source, faulty: Any, boxes: Any, message: str) -> None:
-        if faulty.any():
-            low, high, state, step = (array[faulty.argmax()] for array in boxes)
-            place = _place(self.names, low, high, self.domain.max - self.domain.min)
-            message = message or "formula has no value at {}: " + _fault(source, step, state)
-            raise InvalidInput(message.format(place))
-
-
-def _inputs_of_steps(source: tape.Source, inputs: int) -> Any:
-    """For each step, whether it depends on each input."""
-    reads = np.zeros((len(source.code), inputs), bool)
-    for at, (operation, a, b) in enumerate(source.code):
-        if operation == tape.INPUT:
-            reads[at, a] = True
-        elif operation != tape.CONSTANT:
-            reads[at] = reads[a] | reads[b]
-    return reads
-
-
-def _fault(source: tape.Source, step: int, state: int) -> str:
-    operation, exponent = source.code[step, 0], source.numbers[step]
-    if operation == tape.POWER and state == enclose.UNDEFINED:
-        return "a root, or a fractional power, of a negative number"
-    if operation == tape.POWER and exponent < 0:
-        return "a division by 0"
-    return _FAULTS.get(
-        operation, "a step of it passes 1e308. A steep logistic curve can be written with tanh"
-    )
-
-
-def _place(names: Sequence[str], low: Floats, high: Floats, width: Floats | float = 0.0) -> str:
-    """A point of a box, without the digits that are far below the domain's width."""
-    middle = low / 2 + high / 2
-    noise = np.maximum(high - low, 1e-15 * np.asarray(width))
-    rounded = (
-        round(x, -math.ceil(math.log10(unit))) if unit else x
-        for x, unit in zip(middle.tolist(), noise.tolist(), strict=True)
-    )
-    return ", ".join(f"{name[:60]} = {x + 0:.12g}" for name, x in zip(names, rounded, strict=True))
+    def require_no_jump(self, most: float, relative: bool) -> None:
+        for before, after in across_conditions(self.source, self._even_points()):
+            y = np.array([self(before), self(after)])
+            sizes = np.ptp(y, axis=0)
+            over = sizes / (np.abs(y).mean(axis=0) if relative else 1)
+            if over.max() > most:
+                at = over.argmax()
+                where = place(self.names, before[at], before[at], 1e6 * self.widths(before))
+                raise InvalidInput(
+                    f"formula jumps by {sizes[at]:.6g} at {where}. A model is continuous, so it"
+                    " cannot keep `max_error` on both sides. Raise that, or bridge the jump with a"
+                    " ramp."
+                )

@@ -11,6 +11,7 @@ from troprat_solver import arrays
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 from troprat_solver.model.regions import MOST_INPUTS
+from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import weighted
@@ -35,6 +36,9 @@ def pose(
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
     if reference and options.relative:
         reference.require_no_zero()
+    if reference and options.max_error is not None:
+        band = BANDS[options.side]
+        reference.require_no_jump((band.under + band.over) * options.max_error, options.relative)
     data = checked_sample(x, y, labels=labels, relative=options.relative)
     reference = _reference(data, options, labels or Labels(), reference)
     data = weighted(data, options)

@@ -62,6 +62,9 @@ class Reference:
     def require_no_zero(self) -> None:
         """Raise if it is 0 somewhere, which leaves a relative error no meaning."""
 
+    def require_no_jump(self, most: float, relative: bool) -> None:
+        """Raise if it jumps by more than this somewhere."""
+
     def widened(self, domain: Domain) -> "Reference | None":
         """Return the same function on a larger box, if it is known and has values all over that."""
         return None
@@ -76,14 +79,6 @@ class Reference:
 
     def warnings(self) -> list[str]:
         return []
-
-
-def halves(low: Floats, high: Floats, across: arrays.Numbers) -> tuple[Floats, Floats]:
-    """Each box cut in two across an input."""
-    each = np.arange(len(low))
-    middle, lows, highs = low[each, across] / 2 + high[each, across] / 2, low.copy(), high.copy()
-    lows[each, across] = highs[each, across] = middle
-    return np.concatenate([low, lows]), np.concatenate([highs, high])
 
 
 def spread_over(domain: Domain, count: int, random: np.random.Generator) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.enclose import SLACK
+from troprat_solver.kernels.affine import SLACK
 from troprat_solver.model.intervals import dependencies
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.bound import Bound, Boxes

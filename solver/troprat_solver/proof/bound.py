@@ -6,10 +6,9 @@ is under the level, and is halved if not. The level only ever rises, so a box th
 
 import numpy as np
 
-from troprat_solver.arrays import Floats
-from troprat_solver.kernels.enclose import CENTRE, ROUNDING
+from troprat_solver.arrays import Floats, halves
+from troprat_solver.kernels.affine import CENTRE, ROUNDING
 from troprat_solver.monitor import Monitor
-from troprat_solver.problem.reference import halves
 from troprat_solver.proof.excess import cost, excess
 from troprat_solver.proof.worst_points import Comparison
 

@@ -96,5 +96,6 @@ class Outcome(Answer):
 
     error: float  # What it was chosen by.
     rank: Rank
-    function: Function  # The model in its search's frame.
-    search: Any
+    # The search that found it, if one did, and the model in that search's frame.
+    search: Any = None
+    function: Function | None = None

@@ -49,6 +49,7 @@ def _solved(
         reduction = kind(problems, monitor)
         simpler, outcomes = reduction.apply(), []
         groups = [[one] for one in simpler] if reduction.separately else [simpler]
+        groups = [group for group in groups if group]
         with monitor.part(reduction.share):
             for done, group in enumerate(groups):
                 with monitor.part(1 / (len(groups) - done)):

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.conftest import DATABASES, launching
-from tests.support import factored, postgres
+from tests.support import factored, networks, postgres
 from tests.support.service import ENDLESS, eventually, running
 
 HERE = Path(__file__).parent
@@ -45,6 +45,8 @@ def fill(launcher):
     formula = {"formula": {"b": "sqrt(u)", "a": "u*v"}, "domain": {"v": [1, 2], "u": [0, 1]}}
     api.fit(both := api.ok("POST", "/datasets", json=formula)["id"], max_error=0.2)
     api.fit(both, targets=["a", "b"], log=["v"], max_error={"a": 0.2, "b": 0.3})
+    network, ranges = networks.dense().SerializeToString(), {"domain": json.dumps(networks.BOX)}
+    api.fit(api.ok("POST", "/datasets", content=network, params=ranges)["id"], max_error=0.2)
     grid = {"dataset_id": plain, "max_iter": 5, "grid": {"degree": [1, 2]}}
     api.ended(api.ok("POST", "/sweeps", json=grid)["id"], "sweeps")
 

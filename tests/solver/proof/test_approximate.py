@@ -8,6 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 from tests.support.formulas import by_numpy, dense
 from tests.support.oracles import errors, regions_by_lp
 from troprat_solver import Cancelled, InvalidInput, approximate, fit, model_size, monitor
+from troprat_solver.search.reductions import FollowStructure
 
 SADDLE = "x*sin(y)", {"x": [1, 4], "y": [0.05, 3.1]}
 UNIT = {"x": [0, 1]}
@@ -152,6 +153,13 @@ def test_a_factored_model_is_proved(text, options):
     assert (result.model.form, result.guarantee.max_error <= 0.02) == ("factored", True)
 
 
+@pytest.fixture
+def by_values(monkeypatch):
+    """The search that sees only values, as it runs on a map or on a formula with no structure."""
+    monkeypatch.setattr(FollowStructure, "accepts", lambda _: False)
+
+
+@pytest.mark.usefixtures("by_values")
 def test_a_sum_of_many_curves_passes_its_first_proof():
     text, domain = "+".join(f"sin(3*{x})" for x in "abcdef"), dict.fromkeys("abcdef", (0, 2))
     phases = []
@@ -181,6 +189,7 @@ def test_the_same_request_gives_the_same_model_on_any_number_of_threads():
     ("form", "phase"),
     [("single", "learned"), ("single", "proof"), ("any", "table"), ("any", "proof")],
 )
+@pytest.mark.usefixtures("by_values")
 def test_it_can_be_cancelled_and_out_of_time_it_never_says_proved(form, phase, monkeypatch):
     with pytest.raises(Cancelled, match=phase):
         approximate(

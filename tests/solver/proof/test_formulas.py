@@ -7,7 +7,7 @@ from flint import arb, ctx
 
 from tests.support.formulas import by_arb, by_numpy, random_formula
 from troprat_solver import Formula, InvalidInput
-from troprat_solver.kernels.enclose import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
+from troprat_solver.kernels.affine import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
 
 BOX = {"x": [-2, 3], "y": [0.5, 4]}
 
@@ -55,13 +55,30 @@ def test_enclosures_tighten_with_the_square_of_the_box():
         ("sec(x) + csc(x)*cot(x)", 1 / math.cos(2) + math.cos(2) / math.sin(2) ** 2),
         ("arctan(x) + coth(x)", math.atan(2) + 1 / math.tanh(2)),
         ("3", 3),
+        ("PI*Sin(x) + np.cos(x) + math.fabs(-x)", math.pi * math.sin(2) + math.cos(2) + 2),
+        ("6 ÷ x · 2 − 1 + 2^-x^2", 5.0625),
+        ("log(x, 10) + pow(x, 3) + cbrt(-4*x)", math.log10(2) + 6),
+        (
+            "erfc(9*x)/1e-143 + expm1(1e-20*x)*1e20 + log1p(x)",
+            math.erfc(18) / 1e-143 + 2 + math.log(3),
+        ),
+        ("atan2(-x, -1) + hypot(x, 1, 2) + sinc(x)", math.atan2(-2, -1) + 3 + math.sin(2) / 2),
+        ("clip(x, 0, 1.5) + sign(x - 5) + sign(x - x)", 0.5),
+        ("a = 2*x; b = a + 1\n\n c = a*b\nvalue = c +\n  1", 21),
+        ("a = x\n  + 1\n  - 5;\n-a", 2),
+        ("where(x < 2, 1, 5) + where(x <= 2, 10, 50) + (x == 2) + (x != 2)", 16),
+        ("1 if x > 3 else 2 if 1 < x <= 2 and not x > 2 else 3", 2),
+        ("7 if x < 0 or x >= 2 else 0", 7),
+        ("root(t^3 + t - 5*x, t, 0, 3)", 2),
+        ("g = t*t; root(g == x, t, 1, x) + root(exp(s) - x, s, 5, -5)", 2**0.5 + math.log(2)),
+        ("+".join(["x"] * 999), 1998),
     ],
 )
 def test_a_formula_means_what_it_does_on_paper(text, expected):
     assert Formula(text, {"x": [1.9, 2.1]})(np.array([[2.0]])) == pytest.approx([expected])
 
 
-@pytest.mark.parametrize("name", ["lambda", "e", "T_1", "θ", "if", "t0"])
+@pytest.mark.parametrize("name", ["lambda", "e", "T_1", "θ", "if", "not", "root", "sin"])
 def test_any_name_can_be_an_input(name):
     assert Formula(f"2*{name}+1e1", {name: [0, 1]})(np.array([[0.25]])) == 10.5
 
@@ -70,12 +87,22 @@ def test_any_name_can_be_an_input(name):
     ("text", "message"),
     [
         ("x + z", "unknown name 'z' at character 5"),
-        ("sine(x)", "Did you mean 'sin"),
-        ("__import__('os')", "unknown function '__import__'"),
+        ("sine(x)", "unknown function 'sine' at character 1. It may have abs, "),
+        ("__import__('os')", "at character 12"),
+        ("__import__(x)", "unknown function '__import__'"),
         ("x.real", "has '.' at character 2"),
         ("x[0]", r"has '\['"),
-        ("x = 1", "has '='"),
+        ("x = 1; x", "has a range in `domain`"),
+        ("a = b; b = a; a", "by itself"),
+        ("x; y", "not used"),
+        ("a = x\n-a", "starts with a sign"),
+        ("np.sinc(x)", r"write sinc\(pi\*x\)"),
+        ("root(x - y, x, 0, 1)", "name of its unknown"),
+        ("root(t - x, t, 0, 1)", "same sign at both of its ends"),
+        ("root(sin(t) - x/10, t, -1, 8)", "one root between them"),
+        ("root(root(s - t, s, -9, 9) - x, t, -5, 5)", "that unknown and no other"),
         ("2x", r"with a \*"),
+        ("sqrt(x)*sin(x)/x/sqrt(x)", "no value"),
         ("2(x+1)", r"Write a \*"),
         ("x(y)", "no function"),
         ("(x)(y)", r"\*"),
@@ -83,7 +110,7 @@ def test_any_name_can_be_an_input(name):
         ("x +* y", "cannot be read near"),
         ("x // y", "cannot be read"),
         ("0,5*x", "decimal"),
-        ("max(*x)", "one expression"),
+        ("max(*x)", "cannot be read near"),
         ("", "cannot be read"),
         ("sin", "no argument"),
         ("sin(x, y)", "takes one argument"),
@@ -93,8 +120,8 @@ def test_any_name_can_be_an_input(name):
         ("y^((1e16+1)-1e16)", "exponent"),
         ("y^(1+sqrt(-1))", "exponent"),
         ("y^1e20", "exponent"),
-        ("pow(x, 2)", "unknown function 'pow'"),
-        ("z = x", "has '='"),
+        ("pow(x)", "takes two arguments"),
+        ("sin(z = x)", "has '='"),
         ("x²", r"x\^2"),
         ("x+" * 1000 + "x", "limit is 2,000"),
         ("-" * 1500 + "x", "nests"),
@@ -110,7 +137,8 @@ def test_what_is_no_formula_is_refused_with_its_place(text, message):
     ("text", "cause", "x"),
     [
         ("1/x", "division by 0", 0),
-        ("sin(x)/x + y", "division by 0", 0),
+        ("sin(x)/x^2 + y", "division by 0", 0),
+        ("where(x < 0.5, 0, log(x - 0.5))", "logarithm", 0.5),
         ("1/(x-0.3)^2", "division by 0", 0.3),
         ("atan(1/(x-1/3))", "division by 0", 1 / 3),
         ("1/((x-1.1)^2 + (y-2.3)^2)", "division by 0", 1.1),
@@ -154,7 +182,6 @@ def test_an_argument_may_touch_the_end_of_its_reach(text, doubted):
         ({"x": [0, 1, 2]}, r"\[low, high\]"),
         ({"x": [0, 1e200]}, "passes"),
         ({"x": [0, 1], "a b": [0, 1]}, "'a b' cannot be an input"),
-        ({"x": [0, 1], "sin": [0, 1]}, "'sin' cannot be an input"),
     ],
 )
 def test_a_faulty_domain_is_refused(domain, message):

@@ -9,7 +9,7 @@ from troprat.api.admission import admitted
 from troprat.api.creating import Creation
 from troprat.api.openapi import request_body
 from troprat.api.schemas.common import Page, Paging
-from troprat.api.schemas.datasets import Dataset, DatasetRequest, Upload
+from troprat.api.schemas.datasets import Dataset, DatasetRequest, NetworkRequest, Upload
 from troprat.api.wire import AppContext, json_object, validate
 from troprat.db import tables
 from troprat.errors import Invalid
@@ -18,6 +18,7 @@ from troprat.ingest.options import Options
 from troprat.services import datasets, formulas, idempotency
 from troprat.services.budget import claim
 from troprat.services.context import Context
+from troprat_solver import is_onnx
 
 router = APIRouter(prefix="/datasets", tags=["datasets"])
 
@@ -27,6 +28,10 @@ _NO_TABLE = (
     "JSON must have `x` and `y`, or a `formula`, or be a list with an object for each row, as"
     ' pandas writes with `orient="records"`.'
 )
+_NO_DOMAIN = (
+    "This is an ONNX file, so give a `domain` with the range of each input, in their order."
+)
+_NETWORK_ONLY = "A `domain` beside a file is for an ONNX network, and this file is none."
 
 
 def store(
@@ -34,9 +39,15 @@ def store(
     file: files.Uploaded,
     options: Options,
     name: str | None,
+    domain: formulas.Ranges | None = None,
     key: idempotency.Key | None = None,
 ) -> tables.Dataset:
     claim(4 * len(file.data))
+    if is_onnx(file.data) != (domain is not None):
+        raise Invalid(_NETWORK_ONLY if domain is not None else _NO_DOMAIN)
+    if domain is not None:
+        table, texts = formulas.sampled_network(file.data, domain)
+        return datasets.create(context, table, name or file.name, key, texts, domain, file.data)
     source = reader.identify(file.data, options)
     if source.format != "request":
         file.noted_in(table := context.readers.read(source, options))
@@ -53,6 +64,16 @@ def store(
     return datasets.create(context, table, name, key, body.formula, body.domain)
 
 
+def _ranges(context: Context, query: Upload) -> formulas.Ranges | None:
+    if query.domain is None:
+        return None
+    try:
+        ranges = json_object(context, query.domain.encode())
+    except Invalid:
+        raise Invalid('domain: must be a JSON object, such as {"t": [0, 1]}') from None
+    return validate(NetworkRequest, {"domain": ranges}).domain
+
+
 @router.post("", status_code=201, openapi_extra=request_body(DatasetRequest, _FILES))
 @admitted
 def create_dataset(
@@ -60,9 +81,10 @@ def create_dataset(
 ) -> Dataset:
     """Store a table: CSV or other text, xlsx, xls, ods, Parquet, `.npy` or JSON, plain or gzipped.
 
-    The bytes decide which, not the content type. Or store a `formula` and its `domain`.
+    The bytes decide which, not the content type. Or store a `formula` or an ONNX network, with
+    its `domain`.
     """
-    create = partial(store, context, file, query.for_reader(), query.name)
+    create = partial(store, context, file, query.for_reader(), query.name, _ranges(context, query))
     dataset = creation.once([file.data, ascii(file.name).encode(), query], create, datasets.get)
     creation.locate(dataset.id)
     return Dataset.model_validate(dataset)

@@ -30,6 +30,7 @@ from troprat.web.fit_request import FilledForm
 from troprat.web.rendering import render
 from troprat.web.spans import ANY
 from troprat_catalog.formats import FORMATS
+from troprat_solver import InvalidInput, is_onnx
 
 router = APIRouter(prefix="/ui", include_in_schema=False)
 
@@ -53,14 +54,16 @@ def read_file(context: AppContext, file: files.File, request: Request) -> Respon
     try:
         options = validate(FileOptions, sources.reading(form)).for_reader()
         options = replace(options, **sources.ticked(form))
-        dataset = store(context, file, options, form.text("name")[:200] or None)
-    except Invalid as error:
+        domain = sources.network_ranges(form) if is_onnx(file.data) else None
+        dataset = store(context, file, options, form.text("name")[:200] or None, domain)
+    except (Invalid, InvalidInput) as error:
         titles = error.titles if isinstance(error, Unreadable) else ()
         values = {"name": form.text("name"), "detail": str(error), "titles": titles}
-        return html.page(render("replies/unread", entries=form.only(READING), **values), 422)
+        template = "replies/network" if is_onnx(file.data) else "replies/unread"
+        return html.page(render(template, entries=form.only([*READING, "ranges"]), **values), 422)
     old = lookup.surviving(context, Dataset, form.text("replaces"))
     datasets.delete_if_unused(context, form.text("replaces"))
-    rest = form.only(name for name in form if name not in (*READING, "name", "replaces"))
+    rest = form.only(name for name in form if name not in (*READING, "name", "replaces", "ranges"))
     return _to_dataset(dataset, fit_form.moved(rest, old, dataset))
 
 

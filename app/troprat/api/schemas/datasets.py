@@ -57,6 +57,15 @@ class DatasetRequest(Request):
 
 class Upload(FileOptions):
     name: str | None = Field(None, description="Default: the name in the body, or the file's.")
+    domain: str | None = Field(
+        None,
+        max_length=10_000,
+        description='For an ONNX file: its inputs\' ranges in order, as JSON like {"t": [0, 1]}.',
+    )
+
+
+class NetworkRequest(Request):
+    domain: dict[str, Interval] = Field(max_length=50, fail_fast=True)
 
 
 class Column(Reply):
@@ -78,7 +87,9 @@ class Dataset(Reply):
     columns: list[Column]
     categories: list[Category] = Field(description="Its columns of text that have few levels.")
     reading: Reading | None = Field(description="How its file was read. Null for JSON `x` and `y`.")
-    formula: str | dict[str, str] | None = Field(description="If the rows are a sample of one.")
+    formula: str | dict[str, str] | None = Field(
+        description="If the rows are a sample of one. Of a network, the widths of its layers."
+    )
     domain: dict[str, list[float]] | None
     warnings: list[str]
     created_at: datetime

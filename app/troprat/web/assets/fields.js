@@ -1,6 +1,6 @@
 // Fields that follow other fields.
 
-const CONSTANTS = ["pi", "π", "e"];
+const WORDS = ["pi", "Pi", "PI", "π", "e", "if", "else", "and", "or", "not"];
 
 export const filled = (form) => new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
 
@@ -47,12 +47,25 @@ function followTargets(form) {
   }
 }
 
-/** A range for each name in the formula that is no function, constant or result. */
+/** The names that roots solve for: the second argument of each. */
+function unknowns(text) {
+  const calls = [];
+  const found = [];
+  for (const { 0: mark, index } of text.matchAll(/\broot\s*\(|[(),]/gi)) {
+    if (mark === ")") calls.pop();
+    else if (mark !== ",") calls.push({ isRoot: mark !== "(", commas: 0 });
+    else if (calls.at(-1)?.isRoot && !calls.at(-1).commas++) found.push(text.slice(index + 1).split(",")[0].trim());
+  }
+  return found;
+}
+
+/** A range for each name in the formula that is no function, constant, definition or unknown. */
 const ranges = new Map();
 function followFormula(form) {
-  const whole = form.elements.formula.value;
-  const text = whole.replace(/^[^=\n]*=/gm, "");
-  const taken = [...CONSTANTS, ...(whole.match(/^[^=(\n]+(?==)/gm) ?? []).map((result) => result.trim())];
+  const whole = form.elements.formula.value.replaceAll(";", "\n").replace(/\b(np|numpy|math)\./g, "");
+  const heads = /^[ \t]*([\p{L}_][\p{L}\d_]*)?[ \t]*(\([^()=<>\n]*\))?[ \t]*=(?!=)/gmu;
+  const text = whole.replace(heads, "");
+  const taken = [...WORDS, ...unknowns(text), ...[...whole.matchAll(heads)].map(([, name]) => name)];
   const tokens = text.matchAll(/[\d.]+(?:[eE][-+]?\d+)?|([\p{L}_][\p{L}\d_]*)(\s*\()?/gu);
   const names = new Set([...tokens].filter(([, name, call]) => name && !call && !taken.includes(name)).map(([name]) => name));
   for (const name of names) {

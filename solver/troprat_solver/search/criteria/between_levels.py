@@ -40,6 +40,7 @@ def judged_between_levels(search: Search, outcome: Outcome) -> Outcome:
     kept = np.sort(random.permutation(len(held))[:TWINS])
     picks = np.tile(kept, math.ceil(TWINS / len(kept)))
     twins = _moved(held[picks], search, random)
+    assert outcome.function is not None
     with monitor.phase("held_out", None):
         expected, doubts = monitor.run(partial(_against_surrogate, search, outcome.function, twins))
 

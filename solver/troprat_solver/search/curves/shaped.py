@@ -31,15 +31,20 @@ def walls_for(shape: Shape, x: Floats, walls: Floats, gap: float) -> Floats:
     return np.asarray(walls)
 
 
-def from_lines(lines: Floats, ends: Floats, shape: Shape) -> Table:
-    """The curve that follows each (slope, offset) in turn, held to the least slope."""
+def breakpoints(lines: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """Return the ends and the corners of the curve that follows each (slope, offset) in turn."""
     slopes, offsets = np.diff(lines, axis=0).T
     with np.errstate(divide="ignore", invalid="ignore"):
         corners = np.nan_to_num(-offsets / slopes).clip(*ends)
     x = np.maximum.accumulate(np.concatenate([ends[:1], corners, ends[1:]]))
     both = np.stack([np.vstack([lines[:1], lines]), np.vstack([lines, lines[-1:]])])
     flatter = both[np.abs(both[..., 0]).argmin(axis=0), range(len(x))]
-    y = flatter[:, 0] * x + flatter[:, 1]
+    return x, flatter[:, 0] * x + flatter[:, 1]
+
+
+def from_lines(lines: Floats, ends: Floats, shape: Shape) -> Table:
+    """Return that curve, held to the least slope."""
+    x, y = breakpoints(lines, ends)
     if sign := shape.signs[0]:
         x, level = _never_falling(x, sign * y - shape.slopes[0] * x)
         y = sign * (level + shape.slopes[0] * x)

@@ -62,15 +62,23 @@ class Tube:
 
     def best(self, terms: int, precision: float = 1e-7) -> Function:
         """Return the curve of least error with at most this many terms."""
-        walls = self._walls(self.bracket(terms, precision)[1])
-        count = self._thread(walls, joined=True)
-        lines = self._links[:count].copy()
-        lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
+        lines = self._lines(terms, precision)
         if self._curvature:
             return _curved(lines, self._curvature)
         if self._shape:
             return Sum([shaped.from_lines(lines, self._x[[0, -1]], self._shape)])
         return of_lines(lines)
+
+    def breakpoints(self, terms: int, precision: float) -> tuple[Floats, Floats]:
+        """Return the x and y of that curve's ends and corners, for a goal without a shape."""
+        return shaped.breakpoints(self._lines(terms, precision), self._x[[0, -1]])
+
+    def _lines(self, terms: int, precision: float) -> Floats:
+        walls = self._walls(self.bracket(terms, precision)[1])
+        count = self._thread(walls, joined=True)
+        lines = self._links[:count].copy()
+        lines[-1] = self._last_line(self._links[: count + 1], (walls[0] - walls[1]) / 2)
+        return lines
 
     def _last_line(self, links: Floats, middles: Floats) -> Floats:
         """Return the line between the last link's two extremes that is closest to its rows."""

@@ -10,6 +10,7 @@ from troprat_solver.search.reductions.outliers import Outliers
 from troprat_solver.search.reductions.quantisation import Quantisation
 from troprat_solver.search.reductions.reduction import Reduction
 from troprat_solver.search.reductions.sampling import Sampling
+from troprat_solver.search.reductions.structure import FollowStructure
 from troprat_solver.search.reductions.targets import Targets
 
 __all__ = ["REDUCTIONS", "Reduction"]
@@ -26,6 +27,7 @@ REDUCTIONS: list[type[Reduction]] = [
     Sampling,
     Quantisation,
     SingleForm,
+    FollowStructure,
     Targets,
     ExactTable,
 ]

@@ -1,0 +1,98 @@
+"""Formulas as a network of curves. A model with the same network has a table for each curve.
+
+v = x
+for each curve:  append g(weights · v + offset) to v
+each target = weights · v + offset
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from troprat_solver.arrays import Floats, Numbers
+from troprat_solver.formulas.graph import Graph
+from troprat_solver.formulas.rewriting import NoStructureError, Number, Rewriter
+from troprat_solver.kernels import tape
+from troprat_solver.model import Domain, Model, Node, Table
+
+FEWEST_FOR_LOGS = (math.inf, 4, 3, 2)  # Each is a way to write the products.
+MOST_CURVES = 1000
+
+
+class Combination(NamedTuple):
+    """weights · v[reads] + offset. The formula's own numbers are real, and within their radii."""
+
+    reads: Numbers
+    weights: Floats
+    radii: Floats
+    offset: Number
+    low: float  # Bounds on its true value over the domain.
+    high: float
+
+
+class Curve(NamedTuple):
+    argument: Combination
+    function: tape.Source  # Of one input.
+
+
+class Structure(NamedTuple):
+    domain: Domain
+    curves: Sequence[Curve]
+    targets: Sequence[Combination]
+
+    def model(self, tables: Sequence[Table]) -> Model:
+        """Return the model that has these tables of one input in place of the curves."""
+        nodes, features = [], len(self.domain.min)
+        for (argument, _), table in zip(self.curves, tables, strict=True):
+            knots = table.knots[0] - argument.offset.value
+            fields = {"axes": argument.weights[None], "knots": [knots], "values": table.values}
+            nodes.append(Node.of(Table.from_fields(fields), argument.reads))
+        weights = np.zeros((len(self.targets), features + len(nodes)))
+        for row, target in zip(weights, self.targets, strict=True):
+            row[target.reads] = target.weights
+        return Model.network(features, nodes, weights, [one.offset.value for one in self.targets])
+
+
+def structures(
+    sources: Sequence[tape.Source], domain: Domain, check: Callable[[], None]
+) -> Iterator[Structure]:
+    """Yield each different way in which these formulas can be one network."""
+    graph, seen = Graph(), []
+    lasts, rewriter = [graph.include(one) for one in sources], Rewriter(graph, domain, check)
+    for fewest in FEWEST_FOR_LOGS:
+        with suppress(NoStructureError):
+            if (new := rewriter.rewritten(lasts, fewest)) not in seen:
+                seen.append(new)
+                yield _structure(rewriter, new, domain)
+
+
+def _structure(rewriter: Rewriter, lasts: Sequence[int], domain: Domain) -> Structure:
+    graph, features = rewriter.graph, len(domain.min)
+    expanded: dict[int, tuple[dict[int, Number], Number]] = {}
+    waiting, curves = list(lasts), set[int]()
+    while waiting:
+        if (at := waiting.pop()) not in expanded:
+            expanded[at] = rewriter.expanded(at)
+            own = {part for part in expanded[at][0] if graph.steps[part].operation != tape.INPUT}
+            curves |= own
+            waiting += map(rewriter.base, own)
+    if len(curves) > MOST_CURVES:
+        raise NoStructureError
+    places = {graph.input(at): at for at in range(features)}
+    places |= {at: features + number for number, at in enumerate(sorted(curves))}
+
+    def combination(at: int) -> Combination:
+        multiples, offset = expanded[at]
+        parts = sorted(multiples, key=places.__getitem__)
+        weights, radii = np.reshape([multiples[part] for part in parts], (-1, 2)).T
+        if not np.isfinite([*weights, *radii, *offset]).all():
+            raise NoStructureError
+        reads = np.array([places[part] for part in parts], np.intp)
+        return Combination(reads, weights, radii, offset, *rewriter.range(at))
+
+    bases = {at: rewriter.base(at) for at in sorted(curves)}
+    made = [Curve(combination(base), graph.source(at, [base])) for at, base in bases.items()]
+    return Structure(domain, made, list(map(combination, lasts)))
