@@ -153,6 +153,9 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
     if reference := problem.reference:
         promise = replace(promise, max_error=reference.true_error(promise.max_error))
         integer = integer and replace(integer, max_error=reference.true_error(integer.max_error))
+    noise = 1e-9 * float(np.abs(plain.y / problem.unit(plain)).max())
+    if promise.kind == "proved" and found.max_error > promise.max_error + noise:
+        promise = replace(promise, kind="searched")  # A bound that a row passes is no proof.
     return Report(
         **vars(found),
         **vars(summary),

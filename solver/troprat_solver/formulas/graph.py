@@ -116,6 +116,8 @@ class Graph:
         return self.greater(a, self.negative(a))
 
     def where_negative(self, test: int, then: int, otherwise: int) -> int:
+        if not self.varies(test) and not np.isnan(self.enclosure(test)[0]):
+            return then if self.value(test) < 0 else otherwise
         return self.add(Step(tape.WHERE, then, otherwise, float(test)))
 
     def sum(self, multiples: Mapping[int, int]) -> int:
@@ -197,6 +199,10 @@ class Graph:
         for at, step in enumerate(steps_of(source)):
             numbers[at] = self.add(step.renumbered(numbers))
         return numbers[len(numbers) - 1]
+
+    def value(self, at: int) -> float:
+        """Return that of a step that does not vary, as doubles compute it."""
+        return float(tape.values(self.source(at), np.zeros((1, 1)))[0])
 
     def enclosure(self, at: int) -> tuple[float, float]:
         """Return bounds on a step that does not vary, which are NaN if it has no value."""

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 from troprat_solver.formulas.graph import Graph, Step
 from troprat_solver.kernels import tape
@@ -111,6 +111,7 @@ def _cancelled(graph: Graph, factors: Factors) -> Factors | None:
     return _joined(*each) if shared else None
 
 
+@lru_cache(maxsize=4096)  # Many paths may lead to one step.
 def _opened(graph: Graph, at: int) -> Factors:
     """Write a step as a product in which whatever makes it 0 stands as a factor of its own."""
     operation, a, _, number = graph.steps[at]
@@ -161,6 +162,8 @@ def _opened_difference(graph: Graph, first: int, second: int) -> Factors | None:
         angle, factor = (b.a, 2.0) if first == graph.one else (a.a, -2.0)
         sine = _opened(graph, graph.apply(tape.SIN, graph.scaled(angle, 0.5)))
         return _joined(sine, sine, {graph.constant(factor): 1})
+    if first == graph.one and b.operation == tape.EXP:
+        return _joined(_opened(graph, graph.apply(tape.EXPM1, b.a)), {graph.constant(-1.0): 1})
     if all(at == graph.one or graph.steps[at].operation == tape.EXP for at in (first, second)):
         upper, lower = (
             graph.zero if at == graph.one else graph.steps[at].a for at in (first, second)

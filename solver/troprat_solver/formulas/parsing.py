@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
 from itertools import pairwise
-
-import numpy as np
+from typing import NamedTuple
 
 from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.functions import FUNCTIONS, SPELLINGS, Function
@@ -24,21 +23,48 @@ Choice = Callable[[int, int], int]
 def parsed(text: str, names: Sequence[str]) -> tape.Source:
     """`names` are the inputs, in order."""
     (definitions, value), graph = statements(text, names), Graph()
-    trees: dict[str, Tree] = {}
+    trees: dict[str, _Definition] = {}
     for token, tree in definitions:
         if token.text in names or token.text in trees:
             what = "is defined above" if token.text in trees else "has a range in `domain`"
             raise InvalidInput(f"formula defines {token.text[:60]!r} {token.place}, which {what}")
-        trees[token.text] = tree
+        trees[token.text] = _Definition(tree, _mentioned(tree, trees))
     scope = _Scope(graph, {name: graph.input(at) for at, name in enumerate(names)}, trees)
     return graph.source(scope.value(value, 0))
 
 
-class _Scope:
-    """A definition is worked out when it is first used, so it may hold the unknown of a `root`."""
+class _Definition(NamedTuple):
+    tree: Tree
+    names: set[str]  # Those that it has, itself or through earlier definitions.
 
-    def __init__(self, graph: Graph, given: Mapping[str, int], trees: Mapping[str, Tree]) -> None:
-        self._graph, self._given, self._trees = graph, given, trees
+
+def _mentioned(tree: Tree, earlier: Mapping[str, _Definition]) -> set[str]:
+    """Return the names in a tree, but for the unknowns of its own roots."""
+    name = tree.token.text
+    if not tree.parts:
+        return {name, *(earlier[name].names if name in earlier else ())}
+    found = set[str]()
+    for part in tree.parts:
+        found |= _mentioned(part, earlier)
+    if name.lower() == "root" and len(tree.parts) > 1:
+        found.discard(tree.parts[1].token.text)
+    return found
+
+
+class _Scope:
+    """A definition is worked out when it is first used, so it may hold the unknown of a `root`.
+
+    A root's equation has a scope of its own, which leaves other definitions to the `outer` one.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        given: Mapping[str, int],
+        trees: Mapping[str, _Definition],
+        outer: "_Scope | None" = None,
+    ) -> None:
+        self._graph, self._given, self._trees, self._outer = graph, given, trees, outer
         self._steps, self._open = dict(given), set[str]()
 
     def value(self, tree: Tree, depth: int) -> int:
@@ -72,8 +98,11 @@ class _Scope:
         if name in self._open:
             raise InvalidInput(f"formula defines {name[:60]!r} by itself. For an equation use root")
         if name not in self._steps and name in self._trees:
+            tree, names = self._trees[name]
+            if self._outer and names.isdisjoint(self._given.keys() - self._outer._given.keys()):
+                return self._outer._named(token, depth)
             self._open.add(name)
-            self._steps[name] = self.value(self._trees[name], depth + 1)
+            self._steps[name] = self.value(tree, depth + 1)
             self._open.remove(name)
         if name in self._steps:
             return self._steps[name]
@@ -137,14 +166,15 @@ class _Scope:
 
     def _root(self, equation: Tree, unknown: Tree, ends: Sequence[Tree], depth: int) -> int:
         graph, name = self._graph, unknown.token.text
-        if unknown.parts or unknown.token.kind != "name" or name in self._given:
+        is_taken = name in self._given or (name in self._trees and name not in self._open)
+        if unknown.parts or unknown.token.kind != "name" or is_taken:
             raise InvalidInput(
-                f"formula's root needs the name of its unknown {unknown.token.place}, which has no"
-                " range in `domain`, as in root(t^3 + t - x, t, 0, 2)"
+                f"formula's root needs the name of its unknown {unknown.token.place}, which is no"
+                " input and no other definition, as in root(t^3 + t - x, t, 0, 2)"
             )
         low, high = (self.value(end, depth) for end in ends)
         variable = graph.add(Step(tape.VARIABLE, low, high, float(len(graph.steps))))
-        inner = _Scope(graph, {**self._given, name: variable}, self._trees)
+        inner = _Scope(graph, {**self._given, name: variable}, self._trees, self)
         if equation.operators == ("==",):
             equation = equation._replace(token=Token("mark", "-", 0), operators=("-",))
         residual = inner.value(equation, depth)
@@ -202,7 +232,7 @@ def _number(graph: Graph, text: str) -> int:
 def _raised(graph: Graph, a: int, b: int) -> int:
     if graph.varies(b):
         return graph.apply(tape.EXP, graph.times(b, graph.apply(tape.LOG, a)))
-    exponent, (low, high) = tape.values(graph.source(b), np.zeros((1, 1)))[0], graph.enclosure(b)
+    exponent, (low, high) = graph.value(b), graph.enclosure(b)
     if not (abs(exponent) < 1e9 and high - low < 1e-12 * max(abs(exponent), 1)):
         raise InvalidInput("formula has an exponent with no value, or none that doubles can hold")
     # A division rounds twice here, which must not keep 6/3 from being whole.

@@ -267,8 +267,11 @@ class Rewriter:
             multiples, constant = self.expanded(at, self._products)
             parts, least, most = list(multiples), constant, constant
             for part, multiple in multiples.items():
-                smaller, larger = sorted(multiple.times(Number(end)) for end in self.range(part))
-                least, most = least.plus(smaller), most.plus(larger)
+                ends = [multiple.times(Number(end)).ends for end in self.range(part)]
+                least, most = (
+                    least.plus(Number(min(map(min, ends)))),
+                    most.plus(Number(max(map(max, ends)))),
+                )
             low, high = least.ends[0], most.ends[1]
         if sum(len(graph.inputs[part]) for part in parts) == len(graph.inputs[at]):
             return low, high

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from troprat_solver.errors import InvalidInput
@@ -47,7 +48,10 @@ def statements(text: str, names: Collection[str]) -> tuple[list[tuple[Token, Tre
     """Return the definitions, each with its name, and the value. `names` are the inputs."""
     if len(text) > LONGEST:
         raise InvalidInput(f"formula has {len(text):,} characters; the limit is {LONGEST:,}")
-    definitions, parts = [], list(_parts(list(_tokens(text))))
+    every = list(_tokens(text, names))
+    if all(token.text != "=" for token in every):  # Without definitions there is only one part.
+        every = [token for token in every if token.text != "\n"]
+    definitions, parts = [], list(_parts(every))
     for tokens in parts[:-1]:
         if not _is_definition(tokens):
             raise InvalidInput(
@@ -57,14 +61,15 @@ def statements(text: str, names: Collection[str]) -> tuple[list[tuple[Token, Tre
         definitions.append((tokens[0], _Parser(tokens[2:], names).whole()))
     last = parts[-1] if parts else []
     if _is_definition(last):  # The value may have a name too.
+        _refuse_a_doubtful_sign(last, text)
         last = last[2:]
     return definitions, _Parser(last, names).whole()
 
 
-def _tokens(text: str) -> Iterator[Token]:
+def _tokens(text: str, names: Collection[str]) -> Iterator[Token]:
     for found in _TOKEN.finditer(text):
         token = Token(str(found.lastgroup), found[0], found.start())
-        if re.search("[²³]", token.text):
+        if re.search("[²³]", token.text) and token.text not in names:
             raise InvalidInput(f"formula has a superscript {token.place}. Write a power as x^2")
         if token.kind == "number" and math.isinf(float(token.text)):
             raise InvalidInput(f"formula has a number that is too large {token.place}")
@@ -93,17 +98,21 @@ def _ends(part: list[Token], rest: list[Token]) -> bool:
     """A line goes on if it ends with an operator, or if the next one starts with one."""
     if not rest or rest[0].text == "\n" or part[-1].text in (*_LEVELS, "else", "not", "="):
         return False
-    if _is_definition(rest) or rest[0].text not in (*_LEVELS, "else"):
-        return True
-    while rest[-1].text in ("\n", ";"):
-        rest = rest[:-1]
-    is_last = all(token.text not in ("\n", ";") for token in rest)
-    if is_last and rest[0].text in ("+", "-") and _is_definition(part):
-        raise InvalidInput(
-            f"formula's last line starts with a sign {rest[0].place}, so it may be the value or go"
-            " on from the line above. End that line with a ; or move the sign to its end"
-        )
-    return False
+    return _is_definition(rest) or rest[0].text not in (*_LEVELS, "else")
+
+
+def _refuse_a_doubtful_sign(last: list[Token], text: str) -> None:
+    """If the last part is a definition, a line of it that starts with a sign may be the value."""
+    depth = 0
+    for before, token in pairwise(last):
+        depth += (before.text == "(") - (before.text == ")")
+        starts_a_line = "\n" in text[before.start : token.start]
+        follows_a_value = before.kind != "mark" or before.text == ")"
+        if token.text in ("+", "-") and starts_a_line and follows_a_value and not depth:
+            raise InvalidInput(
+                f"formula has a line that starts with a sign {token.place}, so it may be the value"
+                " or go on from the line above. End that line with a ; or move the sign to its end"
+            )
 
 
 def _is_definition(tokens: list[Token]) -> bool:
@@ -134,7 +143,7 @@ class _Parser:
 
     def _expression(self, least: int, depth: int) -> Tree:
         """Read as far as the operators bind at least so tightly."""
-        if depth > DEEPEST:
+        if depth > 2 * DEEPEST:  # Brackets count here too.
             raise InvalidInput(f"formula nests more than {DEEPEST} deep")
         tree = self._operand(depth + 1)
         while (level := _LEVELS.get(self._next, 0)) >= least:
@@ -172,7 +181,8 @@ class _Parser:
         arguments = [self._expression(_IF, depth)]
         while self._next == ",":
             self._take()
-            arguments.append(self._expression(_IF, depth))
+            if self._next != ")":
+                arguments.append(self._expression(_IF, depth))
         self._take(")")
         return Tree(token, tuple(arguments))
 

@@ -83,8 +83,8 @@ def value_ranges(structure: Structure, cells: Sequence[Cells]) -> Floats:
 def rests(combination: Combination, ranges: Floats) -> Floats:
     """For each term, bound the sum of the others and the offset."""
     own = ranges[combination.reads]
-    terms = np.sort(own * combination.weights[:, None], axis=1)
-    terms += _blur(combination)[:, None] * np.abs(own) * [-1, 1]
+    products, spare = own * combination.weights[:, None], _blur(combination)[:, None] * np.abs(own)
+    terms = np.column_stack([(products - spare).min(axis=1), (products + spare).max(axis=1)])
     blur = combination.offset.radius + _rounding(combination) * abs(combination.offset.value)
     return np.asarray((1 - np.eye(len(own))) @ terms + combination.offset.value + [-blur, blur])
 

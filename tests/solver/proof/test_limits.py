@@ -32,7 +32,7 @@ CASES = [
         -0.125,
     ),
     ("x/(exp(x) - 1)", lambda x: x / x.expm1(), (-5, 5), 0),
-    ("(1 - exp(-2*x))/x", lambda x: -(-2 * x).expm1() / x, (0, 5), 0),
+    ("(1 - exp(-2*x))/x", lambda x: -(-2 * x).expm1() / x, (0, 1000), 0),
     ("log(1 + x)/x", lambda x: x.log1p() / x, (-0.9, 3), 0),
     ("(x - 3)/log(x/3)", lambda x: (x - 3) / (x / 3).log(), (1, 9), 3),
     ("(3 - x)/(log(x) - log(3))", lambda x: (3 - x) / (x / 3).log(), (1, 9), 3),

@@ -92,6 +92,16 @@ def test_a_target_that_is_linear_needs_no_node():
     assert result.model.predict(x)[:, 1] == pytest.approx(x[:, 1] + 2 * x[:, 2])
 
 
+@pytest.mark.parametrize("one", ["where(2 >= 2, 1, -1)", "((1e15 + 1) - 1e15)"])
+def test_a_weight_that_rounding_leaves_in_doubt_drops_no_branch(one):
+    box = {"x": [0, 10], "y": [1, 2], "z": [0, 1]}
+    text = f"z + max(0, {one}*exp(-((x - 3.3)/0.01)^2)*10 - y)"
+    result = approximate(text, box, max_error=0.01, time_limit=3)
+    miss = abs(result.model.predict([[3.3, 1, 0]])[0] - 9)
+    assert miss <= result.guarantee.max_error or result.guarantee.kind != "proved"
+    assert result.stop_reason == "target_reached" or "where" not in one
+
+
 def test_kinks_alone_are_met_exactly():
     box = dict.fromkeys("abcde", (-1, 2))
     result, _ = proved("max(a, b - c) + abs(d) - min(e, 2*a)", box, max_error=1e-6)
