@@ -33,6 +33,7 @@ FIRST_AIM = 0.01  # Of a target's spread, if it has no tolerance. The size then 
 BALANCINGS = 3  # Rounds in which several targets' aims are brought into line.
 ALWAYS_RIVALLED, SOMETIMES_RIVALLED = 2, 4  # Inputs.
 CURVES_FOR_EACH, FEW_TERMS = 4, 20  # The first is for each input.
+LOOSE = 0.2  # Of the proved error: the most that any row has.
 
 
 class FollowStructure(Reduction):
@@ -48,18 +49,14 @@ class FollowStructure(Reduction):
     def apply(self) -> list[AutoProblem]:
         """With one input the search gives the fewest segments, so it goes first."""
         self._own = self._followed() if self.first.varying > 1 else []
-        inputs = self.first.varying
-        if not self._own or inputs <= ALWAYS_RIVALLED:
+        if not self._own or self.first.varying <= ALWAYS_RIVALLED:
             return list(self.problems)
-        if inputs > SOMETIMES_RIVALLED:
+        if self.first.varying > SOMETIMES_RIVALLED:
             return []
         if any(map(self._misses, self._own)):
             return list(self.problems)
-        # Few inputs that occur many times may be simpler than they look. And where each curve has
-        # but a segment or two, a single model is smaller still, and is quickly found.
         model = joined([outcome.model for outcome in self._own])
-        is_long = len(model.nodes) > CURVES_FOR_EACH * inputs * len(self.problems)
-        if not (is_long or (inputs <= regions.MOST_INPUTS and model.terms <= FEW_TERMS)):
+        if not self._may_be_beaten(model):
             return []
         most = min(2 * model.terms, self.first.most_terms)
         return [replace(problem, most_terms=most) for problem in self.problems]
@@ -68,6 +65,18 @@ class FollowStructure(Reduction):
         if self.first.varying == 1 and any(self._misses(o) or o.rank.unproved for o in outcomes):
             self._own = self._followed()
         return min(filter(None, (outcomes, self._own)), key=self._rank)
+
+    def _may_be_beaten(self, model: Model) -> bool:
+        """Return whether a search on the values of three or four inputs is likely to pay."""
+        inputs = self.first.varying
+        if len(model.nodes) > CURVES_FOR_EACH * inputs * len(self.problems):
+            return True  # Few inputs that occur many times may be simpler than they look.
+        if inputs > regions.MOST_INPUTS:
+            return False
+        # A single model is smaller if each curve has but a segment or two, or if their errors
+        # mostly cancel, which the proof cannot see.
+        verdicts = [outcome.verdict for outcome in self._own if outcome.verdict]
+        return model.terms <= FEW_TERMS or any(one.seen < LOOSE * one.error for one in verdicts)
 
     def _misses(self, outcome: Outcome) -> bool:
         return self.first.options.max_error is not None and outcome.rank.missed
