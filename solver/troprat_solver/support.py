@@ -15,7 +15,7 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.kernels.balls import outside_balls
 
 CELL = 0.5  # Of a usual step between rows: a ball's centre is the middle of such a cell.
-_BATCH = 1024  # Rows.
+_BATCH = 256  # Rows. So few stay in the cache, and start no threads in BLAS.
 
 
 def cell_middles(z: Floats) -> Floats:
@@ -79,11 +79,15 @@ class Support:
         return outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
 
     def nearest(self, x: Floats) -> Numbers:
-        centres, found = self.centres, [np.zeros(0, np.intp)]
-        for start in range(0, len(x), _BATCH):
-            z = self.placed(x[start : start + _BATCH].clip(-1e150, 1e150)).clip(-1e100, 1e100)
-            found.append((2 * z @ centres.T - (centres**2).sum(axis=1)).argmax(axis=1))
-        return np.concatenate(found)
+        """Return the number of the ball whose centre is nearest to each row."""
+        z = self.placed(x.clip(-1e150, 1e150)).clip(-1e100, 1e100)
+        points, found = np.column_stack([z, np.ones(len(z))]), np.empty(len(z), np.intp)
+        planes = np.vstack([2 * self.centres.T, -(self.centres**2).sum(axis=1)])
+        for start in range(0, len(z), _BATCH):
+            (points[start : start + _BATCH] @ planes).argmax(
+                axis=1, out=found[start : start + _BATCH]
+            )
+        return found
 
     def interval(self, x: ArrayLike, y: ArrayLike, level: float) -> tuple[Floats, Floats]:
         """Around the model's predictions y at x: what holds a new target with that chance."""

@@ -12,6 +12,7 @@ Levels = dict[int, Floats]  # By the input's position.
 APART = 1e-3  # Of the widest gap between an input's values: closer ones may be one level,
 NARROW = 0.05  # if they span less than this share of the way to the next.
 MOST_LEVELS = 200  # An input with more is sampled closely enough.
+GLANCE = 50_000  # Rows.
 FILLED = 0.25  # Of the levels' combinations: those that must have a row.
 
 
@@ -36,7 +37,9 @@ def nearest_levels(levels: Floats, column: Floats) -> Floats:
 
 def map_levels(z: Floats, categories: Collection[int]) -> Levels:
     """Return the inputs along which the rows are a map, if they fill a grid of those."""
-    each = {at: levels_of(column) for at, column in enumerate(z.T) if at not in categories}
+    some = z[:: 1 + len(z) // GLANCE]  # These are enough to show that an input has too many levels.
+    few = [at for at, own in enumerate(some.T) if len(levels_of(own)) <= MOST_LEVELS]
+    each = {at: levels_of(z[:, at]) for at in few if at not in categories}
     found = {at: own for at, own in each.items() if 1 < len(own) <= min(len(z) / 2, MOST_LEVELS)}
     if found and not _fills(z, found):
         # Each curve of a family may have its own x, rounded so that some repeat.

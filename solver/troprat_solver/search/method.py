@@ -16,7 +16,7 @@ from troprat_solver.search.loop import searched
 from troprat_solver.search.reductions import REDUCTIONS, Reduction
 
 # Assessing takes about so many times as long as posing did, and so many seconds for each target.
-ASSESSING, A_TARGET = 6, 0.05
+ASSESSING, A_TARGET = 10, 0.05
 
 
 def solve(

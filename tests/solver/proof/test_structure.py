@@ -67,6 +67,11 @@ def test_each_measure_is_least_where_it_is_asked_for():
     assert sizes["binaries"].binaries < sizes["terms"].binaries
 
 
+def test_a_product_for_an_optimiser_is_a_table_whose_binaries_can_be_shared():
+    result = approximate("x*y", {"x": [0, 1], "y": [0, 1]}, max_error=0.003, minimise="binaries")
+    assert result.report.kind == "table"
+
+
 def test_a_size_limit_holds_with_or_without_a_tolerance():
     small, large = (proved(PUMP, BOX, max_terms=terms)[0] for terms in (30, 120))
     assert (small.model.terms <= 30, 100 < large.model.terms <= 120) == (True, True)

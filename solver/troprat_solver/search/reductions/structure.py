@@ -33,6 +33,9 @@ FIRST_AIM = 0.01  # Of a target's spread, if it has no tolerance. The size then 
 BALANCINGS = 3  # Rounds in which several targets' aims are brought into line.
 ALWAYS_RIVALLED, SOMETIMES_RIVALLED = 2, 4  # Inputs.
 CURVES_FOR_EACH, FEW_TERMS = 4, 20  # The first is for each input.
+# A table along the inputs shares its binaries with every other place that an input feeds, and a
+# curve of a sum cannot. So its binaries count so many times.
+UNSHARED = 1.5
 LOOSE = 0.2  # Of the proved error: the most that any row has.
 
 
@@ -86,7 +89,10 @@ class FollowStructure(Reduction):
         if missed:
             return missed, unproved, float(np.log([one.error + 1e-300 for one in outcomes]).sum())
         model = joined([outcome.model for outcome in outcomes])
-        return missed, unproved, Goal.of(self.first).size(model, self.first.domain)
+        size = Goal.of(self.first).size(model, self.first.domain)
+        if outcomes is self._own and self.first.options.minimise == "binaries":
+            size *= UNSHARED
+        return missed, unproved, size
 
     def _followed(self) -> list[Outcome]:
         """Return an outcome for each target, or none if the formulas have no such model."""
