@@ -73,14 +73,28 @@ def midway(low: float, high: float) -> str:
     return repr(float(f"{middle:.{digits}g}")).removesuffix(".0")
 
 
-def error(value: float, relative: bool = False) -> str:
+def error(value: float, relative: bool = False, tolerance: str | None = None) -> str:
+    """With a `tolerance`, which is a formula, the value is a share of that."""
+    if tolerance:
+        return f"{number(100 * value)}% of the tolerance"
     return f"{number(100 * value)}%" if relative else number(value)
 
 
-def bound(value: float, relative: bool = False) -> str:
+def bound(value: float, relative: bool = False, tolerance: str | None = None) -> str:
     """An error that is never shown as less than it is."""
-    shown = Context(4, ROUND_CEILING).create_decimal(repr(value)) * (100 if relative else 1)
-    return number(float(shown)) + "%" * relative
+    return error(float(Context(4, ROUND_CEILING).create_decimal(repr(value))), relative, tolerance)
+
+
+def inequalities(model: Fields) -> list[str]:
+    """Return those that cut a model's domain."""
+    found = []
+    for *weights, most in (model["domain"] or {}).get("inside", ()):
+        terms = []
+        for weight, name in zip(weights, model["features"], strict=True):
+            factor = "" if abs(weight) == 1 else f"{number(abs(weight), 6)} "
+            terms += [f"{'−' if weight < 0 else '+'} {factor}{name}"] if weight else []
+        found.append(f"{' '.join(terms).removeprefix('+ ')} ≤ {number(most, 6)}")
+    return found
 
 
 def count(amount: int, noun: str) -> str:
@@ -105,9 +119,9 @@ def reading(dataset: Fields, dates: str = "seconds since 1970") -> str:
         ranges = (
             f"{name} from {low:g} to {high:g}" for name, (low, high) in dataset["domain"].items()
         )
-        return (
-            f"{formula(dataset)}, for {', '.join(ranges)}. {count(dataset['rows'], 'row')} show it."
-        )
+        inside = f", where {' and '.join(dataset['inside'])}" if dataset.get("inside") else ""
+        rows = count(dataset["rows"], "row")
+        return f"{formula(dataset)}, for {', '.join(ranges)}{inside}. {rows} show it."
     if not (how := dataset["reading"]):
         return f"{size}."
     source = _FORMATS.get(how["format"], "text")
@@ -151,18 +165,25 @@ def ending(model: Fields) -> str:
     return _STOP_REASONS.get(reason, "")
 
 
-def guarantee(found: Fields, relative: bool, formula: str | None = None) -> tuple[str, str, str]:
+def guarantee(found: Fields, report: Fields, formula: str | None = None) -> tuple[str, str, str]:
     """Of a guarantee beyond the rows: a label, a figure, and what that figure is about."""
     truth = TRUTHS.get(found["against"], "the rows")
     truth = " ".join(formula.split()) if formula and len(formula) <= 60 else truth
+    figure = found["max_error"], report.get("relative", False), report.get("tolerance")
     if found["kind"] == "proved":
-        return "Proved error", bound(found["max_error"], relative), f"everywhere, against {truth}"
-    return "Searched error", error(found["max_error"], relative), f"against {truth}; not proved"
+        return "Proved error", bound(*figure), f"everywhere, against {truth}"
+    return "Searched error", error(*figure), f"against {truth}; not proved"
+
+
+def _tolerances(job: Fields) -> list[float | str]:
+    given = job["options"].get("max_error")
+    return list(given.values()) if isinstance(given, dict) else [given] if given else []
 
 
 def status(job: Fields) -> str:
-    tolerance, last = job["options"].get("max_error"), job["progress"]
-    tolerance = min(tolerance.values()) if isinstance(tolerance, dict) else tolerance
+    # The errors of a fit to a formula are shares of it.
+    each = (1.0 if isinstance(one, str) else one for one in _tolerances(job))
+    tolerance, last = min(each, default=None), job["progress"]
     missed = job["status"] == "succeeded" and tolerance and last and last["error"] > tolerance
     return "missed tolerance" if missed else str(job["status"])
 
@@ -186,7 +207,8 @@ def progress(job: Fields) -> str:
         else f"Iteration {step['iteration']:,}"
     )
     least = f", at best {error(step['lower_bound'], relative)}" if step["lower_bound"] else ""
-    return f"{doing}: worst error {error(step['error'], relative)}{least}"
+    formula = next((one for one in _tolerances(job)[:1] if isinstance(one, str)), None)
+    return f"{doing}: worst error {error(step['error'], relative, formula)}{least}"
 
 
 def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
@@ -195,6 +217,8 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
         for label, *rest in _measurements({**model, **own}):
             if not name or label not in _DETAILS:
                 yield (f"{name}: {label.lower()}" if name else label), rest[0], rest[1]
+    if inside := inequalities(model):
+        yield "Domain", "cut", f"to where {' and '.join(inside)}"
     yield "Size", count(model["metrics"]["terms"], "term"), _size(model, model["report"] or {})
     if (model["options"] or {}).get("minimise") == "binaries" and model["size"]["binaries"]:
         yield "Binaries", f"{model['size']['binaries']:,}", "in an optimiser, with every input free"
@@ -204,26 +228,36 @@ def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
 
 def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     metrics, report = model["metrics"], model["report"] or {}
-    relative = report.get("relative", False)
+    relative, tolerance = report.get("relative", False), report.get("tolerance")
     beyond_rows = (model["guarantee"] or {}).get("kind", "rows") != "rows"
     if beyond_rows:
-        label, figure, about = guarantee(model["guarantee"], relative, model["formula"])
+        label, figure, about = guarantee(model["guarantee"], report, model["formula"])
         side = (report or model["options"] or {}).get("side")
         if side in ("below", "above") and model["guarantee"]["kind"] == "proved":
             about += f", and always {side} it"
         yield label, figure, about
+    elif tolerance and model["guarantee"]:
+        yield "Tolerance", error(model["guarantee"]["max_error"], True), "is used, on the worst row"
     if (worst := metrics["max_error"]) is not None:
         rows = f"the {count(report['rows'], 'row')}" if report else "the rows"
         label = "On the rows" if beyond_rows else "Worst error"
         yield label, error(worst, relative), f"on {rows} it was fitted to"
     if integer := report.get("integer"):
-        yield "In integers", bound(integer["max_error"], relative), _CHECKED[integer["checked"]]
+        yield (
+            "In integers",
+            bound(integer["max_error"], relative, tolerance),
+            _CHECKED[integer["checked"]],
+        )
     if shape := report.get("shape"):
         yield "Shape", "everywhere", "; ".join(_shape(shape, model["features"]))
     if (weighted := report.get("weighted_error")) is not None:
-        yield "Weighted error", error(weighted, relative), "the worst of a row's error × its weight"
+        yield (
+            "Weighted error",
+            error(weighted, relative, tolerance),
+            "the worst of a row's error × its weight",
+        )
     if between := report.get("between_rows"):
-        yield "Between rows", *guarantee(between, relative)[1:]
+        yield "Between rows", *guarantee(between, report)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
         held, where = report.get("held_out") or {}, "on held-out rows"
         if unseen > held.get("max_error", unseen):
@@ -267,7 +301,7 @@ def _size(model: Fields, report: Fields) -> str:
         return f"making {count(regions, 'region')}" if regions else "each is one linear formula"
     about = f"making {count(terms - 1, 'segment')}"
     if too_few := report["size_bound"]:
-        within = error(too_few["error"], report["relative"])
+        within = error(too_few["error"], report["relative"], report.get("tolerance"))
         fewer = count(too_few["terms"] - 1, "segment")
         about += f". Any curve of {fewer} has a worst error of {within} or more"
     return about

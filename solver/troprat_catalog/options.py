@@ -9,6 +9,7 @@ Method = Literal["alternating", "polynomial", "auto"]
 Side = Literal["both", "below", "above"]
 FormName = Literal["single", "factored", "any"]
 LossName = Literal["max", "squared", "robust"]
+Effort = Literal["quick", "thorough"]
 Measure = Literal["terms", "regions", "binaries", "bytes"]
 
 AUTO, ALTERNATING = ("auto",), ("alternating",)
@@ -54,8 +55,9 @@ class Options:
     )
     max_error: Any = _option(
         None,
-        "Find the smallest model that is this close to every row, or to a formula everywhere. With"
-        " `targets`, one number or one for each.",
+        "Find the smallest model that is this close to every row, or to a formula everywhere. It"
+        " may be a formula of the features and of y, the true value. With `targets`, one for all or"
+        " one for each.",
         methods=AUTO,
         least=0,
     )
@@ -86,6 +88,11 @@ class Options:
         "`linear` proves the error between the rows too, against the lines that join them or a"
         " full grid's interpolation. Default: `linear` with a `max_error` on such rows, and"
         " otherwise `rows`.",
+    )
+    inside: Any = _option(
+        None,
+        "Linear inequalities of the features, which cut the domain. A formula needs values only"
+        " there, and rows that are not there are left out.",
     )
     minimise: Measure | None = _option(
         None,
@@ -120,6 +127,12 @@ class Options:
         methods=AUTO,
     )
     side: Side = _option("both", "`below` is never over y, and `above` never under.")
+    effort: Effort = _option(
+        "quick",
+        "`quick` (default) stops when more time would gain little. `thorough` goes on looking for a"
+        " smaller model, for up to minutes.",
+        methods=AUTO,
+    )
     degree: Any = _option(
         None,
         "Use the paper's algorithm, with every exponent from 0 up to this: one integer, or one for"

@@ -189,10 +189,13 @@ class Report(SearchSummary, Findings):
     weighted_error: float | None = None
     """With `weights` and `max_error`: the worst of each row's error times its weight."""
     integer: IntegerReport | None = None
+    tolerance: str | None = None
+    """`max_error`, if it is a formula. The guarantees' errors and `integer`'s are shares of it."""
 
     @property
     def worst(self) -> float:
         """The error that a tolerance is to hold for."""
         if self.weighted_error is not None:
             return self.weighted_error
-        return max(one.max_error for one in (self, self.guarantee, self.integer) if one)
+        known = self.guarantee, self.integer, None if self.tolerance else self
+        return max(one.max_error for one in known if one)

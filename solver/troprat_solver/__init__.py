@@ -56,6 +56,7 @@ from troprat_solver.problem.network import network_outputs
 from troprat_solver.problem.options import defaults
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.terms import Limits
+from troprat_solver.problem.unit import Unit
 from troprat_solver.result import Callback, Metrics, Result, Resumable, Step, StopReason
 from troprat_solver.size import ModelSize, model_size
 from troprat_solver.support import Support
@@ -108,6 +109,7 @@ __all__ = [
     "Support",
     "Table",
     "TooLarge",
+    "Unit",
     "approximate",
     "breakpoints",
     "check",

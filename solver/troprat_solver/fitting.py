@@ -21,7 +21,7 @@ from troprat_solver.monitor import Monitor
 from troprat_solver.paper import alternating, polynomial
 from troprat_solver.paper.checkpoint import Checkpoint, resumed
 from troprat_solver.paper.scale import with_best_scale
-from troprat_solver.problem.formula import Formula, Ranges, named_box
+from troprat_solver.problem.formula import Formula, Ranges, named_domain
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
@@ -31,7 +31,7 @@ from troprat_solver.problem.problem import AutoProblem, PaperProblem
 from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.simulator import Simulator
-from troprat_solver.problem.targets import log_positions, pose_each
+from troprat_solver.problem.targets import log_positions, pose_each, tolerances, unit_of
 from troprat_solver.problem.terms import Limits
 from troprat_solver.proof.verify import Verifier
 from troprat_solver.result import Callback, Result, Step
@@ -102,9 +102,12 @@ def approximate(
         budget: The most rows that a function is asked for. Default: 1,000.
     """
     options = with_those_of_init(options)
-    parsed, (names, box) = parse(options), named_box(domain)
+    parsed = parse(options)
+    names, box = named_domain(domain, parsed.inside)
+    targets = list(map(str, f)) if isinstance(f, Mapping) else ["f"]
+    labels = Labels(list(map(str, names)), targets=targets)
     references: Sequence[Reference]
-    if formulas := _formulas(f, domain):
+    if formulas := _formulas(f, domain, parsed.inside):
         if budget is not None:
             raise InvalidInput("`budget` is for a function. A formula can be asked without limit")
         references = formulas
@@ -117,21 +120,24 @@ def approximate(
     else:
         logs = log_positions(parsed, len(names), 1) or []
         relative = parsed.relative or (parsed.max_error is None and len(names) in logs)
-        references = [simulator := Simulator(f, box, budget, relative, logs)]
+        unit = unit_of(
+            tolerances(parsed.max_error, [0], labels)[0], relative, labels, len(names), 0
+        )
+        references = [simulator := Simulator(f, box, budget, unit, logs)]
         x, y, *_ = simulator.sample
-    targets = list(map(str, f)) if isinstance(f, Mapping) else None if references[1:] else ["f"]
-    labels = Labels(list(map(str, names)), targets=targets)
+    if len(references) > len(targets):
+        labels = replace(labels, targets=None)
     problems = pose_each(x, y, parsed, limits or Limits(), labels, references)
     return _named(_solve(problems, callback, labels, None), labels, problems[0], options)
 
 
-def _formulas(f: Any, domain: Ranges) -> list[Formula]:
+def _formulas(f: Any, domain: Ranges, inside: Any) -> list[Formula]:
     """Return one for each target, or none if f is neither text nor a network."""
     if isinstance(f, bytes | PathLike) or (isinstance(f, str) and f.endswith(".onnx")):
-        return network_outputs(f, domain)
+        return network_outputs(f, domain, inside)
     texts = [f] if isinstance(f, str) else list(f.values()) if isinstance(f, Mapping) else f
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
-        return [Formula(text, domain) for text in texts]
+        return [Formula(text, domain, inside) for text in texts]
     return []
 
 
@@ -172,7 +178,7 @@ def warm_up_proofs() -> None:
     """The part of `warm_up` that a fit needs last, for another process to compile meanwhile."""
     model, reference = Model([1.0, -1.0], [0, 0], [0, 0]), Grid([np.arange(2.0)], np.zeros(2))
     with Monitor() as monitor:
-        Verifier(reference, False, None, monitor).verdict(model, np.zeros((1, 1)))
+        Verifier(reference, None, monitor).verdict(model, np.zeros((1, 1)))
     output_range(model, reference.domain)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from troprat_catalog.options import Measure
 from troprat_solver.errors import InvalidInput
-from troprat_solver.integer.function import stored_bytes
+from troprat_solver.integer.counts import stored_bytes
 from troprat_solver.integer.targets import integer_functions
 from troprat_solver.milp.formulation import formulate
 from troprat_solver.model import Domain, Model

@@ -69,6 +69,15 @@ def test_a_formula_is_fitted_and_its_proof_reported(troprat, service):
     assert "lift = -x*sin(y)" in troprat("datasets", "--limit", 1).stdout
 
 
+def test_inequalities_and_a_formula_for_each_tolerance_are_flags(troprat):
+    formulas = "--formula", "up=log(a - b)", "--formula", "down=a*b"
+    ranges = "--domain", "a=1:3", "--domain", "b=0:3", "--inside", "a >= b + 0.5"
+    tolerances = "--max-error", "up=where(a <= 2, 0.05, 0.2),down=0.3"
+    done = troprat("fit", *formulas, *ranges, *tolerances)
+    assert re.search(r"up: proved error +[\d.]+% of the tolerance", done.stdout)
+    assert "to where − a + b ≤ -0.5" in done.stdout
+
+
 def test_several_targets_are_fitted_reported_and_predicted(troprat):
     formulas = "--formula", "up=t^2", "--formula", "down=1/t", "--domain", "t=1:3"
     done = troprat("fit", *formulas, "--max-error", "up=0.1,down=0.01", "--alias", "both")

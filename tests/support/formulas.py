@@ -46,7 +46,8 @@ def random_formula(seed, names, depth=3):
 def by_numpy(formula, names, x):
     known = {name: getattr(np, name) for name in ("pi", "e", "abs", "log10")}
     known |= {n: getattr(np, n, None) or scipy.special.erf for n in _NAMES.split()}
-    known |= {"min": np.minimum, "max": np.maximum}
+    known |= {"min": np.minimum, "max": np.maximum, "where": np.where}
+    formula = formula.replace("^", "**")
     return eval(formula, known | dict(zip(names, np.transpose(x), strict=True))) + 0 * x[:, 0]
 
 

@@ -347,3 +347,14 @@ def test_a_network_is_read_once_it_has_its_ranges(page, service, tmp_path):
     model = fitted(page, service)
     assert model["domain"] == {"min": [-1, 0], "max": [1, 2 * np.pi]}
     assert model["guarantee"]["against"] == "network"
+
+
+def test_a_formula_takes_inequalities_and_a_formula_for_its_tolerance(page, service):
+    page.goto(str(service.base_url))
+    page.get_by_text("A formula", exact=True).click()
+    fill(page, Formula="sqrt(a - b)", a_from="1", a_to="4", b_from="0", b_to="4")
+    fill(page, Only_where="b <= a - 0.5; a + b <= 6", Tolerance="0.02 + 0.02*y")
+    model = fitted(page, service)
+    assert (model["tolerance"], model["guarantee"]["kind"]) == ("0.02 + 0.02*y", "proved")
+    expect(page.locator(".promise")).to_contain_text("of the tolerance")
+    expect(page.locator(".promise")).to_contain_text("a + b ≤ 6")

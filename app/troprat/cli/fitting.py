@@ -123,9 +123,9 @@ def _submit(
 
     stored = False
     if isinstance(source, tuple):
-        dataset = client.upload_formula(*source)
+        dataset = client.upload_formula(*source, inside=options["inside"])
     elif ranges:
-        dataset = client.upload_network(common.source(source), ranges)
+        dataset = client.upload_network(common.source(source), ranges, inside=options["inside"])
     elif stored := bool(re.fullmatch(r"dataset_\w+", source)) and not Path(source).exists():
         dataset = client.dataset(source)
     else:

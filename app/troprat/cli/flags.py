@@ -1,6 +1,7 @@
 """The options of a job as flags, made from their one declaration."""
 
 import inspect
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -31,10 +32,26 @@ def _by_name(kind: Callable[[str], Any], example: str, text: str) -> dict[str, A
     raise typer.BadParameter(f"must be {example}")
 
 
-def _tolerances(text: str) -> float | dict[str, float]:
+def _tolerance(text: str) -> float | str:
     with suppress(ValueError):
         return float(text)
-    return _by_name(float, "a number, or like flow=0.5,power=2", text)
+    return text
+
+
+def _tolerances(text: str) -> float | str | dict[str, float | str]:
+    """Read one, or NAME=… for each target. The commas within a formula's brackets are its own."""
+    if ";" in text or not re.search(r"(?<![<>=!])=(?!=)", text):
+        return _tolerance(text)
+    with suppress(typer.BadParameter):
+        return dict(_by_name(float, "", text))
+    parts, depth = [""], 0
+    for mark in text:
+        depth += (mark == "(") - (mark == ")")
+        parts[-1:] = [parts[-1], ""] if mark == "," and not depth else [parts[-1] + mark]
+    pairs = [re.fullmatch(r"([^=]+)=(.+)", part) for part in parts]
+    if not all(pairs):
+        raise typer.BadParameter("must be a number or a formula, or like flow=0.5,power=2")
+    return {pair[1].strip(): _tolerance(pair[2]) for pair in pairs if pair}
 
 
 def _ends(text: str) -> list[float | None]:
@@ -64,6 +81,7 @@ _FORMS: dict[str, tuple[Any, Callable[[Any], Any], str] | None] = {
     "categories": (str, lambda text: common.split(text) or [], "NAME,…"),
     "weights": (str, str, "NAME"),
     "max_error": (str, _tolerances, "ERROR"),
+    "inside": (list[str], list, "INEQUALITY"),
     "monotone": (str, partial(_by_name, str, "like adc=decreasing"), "NAME=WAY,…"),
     "through": (list[str], _points, "X,…=Y"),
     "bounds": (str, _bounds, "LOW:HIGH"),

@@ -151,7 +151,7 @@ def _time(moment: datetime) -> str:
 
 def _model_cells(aliases: dict[str, str], model: "ModelSummary") -> list[str]:
     error = model.guarantee.max_error if model.guarantee else None
-    worst = "-" if error is None else wording.error(error, model.relative)
+    worst = "-" if error is None else wording.error(error, model.relative, model.tolerance)
     title = wording.title(common.fields(model))
     names = ",".join(name for name, id in aliases.items() if id == model.id) or "-"
     return [model.id, _time(model.created_at), f"{model.metrics.terms:,}", worst, names, title]

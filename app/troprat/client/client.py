@@ -145,11 +145,11 @@ class Client:
                 "A service takes only a formula. `troprat_solver.approximate` takes a function."
             )
         if isinstance(formula, bytes | Path) or str(formula).endswith(".onnx"):
-            dataset = self.upload_network(formula, domain, name=name)
+            dataset = self.upload_network(formula, domain, inside=options.get("inside"), name=name)
         else:
             if isinstance(formula, str) and options.get("target"):
                 formula = {options["target"]: formula}
-            dataset = self.upload_formula(formula, domain, name=name)
+            dataset = self.upload_formula(formula, domain, inside=options.get("inside"), name=name)
         targets = list(dataset.formula) if isinstance(dataset.formula, dict) else []
         if len(targets) > 1 and not options.get("target"):
             options["targets"] = options.get("targets") or targets
@@ -164,11 +164,14 @@ class Client:
         formula: Formulas,
         domain: Ranges,
         *,
+        inside: Sequence[str] | None = None,
         name: str | None = None,
         idempotency_key: str | None = None,
     ) -> Dataset:
         """Store a formula, or one for each target's name, and {input: [low, high]}."""
-        body = payloads.options({"formula": formula, "domain": domain, "name": name})
+        body = payloads.options(
+            {"formula": formula, "domain": domain, "inside": inside, "name": name}
+        )
         return self._connection.create(Dataset, "/datasets", idempotency_key, content=body)
 
     def upload_network(
@@ -176,12 +179,14 @@ class Client:
         file: Any,
         domain: Ranges,
         *,
+        inside: Sequence[str] | None = None,
         name: str | None = None,
         idempotency_key: str | None = None,
     ) -> Dataset:
         """Store an ONNX file's path or bytes, and {input: [low, high]} in the network's order."""
         read = payloads.table(file, None, None, None)
         query = {"domain": payloads.options(domain).decode(), "name": name or read.name}
+        query["inside"] = " and ".join(inside) if inside else None
         return self._connection.create(
             Dataset, "/datasets", idempotency_key, content=read.data, params=query
         )

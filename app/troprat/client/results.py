@@ -40,6 +40,7 @@ class Dataset(Struct):
     created_at: datetime
     formula: str | dict[str, str] | None = None
     domain: dict[str, list[float]] | None = None
+    inside: list[str] | None = None
     categories: list[Category] = []
 
 
@@ -52,9 +53,10 @@ class Metrics(Struct):
     validation_rmse: float | None
 
 
-class Domain(Struct):
+class Domain(Struct, omit_defaults=True):
     min: list[float]
     max: list[float]
+    inside: list[list[float]] = []  # For each inequality: the weights, then their sum's limit.
 
 
 class Evaluation(Struct):
@@ -163,6 +165,7 @@ class ModelSummary(Struct, kw_only=True, dict=True):
     size: Size | None = None
     range: Range | None = None
     guarantee: Guarantee | None = None
+    tolerance: str | None = None  # The formula that the guarantee's error is a share of, if any.
     formula: str | None = None
     categories: list[dict[str, Any]] = field(default_factory=list)  # Each has a name and levels.
     dates: list[str] = field(default_factory=list)  # Columns that are seconds since 1970.

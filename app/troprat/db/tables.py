@@ -62,6 +62,7 @@ class Dataset(Resource):
     # If its rows are a sample of a function: a formula, or one for each target's name.
     formula: Mapped[str | dict[str, str] | None] = mapped_column(JSON(none_as_null=True))
     domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
+    inside: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True))  # Cuts that domain.
     # An ONNX file, if that is the function. `formula` then only describes it.
     network: Mapped[bytes | None] = mapped_column(LargeBinary, deferred=True)
 
@@ -149,7 +150,7 @@ class StoredModel(Resource):
     dataset_id: Mapped[str | None]
     features: Mapped[list[str]] = mapped_column(JSON)
     targets: Mapped[list[str]] = mapped_column(JSON)  # Empty, if its one target has no name.
-    domain: Mapped[dict[str, list[float]] | None] = mapped_column(JSON(none_as_null=True))
+    domain: Mapped[dict[str, list[Any]] | None] = mapped_column(JSON(none_as_null=True))
     stop_reason: Mapped[str | None]
     metrics: Mapped[dict[str, Any]] = mapped_column(JSON)
     warnings: Mapped[list[str]] = mapped_column(JSON)
@@ -175,6 +176,11 @@ class StoredModel(Resource):
         return bool(self.report and self.report["relative"])
 
     @property
+    def tolerance(self) -> str | None:
+        """The formula that its guarantee's error is a share of, if any."""
+        return (self.report or {}).get("tolerance")
+
+    @property
     def side(self) -> Side:
         side = (self.report or self.options or {}).get("side")
         return side if side in ("below", "above") else "both"
@@ -184,6 +190,8 @@ class StoredModel(Resource):
         """Without one of its own, it has only its worst error on the rows, if that."""
         error = self.metrics["max_error"]
         rows = None if error is None else {"kind": "rows", "against": "rows", "max_error": error}
+        if not self.beyond_rows and self.report and self.tolerance:
+            return self.report.get("guarantee")
         return self.beyond_rows or rows
 
     @property

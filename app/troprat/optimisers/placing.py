@@ -112,7 +112,8 @@ class Placing:
             if not ((bounds.min[at] <= levels) & (levels <= bounds.max[at])).any():
                 name, low = self.features[at], bounds.min[at]
                 raise InvalidInput(f"Input {name!r} is a category, and has no level at {low:.10g}")
-        return Domain(*np.clip(bounds, *domain))
+        low, high = np.clip(bounds, *domain)
+        return Domain(low, high, domain.inside)
 
 
 def _fetched(model: ModelSummary) -> solver.Exportable:
@@ -120,7 +121,7 @@ def _fetched(model: ModelSummary) -> solver.Exportable:
         document = {key: value for key, value in structs.asdict(model).items() if value is not None}
     else:
         document = json.decode(model.export("json").data)
-    domain = Domain(*np.array(structs.astuple(model.domain), float)) if model.domain else None
+    domain = Domain.from_document(structs.asdict(model.domain)) if model.domain else None
     levels = {one["name"]: one["levels"] for one in model.categories}
     function = solver.from_document(document).with_levels(
         {model.features.index(name): _numbers(own) for name, own in levels.items()}

@@ -17,7 +17,7 @@ from troprat.ingest.table import Category, Column, Table
 from troprat.services import idempotency, lookup
 from troprat.services.budget import claim
 from troprat.services.context import Context
-from troprat.services.formulas import Ranges, Texts
+from troprat.services.formulas import Function
 
 
 def create(
@@ -25,11 +25,8 @@ def create(
     table: Table,
     name: str | None,
     key: idempotency.Key | None = None,
-    formula: Texts | None = None,
-    domain: Ranges | None = None,
-    network: bytes | None = None,
+    function: Function | None = None,
 ) -> Dataset:
-    """The last three are what the table is a sample of, if anything."""
     table.require_dataset()
     context.bounds.check("The table", len(table.columns[0]), len(table.columns))
     if name is not None:
@@ -43,7 +40,7 @@ def create(
     ]
     rows = len(table.columns[0])
     dataset = Dataset(id=Dataset.new_id(), name=name, rows=rows, columns=columns, warnings=warnings)
-    dataset.formula, dataset.domain, dataset.network = formula, domain, network
+    dataset.formula, dataset.domain, dataset.inside, dataset.network = function or (None,) * 4
     dataset.categories = [{"name": name, "levels": levels} for name, levels, _ in table.categories]
     dataset.reading = asdict(table.reading) if table.reading else None
     with context.db.write() as session:

@@ -145,6 +145,7 @@ def _accuracy(row: StoredModel) -> solver.Accuracy:
         shape,
         integer and solver.IntegerReport(**integer),
         row.relative,
+        row.tolerance,
     )
 
 

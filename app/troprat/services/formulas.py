@@ -1,4 +1,6 @@
-"""Datasets that stand for a function: a formula for each target, or a network, on a box."""
+"""Datasets that stand for a function: a formula for each target, or a network, on a domain."""
+
+from typing import NamedTuple
 
 from sqlalchemy import select
 
@@ -18,25 +20,35 @@ def by_target(formula: Texts) -> dict[str, str]:
     return {TARGET: formula} if isinstance(formula, str) else formula
 
 
-def sampled(formula: Texts, domain: Ranges) -> Table:
+class Function(NamedTuple):
+    """What a dataset's rows are a sample of."""
+
+    formula: Texts  # Of a network, words that stand in its place.
+    domain: Ranges
+    inside: list[str] | None = None
+    network: bytes | None = None
+
+
+def sampled(formula: Texts, domain: Ranges, inside: list[str] | None) -> tuple[Table, Function]:
     made = {}
     for target, text in by_target(formula).items():
         try:
-            made[target] = Formula(text, domain)
+            made[target] = Formula(text, domain, inside)
         except InvalidInput as error:
             raise Invalid(str(error) if formula is text else f"{quoted(target)}: {error}") from None
-    return _table(made, domain)
+    return _table(made, domain), Function(formula, domain, inside or None)
 
 
-def sampled_network(network: bytes, domain: Ranges) -> tuple[Table, Texts]:
-    """Also return what stands in the dataset in place of its formulas."""
-    made = _outputs(network, domain)
+def sampled_network(
+    network: bytes, domain: Ranges, inside: list[str] | None
+) -> tuple[Table, Function]:
+    made = _outputs(network, domain, inside)
     texts = {target: output.text for target, output in made.items()}
-    return _table(made, domain), texts.get(TARGET, texts)
+    return _table(made, domain), Function(texts.get(TARGET, texts), domain, inside or None, network)
 
 
-def _outputs(network: bytes, domain: Ranges) -> dict[str, Formula]:
-    outputs = network_outputs(network, domain)
+def _outputs(network: bytes, domain: Ranges, inside: list[str] | None) -> dict[str, Formula]:
+    outputs = network_outputs(network, domain, inside)
     if len(outputs) == 1:
         return {TARGET: outputs[0]}
     return {f"{TARGET}{at}": output for at, output in enumerate(outputs)}
@@ -71,12 +83,16 @@ def of_job(
         raise Invalid(f"features: {quoted(foreign[0])} is no input of this dataset's `domain`")
     with context.db.read() as session:
         network = session.scalar(select(Dataset.network).filter_by(id=dataset.id))
-    outputs = _outputs(network, dataset.domain) if network else {}
-    whole = [outputs.get(name) or Formula(texts[name], dataset.domain) for name in targets]
+    outputs = _outputs(network, dataset.domain, dataset.inside) if network else {}
+    whole = [
+        outputs.get(name) or Formula(texts[name], dataset.domain, dataset.inside)
+        for name in targets
+    ]
     if features == whole[0].names:
         return whole
     if missing := [name for one in whole for name in one.used if name not in features]:
         raise Invalid(
             f"features: must have every input that the formula uses, as {listed(missing)}"
         )
-    return [one.on({name: dataset.domain[name] for name in features}) for one in whole]
+    ranges = dict(zip(whole[0].names, zip(*whole[0].domain, strict=True), strict=True))
+    return [one.on({name: ranges[name] for name in features}) for one in whole]

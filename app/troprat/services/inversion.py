@@ -4,7 +4,7 @@ from troprat.db.tables import StoredModel
 from troprat.services import idempotency, models
 from troprat.services.budget import claim
 from troprat.services.context import Context
-from troprat_solver import inverse, inverse_error
+from troprat_solver import Unit, inverse, inverse_error
 
 A_TERM = 1000  # Bytes.
 
@@ -13,7 +13,7 @@ def create(context: Context, id: str, key: idempotency.Key | None) -> StoredMode
     """It gets the model's errors in its own units, and keeps the `resolution` for integer code."""
     with context.db.read() as session:
         source, model = models.load(session, id)
-        relative = source.relative
+        relative, tolerance = source.relative, source.tolerance
     claim(A_TERM * model.terms)
     feature = source.target or ("f" if source.features == ["y"] else "y")
     steps = {"resolution": (source.options or {})["resolution"]} if source.resolution else {}
@@ -24,7 +24,12 @@ def create(context: Context, id: str, key: idempotency.Key | None) -> StoredMode
         if (error := source.metrics[name]) is not None:
             row.metrics[name] = inverse_error(back, error, relative)
     if known := source.beyond_rows:
-        error = inverse_error(back, known["max_error"], relative)
+        error, is_share = known["max_error"], relative
+        if tolerance:  # It is taken at its largest.
+            unit = Unit(relative, tolerance, source.features, source.target or "y")
+            largest = unit.extremes(models.domain(source), domain.min[0], domain.max[0])[1]
+            error, is_share = error * largest, False
+        error = inverse_error(back, error, is_share)
         row.beyond_rows = {"kind": known["kind"], "against": "inverse", "max_error": error}
     row.dates = source.dates
     with context.db.write() as session:

@@ -30,7 +30,9 @@ def write(row: StoredModel) -> bytes:
         **{name: getattr(row, name) for name in names},
         **{name: getattr(row, name) for name in ("categories", "dates") if getattr(row, name)},
         **dict(function),
-        "checksum": _checksum(model, row, {name: getattr(row, name) for name in _CLAIMS}),
+        "checksum": _checksum(
+            model, row, {name: getattr(row, name) for name in (*_CLAIMS, "report")}
+        ),
         **{name: getattr(row, name) for name in _MEASUREMENTS},
         "warnings": solver.without_rows(row.warnings),
         "report": _without_rows(row.report),
@@ -102,6 +104,7 @@ def _checksum(model: solver.Model, row: StoredModel, facts: dict[str, Any]) -> s
         if found := models.beyond_rows(own.get("guarantee")):
             error = float(found["max_error"]).hex()
             claims += [found["kind"], found["against"], error, own.get("formula")]
+            claims += filter(None, [(own.get("report") or {}).get("tolerance")])
     if row.resolution:
         claims.append(row.resolution)
     return hashlib.sha256(orjson.dumps([digest, *claims])).hexdigest() if claims else digest

@@ -101,7 +101,7 @@ def _check_levels(model: Model, features: list[str], known: levels.Levels) -> No
             )
 
 
-def _domain(model: Model, ends: dict[str, list[float]]) -> Domain:
+def _domain(model: Model, ends: dict[str, Any]) -> Domain:
     low, high = ends["min"], ends["max"]
     if not len(low) == len(high) == model.features:
         raise Invalid(f"domain needs a `min` and a `max` for each of the {model.features} features")
@@ -111,4 +111,9 @@ def _domain(model: Model, ends: dict[str, list[float]]) -> Domain:
         model.interpolate([low, high])
     except InvalidInput:
         raise Invalid("domain is so large that the model overflows in it") from None
-    return Domain(np.array(low, float), np.array(high, float))
+    if any(len(row) != model.features + 1 for row in ends.get("inside") or ()):
+        raise Invalid("domain.inside: each row needs a weight for each feature, and then a limit")
+    domain = Domain.from_document(ends)
+    if domain.excludes(domain.centre[None]).any():
+        raise Invalid("domain.inside: leaves no point of the ranges")
+    return domain

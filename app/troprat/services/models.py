@@ -53,7 +53,7 @@ def new_row(
         id=StoredModel.new_id(),
         features=features,
         targets=targets,
-        domain=domain and {"min": domain.min.tolist(), "max": domain.max.tolist()},
+        domain=domain and domain.to_document(),
         form=model.form,
         range=ranges[0],
         metrics=metrics,
@@ -149,8 +149,7 @@ def function(row: StoredModel) -> Model:
 
 
 def box(row: StoredModel) -> Domain | None:
-    ends = row.domain
-    return Domain(np.array(ends["min"], float), np.array(ends["max"], float)) if ends else None
+    return Domain.from_document(row.domain) if row.domain else None
 
 
 def domain(row: StoredModel) -> Domain:

@@ -80,7 +80,9 @@ def _data(
     if stored.job_id and (weights := (stored.options or {}).get("weights")):
         columns["weights"] = weights
     known = levels.by_name(stored.categories)
-    return Loader(context, session).sample(dataset, columns, "dataset", [], known)[:2]
+    x, y, *_ = Loader(context, session).sample(dataset, columns, "dataset", [], known)
+    inside = ~models.domain(stored).misses(x, x, 1)
+    return (x[inside], y[inside]) if inside.any() else None
 
 
 def _rows(model: Model, x: Floats, y: Floats) -> Rows:

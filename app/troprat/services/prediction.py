@@ -20,6 +20,7 @@ Extrapolation = Literal["allow", "clamp", "reject"]
 AN_INPUT, AN_OUTPUT = 32, 80  # Bytes.
 # Seconds. If kernels are slower to load they are being compiled, and a first job needs the cores.
 LOADING, FIRST_JOB = 1, 15
+NUDGE = 1e-7  # Of a range: the step that shows how a clamped point follows its input.
 _NO_ROWS = np.zeros(0, np.intp)
 
 
@@ -78,21 +79,47 @@ def predict(
         levels.check(x, features, served.levels, "x[{}]".format)
     outside, inside = domain.excludes(x), x
     if extrapolation != "allow" and outside.any():
-        inside = np.where(np.isfinite(x), np.clip(x, *domain), x)  # The model refuses the others.
+        inside = domain.clamped(x) if np.isfinite(x).all() else x  # The model refuses the others.
     y = model.predict(inside)
     if extrapolation == "reject" and outside.any():
-        row, feature = np.argwhere(inside != x)[0]
         raise Invalid(
-            f"x[{row}] has {quoted(features[feature])} = {x[row, feature]}, outside the"
-            f" training range {domain.min[feature]} to {domain.max[feature]}."
+            f"{_where_outside(served, x, int(outside.argmax()))}."
             ' Set `extrapolation` to "allow" or "clamp" to get an answer.'
         )
     if not gradient:
         return Prediction(y, outside, None, inside)
-    unmoved = (inside == x)[:, None] if model.targets > 1 else inside == x
-    # The clamped function is flat in a direction where x was moved.
-    slopes = np.ascontiguousarray(np.where(unmoved, model.gradient(inside), 0.0))
-    return Prediction(y, outside, slopes, inside)
+    slopes = model.gradient(inside)
+    if inside is not x:
+        slopes = _through_the_clamp(domain, x, slopes.reshape(len(x), -1, len(features))).reshape(
+            slopes.shape
+        )
+    return Prediction(y, outside, np.ascontiguousarray(slopes), inside)
+
+
+def _where_outside(served: Served, x: Floats, row: int) -> str:
+    low, high = served.domain
+    if not (beyond := (x[row] < low) | (x[row] > high)).any():
+        return f"x[{row}] is within the features' ranges, but not `inside` the model's domain"
+    at = beyond.argmax()
+    return (
+        f"x[{row}] has {quoted(served.features[at])} = {x[row, at]}, outside the training range"
+        f" {low[at]} to {high[at]}"
+    )
+
+
+def _through_the_clamp(domain: Domain, x: Floats, slopes: Floats) -> Floats:
+    """The clamped function is flat beyond a range's end, and slides along an inequality."""
+    in_box = x.clip(*domain)
+    if len(rows := np.flatnonzero(domain.excludes(in_box))):
+        start, own = in_box[rows], slopes[rows]
+        clamped, steps = (
+            domain.clamped(start),
+            np.where(start < domain.middle, 1, -1) * NUDGE * domain.radius,
+        )
+        for at in np.flatnonzero(domain.radius):
+            moves = domain.clamped(start + steps * np.eye(x.shape[1])[at]) - clamped
+            slopes[rows, :, at] = np.einsum("nti,ni->nt", own, moves / steps[:, [at]])
+    return np.where((in_box == x)[:, None], slopes, 0.0)
 
 
 def unsupported(served: Served, found: Prediction) -> NDArray[np.intp]:

@@ -34,6 +34,7 @@ LABELS = {
     "max_error": "Tolerance",
     "relative": "Percent",
     "between": "Hold between rows",
+    "inside": "Only where",
     "minimise": "Smallest in",
     "parameters": "Known in advance",
     "integers": "Integers only",
@@ -106,6 +107,10 @@ class Entries(dict[str, list[str]]):
 
     def text(self, name: str) -> str:
         return self.get(name, [""])[0].strip()
+
+    def parts(self, name: str) -> list[str]:
+        """Return what a field has between semicolons."""
+        return [part.strip() for part in self.text(name).split(";") if part.strip()]
 
     def number(self, name: str, span: Span = ANY, label: str = "") -> float | None:
         text = self.text(name)

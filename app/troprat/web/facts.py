@@ -41,17 +41,26 @@ def use(options: Mapping[str, Any] | None) -> str:
     return "optimiser" if measure == "binaries" else "accuracy"
 
 
-def tolerances(options: Mapping[str, Any] | None) -> dict[str, float]:
+def tolerances(options: Mapping[str, Any] | None) -> dict[str, float | str]:
     """By target, or one under no name. An imported model's options may be anything."""
     given = (options or {}).get("max_error")
     each: dict[str, Any] = given if isinstance(given, dict) else {"": given}
-    return {name: one for name, one in each.items() if type(one) in (int, float) and one > 0}
+    return {
+        name: one
+        for name, one in each.items()
+        if isinstance(one, str) or (type(one) in (int, float) and one > 0)
+    }
 
 
 def tolerance(options: Mapping[str, Any] | None) -> str:
     relative = bool((options or {}).get("relative"))
-    each = tolerances(options).items()
-    return "; ".join(f"{name} {wording.error(one, relative)}".lstrip() for name, one in each)
+
+    def shown(one: float | str) -> str:
+        return (
+            one + " times |y|" * relative if isinstance(one, str) else wording.error(one, relative)
+        )
+
+    return "; ".join(f"{name} {shown(one)}".lstrip() for name, one in tolerances(options).items())
 
 
 def pins(options: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
@@ -68,7 +77,7 @@ def summary(model: StoredModel) -> Summary:
 
     allowed = tolerances(model.options) if model.stop_reason else {}
     ratios = [
-        _judged_by(one) / limit
+        _judged_by(one) / (1 if isinstance(limit, str) else limit)
         for one in _targets(model)
         if one.guarantee and (limit := allowed.get(one.target or "", allowed.get("")))
     ]
@@ -149,7 +158,9 @@ def _value(name: str, value: Any) -> str:
         case dict():
             return "; ".join(f"{key} {_value(name, one).lower()}" for key, one in value.items())
         case list():
-            return (" to " if name == "bounds" else ", ").join(_value(name, one) for one in value)
+            return {"bounds": " to ", "inside": "; "}.get(name, ", ").join(
+                _value(name, one) for one in value
+            )
     return "any" if value is None else json.dumps(value)
 
 
@@ -170,8 +181,10 @@ def _worst(one: StoredModel) -> str:
     """A proved error is rounded up."""
     assert one.guarantee
     shown = wording.bound if one.guarantee["kind"] == "proved" else wording.error
-    seconds = one.target in one.dates and not one.relative
-    return shown(one.guarantee["max_error"], one.relative) + (" s" if seconds else "")
+    seconds = one.target in one.dates and not (one.relative or one.tolerance)
+    return shown(one.guarantee["max_error"], one.relative, one.tolerance) + (
+        " s" if seconds else ""
+    )
 
 
 def _judged_by(one: StoredModel) -> float:
@@ -186,9 +199,9 @@ def _judged_by(one: StoredModel) -> float:
 def _also(one: StoredModel) -> str:
     report = one.report or {}
     if (weighted := report.get("weighted_error")) is not None:
-        return f" ({wording.error(weighted, one.relative)} when weighted)"
+        return f" ({wording.error(weighted, one.relative, one.tolerance)} when weighted)"
     if integer := report.get("integer"):
-        return f" ({wording.bound(integer['max_error'], one.relative)} in integers)"
+        return f" ({wording.bound(integer['max_error'], one.relative, one.tolerance)} in integers)"
     return ""
 
 
@@ -200,10 +213,12 @@ def _where(one: StoredModel, alone: bool) -> str:
     truth = one.formula if short else wording.TRUTHS.get(found["against"], "the rows")
     if found["kind"] != "proved":
         return f"of {truth} wherever a search looked, which is not a proof"
+    inside = " and ".join(wording.inequalities(fields(one)))
+    where = inside and f", where {inside}"
     if len(one.features) > 2:
-        return f"of {truth}, proved at every point of the inputs' ranges"
+        return f"of {truth}, proved at every point of the inputs' ranges{where}"
     ranges = map("{} from {}".format, one.features, spans.of_model(one).values())
-    return f"of {truth}, proved for every {' and '.join(ranges)}"
+    return f"of {truth}, proved for every {' and '.join(ranges)}{where}"
 
 
 def _sizes(model: StoredModel) -> Iterator[str]:

@@ -1,6 +1,8 @@
 """The form that asks for a fit, as it starts. `fit_request` reads it once it is filled."""
 
+import re
 from collections.abc import Mapping
+from itertools import accumulate
 from typing import Any
 
 from troprat.db.tables import Dataset
@@ -57,8 +59,18 @@ def _tolerance(given: Options) -> Values:
     scale, each = 100.0 if given.get("relative") else 1.0, facts.tolerances(given)
     values: Values = {"relative": "percent" if scale > 1 else None}
     for name, tolerance in each.items():
-        values[("max_error", name) if len(each) > 1 else "max_error"] = scale * tolerance
-    return values | {"between": given.get("between")}
+        field = ("max_error", name) if len(each) > 1 else "max_error"
+        if not isinstance(tolerance, str):
+            values[field] = scale * tolerance
+        else:
+            values[field] = _in_percent(tolerance) if scale > 1 else tolerance
+    return values | {"between": given.get("between"), "inside": "; ".join(given.get("inside", ()))}
+
+
+def _in_percent(formula: str) -> str:
+    typed = re.fullmatch(r"\((.*)\)/100", formula)  # As the page itself writes one.
+    depths = accumulate((mark == "(") - (mark == ")") for mark in typed[1]) if typed else [-1]
+    return typed[1] if typed and min(depths, default=0) >= 0 else f"100*({formula})"
 
 
 def _shape(dataset: Dataset, given: Options) -> Values:

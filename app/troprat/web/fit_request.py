@@ -10,6 +10,8 @@ from troprat.web import spans, steps
 from troprat.web.entries import Entries
 from troprat.web.fit_form import CHOICES
 
+_HAS_A_NAME = re.compile(r"(?:^|[-+*/(^,]\s*)[^\W\d]")  # Which makes a tolerance a formula.
+
 
 class FilledForm:
     """Fields that do not apply are hidden on the page, and ignored here."""
@@ -39,6 +41,7 @@ class FilledForm:
         }
         options: dict[str, Any] = {name: form.text(name) for name in CHOICES} | {
             "between": form.text("between"),
+            "inside": form.parts("inside"),
             "target": self._targets[0],
             "targets": self._targets * (len(self._targets) > 1),
             "features": self._features,
@@ -72,14 +75,20 @@ class FilledForm:
             return {"relative": "relative" in form}
         if not all(texts) or len(percents) > 1:
             raise Invalid("Give every target a `max_error`, either all in percent or none.")
-        values = [form.read(text.removesuffix("%").strip(), "`max_error`") for text in texts]
-        if min(values) <= 0:
+        values = [
+            self._one_tolerance(text.removesuffix("%").strip(), any(percents)) for text in texts
+        ]
+        each = dict(zip(self._targets, values, strict=True))
+        return {"max_error": each if len(set(values)) > 1 else values[0], "relative": any(percents)}
+
+    def _one_tolerance(self, text: str, in_percent: bool) -> float | str:
+        if _HAS_A_NAME.search(text):
+            return f"({text})/100" if in_percent else text
+        if (value := self._form.read(text, "`max_error`")) <= 0:
             raise Invalid(
                 "`max_error` must be above 0. Leave it empty for the most accurate model."
             )
-        values = [float(f"{value / 100:.15g}") for value in values] if any(percents) else values
-        each = dict(zip(self._targets, values, strict=True))
-        return {"max_error": each if len(set(values)) > 1 else values[0], "relative": any(percents)}
+        return float(f"{value / 100:.15g}") if in_percent else value
 
     def _shape(self) -> dict[str, Any]:
         form = self._form

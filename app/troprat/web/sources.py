@@ -39,6 +39,7 @@ def formula(form: Entries) -> dict[str, Any]:
     return {
         "formula": targets.pop(unnamed) if [*targets] == [formulas.TARGET] else targets,
         "domain": domain,
+        "inside": form.parts("inside") or None,
     }
 
 

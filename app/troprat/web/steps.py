@@ -11,6 +11,7 @@ from troprat.ingest.table import Column
 from troprat.services import datasets
 from troprat.services.context import Context
 from troprat.web import facts
+from troprat_solver import Unit
 
 SHARE = 0.2  # Of the tolerance: the most that one count may change a target.
 COARSEST, FINEST = 3_000, 300_000  # Counts in an input's range, before its step is rounded down.
@@ -27,8 +28,13 @@ def automatic(context: Context, dataset: Dataset, options: Mapping[str, Any]) ->
         return dict.fromkeys([*features, *targets], 1)
     x, y = np.hsplit(table, [len(features)])
     each = facts.tolerances(options)
-    allowed = SHARE * np.array([each.get(name, each.get("")) for name in targets])
-    allowed = allowed * (np.abs(y) if options.get("relative") else np.ones_like(y))
+    allowed, relative = np.empty_like(y), bool(options.get("relative"))
+    for at, name in enumerate(targets):
+        tolerance = each.get(name, each.get("", np.nan))
+        if isinstance(tolerance, str):
+            allowed[:, at] = SHARE * Unit(relative, tolerance, features, name)(x, y[:, at])
+        else:
+            allowed[:, at] = SHARE * tolerance * Unit(relative)(x, y[:, at])
     with np.errstate(all="ignore"):
         most = [
             *(_of_input(x, at, y, allowed) for at in range(len(features))),

@@ -8,9 +8,10 @@ from troprat_solver.assess.smoothness import Curve
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
-from troprat_solver.problem.problem import AutoProblem, PaperProblem
+from troprat_solver.problem.problem import AutoProblem, PaperProblem, Problem
 from troprat_solver.problem.samples import Labels, Sample
 from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.unit import Unit
 from troprat_solver.result import StopReason
 
 FAR_ABOVE = 3  # Times the training error.
@@ -48,6 +49,12 @@ def on_iteration(
     return warnings
 
 
+def on_rows_outside(problem: Problem) -> list[str]:
+    if not (count := problem.rows_outside):
+        return []
+    return [f"Left out {count:,} of the rows, for not being `inside`."]
+
+
 def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
     constant = np.flatnonzero(standardised(sample.x)[1] == 0)
     if not len(constant):
@@ -61,12 +68,13 @@ def on_search(
     problem: AutoProblem, report: Report, terms: int, timed_out: bool, obstacle: str
 ) -> list[str]:
     tolerance, relative, held_out = problem.options.max_error, report.relative, report.held_out
-    warnings, error = [], report.worst
+    warnings, error, unit = [], report.worst, problem.unit
     if tolerance is not None and error > tolerance:
         asked, reached = (
-            amount(tolerance, True) if relative else f"{tolerance:g}",
-            amount(error, relative),
+            unit.amount(tolerance) if relative else f"{tolerance:g}",
+            unit.amount(error),
         )
+        asked = str(unit.text)[:80] if unit.is_formula else asked
         if error < 1.001 * tolerance or reached == asked:
             reached = "just over that"
         warnings.append(
@@ -75,7 +83,7 @@ def on_search(
         )
     elif timed_out:
         warnings.append(CUT_SHORT)
-    if tolerance is not None and relative and tolerance >= 1:
+    if tolerance is not None and unit == Unit(True) and tolerance >= 1:
         warnings.append(
             f"A relative `max_error` is a fraction, so {tolerance:g} means {tolerance:.0%}."
         )
@@ -102,10 +110,11 @@ def on_search(
         "held-out rows",
         held_out.worst_row,
     )
+    tolerance = None if unit.is_formula else tolerance  # The held-out error is no share of it.
     if not unseen and tolerance and report.max_error <= tolerance < held_out.max_error / 1.5:
         unseen = [
             "`max_error` holds on the rows, not between them: on held-out rows the worst error"
-            f" was {amount(held_out.max_error, relative)}."
+            f" was {_amount(held_out.max_error, relative)}."
         ]
     return warnings + unseen
 
@@ -114,7 +123,7 @@ def _memorises(problem: AutoProblem, report: Report, terms: int) -> bool:
     """Fewer terms than rows memorise them too, if other rows or a curve's zigzag show noise."""
     if problem.reference:
         curve = Curve.through(problem.train)
-        noise = np.median(np.abs(curve.misses) / problem.unit(curve.sample)) if curve else 0
+        noise = np.median(np.abs(curve.misses) / curve.sample.plain) if curve else 0
         return bool(noise > report.max_error and terms > max(report.rows / 4, 30))
     shows = report.held_out and report.held_out.max_error > FAR_ABOVE * report.max_error
     return terms > max(report.rows / (4 if shows else 1), 30)
@@ -123,17 +132,17 @@ def _memorises(problem: AutoProblem, report: Report, terms: int) -> bool:
 def on_clashes(model: Model, problem: AutoProblem, obstacle: str) -> str:
     """Add the repeated inputs that rule a tolerance out to what else was in the way, if any was."""
     sample, options = problem.train, problem.options
-    band, unit = BANDS[options.side], sample.unit(options.relative)
+    band, unit = BANDS[options.side], sample.unit
     errors, pairs = band.clashes(sample.x, sample.y, unit)
     impossible = errors >= options.max_error * (1 - 1e-8)
     if not impossible.any():
         return obstacle
     others = band.floors(sample.x, sample.y, unit) < errors[impossible].min()
-    met = np.abs(problem.errors(model.predict(sample.x)))[others] <= options.max_error
+    met = np.abs(sample.errors(model.predict(sample.x)))[others] <= options.max_error
     named = [f"{one} and {other}" for one, other in sorted(sample.rows[pairs[impossible]].tolist())]
     return (
         "Repeated inputs with different targets put a floor of"
-        f" {amount(errors.max(), options.relative)} under any model. Those are rows"
+        f" {problem.unit.amount(errors.max())} under any model. Those are rows"
         f" {_listed(named, '; ')} (counting from 0). "
         + ("Every other row is within the tolerance." if met.all() else obstacle)
     )
@@ -144,7 +153,7 @@ def on_levels(between: Errors | None, report: Report) -> list[str]:
     if not report.held_out or error <= FAR_ABOVE * report.held_out.max_error:
         return []
     return [
-        f"Between the map's levels, expect errors of up to about {amount(error, report.relative)}."
+        f"Between the map's levels, expect errors of up to about {_amount(error, report.relative)}."
         " The held-out error is less, since those rows lie on the levels."
     ]
 
@@ -155,7 +164,7 @@ def on_rows(found: Findings) -> list[str]:
         warnings.append(
             f"Rows {floor.rows[0]} and {floor.rows[1]} (counting from 0) have the same inputs but"
             f" the targets {floor.y[0]:.9g} and {floor.y[1]:.9g}, so no model has a worst error"
-            f" below {amount(floor.error, found.relative)}."
+            f" below {_amount(floor.error, found.relative)}."
         )
     rows = "row" + "s" * (len(found.outliers) > 1)
     if found.outliers and isinstance(found, Report) and LOSSES[found.loss].robust:
@@ -181,15 +190,14 @@ def on_other_rows(
     if training is None or error <= max(FAR_ABOVE * training, visible):
         return []
     return [
-        f"The worst error is {amount(error, relative)} on {which}, far above the"
-        f" {amount(training, relative)} on the training rows, so expect as much on new data. It is"
+        f"The worst error is {_amount(error, relative)} on {which}, far above the"
+        f" {_amount(training, relative)} on the training rows, so expect as much on new data. It is"
         f" in row {row} (counting from 0): either the data is wrong there, or it needs more rows."
     ]
 
 
-def amount(error: float, relative: bool) -> str:
-    value = 100 * error if relative else error
-    return (f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}") + "%" * relative
+def _amount(error: float, relative: bool) -> str:
+    return Unit(relative).amount(error)
 
 
 def _listed(names: list[str], separator: str = ", ") -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from troprat_solver.assess.advice import amount
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.curvature import SIGNS, Supports
@@ -27,7 +26,7 @@ def obstacle(problem: AutoProblem, verdict: Verdict | None, monitor: Monitor) ->
     rows = (
         (sample.x - middle) / np.where(spread, spread, 1),
         sample.y,
-        sample.unit(options.relative),
+        sample.unit,
     )
     supports = Supports(rows, BANDS[options.side], SIGNS[options.curvature], options.max_error)
     supports.add(np.zeros(len(middle)))
@@ -35,6 +34,6 @@ def obstacle(problem: AutoProblem, verdict: Verdict | None, monitor: Monitor) ->
         pass
     return bool(supports.floor) * (
         f"No {options.curvature} model of any size can have less than"
-        f" {amount(supports.floor, options.relative)}. Raise `max_error`, narrow the inputs' ranges"
+        f" {problem.unit.amount(supports.floor)}. Raise `max_error`, narrow the inputs' ranges"
         " or leave out `curvature`."
     )

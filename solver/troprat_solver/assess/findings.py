@@ -14,8 +14,9 @@ from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.options import parse
 from troprat_solver.problem.planes import Planes
-from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
+from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample, measured_in
 from troprat_solver.problem.scaling import standardised
+from troprat_solver.problem.unit import Unit
 
 WORST_ROWS = 10
 
@@ -43,7 +44,8 @@ def evaluate(
     options = parse({"relative": relative, "loss": loss, "side": side})
     if model.targets > 1:
         raise InvalidInput("This model has several targets. Evaluate `model.output(target)`")
-    sample = checked_sample(x, y, features=model.features, labels=labels, relative=relative)
+    sample = checked_sample(x, y, features=model.features, labels=labels)
+    sample = measured_in(Unit(relative), sample)
     found = findings(model, sample, options)
     worst = found.worst_rows[0].row
     warnings = advice.on_rows(found)
@@ -54,11 +56,11 @@ def evaluate(
 
 
 def findings(model: Model, sample: Sample, options: Options) -> Findings:
-    (x, y, numbers, _), relative, side = sample, options.relative, options.side
-    unit, predictions = sample.unit(relative), model.predict(x)
+    (x, y, numbers, unit, _), relative, side = sample, options.relative, options.side
+    predictions = model.predict(x)
     if max(sample.largest, np.abs(predictions).max()) >= LARGEST:
         raise InvalidInput(f"x, y or a prediction passes {LARGEST:g}, so the errors would overflow")
-    errors = sample.errors(predictions, relative)
+    errors = sample.errors(predictions)
     worst = np.argsort(-np.abs(errors), kind="stable")
     misses = [
         Miss(int(numbers[i]), x[i].tolist(), float(y[i]), float(predictions[i]), float(errors[i]))
@@ -94,8 +96,8 @@ def findings(model: Model, sample: Sample, options: Options) -> Findings:
 
 
 def _plane_errors(z: Floats, sample: Sample, options: Options) -> Floats:
-    band, unit = BANDS[options.side], sample.unit(options.relative)
+    band, unit = BANDS[options.side], sample.unit
     plane = LOSSES[options.loss].plane(Planes(z, sample.y, unit), band)
     values = z @ plane[:-1] + plane[-1]
     factor, shift = band.move(values, sample.y, options.relative)
-    return sample.errors(factor * values + shift, options.relative)
+    return sample.errors(factor * values + shift)

@@ -4,7 +4,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from troprat_solver.assess.advice import amount
 from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Model
 from troprat_solver.model.extent import ranges
@@ -26,8 +25,10 @@ def between_rows(
     if monitor.expired:
         return None
     with suppress(InvalidInput), monitor:
-        grid = Grid.through(problem.train, labels, options.relative)
-        verifier = Verifier(grid, options.relative, options.max_error, monitor, UNASKED_WORK)
+        grid = Grid.through(problem.train, labels).within(problem.stated_domain.inside)
+        verifier = Verifier(
+            grid.measured_in(problem.unit), options.max_error, monitor, UNASKED_WORK
+        )
         return verifier.verdict(model, problem.train.x)
     return None
 
@@ -35,7 +36,7 @@ def between_rows(
 def on_verdict(verdict: Verdict, problem: Problem) -> list[str]:
     if not verdict.obstacle:
         return problem.reference.warnings() if problem.reference else []
-    error = amount(verdict.error, problem.options.relative)
+    error = problem.unit.amount(verdict.error)
     return [
         f"The error is not proved on the whole domain: the proof stopped because"
         f" {verdict.obstacle}. {error} is the worst that a search found, and a narrow peak"
@@ -48,14 +49,14 @@ def on_between_rows(verdict: Verdict | None, problem: Problem, labels: Labels) -
         return []
     lines = "the lines that join them" if len(verdict.place) == 1 else "their interpolation"
     return [
-        f"Between the rows this model is up to {amount(verdict.error, problem.options.relative)}"
+        f"Between the rows this model is up to {problem.unit.amount(verdict.error)}"
         f" from {lines}, at {labels.place(verdict.place)}, which is over `max_error`. Set"
         ' `between: "linear"` for a tolerance that holds there too.'
     ]
 
 
 def on_range(model: Model, problem: Problem, in_logs: bool) -> list[str]:
-    (low, high), y = ranges(model, problem.domain)[0], problem.train.y
+    (low, high), y = ranges(model, problem.stated_domain)[0], problem.train.y
     ends = np.array([low, y.min(), y.max(), high])
     ends = np.log(ends) if in_logs and ends.min() > 0 else ends
     under, spread, over = np.diff(ends)

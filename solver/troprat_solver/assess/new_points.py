@@ -53,7 +53,8 @@ def estimated(model: Model, grid: Grid, problem: AutoProblem, found: Findings) -
     if found.relative:
         left_out /= np.abs(given)
         errors /= np.maximum(np.abs(smooth.ravel()), least)
-    if not np.isfinite(errors).all():
+    errors = errors[~problem.domain.excludes(x)]
+    if not (len(errors) and np.isfinite(errors).all()):
         return None
     return HeldOut(
         source="interpolation",

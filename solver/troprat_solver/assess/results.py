@@ -48,7 +48,8 @@ def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) ->
     max_error, rmse = _errors(residuals)
     bound = history[-1].lower_bound
     bound = None if bound is None else min(bound, max_error)
-    warnings = advice.on_iteration(problem, max_error, bound, stop_reason)
+    warnings = advice.on_rows_outside(problem)
+    warnings += advice.on_iteration(problem, max_error, bound, stop_reason)
     if problem.options.searches_scale:
         warnings += [advice.CUT_SHORT] * problem.cut_short
     elif not monitor.expired and slope_range.is_too_narrow(problem, model, residuals):
@@ -63,7 +64,9 @@ def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) ->
     warnings += guarantee.on_verdict(verdict, problem) if verdict else []
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", max_error)
     rest = stop_reason, warnings, None, promise
-    return Result(model, problem.domain, metrics, history, *rest, support=support.of_rows(problem))
+    return Result(
+        model, problem.stated_domain, metrics, history, *rest, support=support.of_rows(problem)
+    )
 
 
 def of_search(
@@ -80,7 +83,7 @@ def of_search(
     `covered` is the support of another target, whose rows have the same x.
     """
     model, verdict, between = answer.model, answer.verdict, None
-    tolerance, domain, levels = problem.options.max_error, problem.domain, problem.levels
+    tolerance, domain, levels = problem.options.max_error, problem.stated_domain, problem.levels
     if answer.outliers:
         kept = ~np.isin(problem.train.rows, answer.outliers)
         problem = replace(problem, train=problem.train.subset(kept))
@@ -104,7 +107,10 @@ def of_search(
     bound = min(report.floor.error, report.max_error) if report.floor else None
     held_out = _on_new_rows(report.held_out, answer.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
-    history = [*history, Step(len(history) + 1, report.worst, bound, None, held_out[0])]
+    least, unseen = (
+        (None, None) if report.tolerance else (bound, held_out[0])
+    )  # They are no shares.
+    history = [*history, Step(len(history) + 1, report.worst, least, None, unseen)]
     covered = replace(covered, noise=()) if covered else support.of_rows(problem)
     known = support.with_noise(covered, problem, answer.unseen, answer.in_logs)
     rest = stop_reason, warnings, report, report.guarantee
@@ -123,22 +129,26 @@ def _on_new_rows(
 
 
 def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
-    """Its errors are the rows' own, whatever their weights."""
+    """Its errors are the rows' own, whatever their weights. Guarantees are in the fit's unit."""
     model, summary, integer = answer.model, answer.summary, answer.integer
-    options, plain = problem.options, problem.train._replace(scale=None)
+    options, plain = problem.options, problem.train.unweighted
+    judged = Sample.of(plain.x, plain.y, problem.unit, plain.rows)
     found, weighted = findings(model, plain, options), None
-    if options.max_error is not None and problem.train.scale is not None:
+    on_rows = judged.worst(model.predict(plain.x)) if problem.unit.is_formula else found.max_error
+    if options.max_error is not None and options.weights is not None:
         weighted = _worst_on_rows(model, problem, problem.train)
     if integer and not problem.reference:  # The search may have seen rows that were moved.
-        integer = replace(integer, max_error=_integer_error(model, problem, plain))
+        integer = replace(integer, max_error=_integer_error(model, problem, judged))
     # The bound on the size would be one for a narrower problem than the user's.
-    eased = found.floor and (options.max_error or 0) < found.floor.error
+    eased = found.floor and (
+        problem.unit.is_formula or (options.max_error or 0) < found.floor.error
+    )
     if problem.shape or options.curvature or problem.levels or eased or weighted is not None:
         summary = replace(summary, size_bound=None)
 
     if problem.sized_by_rows and problem.of_rows and (curve := Curve.through(plain)):
-        unit = problem.unit(curve.sample)
-        found = replace(found, outliers=found.outliers or curve.typos(unit, found.max_error))
+        outliers = found.outliers or curve.typos(curve.sample.plain, found.max_error)
+        found = replace(found, outliers=outliers)
         if (held := summary.held_out) and held.source != "given":
             grid = Grid([curve.sample.x[:, 0]], curve.sample.y)
             smooth = new_points.estimated(model, grid, problem, found) or held
@@ -153,30 +163,31 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
     if reference := problem.reference:
         promise = replace(promise, max_error=reference.true_error(promise.max_error))
         integer = integer and replace(integer, max_error=reference.true_error(integer.max_error))
-    noise = 1e-9 * float(np.abs(plain.y / problem.unit(plain)).max())
-    if promise.kind == "proved" and found.max_error > promise.max_error + noise:
+    noise = 1e-9 * float(np.abs(judged.y / judged.unit).max())
+    if promise.kind == "proved" and on_rows > promise.max_error + noise:
         promise = replace(promise, kind="searched")  # A bound that a row passes is no proof.
     return Report(
         **vars(found),
         **vars(summary),
-        guarantee=replace(promise, max_error=max(promise.max_error, found.max_error)),
+        guarantee=replace(promise, max_error=max(promise.max_error, on_rows)),
         shape=shape.stated(problem),
         importance=importance(model, plain.x, labels),
         weighted_error=weighted,
         integer=integer,
+        tolerance=problem.unit.text,
     )
 
 
 def _worst_on_rows(model: Model, problem: AutoProblem, sample: Sample) -> float:
     """Return the worst error of the model or of its integer code."""
-    worst = problem.worst(model.predict(sample.x), sample)
+    worst = sample.worst(model.predict(sample.x))
     return worst if problem.steps is None else max(worst, _integer_error(model, problem, sample))
 
 
 def _integer_error(model: Model, problem: AutoProblem, sample: Sample) -> float:
     steps = np.asarray(problem.steps)
     ((function, _),) = integer_functions(model, problem.domain, steps.tolist(), problem.band.sign)
-    return problem.worst(function.values(sample.x, steps), sample)
+    return sample.worst(function.values(sample.x, steps))
 
 
 def _warnings(
@@ -198,13 +209,14 @@ def _warnings(
         obstacle = curvature.obstacle(problem, verdict, monitor) or obstacle
         obstacle = advice.on_clashes(model, problem, obstacle)
 
-    warnings = advice.on_search(problem, report, answer.fitted_terms, timed_out, obstacle)
+    warnings = advice.on_rows_outside(problem)
+    warnings += advice.on_search(problem, report, answer.fitted_terms, timed_out, obstacle)
     by_its_shape = forced > 0 and forced >= report.worst / 2
     if contradiction and by_its_shape:
         warnings.append(contradiction)
     if not problem.reference:
         warnings += advice.on_levels(answer.between_levels, report)
-        if broken := disorder(problem.train, labels, tolerance, report.relative):
+        if broken := disorder(problem.train, labels, tolerance):
             warnings.append(broken)
     warnings += advice.on_constant_features(problem.train, labels)
     warnings += support.on_dependent_features(problem, labels)

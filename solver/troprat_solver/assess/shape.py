@@ -3,7 +3,6 @@
 import numpy as np
 
 from troprat_catalog.report import Point, ShapeReport
-from troprat_solver.assess.advice import amount
 from troprat_solver.model import Model
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.grid import combinations
@@ -44,17 +43,17 @@ def contradiction(model: Model, problem: AutoProblem, labels: Labels) -> tuple[f
         and problem.reference.against != "linear"
         and (each := POINTS ** (1 / model.features)) > 2
     ):
-        x = combinations(list(np.linspace(*problem.domain, int(each)).T))
-        x = np.vstack([x, shape.x.clip(*problem.domain)])
+        x = combinations(list(np.linspace(problem.domain.min, problem.domain.max, int(each)).T))
+        x = problem.domain.clamped(np.vstack([x, shape.x]))
         sample = problem.reference.at(x)
-    order = np.argsort(problem.errors(model.predict(sample.x), sample))
+    order = np.argsort(sample.errors(model.predict(sample.x)))
     chosen = suspects(shape, sample.x, sample.y)
     chosen[order[:EXTREMES]] = chosen[order[-EXTREMES:]] = True
     sample = sample.subset(chosen)
-    found = conflict(shape, sample.x, sample.y, sample.unit(options.relative), BANDS[options.side])
+    found = conflict(shape, sample.x, sample.y, sample.unit, BANDS[options.side])
     if not 0 < found.error < np.inf:
         return 0.0, ""
     return found.error, (
         f"{described(found, problem, shape, sample, labels)} So no model of this shape has an error"
-        f" under {amount(found.error, options.relative)}."
+        f" under {problem.unit.amount(found.error)}."
     )

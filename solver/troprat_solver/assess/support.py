@@ -59,7 +59,7 @@ def with_noise(
     sample, fresh = problem.validation or problem.train, unseen.fresh
     order = np.argsort(sample.rows)
     sample = sample.subset(order[np.searchsorted(sample.rows, unseen.numbers, sorter=order)])
-    both = np.array([sample.y + unseen.errors * sample.unit(problem.options.relative), sample.y])
+    both = np.array([sample.y + unseen.errors * sample.unit, sample.y])
     y, real = np.log(both) if (in_logs := in_logs and both.min() > 0) else both
     sizes = np.abs(y - real) + 1e-15 * np.abs(real).max() + 1e-300
 

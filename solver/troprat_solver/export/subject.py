@@ -46,16 +46,15 @@ class Accuracy(NamedTuple):
     shape: ShapeReport | None = None
     integer: IntegerReport | None = None
     relative: bool = False
+    tolerance: str | None = None
 
     @classmethod
     def of(cls, result: Result) -> Self:
         metrics, report = result.metrics, result.report
         errors = metrics.max_error, metrics.validation_max_error, result.guarantee
-        return (
-            cls(*errors, None, report.shape, report.integer, report.relative)
-            if report
-            else cls(*errors)
-        )
+        if not report:
+            return cls(*errors)
+        return cls(*errors, None, report.shape, report.integer, report.relative, report.tolerance)
 
 
 @dataclass(frozen=True)
@@ -81,6 +80,7 @@ class Exportable:
     integer: IntegerReport | None = None
     resolution: Sequence[float] | None = None  # The step of each feature, and then of each target.
     categories: Mapping[str, Sequence[str | float]] = field(default_factory=dict)  # By feature.
+    tolerance: str | None = None  # The formula that the guarantee's error is a share of, if any.
 
     @classmethod
     def of(cls, result: Result, name: str = "troprat") -> Self:
@@ -150,11 +150,11 @@ class Exportable:
         """The same function, but of x − origin."""
         shift, model = arrays.per_feature(origin, "origin", self.width), self.model
         with np.errstate(over="ignore"):
-            ends = [end - shift for end in self.domain or ()]
-        arrays.finite(np.array(ends), "x − origin")
+            domain = self.domain and self.domain.moved(-shift)
+        arrays.finite(np.array(domain or []), "x − origin")
         return replace(
             self,
             model=model.measured_from(shift),
-            domain=Domain(*ends) if ends else None,
+            domain=domain,
             origin=shift if self.origin is None else shift + self.origin,
         )

@@ -70,7 +70,7 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "features": subject.names,
         "target": next(iter(subject.outputs), None),
         "targets": subject.outputs or None,
-        "domain": subject.domain and {k: v.tolist() for k, v in subject.domain._asdict().items()},
+        "domain": subject.domain and subject.domain.to_document(),
         "categories": subject.categories or None,
         "origin": None if subject.origin is None else subject.origin.tolist(),
         "guarantee": subject.guarantee,
@@ -81,6 +81,7 @@ def metadata(subject: Exportable, deviation: float | None) -> dict[str, str]:
         "shape": subject.shape,
         "by_target": [one._asdict() for one in subject.by_target] or None,
         "relative": subject.relative or None,
+        "tolerance": subject.tolerance,
         "warnings": without_rows(subject.warnings) or None,
         "deviation": deviation,
     }
@@ -97,12 +98,23 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
         yield line + (", a category. It must be one of:" if name in subject.categories else ".")
         for code, level in enumerate(subject.categories.get(name, ())):
             yield f"    {code} for {inert(level)}" if isinstance(level, str) else f"    {level}"
+    if subject.domain and subject.domain.is_cut:
+        yield "Those ranges take in only the points where:"
+        for *weights, most in subject.domain.inside.tolist():
+            terms = (f"{w:+} * {input_name.format(at)}" for at, w in enumerate(weights) if w)
+            yield f"    {' '.join(terms).removeprefix('+')} <= {most}"
+
+
+def amount(figure: str, own: Accuracy) -> str:
+    """Return the error of a guarantee or of integer code, with what it is a share of."""
+    tolerance = f" times the tolerance {inert(own.tolerance)}" if own.tolerance else ""
+    return figure + tolerance + " times |y|" * own.relative
 
 
 def _errors(subject: Exportable, own: Accuracy) -> Iterator[str]:
     unit, guarantee = " times |y|" * own.relative, own.guarantee
     if guarantee and guarantee.kind != "rows":
-        reference, error = TRUTHS[guarantee.against], f"{guarantee.max_error!r}{unit}"
+        reference, error = TRUTHS[guarantee.against], amount(repr(guarantee.max_error), own)
         reference += f" {inert(own.formula)}" if own.formula else ""
         never = {"below": "above", "above": "below"}.get(subject.side)
         if guarantee.kind == "proved":

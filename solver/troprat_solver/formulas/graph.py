@@ -120,6 +120,18 @@ class Graph:
             return then if self.value(test) < 0 else otherwise
         return self.add(Step(tape.WHERE, then, otherwise, float(test)))
 
+    def root(self, variable: int, residual: int) -> int:
+        """Return the value of a VARIABLE at which a step of it is 0."""
+
+        def at(end: int) -> int:
+            return self.rewritten(
+                residual, lambda old, new: end if old == variable else self.add(new)
+            )
+
+        _, low, high, _ = self.steps[variable]
+        bracket = self.apply(tape.BRACKET, self.negative(self.times(at(low), at(high))))
+        return self.add(Step(tape.ROOT, variable, residual, float(bracket)))
+
     def sum(self, multiples: Mapping[int, int]) -> int:
         """Undo `summands`."""
         total = self.zero

@@ -1,6 +1,7 @@
 """From a formula's text to a tape: what its names, calls and conditions mean."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.functions import FUNCTIONS, SPELLINGS, Function
 from troprat_solver.formulas.graph import Graph, Step
-from troprat_solver.formulas.syntax import COMPARISONS, DEEPEST, Token, Tree, statements
+from troprat_solver.formulas.syntax import COMPARISONS, DEEPEST, NAME, Token, Tree, statements
 from troprat_solver.kernels import tape
 
 CONSTANTS = {"pi": math.pi, "Pi": math.pi, "PI": math.pi, "π": math.pi, "e": math.e}
@@ -20,17 +21,54 @@ Choice = Callable[[int, int], int]
 """A condition. Given the steps for when it holds and for when it does not, it picks one."""
 
 
-def parsed(text: str, names: Sequence[str]) -> tape.Source:
-    """`names` are the inputs, in order."""
-    (definitions, value), graph = statements(text, names), Graph()
+class UnknownNameError(InvalidInput):
+    name = ""
+
+    def among(self, *known: str) -> str:
+        """Describe it in a formula whose inputs are fixed, for the option's name to go in front."""
+        usable = ", ".join(name[:60] for name in dict.fromkeys(known) if re.fullmatch(NAME, name))
+        return (
+            f"has the unknown name {self.name[:60]!r}. It may have {usable or 'no other names'},"
+            " and x0, x1, … for the features in order"
+        )
+
+
+def positions(features: Sequence[str]) -> dict[str, int]:
+    """Return the inputs of an option's formula. x0, x1, … stand for names that are no words."""
+    numbered = {f"x{at}": at for at in range(len(features))}
+    return numbered | {name: at for at, name in enumerate(features)}
+
+
+def parsed(text: str, names: Mapping[str, int]) -> tape.Source:
+    """`names` has the position of each input."""
+    scope, value = _scoped(text, names, graph := Graph())
+    return graph.source(scope.value(value, 0))
+
+
+def differences(text: str, names: Mapping[str, int]) -> list[tape.Source]:
+    """Read inequalities, chained or joined by `and`, as what each keeps at or below 0."""
+    scope, value = _scoped(text, names, graph := Graph())
+    found = []
+    for _, parts, operators in value.parts if value.token.text == "and" else [value]:
+        if not operators or not set(operators) <= {"<", "<=", ">", ">="}:
+            raise InvalidInput("it is no inequality, such as q <= 0.8*p")
+        sides = pairwise(scope.value(part, 0) for part in parts)
+        for (left, right), operator in zip(sides, operators, strict=True):
+            less, more = (left, right) if "<" in operator else (right, left)
+            found.append(graph.source(graph.minus(less, more)))
+    return found
+
+
+def _scoped(text: str, names: Mapping[str, int], graph: Graph) -> tuple["_Scope", Tree]:
+    """Return what a formula's names mean, and its value."""
+    definitions, value = statements(text, names)
     trees: dict[str, _Definition] = {}
     for token, tree in definitions:
         if token.text in names or token.text in trees:
             what = "is defined above" if token.text in trees else "has a range in `domain`"
             raise InvalidInput(f"formula defines {token.text[:60]!r} {token.place}, which {what}")
         trees[token.text] = _Definition(tree, _mentioned(tree, trees))
-    scope = _Scope(graph, {name: graph.input(at) for at, name in enumerate(names)}, trees)
-    return graph.source(scope.value(value, 0))
+    return _Scope(graph, {name: graph.input(at) for name, at in names.items()}, trees), value
 
 
 class _Definition(NamedTuple):
@@ -112,10 +150,12 @@ class _Scope:
             raise InvalidInput(f"formula has the function {name} with no argument: write {name}(…)")
         near = get_close_matches(name[:60], [*self._given, *self._trees, "pi"], 1)
         advice = f"Did you mean {near[0]!r}? If not, give" if near else "Give"
-        raise InvalidInput(
+        error = UnknownNameError(
             f"formula has the unknown name {name[:60]!r} {token.place}. {advice} it a range in"
             " `domain`"
         )
+        error.name = name
+        raise error
 
     def _called(self, token: Token, parts: Sequence[Tree], depth: int) -> int:
         name = token.text.rpartition(".")[2].lower()
@@ -182,14 +222,7 @@ class _Scope:
             raise InvalidInput(
                 f"formula's root of {name[:60]!r} needs an equation with that unknown and no other"
             )
-
-        def at(end: int) -> int:
-            return graph.rewritten(
-                residual, lambda old, new: end if old == variable else graph.add(new)
-            )
-
-        bracket = graph.apply(tape.BRACKET, graph.negative(graph.times(at(low), at(high))))
-        return graph.add(Step(tape.ROOT, variable, residual, float(bracket)))
+        return graph.root(variable, residual)
 
 
 def _is_condition(tree: Tree) -> bool:

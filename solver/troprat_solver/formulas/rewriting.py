@@ -7,6 +7,9 @@ a curve of its base. What stands in the way is a product or a maximum of differe
     a·b·c = ±exp(log|a| + log|b| + log|c|)     if each factor keeps its sign
     a·b = ((a + b)² − (a − b)²) / 4            with a and b first moved and scaled to [−1, 1]
     max(a, b) = (a + b + |a − b|) / 2
+
+A root or a condition of several bases has no such form. It stays whole, as a surface: a function of
+the two or three earlier values through which alone it depends on the inputs.
 """
 
 import math
@@ -17,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from troprat_solver.formulas import equations
 from troprat_solver.formulas.graph import Graph, Step
 from troprat_solver.formulas.ranges import extremes
 from troprat_solver.kernels import tape
@@ -26,6 +30,7 @@ from troprat_solver.model import Domain
 _SUMS = (tape.ADD, tape.SUBTRACT)
 _ARITHMETIC = (*_SUMS, tape.MULTIPLY, tape.NEGATE, tape.POWER)
 DEEPEST = 100  # Curves of curves.
+MOST_ARGUMENTS = 3  # Of a surface.
 
 
 class NoStructureError(Exception):
@@ -61,6 +66,7 @@ class Rewriter:
         self._depths: list[int] = []
         self._is_affine: list[bool] = []  # In its base.
         self._products: dict[int, tuple[int, int]] = {}  # The factors of a difference of squares.
+        self._surfaces: dict[int, list[int]] = {}  # The arguments of each.
         self._ranges: dict[int, tuple[float, float]] = {}
         self._numbers: dict[int, Number] = {}
 
@@ -84,6 +90,8 @@ class Rewriter:
                 own[new[part]] += count
             if not graph.varies(at) or step.operation == tape.INPUT:
                 new[at] = at
+            elif step.operation == tape.ROOT:
+                new[at] = self._root(at, new, fewest_for_logs)
             elif step.operation in _SUMS:
                 new[at] = self._sum(own)
             elif _is_product(step):
@@ -97,6 +105,11 @@ class Rewriter:
         while len(self._bases) <= at:
             self._note(len(self._bases))
         return self._bases[at]
+
+    def arguments(self, at: int) -> list[int]:
+        """Return the steps that a curve or a surface is a function of."""
+        base = self.base(at)
+        return self._surfaces.get(at, [base])
 
     def expanded(self, last: int, closed: Collection[int] = ()) -> tuple[dict[int, Number], Number]:
         """Write a step as multiples of inputs, of curves and of `closed` steps, plus a constant."""
@@ -125,13 +138,19 @@ class Rewriter:
 
     def _parts(self, at: int, whole: Collection[int]) -> Mapping[int, int]:
         graph, step = self.graph, self.graph.steps[at]
-        if step.operation == tape.ROOT:
-            raise NoStructureError
         if not graph.varies(at):
             return {}
+        if step.operation == tape.ROOT:
+            return dict.fromkeys(equations.known_parts(graph, at), 1)
         if step.operation in _SUMS:
             return graph.summands(at)
         return graph.factors(at, whole) if _is_product(step) else dict.fromkeys(step.operands, 1)
+
+    def _root(self, at: int, new: Mapping[int, int], fewest_for_logs: float) -> int:
+        def product(exponents: Mapping[int, int]) -> int:
+            return self._product(exponents, fewest_for_logs)
+
+        return equations.regrouped(self.graph, at, new, self._sum, product)
 
     def _by_base(self, counts: Mapping[int, int]) -> list[dict[int, int]]:
         """Group some steps. The constants come first, if there are any."""
@@ -156,8 +175,8 @@ class Rewriter:
                 return a if high < 0 else b
         if len({self.base(at) for at in step.operands} - {-1}) <= 1:
             return graph.apply(operation, a) if operation == tape.LOG else graph.add(step)
-        if operation != tape.MAX:
-            raise NoStructureError
+        if operation == tape.WHERE:
+            return graph.add(step)
         low, high = self.range(gap := graph.minus(a, b))
         if high <= 0 or low >= 0:
             return b if high <= 0 else a
@@ -220,6 +239,12 @@ class Rewriter:
         graph, step = self.graph, self.graph.steps[at]
         varying = [one for one in set(step.operands) if graph.varies(one)]
         bases = {self._bases[one] for one in varying}
+        if step.operation == tape.ROOT:
+            bases = {self._bases[one] for one in equations.known_operands(graph, at)} - {-1}
+        if step.operation in (tape.ROOT, tape.WHERE) and len(bases) > 1 and not graph.unknowns[at]:
+            bases = self._fewest_behind(bases)
+            if len(bases) > 1:
+                self._surfaces[at] = sorted(bases)
         base = -1 if not graph.varies(at) else bases.pop() if len(bases) == 1 else at
         scales = step.operation == tape.MULTIPLY and len(varying) == 1
         linear = scales or step.operation in (*_SUMS, tape.NEGATE)
@@ -227,6 +252,21 @@ class Rewriter:
         self._is_affine.append(base == at or (linear and all(self._is_affine[v] for v in varying)))
         depth = max((self._depths[one] for one in varying), default=0)
         self._depths.append(depth + (not linear))
+
+    def _fewest_behind(self, bases: set[int]) -> set[int]:
+        """Trace bases back towards the inputs, and return the fewest that stand for them all.
+
+        Of as many, the earliest are best. They keep what ties a condition to its branches.
+        """
+        fewest, graph = set(bases), self.graph
+        while inner := [at for at in bases if graph.steps[at].operation != tape.INPUT]:
+            last = max(inner)
+            behind = self._surfaces.get(last) or map(
+                self._bases.__getitem__, graph.steps[last].operands
+            )
+            bases = (bases - {last}) | (set(behind) - {-1})
+            fewest = bases if len(bases) <= len(fewest) else fewest
+        return fewest
 
     def _terms(self, at: int) -> list[tuple[int, Number]]:
         """Return a step as multiples of its operands, unless it is an input or a curve."""
@@ -248,7 +288,7 @@ class Rewriter:
         return self._numbers[at]
 
     def _range(self, at: int) -> tuple[float, float]:
-        """Interval arithmetic is exact if the parts share no input, and is else tightened."""
+        """Interval arithmetic is exact, unless an input or an inequality ties the parts."""
         graph, step, base = self.graph, self.graph.steps[at], self.base(at)
         if self._depths[at] > DEEPEST:
             raise NoStructureError
@@ -256,8 +296,11 @@ class Rewriter:
             return float(self._domain.min[step.a]), float(self._domain.max[step.a])
         if base < 0:
             return self._number(at).ends
-        if base != at:
-            return extremes(graph.source(at, [base]), *np.array(self.range(base))[:, None])
+        if base != at or at in self._surfaces:
+            if len(arguments := self.arguments(at)) > MOST_ARGUMENTS:
+                raise NoStructureError
+            box = Domain(*np.transpose(list(map(self.range, arguments))).copy())
+            return extremes(graph.source(at, arguments), box)
 
         if at in self._products:
             parts = list(self._products[at])
@@ -273,9 +316,11 @@ class Rewriter:
                     most.plus(Number(max(map(max, ends)))),
                 )
             low, high = least.ends[0], most.ends[1]
-        if sum(len(graph.inputs[part]) for part in parts) == len(graph.inputs[at]):
+        apart = sum(len(graph.inputs[part]) for part in parts) == len(graph.inputs[at])
+        walls = self._domain.walls[:, sorted(graph.inputs[at])]
+        if apart and not walls.any():
             return low, high
-        closer = extremes(graph.source(self._with_products(at)), *self._domain)
+        closer = extremes(graph.source(self._with_products(at)), self._domain)
         return max(low, closer[0]), min(high, closer[1])
 
     def _with_products(self, last: int) -> int:

@@ -1,8 +1,8 @@
-"""Formulas as a network of curves. A model with the same network has a table for each curve.
+"""Formulas as a network of curves and surfaces. A model with that network has a table for each.
 
 v = x
-for each curve:  append g(weights · v + offset) to v
-each target = weights · v + offset
+for each part:  append g(one sum of v, or a few) to v
+each target = a sum of v
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.formulas.graph import Graph
-from troprat_solver.formulas.rewriting import NoStructureError, Number, Rewriter
+from troprat_solver.formulas.rewriting import MOST_ARGUMENTS, NoStructureError, Number, Rewriter
 from troprat_solver.kernels import tape
 from troprat_solver.model import Domain, Model, Node, Table
 
@@ -33,23 +33,29 @@ class Combination(NamedTuple):
     high: float
 
 
-class Curve(NamedTuple):
-    argument: Combination
-    function: tape.Source  # Of one input.
+class Part(NamedTuple):
+    """With one argument it is a curve, and with more a surface."""
+
+    arguments: Sequence[Combination]
+    function: tape.Source  # Of those.
 
 
 class Structure(NamedTuple):
     domain: Domain
-    curves: Sequence[Curve]
+    parts: Sequence[Part]
     targets: Sequence[Combination]
 
     def model(self, tables: Sequence[Table]) -> Model:
-        """Return the model that has these tables of one input in place of the curves."""
+        """Return the model that has these tables, of the parts' arguments, in their place."""
         nodes, features = [], len(self.domain.min)
-        for (argument, _), table in zip(self.curves, tables, strict=True):
-            knots = table.knots[0] - argument.offset.value
-            fields = {"axes": argument.weights[None], "knots": [knots], "values": table.values}
-            nodes.append(Node.of(Table.from_fields(fields), argument.reads))
+        for (arguments, _), table in zip(self.parts, tables, strict=True):
+            reads = np.unique(np.concatenate([one.reads for one in arguments]))
+            axes = np.zeros((len(arguments), len(reads)))
+            for axis, one in zip(axes, arguments, strict=True):
+                axis[np.searchsorted(reads, one.reads)] = one.weights
+            knots = [k - one.offset.value for k, one in zip(table.knots, arguments, strict=True)]
+            fields = {"axes": axes, "knots": knots, "values": table.values}
+            nodes.append(Node.of(Table.from_fields(fields), reads))
         weights = np.zeros((len(self.targets), features + len(nodes)))
         for row, target in zip(weights, self.targets, strict=True):
             row[target.reads] = target.weights
@@ -78,7 +84,7 @@ def _structure(rewriter: Rewriter, lasts: Sequence[int], domain: Domain) -> Stru
             expanded[at] = rewriter.expanded(at)
             own = {part for part in expanded[at][0] if graph.steps[part].operation != tape.INPUT}
             curves |= own
-            waiting += map(rewriter.base, own)
+            waiting += (argument for part in own for argument in rewriter.arguments(part))
     if len(curves) > MOST_CURVES:
         raise NoStructureError
     places = {graph.input(at): at for at in range(features)}
@@ -93,6 +99,10 @@ def _structure(rewriter: Rewriter, lasts: Sequence[int], domain: Domain) -> Stru
         reads = np.array([places[part] for part in parts], np.intp)
         return Combination(reads, weights, radii, offset, *rewriter.range(at))
 
-    bases = {at: rewriter.base(at) for at in sorted(curves)}
-    made = [Curve(combination(base), graph.source(at, [base])) for at, base in bases.items()]
+    made = []
+    for at in sorted(curves):
+        arguments = rewriter.arguments(at)
+        if len(arguments) > min(MOST_ARGUMENTS, max(features - 1, 1)):  # The search does as well.
+            raise NoStructureError
+        made.append(Part(list(map(combination, arguments)), graph.source(at, arguments)))
     return Structure(domain, made, list(map(combination, lasts)))

@@ -5,8 +5,7 @@ nodes, whose weights add up to 2**bits, and the tables' sum is rounded once. So 
 and what rises or stays within bounds at the nodes does so at every count.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -14,12 +13,12 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.axes import Axis, Whole, axis_of, is_whole, width_of
+from troprat_solver.integer.counts import OnCounts, rounding_bias
 from troprat_solver.model import Domain, Model, Node, Table
 
 FRACTIONS = range(-12, 9)  # Bits. Below 0, a node is in units of several counts.
 LOSS = 1 / 8  # Of a count: what short shares may cost along an axis, before wider numbers are used.
 MOST_CODES = 2**24  # That are checked one by one.
-_BATCH = 2**15
 
 
 class _Counted(NamedTuple):
@@ -36,16 +35,12 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class IntegerFunction:
-    low: Whole  # Each input is clamped to these counts.
-    high: Whole
+class IntegerFunction(OnCounts):
     tables: list[Nodes]
     offset: int  # Of the nodes' sum.
     fraction: int
     bits: int
     wide: bool  # Whether it needs 64-bit sums.
-    loss: float  # In counts: the most that shares which fall short can move it.
-    toward: int  # It rounds up for 1, down for −1, and to the nearest for 0.
 
     @classmethod
     def of(cls, model: Model, domain: Domain, steps: Floats, toward: int = 0) -> Self | None:
@@ -67,14 +62,8 @@ class IntegerFunction:
         tables = [Nodes(one.axes, own - own.min()) for one, own in zip(found, nodes, strict=True)]
         if not (words := _words(found, tables, fraction)):
             return None
-        return cls(
-            low, high, tables, sum(int(own.min()) for own in nodes), fraction, *words, toward
-        )
-
-    @property
-    def deviation(self) -> float:
-        """In counts: the furthest that it is from its tables' exact value."""
-        return self.loss + (1 if self.toward else 0.5)
+        (bits, wide, loss), offset = words, sum(int(own.min()) for own in nodes)
+        return cls(low, high, loss, toward, tables, offset, fraction, bits, wide)
 
     @property
     def shift(self) -> int:
@@ -87,9 +76,8 @@ class IntegerFunction:
 
     @property
     def bias(self) -> int:
-        one = 1 << self.shift
-        rounding = {-1: 0, 0: one >> 1, 1: one - 1}[self.toward]
-        return (self.offset << self.bits) - self.base * one + rounding
+        rounding = rounding_bias(self.shift, self.toward)
+        return (self.offset << self.bits) - (self.base << self.shift) + rounding
 
     @property
     def extremes(self) -> tuple[float, float]:
@@ -98,17 +86,11 @@ class IntegerFunction:
         return self.offset / 2.0**self.fraction, (self.offset + top) / 2.0**self.fraction
 
     @property
-    def codes(self) -> int:
-        return math.prod((self.high - self.low + 1).tolist())
-
-    def every_code(self) -> Iterator[Whole]:
-        for start in range(0, self.codes, _BATCH):
-            numbers = np.arange(start, min(start + _BATCH, self.codes))
-            yield np.transpose(np.unravel_index(numbers, self.high - self.low + 1)) + self.low
-
-    def values(self, x: Floats, steps: Floats) -> Floats:
-        """Return its result at the nearest counts to each row of x, in the target's units."""
-        return np.asarray(self(counts(x, steps[:-1]).astype(np.int64)) * steps[-1])
+    def stored(self) -> dict[Hashable, int]:
+        arrays: dict[Hashable, Whole] = {id(table.values): table.values for table in self.tables}
+        for axis in (axis for table in self.tables for _, axis in table.axes):
+            arrays |= {(axis, name): np.array(one) for name, one in axis.arrays.items()}
+        return {key: one.size * width_of(int(one.max())) // 8 for key, one in arrays.items()}
 
     def __call__(self, x: Whole) -> Whole:
         x, total = x.clip(self.low, self.high) - self.low, np.full(len(x), self.bias)
@@ -130,15 +112,6 @@ class IntegerFunction:
                 corner = nodes + sum(map(np.multiply, earlier, steps))
                 total += share * (flat[corner + step] - flat[corner])
         return np.asarray((total >> self.shift) + self.base)
-
-
-def stored_bytes(functions: Sequence[IntegerFunction]) -> int:
-    """Of their arrays. An axis that several have is stored once."""
-    tables = [table for function in functions for table in function.tables]
-    axes = {axis for table in tables for _, axis in table.axes}
-    arrays = [table.values for table in tables]
-    arrays += [np.array(one) for axis in axes for one in axis.arrays.values()]
-    return sum(one.size * width_of(int(one.max())) // 8 for one in arrays)
 
 
 def _counted(node: Node, steps: Floats, low: Whole, high: Whole) -> _Counted | None:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from troprat_solver.errors import InvalidInput
+from troprat_solver.integer.counts import OnCounts
 from troprat_solver.integer.function import IntegerFunction
+from troprat_solver.integer.network import IntegerNetwork
 from troprat_solver.integer.rounding import rounded_curve
 from troprat_solver.model import Domain, Model
 from troprat_solver.model.extent import output_range
@@ -13,7 +15,7 @@ from troprat_solver.model.extent import output_range
 
 def integer_functions(
     model: Model, domain: Domain, resolution: Sequence[float], toward: int = 0
-) -> list[tuple[IntegerFunction, float]]:
+) -> list[tuple[OnCounts, float]]:
     """For each target, with the furthest that it is from the model, in counts.
 
     `resolution` has the step of each feature and then of each target. A curve that does not lie
@@ -23,16 +25,16 @@ def integer_functions(
     if steps.shape != (features + model.targets,) or not (steps > 0).all():
         raise InvalidInput("`resolution` must have a step above 0 for each feature and target")
     outputs = list(map(model.output, range(model.targets)))
-    ends = np.vstack([np.transpose(domain), *(output_range(one, domain) for one in outputs)])
+    ends = np.vstack([np.transpose(domain), *(output_range(one, domain.box) for one in outputs)])
     if (np.maximum(np.abs(ends).max(axis=1), np.ptp(ends, axis=1)) / steps >= 2**31 - 2).any():
         raise InvalidInput("`resolution` is so fine that this model's counts would overflow")
     for output, step in zip(outputs, steps[features:], strict=True):
         own, moved = np.append(steps[:features], step), 0.0
-        function = IntegerFunction.of(output, domain, own, toward)
+        function: OnCounts | None = IntegerFunction.of(output, domain, own, toward)
         if not function and features == 1:
             curve, moved = rounded_curve(output, domain, own)
             function = IntegerFunction.of(curve, domain, own, toward)
-        if not function:
+        if not (function := function or IntegerNetwork.of(output, domain, own, toward)):
             raise InvalidInput("Integer code needs tables on counts. Fit them with `resolution`.")
         found.append((function, moved + function.deviation))
     return found

@@ -3,6 +3,8 @@
 A cell is where one term of p and one of q win. It is made by cutting the box with a half-space for
 each rival term. A vertex remembers the d constraints that meet in it: a rival's row in `terms`, or
 a negative number for a wall. Two vertices share an edge when they share all but one.
+
+The box's own faces are the walls −1 to −2d. Any others, as `model.polytope` has them, come after.
 """
 
 from typing import Any, NamedTuple
@@ -25,9 +27,12 @@ class Cells(NamedTuple):
 
 
 @leaf
-def _cut(terms: Floats, own: int, rival: int, cell: Any, count: int, leads: Floats) -> int:
-    """Keep the part of a cell where `own` beats `rival`. Returns its vertices' count, or −1."""
-    (points, tight), d = cell, terms.shape[1] - 1
+def _cut(terms: Floats, pair: Any, cell: Any, count: int, leads: Floats) -> int:
+    """Keep the part of a cell where one term beats a rival. Returns its vertices' count, or −1.
+
+    `pair` has those two, and the number of the constraint that they make.
+    """
+    (points, tight), (own, rival, constraint), d = cell, pair, terms.shape[1] - 1
     least, most, size = np.inf, -np.inf, 0.0
     for j in range(d + 1):
         size += abs(terms[rival, j] - terms[own, j]) + 1e-3 * abs(terms[own, j])
@@ -58,7 +63,7 @@ def _cut(terms: Floats, own: int, rival: int, cell: Any, count: int, leads: Floa
                 share = max(-leads[kept], 0.0) / (leads[out] - min(leads[kept], 0.0))
                 for j in range(d):
                     points[end, j] = points[kept, j] + share * (points[out, j] - points[kept, j])
-                tight[end, d - 1], leads[end] = rival, 0.0
+                tight[end, d - 1], leads[end] = constraint, 0.0
                 end += 1
     count = 0
     for v in range(end):
@@ -99,21 +104,40 @@ def _rivals(terms: Floats, first: int, end: int, points: Floats, count: int, fou
     return number
 
 
+@leaf
+def _whole(walls: Floats, planes: Floats, cell: Any, leads: Floats) -> int:
+    """Make a cell of all that is within the walls, and return its vertices' count.
+
+    `planes` has two rows of zeros, in which each wall in turn becomes a rival of the first.
+    """
+    d = walls.shape[1] - 1
+    count = 2**d
+    for v in range(count):
+        for j in range(d):
+            cell[0][v, j], cell[1][v, j] = 2 * (v >> j & 1) - 1, -1 - 2 * j - (v >> j & 1)
+    for wall in range(len(walls)):
+        for j in range(d + 1):
+            planes[1, j] = walls[wall, j] if j < d else -walls[wall, j]
+        if count > 0:
+            count = _cut(
+                planes, (int(np.intp(0)), int(np.intp(1)), -1 - 2 * d - wall), cell, count, leads
+            )
+    return int(count)
+
+
 @kernel
-def _fill(terms: Floats, split: int, found: Cells) -> int:
+def _fill(terms: Floats, split: int, walls: Floats, found: Cells) -> int:
     """Returns the number of cells, or −1 if they do not fit."""
     d, cells = terms.shape[1] - 1, 0
     outer = np.empty((ROOM, d)), np.empty((ROOM, d), np.intp)
     inner = np.empty((ROOM, d)), np.empty((ROOM, d), np.intp)
     leads, rivals = np.empty(ROOM), np.empty(len(terms), np.intp)
+    planes = np.zeros((2, d + 1))
     for in_p in range(split):
-        count = 2**d
-        for v in range(count):
-            for j in range(d):
-                outer[0][v, j], outer[1][v, j] = 2 * (v >> j & 1) - 1, -1 - 2 * j - (v >> j & 1)
+        count = _whole(walls, planes, outer, leads)
         for rival in range(split):
             if count > 0 and rival != in_p:
-                count = _cut(terms, in_p, rival, outer, count, leads)
+                count = _cut(terms, (in_p, rival, rival), outer, count, leads)
         if count < 0:
             return -1
         number = _rivals(terms, split, len(terms), outer[0], count, rivals) if count else 0
@@ -122,7 +146,7 @@ def _fill(terms: Floats, split: int, found: Cells) -> int:
             left = count
             for b in range(number):
                 if left > 0 and b != a:
-                    left = _cut(terms, rivals[a], rivals[b], inner, left, leads)
+                    left = _cut(terms, (rivals[a], rivals[b], rivals[b]), inner, left, leads)
             if left < 0:
                 return -1
             if left > d:
@@ -137,14 +161,14 @@ def _fill(terms: Floats, split: int, found: Cells) -> int:
 
 
 @kernel
-def cells_of(terms: Floats, split: int) -> Cells:
+def cells_of(terms: Floats, split: int, walls: Floats) -> Cells:
     """None at all, if there are more than about `MOST_CELLS`."""
     d, room = terms.shape[1] - 1, 4 * len(terms)
     while True:
         size = (room * 2**d + ROOM, d)
         starts = np.zeros(room + 1, np.intp)
         found = Cells(np.empty((room, 2), np.intp), starts, np.empty(size), np.empty(size, np.intp))
-        count = _fill(terms, split, found)
+        count = _fill(terms, split, walls, found)
         if count >= 0 or room >= MOST_CELLS:
             count, end = max(count, 0), starts[max(count, 0)]
             kept = found.vertices[:end], found.tight[:end]

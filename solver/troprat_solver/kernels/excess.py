@@ -72,9 +72,9 @@ def _most(upper: Floats, one: int, lower: Floats, count: int, f: Floats, enough:
 
 @kernel
 def excess(
-    upper: Floats, lower: Floats, frame: Any, boxes: Any, forms: Floats, times: Floats, level: float
+    upper: Floats, lower: Floats, frame: Any, boxes: Any, forms: Floats
 ) -> tuple[Floats, Floats, Any]:
-    """For each box, a bound on max(upper) − max(lower) − times · f − level.
+    """For each box, a bound on max(upper) − max(lower) − f.
 
     `frame` is the model's centre and scale. Where the bound is not below 0, the other results are
     the corner that looks worst and the input that is best split, or −1 if no split would help.
@@ -85,15 +85,14 @@ def excess(
     above, below = np.empty((len(upper) + 1, d + 2)), np.empty((len(lower) + 1, d + 2))
     z, reach, f = np.empty(d), np.empty(d), np.empty(d + 1)
     for box in range(count):
-        f[d] = times[box] * forms[box, CENTRE] + level
+        f[d] = forms[box, CENTRE]
         doubt, size = forms[box, ROUNDING], abs(forms[box, CENTRE])
         for j in range(d):
             middle, radius = middle_and_radius(low[box, j], high[box, j])
             z[j], reach[j] = (middle - center[j]) * c[j], radius * c[j]
-            f[j] = times[box] * forms[box, SLOPES + j]
+            f[j] = forms[box, SLOPES + j]
             doubt, size = doubt + forms[box, SLOPES + d + j], size + abs(forms[box, SLOPES + j])
-        doubt = doubt * abs(times[box]) * MORE
-        doubt += (d + 8) * EPSILON * (size * (1 + abs(times[box])) + abs(level))
+        doubt = doubt * MORE + (2 * d + 16) * EPSILON * size
         ups, downs = _local(upper, z, reach, above), _local(lower, z, reach, below)
         most, worst = -np.inf, 0
         for one in range(ups):
@@ -108,10 +107,10 @@ def excess(
             corners[box, j], looseness = high[box, j] if rises else low[box, j], 0.0
             for other in range(downs):
                 looseness = max(looseness, abs(below[other, j] - below[0, j]))
-            looseness += abs(times[box]) * forms[box, SLOPES + d + j]
+            looseness += forms[box, SLOPES + d + j]
             if looseness > loosest:
                 loosest, across[box] = looseness, j
-        rounding = above[worst, d + 1] + below[0, d + 1] + abs(times[box]) * forms[box, ROUNDING]
+        rounding = above[worst, d + 1] + below[0, d + 1] + forms[box, ROUNDING]
         if loosest <= rounding / 8:
             across[box] = -1
     return bounds, corners, across

@@ -10,7 +10,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.cells import ROOM, Cells
-from troprat_solver.kernels.jit import kernel, leaf
+from troprat_solver.kernels.jit import inlined, kernel, leaf
 from troprat_solver.kernels.tape import Source, value
 
 SWEEPS, SETTLED = 4, 3e-3  # Of line searches towards a face's vertices, and a gain that ends them.
@@ -26,7 +26,10 @@ class Target(NamedTuple):
     varying: Any  # The inputs that z stands for.
     level: float
     height: float
-    relative: bool
+    walls: Floats  # Which cut that box, in z.
+    unit: Source  # Of an error, as a tape of the value and then of x. If it is empty, that is 1.
+    gain: float  # What the unit is multiplied by.
+    centre: float  # The error that is aimed for, and so counts as 0.
 
 
 class Peaks(NamedTuple):
@@ -41,14 +44,23 @@ class Peaks(NamedTuple):
 @leaf
 def _error(target: Target, plane: Floats, z: Floats, work: Any) -> tuple[float, float]:
     """That of a plane at z, and the unit that it is in."""
-    (x, steps), model = work, plane[len(z)]
+    (x, steps, both), model = work, plane[len(z)]
     for j in range(len(z)):
         at, share = target.varying[j], min(max((1 + z[j]) / 2, 0.0), 1.0)
         x[at] = target.low[at] * (1 - share) + target.high[at] * share
         model += plane[j] * z[j]
-    y = (value(target.source, x, steps) - target.level) / target.height
-    unit = abs(y) if target.relative else 1.0
-    return (model - y) / unit, unit
+    both[0], unit = value(target.source, x, steps), 1.0
+    if len(target.unit.code):
+        for j in range(len(x)):
+            both[j + 1] = x[j]
+        unit = target.gain * value(target.unit, both, steps)
+    return (model - (both[0] - target.level) / target.height) / unit - target.centre, unit
+
+
+@inlined
+def _work(target: Target) -> Any:
+    inputs, steps = len(target.low), len(target.source.code) + len(target.unit.code)
+    return target.low.copy(), np.empty(steps + 2 * inputs), np.empty(inputs + 1)
 
 
 @leaf
@@ -148,9 +160,12 @@ def _complete(
         rival = movers[at, 2 + k]
         for j in range(d if k < count else 0):
             own = movers[at, int(rival >= split)]
-            normals[k, j] = (
-                terms[rival, j] - terms[own, j] if rival >= 0 else j == (-1 - rival) // 2
-            )
+            if rival >= 0:
+                normals[k, j] = terms[rival, j] - terms[own, j]
+            elif rival >= -2 * d:
+                normals[k, j] = j == (-1 - rival) // 2
+            else:
+                normals[k, j] = target.walls[-1 - 2 * d - rival, j]
     _dual_basis(normals, count)
     for k in range(d):
         rival = movers[at, 2 + k]
@@ -226,7 +241,7 @@ def peaks_of(target: Target, terms: Floats, split: int, cells: Cells, floor: flo
     most = 2 * 2**d * len(cells.vertices) // max(d, 2) + 2 * len(cells.winners) + 2 ** (d + 2)
     movers, pulls = np.empty((most, d + 2), np.intp), np.empty((most, d + 2))
     peaks = Peaks(np.empty((most, d)), np.empty(most), movers, pulls)
-    work = target.low.copy(), np.empty(len(target.source.code) + 2 * len(target.low))
+    work = _work(target)
     face = np.empty((ROOM, d)), np.empty(ROOM), np.empty(ROOM), np.empty(d), np.empty(d)
     plane, errors = np.empty(d + 1), np.empty(ROOM)
     model, room = (terms, split, plane), (np.empty((2 * d, d)), np.empty(d), work)
@@ -263,11 +278,10 @@ def peaks_of(target: Target, terms: Floats, split: int, cells: Cells, floor: flo
 
 
 @kernel
-def errors_of(target: Target, plane: Floats, z: Floats) -> Floats:
-    """A plane less the target, at each row."""
-    work = target.low.copy(), np.empty(len(target.source.code) + 2 * len(target.low))
-    found = np.empty(len(z))
+def errors_of(target: Target, plane: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """Return a plane less the target at each row, and the unit of an error there."""
+    work, gaps, units = _work(target), np.empty(len(z)), np.empty(len(z))
     for row in range(len(z)):
-        error, unit = _error(target, plane, z[row], work)
-        found[row] = error * unit
-    return found
+        error, units[row] = _error(target, plane, z[row], work)
+        gaps[row] = error * units[row]
+    return gaps, units

@@ -21,6 +21,7 @@ from troprat_solver.milp.program import (
     Term,
     Value,
     is_moderate,
+    numbered,
     unit_for,
 )
 from troprat_solver.model import Domain, Model, Node, Rational, Table
@@ -68,6 +69,7 @@ def formulate(
     builder, signs = Builder(switched, bounded), _signs(relation, model.targets)
     _check_finite(np.abs(box).max())
     inputs, mapped = _inputs(builder, box)
+    _add_walls(builder, box, mapped)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
     if model.features == 1 and model.nodes and not model.levels:
@@ -106,6 +108,18 @@ def _inputs(builder: Builder, box: Domain) -> tuple[list[int], Numbers]:
         mapped.append(builder.variable(f"u{at}", -bool(radius), bool(radius)))
         builder.rescale(f"input{at}", inputs[at], middle, radius or max(abs(middle), 1), mapped[at])
     return inputs, np.array(mapped)[box.radius > 0 if box.radius.any() else [0]]
+
+
+def _add_walls(builder: Builder, box: Domain, mapped: Numbers) -> None:
+    """Add a row for each inequality. `mapped` has the columns of the inputs that vary."""
+    walls = box.box.cut(box.inside).walls
+    normals = walls[:, :-1][:, box.radius > 0]
+    if not normals.any(axis=1).all():
+        raise InvalidInput(
+            "These inputs are not `inside` the model's domain, so its error is unknown"
+        )
+    if len(walls):
+        builder.require(numbered("inside", len(walls)), [(normals, mapped)], "<=", walls[:, -1])
 
 
 def _values(builder: Builder, model: Model, inputs: Numbers, signs: Floats) -> list[Value]:

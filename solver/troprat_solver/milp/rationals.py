@@ -37,7 +37,7 @@ def add(rational: Rational, builder: Builder, inputs: Numbers, signs: Floats, pr
     zero = np.zeros((1, len(plane)))
     rest = Rational.of(*(exact[name][0] if name in exact else zero for name in "pq"))
     few = exact and len(inputs) <= MOST_INPUTS and len(rest) <= MOST_TERMS
-    if few and len((cells := cells_of(rest.terms, rest.split)).winners):
+    if few and len((cells := cells_of(rest.terms, rest.split, zero[:0])).winners):
         parts.append(_regions(rest, cells, builder, inputs, prefix))
     else:
         for name, (own, big_m, sign) in exact.items():

@@ -30,28 +30,36 @@ def ranges(model: Model, domain: Domain) -> tuple[Range, Range]:
     """Return the extremes that the model was seen to take, and the bounds on them."""
     model, box = model.output(0), np.array(domain)
     model.interpolate(box)  # It refuses what would overflow.
+    if domain.is_cut:
+        seen, bounds = _extremes(model, domain)
+        return Range(*seen), Range(*bounds)
     # Boxes are halved behind the inputs' curves, where a logarithm has made the scales even.
     curves, core = input_curves(model)
     for at, curve in curves.items():
         box[:, at] = curve.range(*box[:, at])
-    seen, bounds = _extremes(core, box)
+    seen, bounds = _extremes(core, Domain(*box))
     return Range(*seen), Range(*bounds)
 
 
-def _extremes(model: Model, box: Floats) -> tuple[list[float], list[float]]:
+def _extremes(model: Model, domain: Domain) -> tuple[list[float], list[float]]:
     """Each round halves the boxes that leave the most room for doubt."""
-    boxes, bounds, new = np.empty((0, *box.shape)), np.empty((0, 2)), box[None]
+    new = np.array(domain)[None]
+    boxes, bounds = new[:0], np.empty((0, 2))
     least, most, budget = np.inf, -np.inf, WORK // (max(model.terms, 1) * model.features)
     slopes = steepest(model)
+    if domain.is_cut:  # An input that the model ignores may still decide what is inside.
+        sides = np.where(domain.radius > 0, domain.radius, 1)
+        slopes += slopes @ domain.radius * np.abs(domain.walls[:, :-1]).max(axis=0) / (4 * sides)
     for rounds in count(1):
         low, high = new[:, 0], new[:, 1]
         middle = low / 2 + high / 2
         rising = model.gradient(middle) > 0
         corners = np.where(rising, low, high), np.where(rising, high, low)
-        values = model.interpolate(np.concatenate([middle, *corners]))
+        values = model.interpolate(domain.clamped(np.concatenate([middle, *corners])))
         least, most = min(least, float(values.min())), max(most, float(values.max()))
         found = np.column_stack(enclosed(model, low, high))
-        boxes, bounds = np.concatenate([boxes, new]), np.concatenate([bounds, found])
+        kept = ~domain.misses(low, high)
+        boxes, bounds = np.concatenate([boxes, new[kept]]), np.concatenate([bounds, found[kept]])
 
         doubt = np.maximum(least - bounds[:, 0], bounds[:, 1] - most)
         budget -= len(new)

@@ -111,8 +111,8 @@ class Rational:
         low, high = middle - radius - blur, middle + radius + blur
         forms = np.zeros((len(middle), SLOPES + 2 * features))
         forms[:, SLOPES : SLOPES + features] = tilt * (radius + blur)
-        frame, times = (np.zeros(features), np.ones(features)), np.ones(len(middle))
-        found = excess(upper, lower, frame, (low, high), forms, times, 0.0)[0]
+        frame = np.zeros(features), np.ones(features)
+        found = excess(upper, lower, frame, (low, high), forms)[0]
         return found + 4 * (np.abs(tilt) * blur).sum(axis=1)  # type: ignore[no-any-return]
 
     def widened(self, kept: NDArray[np.bool_]) -> Self:

@@ -79,7 +79,7 @@ def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:
     rational = model.single.about(domain.middle).composed(radius, np.zeros(len(radius)))
     p, q = (part[:, np.append(radius > 0, True)] for part in rational.polynomials)
     terms = np.ascontiguousarray(np.vstack([part - part[part[:, -1].argmax()] for part in (p, q)]))
-    cells = cells_of(terms, len(p))
+    cells = cells_of(terms, len(p), terms[:0])
     return (terms, cells) if len(cells.winners) else None
 
 

@@ -24,7 +24,7 @@ def check_steps(problem: AutoProblem, target: int, labels: Labels) -> None:
             )
     if (tolerance := options.max_error) is None:
         return
-    band, unit = BANDS[options.side], problem.train.unit(options.relative)
+    band, unit = BANDS[options.side], problem.train.unit
     if (widest := sum(band) * tolerance * unit.min() / NARROWEST) < steps[-1]:
         raise InvalidInput(
             f"`resolution` {steps[-1]:g} is too coarse for {names[-1]}: rounding alone would use up"
@@ -52,8 +52,5 @@ def _bend(problem: AutoProblem, x: Floats, feature: int) -> Floats:
     low[:, feature] = np.floor(x[:, feature] / step) * step
     high[:, feature] = low[:, feature] + step
     low, high = low.clip(*problem.domain), high.clip(*problem.domain)
-    return np.abs(
-        problem.reference(low / 2 + high / 2)
-        - problem.reference(low) / 2
-        - problem.reference(high) / 2
-    )
+    values = problem.reference.extended
+    return np.abs(values(low / 2 + high / 2) - values(low) / 2 - values(high) / 2)

@@ -9,15 +9,18 @@ import numpy as np
 from troprat_solver.arrays import Floats, Marks, halves
 from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.graph import Graph, steps_of
+from troprat_solver.formulas.ranges import extremes
 from troprat_solver.kernels import tape
 from troprat_solver.kernels.affine import HIGH, LOW, UNDEFINED
 from troprat_solver.kernels.enclose import enclose
+from troprat_solver.model import Domain
 from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import LARGEST
 
 # The search for a point with no value: its rounds, the boxes halved in each, and boxes × steps.
 ROUNDS, BATCH, CHECK_WORK = 1500, 16, 5 * 10**6
 FINEST = 2.0**-52  # Of the domain's width: a box this small is taken for a point.
+TOUCHING = 1e-9  # Of an argument's range: passing its reach by so little is rounding.
 ONE_ROOT = 1e-4  # Of the distance between a root's ends: roots that are closer count as one.
 
 _FAULTS = {
@@ -43,17 +46,20 @@ def doubtful_place(
     """
     (low, high), width = within.boxes(), within.domain.max - within.domain.min
     waiting, ranks = np.empty((0, 3, len(width))), np.empty(0)
-    reads = inputs_of_steps(source, len(width))
+    # The inputs of the inequalities decide whether a box is outside, so they are halved too.
+    reads = inputs_of_steps(source, len(width)) | within.domain.walls[:, :-1].any(axis=0)
+    in_reach = within.domain.is_cut and _is_always_in_reach(source, within.domain)
     for number in range(min(ROUNDS, CHECK_WORK // (BATCH * len(source.code)))):
-        middle = low / 2 + high / 2
+        middle = within.domain.clamped(low / 2 + high / 2)
         _, states, culprits, _ = enclose(*source[:2], middle, middle)
         refuse(source, within, names, states > 0, (middle, middle, states, culprits), message)
         _, states, culprits, doubts = enclose(*source[:2], low, high)
+        states, doubts = (own * ~within.domain.misses(low, high) for own in (states, doubts))
         room = within.room(low, high) * reads[-1]
         tiny = room.max(axis=1) <= FINEST
         refuse(source, within, names, tiny & (states > 0), (low, high, states, culprits), message)
 
-        doubts = np.where(states > 0, LARGEST * (number + 1), doubts) * ~tiny
+        doubts = np.where(states > 0, LARGEST * (number + 1), doubts * (not in_reach)) * ~tiny
         urge = room + reads[culprits] * (room > FINEST)  # First halve what is to blame.
         waiting = np.concatenate([waiting, np.stack([low, high, urge], axis=1)[doubts > 0]])
         if not len(ranks := np.append(ranks, doubts[doubts > 0])):
@@ -63,6 +69,21 @@ def doubtful_place(
         waiting, ranks = waiting[rest], ranks[rest]
         low, high = halves(low, high, urge.argmax(axis=1))
     return place(names, low[0], high[0], width)
+
+
+def _is_always_in_reach(source: tape.Source, domain: Domain) -> bool:
+    """Whether no argument passes its function's reach, though it may touch that along a wall."""
+    graph = Graph()
+    for at in graph.needed([graph.include(source)]):
+        operation, argument, _, number = graph.steps[at]
+        start, end = tape.reach.py_func(operation, number)  # type: ignore[attr-defined]
+        if (start, end) != (-np.inf, np.inf) and graph.varies(at):
+            if graph.unknowns[at]:
+                return False
+            low, high = extremes(graph.source(argument), domain)
+            if not max(start - low, high - end) <= TOUCHING * (high - low) < np.inf:
+                return False
+    return True
 
 
 def refuse(

@@ -1,9 +1,10 @@
-"""A formula on a box."""
+"""A formula on a domain."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.graph import Graph
 from troprat_solver.formulas.limits import with_limits
 from troprat_solver.formulas.parsing import parsed
+from troprat_solver.formulas.ranges import extremes
 from troprat_solver.formulas.syntax import NAME
 from troprat_solver.kernels import tape
 from troprat_solver.kernels.affine import UNDEFINED
@@ -30,7 +32,8 @@ from troprat_solver.problem.faults import (
     refuse_several_roots,
 )
 from troprat_solver.problem.grid import combinations
-from troprat_solver.problem.reference import Reference, spread_over
+from troprat_solver.problem.inside import inequalities
+from troprat_solver.problem.reference import Reference, brought_inside, spread_over
 from troprat_solver.problem.samples import LARGEST
 
 Ranges = Mapping[str, ArrayLike] | Domain | ArrayLike
@@ -57,8 +60,18 @@ def named_box(ranges: Ranges) -> tuple[list[str], Domain]:
     return names, Domain(*ends.T.copy())
 
 
+def named_domain(ranges: Ranges, inside: Sequence[str] | None) -> tuple[list[str], Domain]:
+    """Cut a `named_box` by some inequalities, and by any that it has as a `Domain`."""
+    names, domain = named_box(ranges)
+    if isinstance(ranges, Domain):
+        domain = domain.cut(ranges.inside)
+    return names, domain.cut(inequalities(inside, list(map(str, names)))).narrowed()
+
+
 class Formula(Reference):
     """Such as Formula("x*sin(y)", {"x": [1, 4], "y": [0.05, 3.1]}).
+
+    `inside` has linear inequalities, such as "y <= x". It needs values only where those hold.
 
     Raises:
         InvalidInput: It cannot be read, or has no value at some point. The message names the place.
@@ -66,30 +79,40 @@ class Formula(Reference):
 
     against: ClassVar[Against] = "formula"
 
-    def __init__(self, text: str, domain: Ranges) -> None:
-        self.text, (self.names, self.domain) = text, named_box(domain)
+    def __init__(self, text: str, domain: Ranges, inside: Sequence[str] | None = None) -> None:
+        self.text, (self.names, self.domain) = text, named_domain(domain, inside)
         for name in self.names:
             if not (isinstance(name, str) and re.fullmatch(NAME, name)):
                 raise InvalidInput(
                     f"domain: {str(name)[:60]!r} cannot be an input. Use a letter and then letters,"
                     " digits or _"
                 )
-        self._take(parsed(text, self.names))
+        self._take(parsed(text, {name: at for at, name in enumerate(self.names)}))
 
     def on(self, domain: Mapping[str, ArrayLike]) -> Self:
         """Return it on other ranges, which may be in another order, and lack unused inputs."""
         made = copy(self)
         made.names, made.domain = named_box(domain)
+        if self.domain.is_cut:
+            made.domain = made.domain.cut(
+                self.domain.inside[:, [*map(self.names.index, made.names), -1]]
+            )
         code = self.source.code.copy()
         for step in np.flatnonzero(code[:, 0] == tape.INPUT):
             code[step, 1] = made.names.index(self.names[code[step, 1]])
-        made.__dict__.pop("is_positive", None)
         made._take(self.source._replace(code=code))
+        return made
+
+    def within(self, inequalities: Floats) -> Self:
+        made = super().within(inequalities)
+        made._take(self.source)
         return made
 
     def _take(self, source: tape.Source) -> None:
         """Check that this tape has values all over the domain, and make it the formula's."""
         self.source = source
+        for known in ("is_positive", "_has_values_on_its_box"):
+            self.__dict__.pop(known, None)
         try:
             self._doubt = doubtful_place(self.source, self, self.names)
         except InvalidInput as refusal:
@@ -114,12 +137,29 @@ class Formula(Reference):
             raise InvalidInput(f"formula has no value, or passes {LARGEST:g}, at {where}")
         return y
 
+    def extended(self, x: Floats) -> Floats:
+        """Where it has none of its own, it takes those of its mirror image in the nearest wall."""
+        if self._has_values_on_its_box:
+            return self(x)
+        nearest = self.domain.clamped(x)
+        return 2 * self(nearest) - self(self.domain.clamped(2 * nearest - x))
+
+    @cached_property
+    def _has_values_on_its_box(self) -> bool:
+        if not self.domain.is_cut:
+            return True
+        whole = copy(self)
+        whole.domain = self.domain.box
+        try:
+            return not doubtful_place(self.source, whole, self.names)
+        except InvalidInput:
+            return False
+
     @property
     def used(self) -> list[str]:
-        """The inputs that its text has."""
-        return [
-            name for name, sums in zip(self.names, self.summands().T, strict=True) if sums.any()
-        ]
+        """The inputs that its text or its inequalities have."""
+        marks = self.summands().any(axis=0) | self.domain.walls[:, :-1].any(axis=0)
+        return list(compress(self.names, np.ravel(marks)))
 
     @cached_property
     def is_positive(self) -> bool:
@@ -127,12 +167,17 @@ class Formula(Reference):
             self.require_no_zero()
         except InvalidInput:
             return False
-        return bool(self(self.domain.middle[None])[0] > 0)
+        return bool(self(self.domain.centre[None])[0] > 0)
 
     def enclose(self, low: Floats, high: Floats) -> Floats:
         forms, states, culprits, _ = enclose(*self.source[:2], low, high)
-        refuse(self.source, self, self.names, states == UNDEFINED, (low, high, states, culprits))
+        if (faulty := states == UNDEFINED).any():
+            faulty &= ~self.domain.excludes(low / 2 + high / 2)
+            refuse(self.source, self, self.names, faulty, (low, high, states, culprits))
         return forms
+
+    def range(self) -> tuple[float, float]:
+        return extremes(self.source, self.domain)
 
     def summands(self) -> NDArray[np.bool_]:
         code, reads = self.source.code, inputs_of_steps(self.source, len(self.names))
@@ -164,11 +209,13 @@ class Formula(Reference):
         if features > 4:
             return spread_over(self.domain, ROWS, np.random.default_rng(0))
         side = round(ROWS ** (1 / features)) if features > 1 else 1001
-        return combinations([np.linspace(*ends, side) for ends in zip(*self.domain, strict=True)])
+        x = combinations(list(np.linspace(self.domain.min, self.domain.max, side).T))
+        return brought_inside(x, self.domain)
 
     def widened(self, domain: Domain) -> "Formula | None":
         try:
             wider = self.on(dict(zip(self.names, np.transpose(domain), strict=True)))
+            wider = wider.measured_in(self.unit)
         except InvalidInput:
             return None
         return None if wider._doubt else wider
@@ -183,11 +230,11 @@ class Formula(Reference):
             " the `domain`, or measure errors in the target's units.",
         )
 
-    def require_no_jump(self, most: float, relative: bool) -> None:
+    def require_no_jump(self, most: float) -> None:
         for before, after in across_conditions(self.source, self._even_points()):
-            y = np.array([self(before), self(after)])
-            sizes = np.ptp(y, axis=0)
-            over = sizes / (np.abs(y).mean(axis=0) if relative else 1)
+            sides = self.at(before), self.at(after)
+            sizes = np.abs(sides[0].y - sides[1].y)
+            over = 2 * sizes / (sides[0].unit + sides[1].unit)
             if over.max() > most:
                 at = over.argmax()
                 where = place(self.names, before[at], before[at], 1e6 * self.widths(before))

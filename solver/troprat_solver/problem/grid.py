@@ -1,7 +1,7 @@
 """The straight lines through a table of one input, or the multilinear interpolation of a grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,13 +23,13 @@ class Grid(Reference):
     def __init__(self, knots: Sequence[Floats], nodes: Floats) -> None:
         """`nodes` has a value for each combination of knots, with the last varying fastest."""
         self.knots, self._largest = knots, float(np.abs(nodes).max())
-        self.domain = Domain(*np.array([one[[0, -1]] for one in knots]).T.copy())
+        self.domain = self._whole = Domain(*np.array([one[[0, -1]] for one in knots]).T.copy())
         starts = np.cumsum([0, *map(len, knots)])
         self.source = tape.Source(knots=np.concatenate(knots), starts=starts, nodes=nodes)
         self.cost = (10 + 2 * len(knots)) * 4 ** len(knots)
 
     @classmethod
-    def through(cls, sample: Sample, labels: Labels, relative: bool) -> "Grid":
+    def through(cls, sample: Sample, labels: Labels) -> "Grid":
         """The rows may be in any order. Raises, with what is missing, unless they are a grid."""
         if sample.x.shape[1] > MOST_INPUTS:
             raise InvalidInput(f"{_NEEDS} a table of at most {MOST_INPUTS} inputs")
@@ -59,20 +59,43 @@ class Grid(Reference):
                 f"{_NEEDS} a full grid, and {len(missing):,} of its {count:,} rows are missing. The"
                 f" first is at {place}."
             )
-        if relative and nodes.min() < 0 < nodes.max():
-            raise InvalidInput(
-                'A `relative` error is a share of the true value, but with `between: "linear"` y'
-                " passes 0 between the rows. Measure errors in the target's units."
-            )
         return cls(knots, nodes)
 
     @property
     def is_positive(self) -> bool:
         return bool(self.source.nodes.min() > 0)
 
+    def range(self) -> tuple[float, float]:
+        """It is least and greatest at the corners of its cells."""
+        y = self.source.nodes
+        if self.domain.is_cut or (self.domain.radius < self._whole.radius).any():
+            low, high = self.boxes()
+            corners = combinations([np.arange(2.0)] * len(self.knots))
+            y = np.concatenate([self(np.where(corner, high, low)) for corner in corners])
+        return float(y.min()), float(y.max())
+
+    def require_no_zero(self) -> None:
+        low, high = self.range()
+        if low <= 0 <= high:
+            raise InvalidInput(
+                'A `relative` error is a share of the true value, but with `between: "linear"` y'
+                " passes 0 between the rows. Measure errors in the target's units."
+            )
+
+    def at_levels(self, levels: Mapping[int, float]) -> "Grid":
+        """Return the part of it where some inputs, by their positions, are at one knot each."""
+        knots = [np.array([levels[at]]) if at in levels else k for at, k in enumerate(self.knots)]
+        made, ends = Grid(knots, self(combinations(knots))), np.array(self.domain)
+        ends[:, list(levels)] = list(levels.values())
+        made.domain, made.unit = Domain(ends[0], ends[1], self.domain.inside), self.unit
+        return made
+
     def boxes(self) -> tuple[Floats, Floats]:
-        lows = [one[: max(len(one) - 1, 1)] for one in self.knots]
-        return combinations(lows), combinations([one[len(one) > 1 :] for one in self.knots])
+        each = [np.unique(k.clip(*ends)) for k, *ends in zip(self.knots, *self.domain, strict=True)]
+        low = combinations([one[: max(len(one) - 1, 1)] for one in each])
+        high = combinations([one[len(one) > 1 :] for one in each])
+        kept = ~self.domain.misses(low, high)
+        return low[kept], high[kept]
 
     def enclose(self, low: Floats, high: Floats) -> Floats:
         return enclose_grid(self.source, self._largest, low, high)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from troprat_catalog.options import Options
 from troprat_solver import arrays
-from troprat_solver.arrays import Floats
+from troprat_solver.arrays import Floats, Marks
 from troprat_solver.errors import InvalidInput
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.samples import Labels, Sample
@@ -77,13 +77,15 @@ def _without_column(
     return np.delete(x, at, 1), replace(options, **changes), replace(labels, features=names)
 
 
-def weighted(sample: Sample, options: Options) -> Sample:
-    if (weights := options.weights) is None:
+def weighted(sample: Sample, options: Options, kept: Marks) -> Sample:
+    """`kept` marks its rows among those that `weights` is for."""
+    if options.weights is None:
         return sample
-    if options.max_error is not None:
-        return sample._replace(scale=weights)
-    weights = weights / weights.max() / np.mean(weights / weights.max())
-    return sample._replace(scale=weights if LOSSES[options.loss].minimax else np.sqrt(weights))
+    weights = options.weights[kept]
+    if options.max_error is None:
+        weights = weights / weights.max() / np.mean(weights / weights.max())
+        weights = weights if LOSSES[options.loss].minimax else np.sqrt(weights)
+    return sample._replace(unit=sample.unit / weights)
 
 
 def check_levels(train: Sample, held: Sample | None, categories: list[int], labels: Labels) -> None:

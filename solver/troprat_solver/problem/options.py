@@ -97,6 +97,8 @@ def _check_tolerances(given: Any) -> None:
         isinstance(listed, np.ndarray) and listed.ndim > 0
     )
     for tolerance in listed if several else [listed]:
+        if isinstance(tolerance, str):  # A formula is read once the features are known.
+            continue
         _check_value(OPTIONS["max_error"]._replace(kind=float), tolerance)
         if tolerance == 0:
             raise InvalidInput("`max_error` must be above 0, since rounding leaves some error")

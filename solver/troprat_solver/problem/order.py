@@ -16,13 +16,13 @@ ROUGHER = 3  # How much worse the rows must fit together when sorted than as the
 MOST_SUSPECTS = 20
 
 
-def disorder(sample: Sample, labels: Labels, tolerance: float | None, relative: bool) -> str:
+def disorder(sample: Sample, labels: Labels, tolerance: float | None) -> str:
     """Describe where the order of the rows breaks, or return "" if they are one curve."""
     varying = np.flatnonzero(np.ptp(sample.x, axis=0))
     if len(varying) != 1 or len(sample.y) < 6:
         return ""
     x, y, name = sample.x[:, varying[0]], sample.y, labels.feature(int(varying[0]))
-    visible = np.maximum((tolerance or 0) * sample.unit(relative), 1e-9 * np.ptp(y))
+    visible = np.maximum((tolerance or 0) * sample.unit, 1e-9 * np.ptp(y))
     if (row := _misplaced(x, y, visible)) is not None:
         return (
             f"Row {sample.rows[row]} (counting from 0) is out of order: its {name} is {x[row]:.9g},"

@@ -2,24 +2,29 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from troprat_catalog.options import Options
 from troprat_solver import arrays
+from troprat_solver.arrays import Floats, Marks
 from troprat_solver.errors import InvalidInput
-from troprat_solver.model import Model
+from troprat_solver.model import Domain, Model
 from troprat_solver.model.regions import MOST_INPUTS
 from troprat_solver.problem.band import BANDS
+from troprat_solver.problem.formula import Formula
 from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.inside import inequalities
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import weighted
 from troprat_solver.problem.order import disorder
 from troprat_solver.problem.problem import AutoProblem, PaperProblem, magnitude
 from troprat_solver.problem.reference import Reference
-from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample
+from troprat_solver.problem.samples import LARGEST, Labels, Sample, checked_sample, measured_in
 from troprat_solver.problem.terms import Limits, choose_exponents
+from troprat_solver.problem.unit import Unit
 
 PROVABLE = 10**9  # Cells × the nanoseconds that one takes: a larger grid is not proved unasked.
 
@@ -28,34 +33,44 @@ def pose(
     x: ArrayLike,
     y: ArrayLike,
     options: Options,
+    unit: Unit,
     limits: Limits,
-    labels: Labels | None,
+    labels: Labels,
     reference: Reference | None,
     started: float,
 ) -> PaperProblem | AutoProblem:
     deadline = started + (np.inf if options.time_limit is None else options.time_limit)
-    if reference and options.relative:
-        reference.require_no_zero()
-    if reference and options.max_error is not None:
-        band = BANDS[options.side]
-        reference.require_no_jump((band.under + band.over) * options.max_error, options.relative)
-    data = checked_sample(x, y, labels=labels, relative=options.relative)
-    reference = _reference(data, options, labels or Labels(), reference)
-    data = weighted(data, options)
+    given = checked_sample(x, y, labels=labels)
+    inside = inequalities(options.inside, labels.names(given.x.shape[1]))
+    if reference:
+        reference = _known(reference, given, options, unit, inside)
+    if isinstance(reference, Formula) and reference.domain.excludes(given.x).any():
+        given = checked_sample(*reference.sample())  # Its rows only show it, so others will do.
+    kept = _are_inside(given, inside, "rows")
+    data = measured_in(unit, given if kept.all() else given.subset(kept))
+    reference = reference or _between_rows(given, data, options, unit, inside, labels)
+    data = weighted(data, options, kept)
     if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
         raise InvalidInput(f'`minimise: "regions"` takes at most {MOST_INPUTS} `features`')
-    train, validation, held = _split(data, options, labels or Labels())
+    train, validation, held = _split(data, options, unit, inside, labels)
+    if options.method == "auto" and options.max_error is not None and held is not None:
+        train, validation = data, None
+    box = Domain(train.x.min(axis=0), train.x.max(axis=0))
+    common: dict[str, Any] = {
+        "started": started,
+        "reference": reference,
+        "unit": unit,
+        "stated_domain": reference.domain if reference else box.cut(inside),
+        "rows_outside": int(np.count_nonzero(~kept)),
+    }
     samples = list(filter(None, (train, validation)))
     searches = options.method == "auto" or options.searches_scale
     if searches and max(part.largest for part in samples) >= LARGEST:
         raise InvalidInput(f"x or y passes {LARGEST:g} and would overflow; rescale the data")
     if options.method == "auto":
         most_terms = max(2, min(limits.terms, limits.pairs // len(data.y)))
-        if options.max_error is not None and held is not None:
-            return AutoProblem(data, None, options, deadline, most_terms, held, started=started)
-        return AutoProblem(
-            train, validation, options, deadline, most_terms, reference=reference, started=started
-        )
+        held = None if validation else held
+        return AutoProblem(train, validation, options, deadline, most_terms, held, **common)
 
     rows, features = train.x.shape
     c, center = np.ones(features), np.zeros(features)
@@ -69,9 +84,7 @@ def pose(
             raise InvalidInput("`scale` must not be 0; leave the feature out instead")
 
     W = choose_exponents(options, rows, features, limits)
-    problem = PaperProblem(
-        train, validation, options, deadline, W, c, center, started=started, reference=reference
-    )
+    problem = PaperProblem(train, validation, options, deadline, W, c, center, **common)
     if not all(magnitude(problem, sample) < LARGEST for sample in samples):
         raise InvalidInput(
             f"exponents × scale × x, or y, passes {LARGEST:g} and would overflow;"
@@ -80,33 +93,53 @@ def pose(
     return problem
 
 
-def _reference(
-    data: Sample, options: Options, labels: Labels, given: Reference | None
-) -> Reference | None:
-    """Return what the error is to be measured against, beyond the rows."""
-    if given:
-        if options.between:
-            raise InvalidInput(
-                f"`between` does not apply to a {given.against}, which is known between its rows"
-            )
-        _check_every_point_counts(options, f"a {given.against}", ["categories"])
-        if len(given.domain.min) != data.x.shape[1] or given.domain.excludes(data.x).any():
-            raise InvalidInput("x must be rows of the formula's `domain`")
-        return given
+def _are_inside(sample: Sample, inside: Floats, noun: str) -> Marks:
+    if not len(inside):
+        return np.ones(len(sample.y), bool)
+    kept = ~Domain(sample.x.min(axis=0), sample.x.max(axis=0), inside).excludes(sample.x)
+    if not kept.any():
+        raise InvalidInput(f"`inside` leaves none of the {len(kept):,} {noun}")
+    return kept
+
+
+def _known(
+    reference: Reference, rows: Sample, options: Options, unit: Unit, inside: Floats
+) -> Reference:
+    """Check a formula or a function against the options, and return it as they have it."""
+    if options.between:
+        raise InvalidInput(
+            f"`between` does not apply to a {reference.against}, which is known between its rows"
+        )
+    _check_every_point_counts(options, f"a {reference.against}", ["categories"])
+    domain = reference.domain
+    if len(domain.min) != rows.x.shape[1] or domain.excludes(rows.x).any():
+        raise InvalidInput("x must be rows of the formula's `domain`")
+    if len(domain.cut(inside).inside) > len(domain.inside):
+        reference = reference.within(inside)
+    reference = reference.measured_in(unit)
+    if options.max_error is not None:
+        reference.require_no_jump(sum(BANDS[options.side]) * options.max_error)
+    return reference
+
+
+def _between_rows(
+    given: Sample, kept: Sample, options: Options, unit: Unit, inside: Floats, labels: Labels
+) -> Grid | None:
+    """Return the interpolation of all the rows, if the error is to be measured against that."""
+
+    def grid() -> Grid:
+        _check_every_point_counts(options, '`between: "linear"`', [])
+        if broken := disorder(kept, labels, options.max_error):
+            raise InvalidInput(f'`between: "linear"` would join rows that are apart. {broken}')
+        return Grid.through(given, labels).within(inside).measured_in(unit)
+
     if options.between == "linear":
-        return _grid(data, options, labels)
+        return grid()
     if options.between is None and options.max_error is not None:
         with suppress(InvalidInput):  # By default, it holds between the rows wherever it can.
-            grid = _grid(data, options, labels)
-            return grid if 1 < len(data.y) <= PROVABLE / grid.cost else None
+            found = grid()
+            return found if 1 < len(given.y) <= PROVABLE / found.cost else None
     return None
-
-
-def _grid(data: Sample, options: Options, labels: Labels) -> Grid:
-    _check_every_point_counts(options, '`between: "linear"`', [])
-    if broken := disorder(data, labels, options.max_error, options.relative):
-        raise InvalidInput(f'`between: "linear"` would join rows that are apart. {broken}')
-    return Grid.through(data, labels, options.relative)
 
 
 def _check_every_point_counts(options: Options, source: str, others: list[str]) -> None:
@@ -123,8 +156,8 @@ def _check_every_point_counts(options: Options, source: str, others: list[str]) 
 
 
 def _split(
-    data: Sample, options: Options, labels: Labels
-) -> tuple[Sample, Sample | None, NDArray[np.bool_] | None]:
+    data: Sample, options: Options, unit: Unit, inside: Floats, labels: Labels
+) -> tuple[Sample, Sample | None, Marks | None]:
     """Return the rows to fit, those to measure on, and where in `data` the latter were."""
     validation = options.validation
     if validation is None:
@@ -135,9 +168,9 @@ def _split(
             prefix="validation ",
             features=data.x.shape[1],
             labels=Labels(rows=labels.validation_rows),
-            relative=options.relative,
         )
-        return data, given, None
+        given = given.subset(_are_inside(given, inside, "`validation` rows"))
+        return data, measured_in(unit, given, "validation "), None
 
     named = isinstance(validation, Mapping) and set(validation) == {"fraction"}
     fraction = validation["fraction"] if named else validation

@@ -16,6 +16,7 @@ from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Sample
 from troprat_solver.problem.scaling import standardised
 from troprat_solver.problem.shape import Shape
+from troprat_solver.problem.unit import Unit
 
 
 class Split(NamedTuple):
@@ -36,6 +37,11 @@ class Problem:
     started: float = field(default=0.0, kw_only=True)
     # What the model must match between the rows too. Without one, the rows are all that is known.
     reference: Reference | None = field(default=None, kw_only=True)
+    # The rows and the reference carry it already. With a formula, `max_error` is 1.
+    unit: Unit = field(default=Unit(), kw_only=True)
+    # The domain of its result, and how many rows were left out for not being `inside` that.
+    stated_domain: Domain = field(kw_only=True)
+    rows_outside: int = field(default=0, kw_only=True)
 
     @cached_property
     def domain(self) -> Domain:
@@ -55,17 +61,6 @@ class Problem:
     @property
     def loss(self) -> Loss:
         return LOSSES[self.options.loss]
-
-    def unit(self, sample: Sample | None = None) -> Floats:
-        """Return what the error is measured in at each row, by default of the fitted ones."""
-        return (sample or self.train).unit(self.options.relative)
-
-    def errors(self, values: Floats, sample: Sample | None = None) -> Floats:
-        """Say how wrong these values are at each row, with the weights and `relative`."""
-        return (sample or self.train).errors(values, self.options.relative)
-
-    def worst(self, values: Floats, sample: Sample | None = None) -> float:
-        return float(np.abs(self.errors(values, sample)).max())
 
 
 @dataclass(frozen=True)

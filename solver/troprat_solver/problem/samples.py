@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from troprat_solver import arrays
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
+from troprat_solver.problem.unit import Unit
 
 LARGEST = 1e150  # Sums must stay below this, so that their squares are finite too.
 _LEAST_SHARE = 1e-100  # Of the largest |y|, for a y that errors are to be fractions of.
@@ -23,6 +24,10 @@ class Labels:
     rows: ArrayLike | None = None
     validation_rows: ArrayLike | None = None
     targets: Sequence[str] | None = None  # The columns of y.
+
+    def names(self, count: int) -> list[str]:
+        """Return what a formula calls so many features."""
+        return list(self.features or (f"x{at}" for at in range(count)))
 
     def target(self, index: int) -> str:
         return f"target {index}" if self.targets is None else repr(self.targets[index][:60])
@@ -38,24 +43,37 @@ class Sample(NamedTuple):
     x: Floats
     y: Floats
     rows: NDArray[np.intp]  # The number that each row goes by.
-    scale: Floats | None = None  # What its weight multiplies each row's error by.
+    unit: Floats  # What each row's error is measured in, with its weight.
+    plain: Floats  # The same for a report, which knows no weight or tolerance: |y| or 1.
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats, unit: Unit, rows: NDArray[np.intp] | None = None) -> "Sample":
+        units = unit(x, y)
+        plain = unit.plain(x, y) if unit.is_formula else units
+        return cls(x, y, np.arange(len(y)) if rows is None else rows, units, plain)
 
     @property
     def largest(self) -> float:
         return float(max(np.abs(self.x).max(), np.abs(self.y).max()))
 
+    @property
+    def unweighted(self) -> "Sample":
+        return self._replace(unit=self.plain)
+
+    @property
+    def leeway(self) -> Floats:
+        """What turns each row's error into its plain one."""
+        return self.unit / self.plain
+
     def subset(self, which: Any) -> "Sample":
-        scale = None if self.scale is None else self.scale[which]
-        return Sample(self.x[which], self.y[which], self.rows[which], scale)
+        return Sample(*(part[which] for part in self))
 
-    def unit(self, relative: bool) -> Floats:
-        """Return what each row's error is measured in."""
-        plain = np.abs(self.y) if relative else np.ones(len(self.y))
-        return plain if self.scale is None else plain / self.scale
-
-    def errors(self, values: Floats, relative: bool) -> Floats:
+    def errors(self, values: Floats) -> Floats:
         """Return each row's error, which is positive where its value is over y."""
-        return (values - self.y) / self.unit(relative)
+        return (values - self.y) / self.unit
+
+    def worst(self, values: Floats) -> float:
+        return float(np.abs(self.errors(values)).max())
 
 
 def checked_sample(
@@ -65,8 +83,8 @@ def checked_sample(
     prefix: str = "",
     features: int | None = None,
     labels: Labels | None = None,
-    relative: bool = False,
 ) -> Sample:
+    """Return the rows with absolute errors. `measured_in` gives them another unit."""
     inputs, targets = arrays.rows(x, f"{prefix}x", features), arrays.finite(y, f"{prefix}y")
     if targets.shape not in ((len(inputs),), (len(inputs), 1)):
         raise InvalidInput(
@@ -80,13 +98,15 @@ def checked_sample(
     named = inputs.shape[1] if labels.features is None else len(labels.features)
     if (*rows.shape, named) != inputs.shape:
         raise InvalidInput("`labels` must have a name for each feature and a number for each row")
-    sample = Sample(inputs, targets.ravel(), rows)
+    return Sample.of(inputs, targets.ravel(), Unit(), rows)
 
-    sizes = np.abs(sample.y)
-    if relative and (zero := sizes <= max(_LEAST_SHARE * sizes.max(), 1 / LARGEST)).any():
+
+def measured_in(unit: Unit, sample: Sample, prefix: str = "") -> Sample:
+    sizes, rows = np.abs(sample.y), sample.rows
+    if unit.relative and (zero := sizes <= max(_LEAST_SHARE * sizes.max(), 1 / LARGEST)).any():
         raise InvalidInput(
             f"A `relative` error is a share of the true value, but {prefix}y is 0, or all but 0, in"
             f" {zero.sum():,} of the rows, first in row {rows[zero.argmax()]} (counting from 0)."
             " Leave those rows out, or measure errors in the target's units."
         )
-    return sample
+    return sample if unit.is_absolute else Sample.of(sample.x, sample.y, unit, rows)

@@ -85,6 +85,8 @@ def _pins(problem: AutoProblem, target: int, width: int, labels: Labels) -> tupl
                 f"{point.capitalize()} is outside the range of {labels.feature(int(name))}, which"
                 f" is {low:.15g} to {high:.15g}"
             )
+        if problem.stated_domain.misses(x[None], x[None], 1).any():
+            raise InvalidInput(f"{point.capitalize()} is not `inside`")
         points.append(np.append(x, y[[at % width for at in own].index(target)]))
     table = np.unique(np.vstack(points), axis=0)
     return table[:, :-1].copy(), table[:, -1].copy()
@@ -133,7 +135,7 @@ def _check_possible(problem: AutoProblem, shape: Shape, labels: Labels) -> None:
     if 2 * shape.slopes @ shape.box.radius > shape.high - shape.low:
         raise InvalidInput("`min_slope` would take the model outside its `bounds`")
     options, sample = problem.options, problem.train.subset(suspects(shape, *problem.train[:2]))
-    found = conflict(shape, sample.x, sample.y, sample.unit(options.relative), BANDS[options.side])
+    found = conflict(shape, sample.x, sample.y, sample.unit, BANDS[options.side])
     if found.error == np.inf:
         rows = any(0 <= at < len(sample.y) for at in found[1:])
         side = f' With `side: "{options.side}"` no model can do that.' * rows

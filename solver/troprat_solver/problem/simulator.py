@@ -16,8 +16,9 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.model import Domain
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import Grid, combinations
-from troprat_solver.problem.reference import Reference, spread_over
+from troprat_solver.problem.reference import Reference, brought_inside, spread_over
 from troprat_solver.problem.samples import LARGEST, Sample
+from troprat_solver.problem.unit import Unit
 
 BUDGET = 1000
 MOST_ROWS, MOST_FRESH_ROWS = 3000, 20_000  # The interpolation is dense, which bounds its rows.
@@ -41,10 +42,11 @@ class Simulator(Reference):
         function: Callable[[Floats], ArrayLike],
         domain: Domain,
         budget: int | None,
-        relative: bool,
+        unit: Unit,
         logs: Sequence[int] = (),
     ) -> None:
-        self._function, self.domain, self._relative = function, domain, relative
+        self._function, self.domain, self.unit = function, domain, unit
+        self._relative = relative = unit.relative
         self._features = features = len(domain.min)
         least = 4 * (features + 1)
         budget = BUDGET if budget is None else budget
@@ -65,34 +67,40 @@ class Simulator(Reference):
     @property
     def sample(self) -> Sample:
         """The rows that the interpolation passes through."""
-        return Sample(self._x, self._y, np.arange(len(self._y)))
+        return Sample.of(self._x, self._y, self.unit)
 
     def every_row(self, given: Sample) -> Sample:
         y = np.concatenate([self._y, self._fresh_y])
-        return Sample(np.concatenate([self._x, self._fresh_x]), y, np.arange(len(y)))
+        return Sample.of(np.concatenate([self._x, self._fresh_x]), y, self.unit)
 
     def __call__(self, x: Floats) -> Floats:
         found: Floats = self._interpolation(self._shares(x))
         y = np.sign(self._y[0]) * np.exp(found) if self._log_target else found
+        if not self._side:
+            return np.asarray(y)
         # A model that keeps to one side must clear all that the function may be.
-        return y + self._side * self._margin * (np.abs(y) if self._relative else 1)
+        return np.asarray(y + self._side * self._margin * self.unit(self.domain.clamped(x), y))
 
     @property
     def is_positive(self) -> bool:
         lowered = self._margin * (self._side < 0)
-        room = 1 if self._relative else self._y.min() / 2
+        room = 1 if self.unit == Unit(True) else (self._y / self.sample.unit).min() / 2
         return bool(self._log_target and self._y[0] > 0 and lowered < room)
+
+    def range(self) -> tuple[float, float]:
+        """Return that of its rows, since nothing about it is proved."""
+        return float(self._y.min()), float(self._y.max())
 
     def spread(self, count: int, random: np.random.Generator) -> Floats:
         unit_box = Domain(np.zeros(self._features), np.ones(self._features))
-        return self._points(spread_over(unit_box, count, random))
+        return brought_inside(self._points(spread_over(unit_box, count, random)), self.domain)
 
     def widths(self, x: Floats) -> Floats:
         return np.where(self._log_inputs, x, 1) * (self._ends[1] - self._ends[0])  # type: ignore[no-any-return]
 
     def true_error(self, error: float) -> float:
         doubt = self._margin * (1 + abs(self._side))
-        return SEARCHED * error + doubt * (1 + error if self._relative else 1)
+        return SEARCHED * error + doubt * (1 + error if self.unit == Unit(True) else 1)
 
     def tolerance_left(self, tolerance: float) -> float:
         """Return how far a model may be from the interpolation, to be this close to the function.
@@ -100,7 +108,7 @@ class Simulator(Reference):
         If the margin leaves too little, it is an error that adds little to the margin.
         """
         doubt = self.true_error(0)
-        left = (tolerance - doubt) / (SEARCHED + doubt if self._relative else SEARCHED)
+        left = (tolerance - doubt) / (SEARCHED + doubt if self.unit == Unit(True) else SEARCHED)
         return left if left >= LEAST_SHARE * tolerance else doubt / 4
 
     def obstacle(self, tolerance: float) -> str:
@@ -138,7 +146,9 @@ class Simulator(Reference):
         """Set the margin from fresh rows. Half are random, and half lie where least is known."""
         random = np.random.default_rng(1)
         x = self._points(random.uniform(size=(count - count // 2, self._features)))
-        x = np.concatenate([x, self._apart(self._uncertain(), count // 2)])
+        x = np.concatenate(
+            [brought_inside(x, self.domain), self._apart(self._uncertain(), count // 2)]
+        )
         self._fresh_x, self._fresh_y = x, self._asked(x)
         self._margin = TAIL * self._surprise(x, self._fresh_y)
 
@@ -177,7 +187,7 @@ class Simulator(Reference):
         count = min(2 * self._features, len(known) - 2)
         near = np.argpartition(cdist(known[some], known), count)[:, : count + 1]
         pairs = np.unique(np.sort([np.repeat(some, count + 1), near.ravel()], axis=0), axis=1)
-        x = np.concatenate([pool, self._points(known[pairs].mean(axis=0))])
+        x = np.concatenate([pool, self.domain.clamped(self._points(known[pairs].mean(axis=0)))])
         shares = self._shares(x)
         doubts = np.abs(self._interpolation(shares) - self._interpolated(rough=True)(shares))
         gaps = cdist(shares, known).min(axis=1)
@@ -209,7 +219,7 @@ class Simulator(Reference):
         return surprise
 
     def _surprise(self, x: Floats, y: Floats) -> float:
-        return float((np.abs(self(x) - y) / (np.abs(y) if self._relative else 1)).max())
+        return Sample.of(x, y, self.unit).worst(self(x))
 
     def _asked(self, x: Floats) -> Floats:
         y = arrays.floats(self._function(x.copy()), "What f returns")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from troprat_catalog.options import Options
 from troprat_solver import arrays
 from troprat_solver.errors import InvalidInput
+from troprat_solver.problem.inside import inequalities
 from troprat_solver.problem.measured import check_levels
 from troprat_solver.problem.posing import pose
 from troprat_solver.problem.problem import AutoProblem, PaperProblem, Problem
@@ -19,6 +20,7 @@ from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.shaping import shaped
 from troprat_solver.problem.terms import Limits
+from troprat_solver.problem.unit import Unit
 
 MOST_TARGETS = 32
 
@@ -45,18 +47,15 @@ def pose_each(
     _check(targets, width, options, labels, references)
     if len(targets) > 1:
         options = replace(options, targets=targets)
-    problems = []
+    problems, features = [], arrays.matrix(x, "x").shape[1]
     for target, tolerance in zip(
-        targets, _tolerances(options.max_error, targets, labels), strict=True
+        targets, tolerances(options.max_error, targets, labels), strict=True
     ):
-        own = replace(options, max_error=tolerance)
-        if tolerance is None and options.log is not None:  # Such a target is judged by ratios.
-            features = arrays.rows(x, "x").shape[1]
-            if features + target in (log_positions(options, features, width) or ()):
-                _check_positive(
-                    table.reshape(-1, width)[:, target], labels.target(target), labels.rows
-                )
-                own = replace(own, relative=True)
+        own = replace(options, max_error=1.0 if isinstance(tolerance, str) else tolerance)
+        in_logs = features + target in (log_positions(options, features, width) or ())
+        if tolerance is None and in_logs:  # Such a target is judged by ratios.
+            _check_positive(table.reshape(-1, width)[:, target], labels.target(target), labels.rows)
+            own = replace(own, relative=True)
         if width > 1 and isinstance(held := options.validation, tuple) and len(held) == 2:
             own = replace(
                 own, validation=(held[0], arrays.rows(held[1], "validation y", width)[:, target])
@@ -66,7 +65,8 @@ def pose_each(
                 table[:, target] if width > 1 else y,
                 references[target] if references else None,
             )
-            problem = pose(x, column, own, limits, labels, reference, started)
+            unit = unit_of(tolerance, own.relative, labels, features, target)
+            problem = pose(x, column, own, unit, limits, labels, reference, started)
             if isinstance(problem, AutoProblem) and options.shaped_by:
                 problem = shaped(problem, target, width, labels)
         except InvalidInput as error:
@@ -81,8 +81,16 @@ def pose_each(
             problem = replace(problem, targets=len(targets))
         problems.append(replace(problem, options=own))
     if not all(problem.reference for problem in problems):  # All are proved between rows, or none.
-        return [replace(problem, reference=None) for problem in problems]
+        of_rows = next(problem.stated_domain for problem in problems if not problem.reference)
+        return [replace(problem, reference=None, stated_domain=of_rows) for problem in problems]
     return problems
+
+
+def unit_of(tolerance: Any, relative: bool, labels: Labels, features: int, target: int) -> Unit:
+    if not isinstance(tolerance, str):
+        return Unit(relative)
+    name = labels.targets[target] if labels.targets else "y"
+    return Unit(relative, tolerance, labels.names(features), name)
 
 
 def _check(
@@ -129,8 +137,8 @@ def _positions(name: str, given: Any, count: int, what: str) -> list[int]:
     return found
 
 
-def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
-    if given is None or isinstance(given, Real):
+def tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
+    if given is None or isinstance(given, Real | str):
         return [given] * len(targets)
     if isinstance(given, Mapping):
         names = {name: at for at, name in enumerate(labels.targets or ())}
@@ -138,7 +146,7 @@ def _tolerances(given: Any, targets: list[int], labels: Labels) -> list[Any]:
         given = [by_position[at] for at in targets] if set(by_position) == set(targets) else []
     if len(given) != len(targets):
         named = ", ".join(map(labels.target, targets))
-        raise InvalidInput(f"`max_error` must be one number, or one for each of {named}")
+        raise InvalidInput(f"`max_error` must be one number or formula, or one for each of {named}")
     return list(given)
 
 
@@ -154,6 +162,8 @@ def _categories(problem: Problem, logs: list[int] | None, labels: Labels) -> lis
     for at in found or ():
         if name := "log" if at in (logs or ()) else "monotone" if shape and shape.signs[at] else "":
             raise InvalidInput(f"{labels.feature(at)} cannot be in `categories` and in `{name}`")
+        if inequalities(problem.options.inside, labels.names(len(problem.domain.min)))[:, at].any():
+            raise InvalidInput(f"{labels.feature(at)} cannot be in `categories` and in `inside`")
     return found
 
 

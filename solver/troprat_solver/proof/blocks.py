@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
+from troprat_solver.formulas.forms import times
 from troprat_solver.kernels.affine import SLACK
 from troprat_solver.model.intervals import dependencies
 from troprat_solver.monitor import Monitor
@@ -21,9 +22,9 @@ def blocks_of(comparison: Comparison) -> list[NDArray[np.bool_]]:
     """Return for each block which inputs it has."""
     from scipy.sparse.csgraph import connected_components
 
-    model, reference, relative = comparison
+    model, reference, _ = comparison
     summands = dependencies(model)[model.weights[0] != 0]
-    if relative or len(summands) < 2:
+    if not reference.unit.is_absolute or reference.domain.is_cut or len(summands) < 2:
         return [np.ones(model.features, bool)]
     uses = np.vstack([reference.summands(), summands])
     count, labels = connected_components(uses.T @ uses, directed=False)
@@ -52,9 +53,9 @@ class BlockBound(Bound):
 
     def _below(self, anchor: Floats) -> float:
         """Bound −e(a), together with the rounding by which the model is not exactly a sum."""
-        (model, reference, _), times = self._comparison, np.array([-float(self._sign)])
-        forms = reference.enclose(anchor, anchor)
-        (bound,) = excess(model, -self._sign, (anchor, anchor), forms, times, 0.0).bounds
+        model, reference, _ = self._comparison
+        forms = times(reference.enclose(anchor, anchor), -self._sign)
+        (bound,) = excess(model, -self._sign, (anchor, anchor), forms).bounds
         size, v = abs(self.seen) + abs(model.offsets[0]), model.values(np.array(reference.domain))
         for node, columns in model.placed:
             ends = np.append(np.abs(node.z(v)).max(axis=0), 1)

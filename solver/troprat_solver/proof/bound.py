@@ -7,7 +7,8 @@ is under the level, and is halved if not. The level only ever rises, so a box th
 import numpy as np
 
 from troprat_solver.arrays import Floats, halves
-from troprat_solver.kernels.affine import CENTRE, ROUNDING
+from troprat_solver.formulas.forms import combined, lowest
+from troprat_solver.kernels.affine import CENTRE, ROUNDING, SLACK, SLOPES
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.excess import cost, excess
 from troprat_solver.proof.worst_points import Comparison
@@ -16,6 +17,7 @@ GAP = 2e-5  # Of the error: how far the level starts above the worst seen.
 PATIENCE = 10**8  # Work, for each tenfold widening of that gap.
 MOST_WORK = 10**10  # Boxes × the cost of one, in about a nanosecond each.
 BATCH_WORK, BATCH_BOXES = 10**7, 500  # At the least.
+LOPSIDED = 1 / 64  # A box's shortest side over its longest, on a wall.
 KEPT = 64  # Points over the limit, from each batch.
 
 Boxes = tuple[Floats, Floats]  # Their low corners, and their high ones.
@@ -36,6 +38,7 @@ class Bound:
         self.level = -np.inf
         self.obstacle = "the time limit struck"  # Empty once `level` holds everywhere.
         self._work, self._size = 0.0, float(np.abs(comparison.errors(starts)).max())
+        self._sign_of_y = float(np.sign(comparison.reference(starts[:1])[0]))
         self._look_at(starts)
 
     @property
@@ -65,30 +68,56 @@ class Bound:
 
     def _undecided(self, low: Floats, high: Floats) -> Boxes | None:
         """The halves of the boxes that are not yet done. None, if one can never be."""
-        model, reference, relative = self._comparison
-        forms, level = reference.enclose(low, high), self.level
-        outwards = np.sign(reference(self.place[None])[0]) if relative else 0  # It is nowhere 0.
-        times = np.full(len(low), self._sign + level * outwards)
-        plain = 0.0 if relative else level
-        bounds, corners, across = excess(model, self._sign, (low, high), forms, times, plain)
+        (model, reference, _), level = self._comparison, self.level
+        domain = reference.domain
+        low, high = (end[~domain.misses(low, high)] for end in (low, high))
+        if not len(low):
+            return low, high
+        forms = reference.enclose(low, high)
+        units = reference.unit.enclose(low, high, forms, self._sign_of_y)
+        limits = combined(forms, self._sign, units, level)
+        bounds, corners, across = excess(model, self._sign, (low, high), limits)
+        if domain.is_cut:
+            bounds = self._on_walls(bounds, limits, low, high)
 
         left = ~(bounds <= 0)
-        low, high, bounds, forms = (a[left] for a in (low, high, bounds, forms))
+        low, high, bounds, units = (a[left] for a in (low, high, bounds, units))
         across = across[left]
         middle, each = low / 2 + high / 2, np.arange(len(low))
-        self._look_at(np.concatenate([corners[left], middle]))
+        self._look_at(domain.clamped(np.concatenate([corners[left], middle])))
         room = reference.room(low, high)
+        # Where a wall crosses a box, the bound may be loose though all is flat.
+        crossing = domain.crosses(low, high) & (
+            (across < 0) | (room[each, across] < LOPSIDED * room.max(axis=1, initial=0))
+        )
         unknown = ~np.isfinite(bounds) | ((across >= 0) & (room[each, across] == 0))
-        across = np.where(unknown, room.argmax(axis=1), across)
+        across = np.where(unknown | crossing, room.argmax(axis=1), across)
         if (stuck := (across < 0) | (room.max(axis=1) == 0)).any():  # Only rounding is left there.
-            least = (
-                np.abs(forms[stuck, CENTRE]) - np.abs(forms[stuck, ROUNDING:]).sum(axis=1) * 1.01
-            )
-            if not (np.isfinite(bounds[stuck]) & ((least > 0) | (not relative))).all():
+            least = lowest(units[stuck])
+            if not (np.isfinite(bounds[stuck]) & (least > 0)).all():
                 return None
-            rise = float((bounds[stuck] / (least if relative else 1)).max())
+            rise = float((bounds[stuck] / least).max())
             self.level = max(self.level, float(np.nextafter(level + rise * (1 + 1e-9), np.inf)))
         return halves(low[~stuck], high[~stuck], across[~stuck])
+
+    def _on_walls(self, bounds: Floats, limits: Floats, low: Floats, high: Floats) -> Floats:
+        """Tighten the bounds of the boxes that are partly outside, where the error may be large."""
+        (model, reference, _), bounds = self._comparison, bounds.copy()
+        own = np.flatnonzero(
+            (bounds > 0) & np.isfinite(bounds) & reference.domain.crosses(low, high)
+        )
+        if len(own):
+            low, high, limits = low[own], high[own], limits[own]
+            slopes = slice(SLOPES, SLOPES + model.features)
+            rises = self._sign * model.gradient(low / 2 + high / 2) * (high - low) / 2
+            level, tilt = reference.domain.penalty(rises - limits[:, slopes], low, high)
+            limits[:, ROUNDING] += SLACK * np.abs(limits[:, CENTRE:]).sum(axis=1)
+            limits[:, CENTRE] -= level
+            limits[:, slopes] -= tilt
+            bounds[own] = np.fmin(
+                bounds[own], excess(model, self._sign, (low, high), limits).bounds
+            )
+        return bounds
 
     def _look_at(self, x: Floats) -> None:
         if len(x):

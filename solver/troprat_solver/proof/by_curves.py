@@ -3,6 +3,7 @@
 The range of a curve's true argument u is cut into cells. On each, the model's argument is off by no
 more than what the earlier curves' errors add up to, over the values that they can have when the sum
 is there. The table's error is then its slope times that, plus its own distance from the curve.
+A surface is treated alike, on boxes of its two or three arguments.
 No box of the inputs is ever split, so the cost grows with the formula's length alone.
 """
 
@@ -29,6 +30,7 @@ from troprat_solver.kernels.affine import (
 )
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Table
+from troprat_solver.proof.surfaces import Boxes
 
 BINS = 600  # Across the range of a sum.
 
@@ -74,7 +76,7 @@ class Profile:
         return np.maximum(self._runs[:, level, first], self._runs[:, level, last + 1 - 2**level])
 
 
-def value_ranges(structure: Structure, cells: Sequence[Cells]) -> Floats:
+def value_ranges(structure: Structure, cells: Sequence[Cells | Boxes]) -> Floats:
     """Return the least and the greatest true value of each entry of v, a row for each."""
     own = [(one.forms[:, LOW].min(), one.forms[:, HIGH].max()) for one in cells]
     return np.array([*zip(*structure.domain, strict=True), *own])
@@ -90,12 +92,15 @@ def rests(combination: Combination, ranges: Floats) -> Floats:
 
 
 def target_errors(
-    structure: Structure, cells: Sequence[Cells], tables: Sequence[Table], edges: Sequence[Floats]
+    structure: Structure,
+    cells: Sequence[Cells | Boxes],
+    tables: Sequence[Table],
+    edges: Sequence[Floats],
 ) -> list[Floats]:
     """Bound how far each target's model is under it, and how far over, on each cell of its values.
 
     Args:
-        cells: Those of each curve. They cover its argument's range.
+        cells: Those of each part. They cover its arguments' ranges.
         tables: As `Structure.model` takes them.
         edges: For each target, those of cells that cover its range.
     """
@@ -103,9 +108,14 @@ def target_errors(
     errors = [
         Profile(ends[:1], ends[1:], np.zeros((2, 1))) for ends in np.transpose(structure.domain)
     ]
-    for curve, own, table in zip(structure.curves, cells, tables, strict=True):
-        shifts = _errors_of_sum(curve.argument, own.edges, ranges, errors)
-        found = _distances(table, own) + _effects(table, own.edges, shifts)
+    for (arguments, _), own, table in zip(structure.parts, cells, tables, strict=True):
+        if isinstance(own, Cells):
+            shifts = _errors_of_sum(arguments[0], own.edges, ranges, errors)
+            found = _distances(table, own) + _effects(table, own.edges, shifts)
+        else:
+            each = zip(arguments, own.low.T, own.high.T, strict=True)
+            moves = np.column_stack([_largest_shifts(*one, ranges, errors) for one in each])
+            found = own.distances(table) + own.effects(table, moves)
         found += np.abs(found) * (MORE - 1)
         errors.append(Profile(own.forms[:, LOW], own.forms[:, HIGH], found))
     pairs = zip(structure.targets, edges, strict=True)
@@ -132,6 +142,15 @@ def _errors_of_sum(
     if len(terms) > 1 and len(edges) > 2 and np.abs(found).max() > 1e-9 * np.ptp(edges):
         found = np.minimum(found, _jointly(terms, offset).greatest(edges[:-1], edges[1:]))
     return found + (offset.radius + _rounding(combination) * abs(offset.value) + TINY)
+
+
+def _largest_shifts(
+    argument: Combination, low: Floats, high: Floats, ranges: Floats, errors: Sequence[Profile]
+) -> Floats:
+    """Bound how far the model's sum is from the true one, while that is in each interval."""
+    edges = np.union1d(low, high)
+    shifts = _errors_of_sum(argument, edges, ranges, errors).max(axis=0, initial=0)
+    return np.asarray(Profile(edges[:-1], edges[1:], shifts[None]).greatest(low, high)[0])
 
 
 class _Term(NamedTuple):

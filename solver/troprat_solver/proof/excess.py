@@ -55,29 +55,19 @@ def cost(model: Model) -> int:
     return 800 * model.features * max(len(model.nodes) - 1, 1)
 
 
-def excess(
-    model: Model,
-    sign: int,
-    boxes: tuple[Floats, Floats],
-    forms: Floats,
-    times: Floats,
-    level: float,
-) -> Excess:
-    """Bound sign · model − times · f − level on each box, where `forms` enclose f."""
+def excess(model: Model, sign: int, boxes: tuple[Floats, Floats], forms: Floats) -> Excess:
+    """Bound sign · model − f on each box, where `forms` enclose f."""
     if single := model.single:
         upper, lower = single.rational.polynomials[::sign]
-        frame = single.center, single.c
-        return Excess(*kernels.excess(upper, lower, frame, boxes, forms, times, level))
+        return Excess(*kernels.excess(upper, lower, (single.center, single.c), boxes, forms))
 
     with np.errstate(all="ignore"):  # A form may be NaN, and then so is its bound.
-        slopes, remainders = np.hsplit(forms[:, SLOPES:] * times[:, None], 2)
+        slopes, remainders = np.hsplit(forms[:, SLOPES:], 2)
         peaks, rises, bends = _peaks(model, sign, *boxes, slopes)
-        plane, loose = times * forms[:, CENTRE] + level, np.abs(remainders)
         size = (np.abs(forms[:, CENTRE]) + np.abs(forms[:, SLOPES:]).sum(axis=1)) + np.abs(peaks)
-        rounding = np.abs(times) * forms[:, ROUNDING] + TINY
-        rounding += SLACK * (size * (1 + np.abs(times)) + abs(level))
-        bounds = peaks - plane + (loose.sum(axis=1) + rounding) * MORE
-        loose += bends
+        rounding = forms[:, ROUNDING] + TINY + 2 * SLACK * size
+        bounds = peaks - forms[:, CENTRE] + (remainders.sum(axis=1) + rounding) * MORE
+        loose = remainders + bends
         across = np.where(loose.max(axis=1) <= 8 * model.features * rounding, -1, loose.argmax(1))
     return Excess(bounds, np.where(rises, boxes[1], boxes[0]), across)
 

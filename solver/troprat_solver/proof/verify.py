@@ -14,6 +14,7 @@ from troprat_solver.problem.band import BANDS, Band
 from troprat_solver.problem.problem import AutoProblem, Problem
 from troprat_solver.problem.reference import Reference
 from troprat_solver.problem.shape import Shape
+from troprat_solver.problem.unit import Unit
 from troprat_solver.proof.blocks import BlockBound
 from troprat_solver.proof.bound import GAP, MOST_WORK, PATIENCE
 from troprat_solver.proof.worst_points import Comparison, worst_points
@@ -67,7 +68,6 @@ class Verdict(NamedTuple):
 @dataclass(frozen=True)
 class Verifier:
     reference: Reference
-    relative: bool
     tolerance: float | None
     monitor: Monitor
     most_work: float = MOST_WORK
@@ -76,7 +76,7 @@ class Verifier:
         self, model: Model, starts: Floats, band: Band = BANDS["both"], leeway: float = 0.0
     ) -> Verdict:
         """`starts` are points to look at first. A proof aims to stay within the band."""
-        comparison, monitor = Comparison(model, self.reference, self.relative), self.monitor
+        comparison, monitor = Comparison(model, self.reference), self.monitor
         with monitor.phase("proof", None):
             found = monitor.run(lambda: worst_points(comparison, starts))
         limits = ((self.tolerance or np.inf) if gives else leeway for gives in band)
@@ -100,29 +100,33 @@ class Verifier:
         """Move the model to its side of the reference everywhere. Return it and its verdict."""
         if not band.sign:
             return model, self.verdict(model, starts)
-        # This only measures the move. A long proof would settle for a loose bound.
-        verdict = replace(self, tolerance=None, most_work=2 * PATIENCE).verdict(model, starts)
+        unit, crossings = self.reference.unit, starts[:0]
+        if unit.is_formula:  # It was fitted to the middle of its band, so it may be there already.
+            verdict = self.verdict(model, starts, band)
+            if not verdict.crosses(band):
+                return model, verdict
+            crossings = verdict.faults
+        else:  # This only measures the move. A long proof would settle for a loose bound.
+            verdict = replace(self, tolerance=None, most_work=2 * PATIENCE).verdict(model, starts)
         near = int(band.sign < 0)  # Which of the extremes is at the reference.
         for attempt in range(4):  # The move itself is rounded.
-            y = np.sign(self.reference(starts[:1])) * self.relative
-            scales = bool((1 + y * verdict.extremes[near] > 0).all()) and self.relative
-            if self.relative and not scales:
-                y, verdict = (
-                    0 * y,
-                    Verifier(self.reference, False, None, self.monitor).verdict(model, starts),
-                )
+            y = np.sign(self.reference(starts[:1])) * unit.relative
+            scales = unit == Unit(True) and bool((1 + y * verdict.extremes[near] > 0).all())
+            if not (unit.is_absolute or scales):
+                absolute = Verifier(self.reference.measured_in(Unit()), None, self.monitor)
+                y, verdict = 0 * y, absolute.verdict(model, starts)
             # Once a point has crossed, a proof settles for a bound that is too loose to move by.
             crossed = 0 < attempt < 3 and band.sign * verdict.reached[near] < 0
             crossing = (verdict.reached if crossed else verdict.extremes)[near]
             spare = GAP * min(verdict.error, abs(y + crossing)[0] if scales else np.inf)
-            if verdict.obstacle:  # The proof to come needs room, on both sides.
+            if verdict.obstacle and not unit.is_formula:  # The proof to come needs room.
                 span = float(np.ptp(verdict.extremes))
                 spare += max((self.tolerance or 1.03 * span) - span, 0) / 3
             spare += 1e-15 * scales + attempt * abs(crossing)
             model = model.moved(*band.move(y + crossing - band.sign * spare, y, scales))
             verdict = self.verdict(model, verdict.faults, band)
             if not verdict.crosses(band):
-                return model, verdict
+                return model, verdict._replace(faults=np.concatenate([verdict.faults, crossings]))
         return model, _unproved(verdict, "rounding blurs its `side`")
 
     def as_it_is(self, model: Model, starts: Floats, band: Band, shape: Shape | None) -> Verdict:
@@ -132,7 +136,8 @@ class Verifier:
         """
         leeway = 0.0
         if shape and (len(shape.y) or np.isfinite([shape.low, shape.high]).any()):
-            leeway = ROUNDING * (1 if self.relative else np.abs(self.reference(starts)).max())
+            sample = self.reference.at(starts)
+            leeway = ROUNDING * np.abs(sample.y / sample.unit).max()
         verdict = self.verdict(model, starts, band, float(leeway))
         why = "its shape leaves no room on its `side`"
         return _unproved(verdict, why) if verdict.crosses(band) else verdict
@@ -146,7 +151,7 @@ def verified(model: Model, problem: Problem, monitor: Monitor) -> tuple[Model, V
     """Put a model that was fitted to a known function's rows on its side, and prove its error."""
     assert problem.reference
     options = problem.options
-    verifier = Verifier(problem.reference, options.relative, options.max_error, monitor)
+    verifier = Verifier(problem.reference, options.max_error, monitor)
     if isinstance(problem, AutoProblem) and problem.shape:
         return model, verifier.as_it_is(model, problem.train.x, problem.band, problem.shape)
     return verifier.onto_side(model, problem.train.x, problem.band)

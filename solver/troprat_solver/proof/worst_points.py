@@ -14,10 +14,10 @@ POINTS, CLIMBERS, ROUNDS = 2000, 60, 25  # The first two for each input.
 class Comparison(NamedTuple):
     model: Model
     reference: Reference
-    relative: bool
+    centre: float = 0.0  # The error that it aims for.
 
     def errors(self, x: Floats) -> Floats:
-        return self.reference.at(x).errors(self.model.interpolate(x), self.relative)
+        return self.reference.at(x).errors(self.model.interpolate(x)) - self.centre
 
 
 def worst_points(comparison: Comparison, starts: Floats) -> Floats:
@@ -30,7 +30,7 @@ def worst_points(comparison: Comparison, starts: Floats) -> Floats:
     heights = signs * comparison.errors(x)
     for size in np.geomspace(0.1, 1e-4, ROUNDS * features):
         steps = random.normal(0, size, x.shape) * (random.random(x.shape) < 2 / features)
-        moved = np.clip(x + steps * reference.widths(x), *reference.domain)
+        moved = reference.domain.clamped(x + steps * reference.widths(x))
         better = (found := signs * comparison.errors(moved)) > heights
         x[better], heights[better] = moved[better], found[better]
     return np.asarray(x)

@@ -44,7 +44,7 @@ class Plan:
         """Sum the errors up, without the rows' weights."""
         if self.source is None:
             return None
-        plain = self.held.unit(False)
+        plain = self.held.leeway
         return HeldOut(
             source=self.source,
             rows=len(errors),

@@ -32,7 +32,7 @@ class Frame:
         [level], [height] = standardised(sample.y[:, None])
         # Relative errors need y's own zero, and more digits near it than an offset would leave.
         self.level = 0.0 if relative and height else float(level)
-        self.height, self._relative = float(height) or float(abs(level)) or 1.0, relative
+        self.height = float(height) or float(abs(level)) or 1.0
 
     def inner(self, goal: Goal) -> Goal:
         """Return the goal of the function, given the model's."""
@@ -61,7 +61,7 @@ class Frame:
 
     def rows(self, sample: Sample) -> Rows:
         y = (sample.y - self.level) / self.height
-        return Rows(self.z(sample.x), y, sample.unit(self._relative) / self.height)
+        return Rows(self.z(sample.x), y, sample.unit / self.height)
 
     def model(self, function: Function, slack: float | None = None) -> Model:
         """`slack` is the error that a frame may add, if it cannot be exact."""

@@ -39,10 +39,11 @@ class Goal:
     shape: Shape | None = None  # What else it must do everywhere. Tables then do the work.
     factored: bool = False  # Whether the families of tables take part.
     rounding: float = 0.0  # Of an error, in raw units.
+    thorough: bool = False  # Whether the last few terms are worth most of the time.
 
     @classmethod
     def of(cls, problem: AutoProblem) -> Self:
-        options, y, unit = problem.options, problem.train.y, problem.unit()
+        options, y, unit = problem.options, problem.train.y, problem.train.unit
         spread = float(np.ptp(y) / np.median(unit))
         rounding = 16 * float((np.spacing(np.abs(y)) / unit).max())
         # Only a single model has a curvature by construction, and it has the fewest regions too.
@@ -56,7 +57,7 @@ class Goal:
             most_terms=max(most_terms(problem) // problem.targets, 2),
             capped=options.max_terms is not None and options.max_terms <= problem.most_terms,
             negligible=max(
-                1e-9 * (min(spread, 1) if options.relative else spread), rounding, 1e-300
+                1e-9 * (spread if problem.unit.is_absolute else min(spread, 1)), rounding, 1e-300
             ),
             seed=options.seed,
             minimise=options.minimise if options.minimise in MEASURES else "terms",
@@ -66,6 +67,7 @@ class Goal:
             shape=problem.shape,
             factored=factored,
             rounding=rounding,
+            thorough=options.effort == "thorough",
         )
 
     @property

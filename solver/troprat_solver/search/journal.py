@@ -90,7 +90,7 @@ class Journal:
                 digest.update(repr(given).encode())
                 for sample in filter(None, (problem.train, problem.validation)):
                     digest.update(np.column_stack(sample[:2]).data)
-                    digest.update(b"" if sample.scale is None else sample.scale.data)
+                    digest.update(np.ascontiguousarray(sample.unit).data)
             self._digest = VERSION + digest.hexdigest()
         return self._digest
 

@@ -97,7 +97,7 @@ class Logarithmic(Frame):
         x, core = self._some.x, super().model(plane)
         exact = core.predict(self._logs.of(self._some).x)
         exact = np.exp(exact.clip(-300, 300)) if self._logs.target else exact
-        missed = (self._cut(core, 0).predict(x) - exact) / self._some.unit(self._goal.relative)
+        missed = (self._cut(core, 0).predict(x) - exact) / self._some.unit
         return replace(goal, negligible=max(goal.negligible, float(np.median(np.abs(missed)))))
 
     def z(self, x: Floats) -> Floats:
@@ -110,7 +110,7 @@ class Logarithmic(Frame):
     def rows(self, sample: Sample) -> Rows:
         if not self._logs.target:
             return super().rows(sample)
-        steps = np.log1p(self._error * sample.unit(self._goal.relative) / sample.y) / self._error
+        steps = np.log1p(self._error * sample.unit / sample.y) / self._error
         y = (np.log(sample.y) - self.level) / self.height
         return Rows(self.z(sample.x), y, steps / self.height)
 
@@ -138,7 +138,7 @@ class Logarithmic(Frame):
         return model
 
     def _errors(self, model: Model, sample: Sample) -> Floats:
-        return sample.errors(model.predict(sample.x), self._goal.relative)
+        return sample.errors(model.predict(sample.x))
 
     def _on_side(self, model: Model) -> Model:
         (x, y, *_), band = self._sample, self._goal.band
@@ -156,7 +156,7 @@ class Logarithmic(Frame):
         logs, some, shape = self._logs, self._some, self._goal.shape
         x = logs.of(some).x
         sums = np.append(logs.of(self._sample).y, core.predict(x))
-        gains = (some.y if logs.target else 1) / some.unit(self._goal.relative)
+        gains = (some.y if logs.target else 1) / some.unit
         effects = np.append((np.abs(core.gradient(x)).T * gains).max(axis=1), gains.max())
         margin = MARGIN * (np.ptp(sums) + 1)
         ends = np.log(self._domain, where=logs.inputs, out=np.array(self._domain))
@@ -192,7 +192,7 @@ def _fixed_knots(goal: Goal) -> int:
     return 2 + (len(goal.shape.y) if goal.shape else 0)
 
 
-def promising(sample: Sample, relative: bool, with_inputs: bool) -> Logs | None:
+def promising(sample: Sample, with_inputs: bool) -> Logs | None:
     """Return those logarithms in which a low polynomial fits far better, if there are any."""
     some = sample.subset(np.random.default_rng(0).permutation(len(sample.y))[:ROWS])
     low, high = (np.append(f(sample.x, axis=0), f(sample.y)) for f in (np.min, np.max))
@@ -211,11 +211,11 @@ def promising(sample: Sample, relative: bool, with_inputs: bool) -> Logs | None:
         )
         if curved:
             basis = np.prod(basis[:, np.triu_indices(features + 1)], axis=1)
-        weights = (some.y if taken[-1] else 1) / some.unit(relative)
+        weights = (some.y if taken[-1] else 1) / some.unit
         fitted = basis @ np.linalg.lstsq(basis * weights[:, None], y * weights)[0]
         with np.errstate(over="ignore"):
             fitted = np.exp(fitted) if taken[-1] else fitted
-        return norm((fitted - some.y) / some.unit(relative), 2) + 1e-9 * norm(y * weights, 2)
+        return norm((fitted - some.y) / some.unit, 2) + 1e-9 * norm(y * weights, 2)
 
     least = misfit(taken)
     for column in np.flatnonzero(taken)[::-1]:
@@ -233,8 +233,11 @@ def frames(problem: AutoProblem, goal: Goal) -> list[Frame]:
         return [plain]  # Its knots or its slopes then bend as a logarithm would.
     asked = problem.options.log is not None
     logs = _asked(problem) if asked else _unasked(problem)
-    if logs and problem.reference and not problem.reference.is_positive:  # Though its samples are.
-        logs = logs._replace(target=False)
+    if logs:  # The corners of a domain's box may lie beyond its rows.
+        logs = logs._replace(inputs=logs.inputs & (problem.domain.min > 0))
+    if logs and (reference := problem.reference):
+        lowered = problem.unit.is_formula and goal.band.sign < 0  # To the middle of its band.
+        logs = logs._replace(target=logs.target and reference.is_positive and not lowered)
     if not (logs and (logs.target or logs.inputs.any())):
         return [plain]
     parts = np.append(*logs).sum() + (2 * problem.varying if goal.shape else 1)
@@ -253,9 +256,9 @@ def _scale(problem: AutoProblem, goal: Goal) -> tuple[Floats, Floats] | None:
     if problem.varying != 1 or problem.targets > 1:
         return domain.middle, domain.max - domain.middle
     # A curve is centred where it is steepest, since x needs the most digits there.
-    error = problem.options.max_error or 1e-3 * np.ptp(problem.train.y) / problem.unit().max()
+    error = problem.options.max_error or 1e-3 * np.ptp(problem.train.y) / problem.train.unit.max()
     deviation = max(effort.STRAIGHT * error, goal.negligible)
-    x, y, *_ = dense_sample(reference, problem.train.x, deviation, goal.relative)
+    x, y, *_ = dense_sample(reference, problem.train.x, deviation)
     return x[(np.abs(np.diff(y)) / np.abs(np.diff(x, axis=0)).max(axis=1)).argmax()], np.ptp(x, 0)
 
 
@@ -280,7 +283,7 @@ def _unasked(problem: AutoProblem) -> Logs | None:
     levels = map_levels(sample.x, problem.options.categories or ())
     if len(levels) == sample.x.shape[1] and min(map(len, levels.values())) == 2:
         return None  # Two levels of a map show no bend, so the model runs straight between them.
-    logs = promising(sample, problem.options.relative, problem.targets == 1)
+    logs = promising(sample, problem.targets == 1)
     if logs and held and (held.x[:, logs.inputs].min(initial=1) <= 0 or held.y.min() <= 0):
         return None
     return logs

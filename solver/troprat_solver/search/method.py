@@ -27,7 +27,7 @@ def solve(
 ) -> tuple[Sequence[Answer], list[Step], bool]:
     """Return an answer for each target, the history, and whether the time limit cut it short."""
     first, journal = problems[0], Journal(problems, resume)
-    spread = float(np.ptp(first.train.y) / np.median(first.unit()))
+    spread = float(np.ptp(first.train.y) / np.median(first.train.unit))
     reserve = ASSESSING * (time.monotonic() - first.started) + A_TARGET * (len(problems) - 1)
     deadline = first.deadline - journal.used - reserve
     with Monitor(callback, threads, deadline, spread) as monitor:

@@ -45,6 +45,8 @@ def fill(launcher):
     formula = {"formula": {"b": "sqrt(u)", "a": "u*v"}, "domain": {"v": [1, 2], "u": [0, 1]}}
     api.fit(both := api.ok("POST", "/datasets", json=formula)["id"], max_error=0.2)
     api.fit(both, targets=["a", "b"], log=["v"], max_error={"a": 0.2, "b": 0.3})
+    cut = formula | {"inside": ["u + v <= 2.5"]}
+    api.fit(api.ok("POST", "/datasets", json=cut)["id"], max_error="0.1 + 0.1*abs(y)")
     network, ranges = networks.dense().SerializeToString(), {"domain": json.dumps(networks.BOX)}
     api.fit(api.ok("POST", "/datasets", content=network, params=ranges)["id"], max_error=0.2)
     grid = {"dataset_id": plain, "max_iter": 5, "grid": {"degree": [1, 2]}}

@@ -8,6 +8,7 @@ from tests.support.oracles import by_the_manual, evaluate
 from troprat_solver import Formula, Model, approximate, from_document
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.grid import Grid
+from troprat_solver.problem.unit import Unit
 from troprat_solver.proof.verify import Verifier
 
 SQUARE = {"x": [0, 1], "y": [0, 1]}
@@ -15,7 +16,7 @@ SQUARE = {"x": [0, 1], "y": [0, 1]}
 
 def verdict(model, truth, tolerance=None, relative=False, **more):
     with Monitor() as monitor:
-        verifier = Verifier(truth, relative, tolerance, monitor, **more)
+        verifier = Verifier(truth.measured_in(Unit(relative)), tolerance, monitor, **more)
         return verifier.verdict(model, truth.domain.min[None])
 
 

@@ -1,14 +1,16 @@
 """Models that follow a formula's structure, against NumPy and Arb."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from flint import ctx
 
+from tests.support.firmware import STRICT, run_on_host, tool
 from tests.support.formulas import by_arb, by_numpy, random_formula
 from tests.support.oracles import errors
-from troprat_solver import Cancelled, Formula, approximate, model_size
+from troprat_solver import Cancelled, Exportable, Formula, approximate, model_size, to_fixed
 from troprat_solver.formulas.structure import structures
 from troprat_solver.model import Table
 from troprat_solver.proof.by_curves import Cells, target_errors
@@ -117,7 +119,7 @@ def test_a_table_that_is_nudged_past_its_share_fails_the_proof():
     formula, x = Formula(PUMP, BOX), points(BOX)
     *_, structure = structures([formula.source], formula.domain, lambda: None)
     cells, tables = [], []
-    for argument, function in structure.curves:
+    for (argument,), function in structure.parts:
         cells.append(Cells.of(function, np.linspace(argument.low, argument.high, 2001)))
         knots = cells[-1].edges[::50]
         tables.append(
@@ -146,3 +148,68 @@ def test_it_can_be_cancelled_and_gives_the_same_model_on_any_number_of_threads()
         approximate(PUMP, BOX, max_error=300, callback=lambda step: step.phase == "structure")
     first, second = (approximate(PUMP, BOX, max_error=300, threads=n).model for n in (1, 2))
     assert (first.predict(x := points(BOX, 100)) == second.predict(x)).all()
+
+
+DARCY = (
+    "Re = v*d/nu; f = root(1/sqrt(f) + 2*log10(k/(3.7*d) + 2.51/(Re*sqrt(f))), f, 0.005, 0.1);"
+    " f*L/d*v^2/19.62"
+)
+
+
+def test_a_root_of_two_values_is_a_table_among_the_curves():
+    box = {"v": [0.5, 3], "d": [0.05, 0.4], "nu": [4e-7, 2e-6], "k": [1e-5, 5e-4], "L": [10, 100]}
+    result, (v, d, nu, k, length) = (
+        approximate(DARCY, box, max_error=0.02, relative=True),
+        points(box).T,
+    )
+    s = np.full(len(v), 7.0)
+    for _ in range(60):
+        s = -2 * np.log10(k / (3.7 * d) + 2.51 * s * nu / (v * d))
+    y = length / d * v**2 / 19.62 / s**2
+    assert (result.guarantee.kind, result.report.kind) == ("proved", "structure")
+    assert (
+        np.abs(errors(result.model, points(box), y) / y).max() <= result.guarantee.max_error <= 0.02
+    )
+    assert sorted(len(node.function.axes) for node in result.model.nodes)[-2:] == [1, 2]
+    assert result.model.terms < 250
+
+
+def test_a_root_of_one_value_is_a_curve():
+    box = dict.fromkeys("abcdk", (1, 2))
+    result = approximate("root(t^3 + t - a*b - c, t, 0, 3)*d/k", box, max_error=0.02)
+    a, b, c, d, k = (x := points(box)).T
+    t = 2 / 3**0.5 * np.sinh(np.arcsinh(1.5 * 3**0.5 * (a * b + c)) / 3)
+    assert np.abs(errors(result.model, x, t * d / k)).max() <= result.guarantee.max_error <= 0.02
+    assert {len(node.function.axes) for node in result.model.nodes} == {1}
+
+
+@pytest.mark.parametrize("side", ["both", "above"])
+def test_a_condition_of_two_values_is_a_table_too(side):
+    box = dict.fromkeys("abcdk", (0.5, 2))
+    _, found = proved("where(a < b, a^2, 2*a*b - b^2)*c/d + k^2", box, max_error=0.3, side=side)
+    assert found.min() >= 0 or side == "both"
+
+
+@pytest.mark.parametrize("side", ["both", "below", "above"])
+@pytest.mark.parametrize("relative", [False, True])
+def test_its_integer_code_keeps_the_tolerance(side, relative, tmp_path):
+    steps = {"rho": 0.7, "q": 1e-5, "h": 0.01, "eta": 0.001, "motor": 2**-12}
+    texts, tolerance = {"up": PUMP, "down": "-1000*h/eta"}, 0.02 if relative else 500
+    options = {"side": side, "relative": relative, "resolution": steps | {"up": 1, "down": 5}}
+    result = approximate(texts, BOX, max_error=tolerance, **options)
+    assert (result.stop_reason, result.report.kind) == ("target_reached", "structure")
+
+    codes, source = np.rint(points(BOX) / [*steps.values()]), to_fixed(Exportable.of(result)).data
+    codes[:100] += np.random.default_rng(0).choice([-(2**30), 0, 2**30], (100, 5))
+    x = (codes * [*steps.values()]).clip(*result.domain)
+    y = np.column_stack([by_numpy(text, BOX, x) for text in texts.values()])
+    found = (run_on_host(source, "troprat", codes, tmp_path, 2) * [1, 5] - y) / (
+        np.abs(y) if relative else 1
+    )
+    claimed = [one.report.integer.max_error for one in result.by_target]
+    assert (np.abs(found).max(axis=0) <= claimed).all()
+    assert max(claimed) <= tolerance
+    assert ({"both": 0, "below": -1, "above": 1}[side] * found >= 0).all()
+    for compiler in (["cc", "-std=c99"], ["c++", "-xc++"]):
+        command = [tool(compiler[0]), compiler[1], *STRICT.split(), "-c", "model.c"]
+        subprocess.run(command, cwd=tmp_path, check=True)

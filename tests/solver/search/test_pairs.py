@@ -19,6 +19,8 @@ GAINS = np.array([1.0, 1.3, 1.15])  # Of a category's levels.
 
 OPTIONS = {
     "max_error": {"max_error": TOLERANCE},
+    "varying": {"max_error": f"{TOLERANCE}*(0.5 + 0.1*y + where(x0 < 1, 0, 0.3))"},
+    "inside": {"inside": ["x0 + x1 <= 3.5"]},
     "max_terms": {"max_terms": MOST_TERMS},
     "relative": {"relative": True},
     "side": {"side": "above"},
@@ -36,9 +38,14 @@ OPTIONS = {
     **{name: {} for name in ("weights", "categories", "log", "through", "bounds", "targets")},
     "resolution": {},
 }
-RIVALS = [{"squared", "robust"}, {"regions", "binaries"}, {"single", "factored"}]
+RIVALS = [
+    {"squared", "robust"},
+    {"regions", "binaries"},
+    {"single", "factored"},
+    {"max_error", "varying"},
+]
 TOLERANCES, OF_SINGLE_ROWS = (
-    {"max_error", "regions", "binaries"},
+    {"max_error", "varying", "regions", "binaries"},
     {"weights", "validation", "robust"},
 )
 
@@ -77,6 +84,10 @@ class Case:
         self.levels += [np.arange(3.0)] if "categories" in names else []
         self.width, self.targets = len(self.levels), 1 + ("targets" in names)
         self.options = {key: value for name in names for key, value in OPTIONS[name].items()}
+        if "varying" in names:
+            self.options |= OPTIONS["varying"]
+        if "inside" in names and kind == "curve":
+            self.options["inside"] = ["2*x0 <= 3.5"]
 
         self.x = np.array(list(product(*self.levels)))
         if kind == "scattered":
@@ -106,11 +117,14 @@ class Case:
         y = y * GAINS[x[:, -1].astype(int)] if "categories" in self.names else y
         return np.column_stack([y, y + 1][: self.targets])
 
+    def inside(self, x):
+        return (x[:, 0] + x[:, self.numbers - 1] <= 3.5 + 1e-12) | ("inside" not in self.names)
+
     def points(self, count=3000):
         x = self.random.uniform(LOW - 0.1, HIGH + 0.1, (count, self.width)).clip(LOW, HIGH)
         if "categories" in self.names:
             x[:, -1] = self.random.integers(3, size=count)
-        return x
+        return np.where(self.inside(x)[:, None], x, self.pin)
 
     def where_it_holds(self, result):
         """Return the points and values that the error and the side are promised for."""
@@ -137,13 +151,17 @@ def check_errors(case, result):
     ]
     assert [one.report.relative for one in each] == by_ratio[: case.targets]
     misses = misses / np.where(by_ratio[: case.targets], y, 1)
+    if "varying" in names:
+        misses = misses / (0.5 + 0.1 * y + np.where(x[:, [0]] < 1, 0, 0.3))
+    misses[~case.inside(x)] = 0
     if "validation" in names and not names & TOLERANCES:  # Some rows were left out.
         assert result.report.held_out.source == "given"
         assert (misses >= -1e-12).mean() >= 0.75 or "side" not in names
         return
     kept = ~np.isin(np.arange(len(x)), result.report.outliers if "robust" in names else [])
     misses, worst = misses[kept], np.abs(misses[kept]).max(axis=0)
-    assert (worst <= np.array([one.guarantee.max_error for one in each]) + 1e-12).all()
+    claimed = np.array([one.guarantee.max_error for one in each])
+    assert (worst <= claimed * (TOLERANCE if "varying" in names else 1) + 1e-12).all()
     assert worst.max() < 0.3
     if "side" in names:
         assert misses.min() >= -1e-11

@@ -39,15 +39,15 @@ def store(
     file: files.Uploaded,
     options: Options,
     name: str | None,
-    domain: formulas.Ranges | None = None,
+    network: NetworkRequest | None = None,
     key: idempotency.Key | None = None,
 ) -> tables.Dataset:
     claim(4 * len(file.data))
-    if is_onnx(file.data) != (domain is not None):
-        raise Invalid(_NETWORK_ONLY if domain is not None else _NO_DOMAIN)
-    if domain is not None:
-        table, texts = formulas.sampled_network(file.data, domain)
-        return datasets.create(context, table, name or file.name, key, texts, domain, file.data)
+    if is_onnx(file.data) != (network is not None):
+        raise Invalid(_NETWORK_ONLY if network else _NO_DOMAIN)
+    if network:
+        table, function = formulas.sampled_network(file.data, network.domain, network.inside)
+        return datasets.create(context, table, name or file.name, key, function)
     source = reader.identify(file.data, options)
     if source.format != "request":
         file.noted_in(table := context.readers.read(source, options))
@@ -58,20 +58,26 @@ def store(
     name = name or (file.name if body.name is None else body.name)
     if body.x is None or body.y is None:
         assert body.formula is not None and body.domain is not None  # noqa: PT018
-        table = formulas.sampled(body.formula, body.domain)
-    else:
-        table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
-    return datasets.create(context, table, name, key, body.formula, body.domain)
+        table, function = formulas.sampled(body.formula, body.domain, body.inside)
+        return datasets.create(context, table, name, key, function)
+    table = nested.table(body.x, body.y, body.features, body.target, context.bounds)
+    return datasets.create(context, table, name, key)
 
 
-def _ranges(context: Context, query: Upload) -> formulas.Ranges | None:
+def _network(context: Context, query: Upload) -> NetworkRequest | None:
     if query.domain is None:
+        if query.inside:
+            raise Invalid(
+                "inside: goes with an ONNX file's `domain`. For a table, give it to the job"
+            )
         return None
     try:
         ranges = json_object(context, query.domain.encode())
     except Invalid:
         raise Invalid('domain: must be a JSON object, such as {"t": [0, 1]}') from None
-    return validate(NetworkRequest, {"domain": ranges}).domain
+    return validate(
+        NetworkRequest, {"domain": ranges, "inside": [query.inside] if query.inside else None}
+    )
 
 
 @router.post("", status_code=201, openapi_extra=request_body(DatasetRequest, _FILES))
@@ -84,7 +90,7 @@ def create_dataset(
     The bytes decide which, not the content type. Or store a `formula` or an ONNX network, with
     its `domain`.
     """
-    create = partial(store, context, file, query.for_reader(), query.name, _ranges(context, query))
+    create = partial(store, context, file, query.for_reader(), query.name, _network(context, query))
     dataset = creation.once([file.data, ascii(file.name).encode(), query], create, datasets.get)
     creation.locate(dataset.id)
     return Dataset.model_validate(dataset)

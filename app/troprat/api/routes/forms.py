@@ -11,7 +11,7 @@ from troprat.api import files, html
 from troprat.api.admission import admitted
 from troprat.api.routes import exports
 from troprat.api.routes.datasets import store
-from troprat.api.schemas.datasets import DatasetRequest
+from troprat.api.schemas.datasets import DatasetRequest, NetworkRequest
 from troprat.api.schemas.exports import ExportFormat
 from troprat.api.schemas.files import FileOptions
 from troprat.api.schemas.jobs import JobOptions
@@ -54,8 +54,10 @@ def read_file(context: AppContext, file: files.File, request: Request) -> Respon
     try:
         options = validate(FileOptions, sources.reading(form)).for_reader()
         options = replace(options, **sources.ticked(form))
-        domain = sources.network_ranges(form) if is_onnx(file.data) else None
-        dataset = store(context, file, options, form.text("name")[:200] or None, domain)
+        network = None
+        if is_onnx(file.data) and (ranges := sources.network_ranges(form)):
+            network = validate(NetworkRequest, {"domain": ranges})
+        dataset = store(context, file, options, form.text("name")[:200] or None, network)
     except (Invalid, InvalidInput) as error:
         titles = error.titles if isinstance(error, Unreadable) else ()
         values = {"name": form.text("name"), "detail": str(error), "titles": titles}
@@ -81,8 +83,8 @@ def read_example(context: AppContext, form: Form) -> Response:
 def fit_formula(context: AppContext, form: Form) -> Response:
     body, goal = validate(DatasetRequest, sources.formula(form)), form.only(fit_form.GOAL)
     assert body.formula is not None and body.domain is not None  # noqa: PT018
-    table = formulas.sampled(body.formula, body.domain)
-    dataset = datasets.create(context, table, None, None, body.formula, body.domain)
+    table, function = formulas.sampled(body.formula, body.domain, body.inside)
+    dataset = datasets.create(context, table, None, None, function)
     if "more" in form:
         return _to_dataset(dataset, goal)
     try:

@@ -40,7 +40,8 @@ def list_jobs(context: AppContext, query: Annotated[JobFilter, Query()]) -> Page
     page = Page[Job].model_validate(jobs.page(context, query.limit, query.cursor, query.status))
     for job in page.items:  # Programs that list every job compare it with a number.
         if isinstance(each := job.options.get("max_error"), dict):
-            job.options = job.options | {"max_error": min(each.values())}
+            least = min(each.values(), key=lambda one: (isinstance(one, str), one))
+            job.options = job.options | {"max_error": least}
     return page
 
 

@@ -131,3 +131,10 @@ def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
 # Documented by its type, but checked by `ingest.nested`, which is many times faster.
 Bulk = Annotated[T, GetPydanticSchema(_any_list)]
 Cell = float | Annotated[str, Field(description="An ISO 8601 date or time, or a category's level.")]
+
+
+Inequalities = Annotated[
+    list[Annotated[str, Field(max_length=2000)]],
+    Field(max_length=50, fail_fast=True),
+    expecting('a list of up to 50 inequalities, like ["q <= 0.8*p"]'),
+]

@@ -3,7 +3,7 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from troprat.api.schemas.common import Bulk, Cell, Reply, Request, expecting
+from troprat.api.schemas.common import Bulk, Cell, Inequalities, Reply, Request, expecting
 from troprat.api.schemas.files import FileOptions, Reading
 
 Formulas = Annotated[
@@ -40,6 +40,9 @@ class DatasetRequest(Request):
     domain: dict[str, Interval] | None = Field(
         None, max_length=50, fail_fast=True, description="For a formula: each input's [low, high]."
     )
+    inside: Inequalities | None = Field(
+        None, description="For a formula: linear inequalities, outside which it needs no values."
+    )
     name: str | None = None
     features: list[str] | None = Field(None, fail_fast=True, description="Default: x0, x1, …")
     target: str | None = Field(None, description="Default: y.")
@@ -50,8 +53,10 @@ class DatasetRequest(Request):
         needed = {"formula", "domain"} if given & {"formula", "domain"} else {"x", "y"}
         if missing := sorted(needed - given):
             raise ValueError("; ".join(f"{name}: is required" for name in missing))
-        if "formula" in needed and (extra := sorted(given - needed)):
+        if "formula" in needed and (extra := sorted(given - needed - {"inside"})):
             raise ValueError(f"{extra[0]}: does not go with `formula`, whose `domain` names it all")
+        if "inside" in given and "formula" not in needed:
+            raise ValueError("inside: goes with a `formula`. For rows, give it to the job")
         return self
 
 
@@ -62,10 +67,14 @@ class Upload(FileOptions):
         max_length=10_000,
         description='For an ONNX file: its inputs\' ranges in order, as JSON like {"t": [0, 1]}.',
     )
+    inside: str | None = Field(
+        None, max_length=2000, description="For an ONNX file: linear inequalities, joined by `and`."
+    )
 
 
 class NetworkRequest(Request):
     domain: dict[str, Interval] = Field(max_length=50, fail_fast=True)
+    inside: Inequalities | None = None
 
 
 class Column(Reply):
@@ -91,5 +100,6 @@ class Dataset(Reply):
         description="If the rows are a sample of one. Of a network, the widths of its layers."
     )
     domain: dict[str, list[float]] | None
+    inside: list[str] | None
     warnings: list[str]
     created_at: datetime

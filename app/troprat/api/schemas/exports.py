@@ -95,4 +95,5 @@ class Network(Reply):
     layers: list[Layer]
     guarantee: Guarantee | None = Field(None, description="The model's, if it has one.")
     relative: bool | None = Field(None, description="Whether that is a fraction of |y|.")
+    tolerance: str | None = Field(None, description="The formula that it is a share of, if any.")
     side: Side | None = None

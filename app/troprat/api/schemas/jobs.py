@@ -3,8 +3,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, create_model
 
-from troprat.api.schemas.common import Bulk, Paging, Reply, Request, expecting
-from troprat.api.schemas.models import Step
+from troprat.api.schemas.common import Bulk, Inequalities, Paging, Reply, Request, expecting
+from troprat.api.schemas.models import FormulaText, Step
 from troprat.db.tables import Status
 from troprat.ingest import nested
 from troprat_catalog.options import JOB_OPTIONS, Option
@@ -46,9 +46,10 @@ Scale = Annotated[
     expecting('a finite number, or a list with one for each feature, or "auto"'),
 ]
 Names = Annotated[list[str], Field(fail_fast=True)]
+_Tolerance = PositiveFloat | FormulaText
 Tolerance = Annotated[
-    PositiveFloat | Annotated[dict[str, PositiveFloat], Field(fail_fast=True)],
-    expecting("a number greater than 0, or an object with one for each of the `targets`"),
+    _Tolerance | Annotated[dict[str, _Tolerance], Field(fail_fast=True)],
+    expecting("a number greater than 0, a formula, or an object with one for each target"),
 ]
 Exponents = Bulk[list[list[float]] | list[float]]
 Init = Annotated[
@@ -68,6 +69,7 @@ _FORMS: dict[str, Any] = {
     "categories": Names,
     "weights": str,
     "max_error": Tolerance,
+    "inside": Inequalities,
     "monotone": Annotated[
         dict[str, Literal["increasing", "decreasing"]],
         Field(fail_fast=True),

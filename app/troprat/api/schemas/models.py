@@ -1,3 +1,4 @@
+import operator
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +12,7 @@ from troprat_solver import Form, StopReason
 _BOUND = "No model with this W and scale does better on the training rows."
 _EXPORTED = "As `format=json` wrote it."
 _DATES = "The features and targets that are seconds since 1970."
+_INSIDE = "If inequalities cut it, a row for each: the features' weights, then their sum's limit."
 _ABSENT = "`null` is −∞: the polynomial lacks the term."
 
 
@@ -38,6 +40,7 @@ class Domain(Reply):
 
     min: list[float]
     max: list[float]
+    inside: list[list[float]] = Field([], description=_INSIDE, exclude_if=operator.not_)
 
 
 class Range(Reply):
@@ -82,6 +85,9 @@ class ModelSummary(Reply):
     metrics: Metrics
     guarantee: Guarantee | None = Field(description="Null for a model imported without errors.")
     relative: bool = Field(description="Whether the errors in `metrics` are fractions of |y|.")
+    tolerance: str | None = Field(
+        description="The formula that `guarantee` has a share of, if any."
+    )
     warnings: list[str]
     created_at: datetime
 
@@ -121,6 +127,7 @@ class Model(ModelSummary):
 class Box(Request):
     min: Numbers
     max: Numbers
+    inside: Matrix | None = Field(None, max_length=100, description=_INSIDE)
 
 
 class Noise(Request):

@@ -97,7 +97,9 @@ def annotate(figure: Figure, scene: Scene, note: str = "") -> None:
     """Say where the model's error holds, and what the picture lacks."""
     stored, rows, lines = scene.stored, scene.rows, []
     if stored.beyond_rows:
-        lines.append("{}: {}, {}.".format(*wording.guarantee(stored.beyond_rows, stored.relative)))
+        lines.append(
+            "{}: {}, {}.".format(*wording.guarantee(stored.beyond_rows, stored.report or {}))
+        )
     elif stored.guarantee:
         lines.append("The worst error is known only on the rows.")
     if note:
@@ -129,7 +131,7 @@ def _cell(values: Floats, cells: int) -> Any:
 
 def error_range(stored: StoredModel) -> tuple[float, float] | None:
     """Of prediction − y wherever its guarantee holds, as a fraction of |y| if relative."""
-    if stored.beyond_rows:
+    if stored.beyond_rows and not stored.tolerance:  # A band cannot show a share of a formula.
         error, side = stored.beyond_rows["max_error"], stored.side
         return -error * (side != "above"), error * (side != "below")
     if stored.report:
@@ -140,6 +142,8 @@ def error_range(stored: StoredModel) -> tuple[float, float] | None:
 
 def band_label(stored: StoredModel) -> str:
     worst = max(map(abs, error_range(stored) or [0]))
+    if stored.tolerance:
+        return f"worst error on the rows, {wording.error(worst, stored.relative)}"
     shown = wording.bound if stored.beyond_rows else wording.error
     return f"worst error, {shown(worst, stored.relative)}"
 

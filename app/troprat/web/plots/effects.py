@@ -47,9 +47,9 @@ def _rows(scene: Scene) -> Floats:
     box, width = models.domain(stored), len(stored.features)
     if stored.support:
         support = Support.from_document(stored.support | {"noise": []}, width, 1)
-        rows = random.choice(support.near_centres(), ROWS).clip(*box)
+        rows = box.clamped(random.choice(support.near_centres(), ROWS))
     else:
-        rows = random.uniform(*box, (ROWS, width))
+        rows = box.clamped(random.uniform(box.min, box.max, (ROWS, width)))
     for name, own in levels.by_name(stored.categories).items():
         rows[:, stored.features.index(name)] = random.choice(levels.numbers(own), ROWS)
     return rows
@@ -60,7 +60,8 @@ def _panel(axes: Axes, scene: Scene, rows: Floats, at: int, own: list[str] | Non
     values = levels.numbers(own) if own else np.linspace(ends[0], ends[1], POINTS)
     x = np.tile(rows, (len(values), 1))
     x[:, at] = np.repeat(values, len(rows))
-    y = scene.model.predict(x).reshape(len(values), -1)
+    outside = models.domain(scene.stored).misses(x, x)
+    y = np.ma.array(scene.model.predict(x), mask=outside).reshape(len(values), -1)
     places, style = (np.arange(len(own)), "o") if own else (values, "-")
     axes.plot(places, y, style, color=canvas.DATA, alpha=0.2, linewidth=0.7, markersize=2)
     axes.plot(places, y.mean(axis=1), style, color=canvas.MODEL, linewidth=2)

@@ -38,10 +38,10 @@ def draw(figure: Figure, scene: Scene) -> None:
 
 def _box(scene: Scene) -> Domain:
     """Return the domain, widened where it has no width."""
-    low, high = models.domain(scene.stored) if scene.stored.domain else natural_domain(scene.model)
+    low, high = domain = models.box(scene.stored) or natural_domain(scene.model)
     size = np.maximum(np.abs(low), np.abs(high))
     margin = np.where(high - low > 1e-12 * size, 0, np.where(size, size / 100, 1))
-    return Domain(low - margin, high + margin)
+    return Domain(low - margin, high + margin, domain.inside)
 
 
 def _band(axes: Axes, x: Floats, f: Floats, stored: StoredModel) -> None:
@@ -79,8 +79,11 @@ def _curve(figure: Figure, scene: Scene, box: Domain) -> None:
 def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     model, stored, narrow = scene.model, scene.stored, canvas.is_narrow(figure)
     stride = int(np.clip(math.sqrt(_GRID_WORK / model.terms) // 60, 1, 4))
-    a, b = np.meshgrid(*np.linspace(*box, 60 * stride + 1).T)
-    f = model.interpolate(np.column_stack([a.ravel(), b.ravel()])).reshape(a.shape)
+    a, b = np.meshgrid(*np.linspace(box.min, box.max, 60 * stride + 1).T)
+    x = np.column_stack([a.ravel(), b.ravel()])
+    # Points that are outside the domain go onto its edge, and are left blank from above.
+    outside, x = box.excludes(x).reshape(a.shape), box.clamped(x)
+    a, b, f = (one.reshape(a.shape) for one in (*x.T, model.interpolate(x)))
     (first, second), target = map(canvas.label, stored.features), canvas.label(scene.target)
     canvas.heighten(figure, 1.9 if narrow else 0.95)
     left, right = figure.subfigures(*((2, 1) if narrow else (1, 2)), squeeze=False).flat
@@ -92,7 +95,9 @@ def _surface(figure: Figure, scene: Scene, box: Domain) -> None:
     solid, flat = left.add_subplot(projection="3d"), right.add_subplot()
     coarse = [values[::stride, ::stride] for values in (a, b, f)]
     extent = (box.min[0], box.max[0], box.min[1], box.max[1])
-    image = flat.imshow(f, norm=scale, extent=extent, origin="lower", aspect="auto")
+    image = flat.imshow(
+        np.ma.array(f, mask=outside), norm=scale, extent=extent, origin="lower", aspect="auto"
+    )
     heights, shades = scale(coarse[2]).data, image.to_rgba(coarse[2])[..., :3]
     colours = LightSource(300, 50).shade_rgb(shades, heights, 0.7, "soft", 20)
     solid.plot_surface(
@@ -149,11 +154,12 @@ def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
 
 def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
     """With no rows to compare with: the model along each feature, through the middle."""
-    stored, middle = scene.stored, box.middle
+    stored, middle = scene.stored, box.centre
     shown = min(len(middle), MOST_SLICES)
     for at, axes in enumerate(canvas.panels(figure, shown, 0.55)):
         x = np.tile(middle, (200, 1))
         x[:, at] = np.linspace(box.min[at], box.max[at], len(x))
+        x = x[~box.excludes(x)] if box.is_cut else x
         axes.plot(x[:, at], f := scene.model.interpolate(x), color=canvas.MODEL)
         _band(axes, x[:, at], f, stored)
         axes.set_xlabel(canvas.label(stored.features[at], 22))

@@ -53,6 +53,8 @@ def sizes(figure: Figure, scene: Scene) -> None:
             best = [values[known & (terms == count)].min() for count in counts]
             axes.plot(counts, best, color=colour, linewidth=0.8)
     own = stored.metrics["terms"], stored.metrics["max_error"]
+    if stored.tolerance and stored.guarantee:
+        own = own[0], stored.guarantee["max_error"]
     if scene.shared:  # The sizes are those of this target alone.
         axes.axhline(own[1], color="k", linewidth=0.8, linestyle="--", label="this model")
     else:
@@ -78,7 +80,9 @@ def _error_axis(axes: Axes, errors: Floats, stored: StoredModel) -> None:
     if least > 0 and most > 4 * least:
         axes.set_yscale("log")
         axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 100))
-        canvas.logarithmic(axes.yaxis, partial(wording.error, relative=stored.relative))
+        canvas.logarithmic(
+            axes.yaxis, partial(wording.error, relative=stored.relative, tolerance=stored.tolerance)
+        )
     else:
         axes.set_ylim(0, 1.1 * most or 1)
         canvas.as_errors(axes.yaxis, stored)

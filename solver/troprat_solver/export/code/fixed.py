@@ -1,18 +1,26 @@
 """A model as C with integers alone: no floating point, division, allocation or library call."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from troprat_solver.errors import InvalidInput
 from troprat_solver.export import text
-from troprat_solver.export.code.fixed_parts import Source
+from troprat_solver.export.code import fixed_network, fixed_tables
+from troprat_solver.export.code.fixed_source import Source
 from troprat_solver.export.subject import Accuracy, Export, Exportable
-from troprat_solver.integer.function import IntegerFunction, stored_bytes
+from troprat_solver.integer.counts import OnCounts, stored_bytes
+from troprat_solver.integer.function import IntegerFunction
+from troprat_solver.integer.network import IntegerNetwork
 from troprat_solver.integer.targets import integer_functions
 from troprat_solver.problem.band import BANDS
 
+_WRITERS: dict[type[OnCounts], Callable[[Source, Any], str]] = {
+    IntegerFunction: fixed_tables.result,
+    IntegerNetwork: fixed_network.result,
+}
 _CHECKED = {
     "every_code": "Checked on every input code: {} is within {} of {}.",
     "bounded": "By the model's error and a bound on the rounding, {} is within {} of {}.",
@@ -28,8 +36,8 @@ def to_fixed(subject: Exportable) -> Export:
         raise InvalidInput("`origin` does not apply to integer code, which has no rounding in x.")
     toward = BANDS[subject.side].sign  # Rounding must not cross a side.
     found = integer_functions(subject.model, subject.box("to clamp to"), subject.resolution, toward)
-    source, several = Source(subject.name, subject.width), len(found) > 1
-    results = [source.result(function) for function, _ in found]
+    source, several = Source(subject.name), len(found) > 1
+    results = [_WRITERS[type(function)](source, function) for function, _ in found]
     head = f"{subject.name}_predict(const int32_t x[{subject.width}]"
     head = f"void {head}, int32_t y[{len(found)}])" if several else f"int32_t {head})"
     ends = [f"y[{at}] = {one};" if several else f"return {one};" for at, one in enumerate(results)]
@@ -44,13 +52,13 @@ def to_fixed(subject: Exportable) -> Export:
         *source.definitions,
         head,
         "{",
-        *(f"    {line}" for line in (*source.statements(), *ends)),
+        *(f"    {line}" for line in (*source.statements, *ends)),
         "}\n",
     ]
     return Export("\n".join(lines).encode())
 
 
-def _description(subject: Exportable, found: Sequence[tuple[IntegerFunction, float]]) -> list[str]:
+def _description(subject: Exportable, found: Sequence[tuple[OnCounts, float]]) -> list[str]:
     notes = [*_scaling(subject, [function for function, _ in found])]
     lines = [line for note in notes for line in textwrap.wrap(note, text.WIDTH - 4)]
     for accuracy, (_, deviation), name in zip(
@@ -70,7 +78,7 @@ def _results(subject: Exportable) -> list[str]:
     return [f"y[{at}]" for at in range(count)] if count > 1 else ["the result"]
 
 
-def _scaling(subject: Exportable, functions: Sequence[IntegerFunction]) -> Iterator[str]:
+def _scaling(subject: Exportable, functions: Sequence[OnCounts]) -> Iterator[str]:
     steps, first = np.array(subject.resolution, float).tolist(), functions[0]
     yield "A value is its count times its step."
     ranges = zip(first.low.tolist(), first.high.tolist(), subject.names, strict=True)
@@ -99,7 +107,7 @@ def _error(subject: Exportable, accuracy: Accuracy, deviation: float, name: str)
     near = f"At any input, {name} is within {deviation + 5e-3:.2f} counts of the model."
     if not accuracy.integer:
         return near
-    error = f"{accuracy.integer.max_error * (1 + 1e-5):.6g}{' times |y|' * accuracy.relative}"
+    error = text.amount(f"{accuracy.integer.max_error * (1 + 1e-5):.6g}", accuracy)
     reference = text.TRUTHS.get(
         accuracy.guarantee.against if accuracy.guarantee else "", "the rows"
     )

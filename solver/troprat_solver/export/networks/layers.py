@@ -32,7 +32,8 @@ def _network(subject: Exportable, write: Callable[["csr_array"], object]) -> Exp
     ]
     known = {"guarantee": subject.guarantee, "relative": subject.relative, "side": subject.side}
     known = known if subject.guarantee else {}
-    return Export(_json({"widths": network.widths, "layers": layers, **known}))
+    shares = {"tolerance": subject.tolerance} if subject.tolerance else {}
+    return Export(_json({"widths": network.widths, "layers": layers, **known, **shares}))
 
 
 def _dense(weight: "csr_array") -> object:

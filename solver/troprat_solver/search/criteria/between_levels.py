@@ -49,7 +49,7 @@ def judged_between_levels(search: Search, outcome: Outcome) -> Outcome:
     errors = np.copysign(np.hypot(larger, doubts), larger)
     # Each row calibrates the intervals once, however many twins it has.
     calibrating = Unseen(unseen.numbers[kept], errors[: len(kept)], unseen.fresh[kept])
-    between = summarised(errors * plan.held.unit(False)[picks])
+    between = summarised(errors * plan.held.leeway[picks])
     rank = search.rank_by(errors, outcome)  # A rival in another frame may do better here.
     return replace(outcome, between_levels=between, unseen=calibrating, rank=rank)
 

@@ -3,6 +3,8 @@
 Families fit both sides of the reference, at points that they are given. Each one's best model is
 then moved onto its side or given its shape, and proved. If that fails, the points at which it did
 join the others, and the family proposes again with a slightly lower aim.
+
+No move suits a tolerance that is a formula. There the families fit the middle of a one-sided band.
 """
 
 import math
@@ -17,7 +19,9 @@ from troprat_solver.model import Domain, Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.problem import AutoProblem
-from troprat_solver.problem.reference import dense_sample, spread_over
+from troprat_solver.problem.reference import brought_inside, dense_sample, spread_over
+from troprat_solver.problem.samples import Sample
+from troprat_solver.problem.unit import Unit
 from troprat_solver.proof.verify import MARGIN, Verifier
 from troprat_solver.proof.worst_points import Comparison, worst_points
 from troprat_solver.search import effort
@@ -53,13 +57,14 @@ class SmallestOnDomain(Smallest):
         # A shaped curve is fitted on its own side. Any other model has still to be moved there.
         on_side = bool(goal.shape) and problem.varying == 1
         self._moving = BANDS["both"] if on_side else goal.band
-        self._outwards = float(goal.relative * np.sign(problem.train.y[0]))
+        self._outwards = float((problem.unit == Unit(True)) * np.sign(problem.train.y[0]))
         super().__init__(
             problem, frame, goal if on_side else replace(goal, band=BANDS["both"]), monitor
         )
 
         asked = problem.options.max_error
         self.wanted = asked and self._moving.two_sided(asked, self._outwards)
+        self.centre = self._moving.sign / 2 if problem.unit.is_formula else 0.0
         margin = MARGIN * (1 + abs(goal.band.sign)) * (5 if goal.shape else 1)
         self._set_tolerance(self.wanted and self.wanted * (1 - margin))
         self.pace *= 0.5 if goal.shape else 0.75  # The rest is for shaping and proving.
@@ -90,7 +95,11 @@ class SmallestOnDomain(Smallest):
         return self.frame.z(self.problem.train.x) if self.problem.of_rows else None
 
     def at(self, places: Floats) -> Rows:
-        return self.frame.rows(self.reference.at(self._x(places)))
+        return self.frame.rows(self.sample(self._x(places)))
+
+    def sample(self, x: Floats) -> Sample:
+        """Return the rows that the families are to fit at these points."""
+        return self._centred(self.reference.at(x))
 
     def samples(self, function: Function) -> Floats:
         middle, tables = self.box.middle[None], tables_of(function)
@@ -104,9 +113,7 @@ class SmallestOnDomain(Smallest):
         z = np.concatenate([self.frame.z(self.known), self._even(function)])
         z = np.concatenate([z, peaks.suspects(tables_of(function), z, errors, self.box)])
         z = z[np.argsort(-np.abs(errors(z)), kind="stable")[:most]]
-        comparison = Comparison(
-            self.frame.model(function, 0.0), self.reference, self._asked.relative
-        )
+        comparison = Comparison(self.frame.model(function, 0.0), self.reference, self.centre)
         found = worst_points(comparison, self._x(z))
         error = float(np.abs(comparison.errors(found)).max())
         return error, np.concatenate([z, self.frame.z(found)])
@@ -115,8 +122,7 @@ class SmallestOnDomain(Smallest):
         return SURVEYED * (OVERLAPPING if peaks.overlap(tables_of(function)) else 1)
 
     def dense_rows(self, deviation: float) -> Rows:
-        sample = dense_sample(self.reference, self.known, deviation, self._asked.relative)
-        return self.frame.rows(sample)
+        return self.frame.rows(self._centred(dense_sample(self.reference, self.known, deviation)))
 
     def tried(self, candidate: Candidate, seen: float | None = None) -> Trial:
         if seen is None:
@@ -235,8 +241,7 @@ class SmallestOnDomain(Smallest):
         if shaper:
             share = None if trial.size.kind == "linear" else 1.0
             return shaper.checked(self.frame, trial.function, self._model, share)
-        asked = self._asked.relative, self.problem.options.max_error
-        verifier = Verifier(self.reference, *asked, self.monitor)
+        verifier = Verifier(self.reference, self.problem.options.max_error, self.monitor)
         return Checked(*verifier.onto_side(self.model_of(trial), self.known, self._asked.band))
 
     def _model(self, frame: Frame, function: Function, error: float) -> Model:
@@ -256,11 +261,22 @@ class SmallestOnDomain(Smallest):
         self.tolerance = tolerance and max(tolerance, self.goal.negligible)
         self.aim = self.frame.share * (self.tolerance or 0)
 
+    def _centred(self, sample: Sample) -> Sample:
+        return sample._replace(y=sample.y + self.centre * sample.unit) if self.centre else sample
+
     def _x(self, z: Floats) -> Floats:
-        return self.frame.x(z).clip(*self.reference.domain)
+        return self.reference.domain.clamped(self.frame.x(z))
 
     def _values(self, z: Floats) -> Floats:
-        return self.at(z).y
+        """Return what tables are to follow, all over the box."""
+        if not self.reference.domain.is_cut:
+            return self.at(z).y
+        x = self.frame.x(z).clip(*self.reference.domain)
+        nearest = self.reference.at(self._x(z))
+        y = self.reference.extended(x)
+        if len(x[0]) in self.frame.logs:
+            y = np.maximum(y, nearest.y / 10)
+        return self.frame.rows(self._centred(nearest._replace(x=x, y=y))).y
 
     def _even(self, function: Function) -> Floats:
         return self._spread(min(1000 + 10 * len(function), effort.STEP_ROWS), 11)
@@ -271,12 +287,14 @@ class SmallestOnDomain(Smallest):
         low, high = self.reference.domain
         for at in set(self.problem.options.log or ()) - {*self.frame.logs, len(low)}:
             if high[at] > low[at]:
-                x = self._x(z[1::2])
+                x = self.frame.x(z[1::2]).clip(low, high)
                 x[:, at] = low[at] * (high[at] / low[at]) ** (
                     (x[:, at] - low[at]) / (high - low)[at]
                 )
                 z[1::2] = self.frame.z(x.clip(low, high))
-        return z
+        if not self.reference.domain.is_cut:
+            return z
+        return self.frame.z(brought_inside(self.frame.x(z).clip(low, high), self.reference.domain))
 
     def _sided(self, error: float) -> float:
         """Turn an error on both sides into the one that the model has on its own side."""
@@ -287,7 +305,7 @@ class SmallestOnDomain(Smallest):
         found = next(filter(None, (trial.size_bound for trial in self.trials)), None)
         if not (found and self.reference.provable):
             return None
-        if self._asked.relative and self._asked.band.sign and found.error >= 1:
+        if self._outwards and self._asked.band.sign and found.error >= 1:
             return (
                 None  # A curve with such an error may pass 0, and no factor moves that to a side.
             )

@@ -25,6 +25,7 @@ ROUND = 6 * 10**4  # Work, after which they compare what they have.
 # Work without a gain, by the model's regions. There are many more ways to arrange a larger model.
 PATIENCE, MOST_PATIENCE = np.polynomial.Polynomial([6e4, 1e4, 3.5e3]), 3e6
 MOST_WORK = 1e7  # Of one chain, in all.
+QUICK = 0.03  # Of those, unless the effort is thorough.
 USUAL_COST = 2000  # Of a reference. Each move takes longer on a dearer one, so it gets fewer.
 STALLS, TENT_AFTER = 12, 3  # Growths in a row that may fail to lower the error, or before a tent.
 RESTART_TERMS, RESTART_REGIONS = 100, 800  # The second sets its number of rows.
@@ -62,12 +63,16 @@ class _Annealing:
     def __init__(self, search: SmallestOnDomain) -> None:
         self._search, self._goal, self._monitor = search, search.goal, search.monitor
         self._features = search.rows.features
-        self._unit = 1.0 if self._goal.relative else search.frame.height
+        # This many of the search's errors make one of its own.
+        self._unit, unit = search.frame.height, search.reference.unit
+        if not unit.is_absolute:
+            self._unit = 1 / search.rows.usual_unit if unit.is_formula else 1.0
         rival = _terms_to_beat(search) or np.inf
         self._limit = int(min(self._goal.most_terms, effort.PRUNABLE * rival))
         self._most = min(self._limit, effort.TOLERANCE_PARAMETERS // (self._features + 1))
         self._randoms = [self._goal.random(10, chain) for chain in range(CHAINS)]
         self._patience, self._work = min(USUAL_COST / (search.reference.cost or 1), 1.0), 0.0
+        self._effort = 1.0 if self._goal.thorough else QUICK
         self._resample(0)
         self._best = self._minimax.surveyed(self._goal.best_plane(self._minimax.rows))
         self._found = {self._size(self._best): self._best}  # The best of each size.
@@ -128,9 +133,15 @@ class _Annealing:
         # A table bends at its rows. Those of a formula are only more even points.
         given = given[:: 1 + len(given) // (most + each * regions)]
         x = np.concatenate([even, given if search.problem.of_rows else given[:0], faults])
-        rows = frame.rows(reference.at(x)).in_units_of(self._unit).clustered()
-        scale = np.flatnonzero(frame.varies), frame.level, frame.height, bool(self._goal.relative)
-        target = Target(reference.source, reference.domain.min, reference.domain.max, *scale)
+        rows = frame.rows(search.sample(x)).in_units_of(self._unit).clustered()
+        varying, domain = np.flatnonzero(frame.varies), reference.domain
+        target = Target(
+            *(reference.source, domain.min, domain.max, varying, frame.level, frame.height),
+            walls=np.ascontiguousarray(domain.walls[:, [*varying, -1]]),
+            unit=reference.unit.source,
+            gain=self._unit / frame.height,
+            centre=search.centre / self._unit,
+        )
         self._minimax = Minimax(target, rows, self._monitor, self._goal.curvature)
 
     def _polish(self) -> Iterator[Trial]:
@@ -200,10 +211,16 @@ class _Annealing:
             return chain.run(states[number], ROUND), minimax.work
 
         states, idle = [self._best] * CHAINS, 0.0
-        while idle < self._patience * min(PATIENCE(self._best.regions), MOST_PATIENCE):
+        while idle < self._effort * self._patience * min(
+            PATIENCE(self._best.regions), MOST_PATIENCE
+        ):
             best = self._best
             # Only a plane is smaller, and the best plane is known.
-            if self._work > MOST_WORK or self._most == 2 or (self._met and len(best.rational) <= 3):
+            if (
+                self._work > self._effort * MOST_WORK
+                or self._most == 2
+                or (self._met and len(best.rational) <= 3)
+            ):
                 return
             made, work = zip(*self._monitor.map(partial(run, states), range(CHAINS)), strict=True)
             states, self._work = [surfaces[-1] for surfaces in made], self._work + max(work)

@@ -12,7 +12,6 @@ from troprat_solver.arrays import counts
 from troprat_solver.integer.axes import Whole
 from troprat_solver.integer.function import MOST_CODES, IntegerFunction
 from troprat_solver.model import Model
-from troprat_solver.model.extent import ranges
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.band import BANDS
 from troprat_solver.problem.problem import AutoProblem
@@ -47,16 +46,13 @@ def checked(model: Model, problem: AutoProblem, limit: float, monitor: Monitor) 
     if worst is None:
         return None
     if not reference:
-        x, plain = problem.train.x, problem.train._replace(scale=None)
-        report = IntegerReport(steps.tolist(), problem.worst(function.values(x, steps), plain), how)
-        return Quantised(model, None, report, max(worst, problem.worst(model.predict(x))))
+        error = max(worst, problem.train.worst(model.predict(problem.train.x)))
+        return Quantised(model, None, IntegerReport(steps.tolist(), worst, how), error)
 
-    verifier = Verifier(reference, options.relative, options.max_error, monitor)
+    verifier = Verifier(reference, options.max_error, monitor)
     verdict = verifier.as_it_is(model, problem.train.x, band, problem.shape)
     if not few:
-        low, high = ranges(model, problem.domain)[1]
-        unit = max(low, -high, 1e-100) / (1 + verdict.error) if options.relative else 1
-        count = steps[-1] / unit * (1 + 1e-9)
+        count = steps[-1] / max(reference.least_unit(), 1e-100) * (1 + 1e-9)
         if band.sign and min(band.sign * one for one in verdict.extremes) < function.loss * count:
             return None
         worst = float(max(worst, verdict.error + function.deviation * count))
@@ -90,8 +86,11 @@ def _worst_error(
         monitor.check()
         sample, values = problem.train, function(codes) * steps[-1]
         if reference:
-            sample = reference.at((codes * steps[:-1]).clip(*problem.domain))
-        worst = max(worst, problem.worst(values, sample))
+            x = (codes * steps[:-1]).clip(*problem.domain)
+            if not (inside := ~problem.domain.excludes(x)).any():
+                continue
+            sample, values = reference.at(x[inside]), values[inside]
+        worst = max(worst, sample.worst(values))
         if worst > limit or (problem.band.sign * (values - sample.y)).min() < -EXACT * steps[-1]:
             return None
     return worst

@@ -9,7 +9,8 @@ import numpy as np
 
 from troprat_catalog.options import Measure
 from troprat_solver.arrays import Floats, counts
-from troprat_solver.integer.function import FRACTIONS, IntegerFunction, stored_bytes
+from troprat_solver.integer.counts import stored_bytes
+from troprat_solver.integer.function import FRACTIONS, IntegerFunction
 from troprat_solver.integer.rounding import free_bits, in_counts, rounded
 from troprat_solver.model import Model, Table
 from troprat_solver.problem.problem import AutoProblem
@@ -112,7 +113,7 @@ def _guides(guide: Model, problem: AutoProblem) -> list[Table]:
 
 def _allowed(guide: Model, problem: AutoProblem) -> float:
     """Return the counts of error on each side. With no tolerance, that is a part of its own."""
-    error = problem.options.max_error or problem.worst(guide.interpolate(problem.train.x)) / 4
+    error = problem.options.max_error or problem.train.worst(guide.interpolate(problem.train.x)) / 4
     return float(
-        error * problem.unit().min() * sum(problem.band) / 2 / np.asarray(problem.steps)[-1]
+        error * problem.train.unit.min() * sum(problem.band) / 2 / np.asarray(problem.steps)[-1]
     )

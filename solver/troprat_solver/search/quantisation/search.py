@@ -19,7 +19,7 @@ from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.search import effort
-from troprat_solver.search.candidates import Outcome
+from troprat_solver.search.candidates import Outcome, Rank
 from troprat_solver.search.criteria.smallest import LATE
 from troprat_solver.search.frame import Frame
 from troprat_solver.search.function import Function, Sum, tables_of
@@ -56,11 +56,13 @@ class Quantiser:
                 best = self._smallest(guide.model)
         if not (best := best or self._plainest(guide.model)):
             raise none_found(monitor)
+        unproved = bool(best.verdict and best.verdict.obstacle)
         return replace(
             guide,
             model=best.model,
             integer=best.report,
             error=best.error,
+            rank=Rank(best.error > self._tolerance, unproved, best.model.terms),
             verdict=best.verdict,
             obstacle=LATE if monitor.timed_out else COARSE if met else guide.obstacle,
         )
@@ -142,7 +144,7 @@ class Quantiser:
             high = shape.high - sum(one.values.max() for one in rest)
             first = replace(first, values=first.values.clip(low, high))
         # The values are seldom all rounded the worst way.
-        hope = found[1] - values / 2 / float(problem.unit().max())
+        hope = found[1] - values / 2 / float(problem.train.unit.max())
         return in_counts([first, *rest], problem.domain, self._steps), hope
 
     def _on_the_rows(self, start: Function, guide: Model, room: Room) -> Shaped | None:

@@ -50,7 +50,7 @@ class Minimax:
     def surveyed(self, rational: Rational, floor: float = 0.0) -> Surface:
         rows, terms = self.rows, rational.terms
         fixed = rows.tiles, rows.z, rows.y, rows.unit
-        cells = cells_of(terms, rational.split)
+        cells = cells_of(terms, rational.split, self.target.walls)
         peaks = peaks_of(self.target, terms, rational.split, cells, floor)
         peaks = with_rows(peaks, terms, rational.split, fixed, floor)
         self.work += 40 + len(peaks.errors) * rows.features + len(rows) * (len(terms) + 20) / 1000

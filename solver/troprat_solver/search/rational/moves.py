@@ -4,7 +4,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels.probes import errors_of
-from troprat_solver.model import Points, Rational
+from troprat_solver.model import Domain, Points, Rational
 from troprat_solver.search.rational.minimax import Minimax, Surface
 
 SAMPLES = 40  # Points in a cell from which the way that it curves is judged.
@@ -38,7 +38,7 @@ def grown(surface: Surface, count: int, minimax: Minimax, random: np.random.Gene
     heights = [
         (corners * terms[own]).sum(axis=1) for own in np.repeat(winners, np.diff(starts), 0).T
     ]
-    units = np.abs(heights[0] - heights[1]) if minimax.target.relative else 1
+    units = errors_of(minimax.target, np.zeros(corners.shape[1]), vertices)[1]
     allowed = RISE * surface.error * units + 1e-300
     badness = np.abs(peaks.errors) * random.lognormal(0, 0.05, len(peaks.errors))
     for peak in np.argsort(-badness)[: 8 * count]:
@@ -74,10 +74,11 @@ def tented(surface: Surface, minimax: Minimax) -> Rational:
     maximum of all sums, so this multiplies the terms. Most then win nowhere.
     """
     rational, peaks, features = surface.rational, surface.peaks, surface.peaks.z.shape[1]
+    domain = Domain(-np.ones(features), np.ones(features), minimax.target.walls)
 
     def errors(z: Floats) -> Floats:
-        z = z.reshape(-1, features).clip(-1, 1)
-        return rational.values(Points(z)) + errors_of(minimax.target, np.zeros(features + 1), z)
+        z = domain.clamped(z.reshape(-1, features))
+        return rational.values(Points(z)) + errors_of(minimax.target, np.zeros(features + 1), z)[0]
 
     # The scale at which the error bends most around each bad peak shows the sharpest, and its axes.
     bad = peaks.z[np.argsort(-np.abs(peaks.errors))[:SAMPLES]]
@@ -118,7 +119,7 @@ def _kink(
     """
     features = corners.shape[1]
     z = random.dirichlet(np.full(len(corners), 0.5), SAMPLES) @ corners
-    wanted, middle = -errors_of(minimax.target, plane, z), z.mean(axis=0)
+    wanted, middle = -errors_of(minimax.target, plane, z)[0], z.mean(axis=0)
     spreads, axes = np.linalg.eigh((z - middle).T @ (z - middle) / SAMPLES)
     whitening = axes / np.sqrt(np.maximum(spreads, 1e-14 * spreads[-1] + 1e-300))
     local = np.column_stack([(z - middle) @ whitening, np.ones(SAMPLES)])

@@ -25,9 +25,9 @@ REDUCTIONS: list[type[Reduction]] = [
     Jumps,
     Clashes,
     Sampling,
+    FollowStructure,
     Quantisation,
     SingleForm,
-    FollowStructure,
     Targets,
     ExactTable,
 ]

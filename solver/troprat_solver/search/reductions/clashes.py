@@ -43,7 +43,7 @@ class Clashes(Reduction):
 def _with_ramps(problem: AutoProblem) -> AutoProblem:
     sample, at = problem.train, int(problem.domain.radius.argmax())
     band, tolerance = BANDS[problem.options.side], problem.options.max_error or 0
-    floors = band.floors(sample.x, sample.y, sample.unit(problem.options.relative))
+    floors = band.floors(sample.x, sample.y, sample.unit)
     levels, places, counts = np.unique(sample.x[:, at], return_inverse=True, return_counts=True)
     jumps = np.unique(places[(floors > JUMP * tolerance) & (counts[places] == 2)])
     if not len(jumps) or 2 * np.count_nonzero(counts > 1) > len(levels):
@@ -67,9 +67,9 @@ def _with_ramps(problem: AutoProblem) -> AutoProblem:
 
 def _eased(problem: AutoProblem) -> AutoProblem:
     sample, options = problem.train, problem.options
-    floors = BANDS[options.side].floors(sample.x, sample.y, sample.unit(options.relative))
+    floors = BANDS[options.side].floors(sample.x, sample.y, sample.unit)
     if not (clashing := floors > options.max_error).any():
         return problem
     allowed = np.minimum(floors + options.max_error, ABOVE_FLOOR * floors.max())
-    scale = np.where(clashing, options.max_error / allowed, 1.0) / sample.unit(False)
-    return replace(problem, train=sample._replace(scale=scale))
+    unit = np.where(clashing, allowed / options.max_error, 1.0) * sample.unit
+    return replace(problem, train=sample._replace(unit=unit))

@@ -58,7 +58,7 @@ def _through_the_rows(problem: AutoProblem, found: Outcome, monitor: Monitor) ->
     rows = frame.rows(sample)
     if len(rows) > MOST_ROWS or not (np.diff(rows.z[:, 0]) > 0).all():
         return found
-    misses = problem.errors(found.model.predict(sample.x), sample)
+    misses = sample.errors(found.model.predict(sample.x))
     if norm(misses, 2) <= UNEXPLAINED * _zigzag(rows) + goal.negligible:
         return found
 
@@ -71,7 +71,7 @@ def _through_the_rows(problem: AutoProblem, found: Outcome, monitor: Monitor) ->
         function = of_points(curve.knots[0], curve.values[:, 0])
     if not function:
         return found
-    plain = errors * sample.unit(False)
+    plain = errors * sample.leeway
     held_out = replace(
         held_out,
         max_error=norm(plain, np.inf),

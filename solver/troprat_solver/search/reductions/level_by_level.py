@@ -13,7 +13,6 @@ from troprat_solver.model.composition import joined
 from troprat_solver.model.extent import output_range
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.problem import AutoProblem
-from troprat_solver.problem.samples import Labels
 from troprat_solver.proof.verify import Verdict, verified
 from troprat_solver.search.candidates import Outcome
 from troprat_solver.search.reductions.categories import may_be_a_network
@@ -72,7 +71,8 @@ def _at(problem: AutoProblem, levels: Floats) -> AutoProblem:
         return np.asarray((x[:, list(problem.levels)] == levels).all(axis=1))
 
     made = problem.with_rows(is_there(problem.train.x)).with_options(categories=None)
-    grid = Grid.through(made.train, Labels(), problem.options.relative)
+    assert isinstance(problem.reference, Grid)
+    grid = problem.reference.at_levels(dict(zip(problem.levels, levels, strict=True)))
     if shape := problem.shape:
         own = is_there(shape.x)
         shape = replace(shape, box=grid.domain, x=shape.x[own], y=shape.y[own])

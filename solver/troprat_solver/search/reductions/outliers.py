@@ -10,6 +10,7 @@ from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.model import Rational
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.problem.unit import Unit
 from troprat_solver.search.candidates import Outcome
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.logarithms import frames
@@ -66,12 +67,12 @@ def _judged(problem: AutoProblem, kept: Marks, monitor: Monitor) -> Marks:
         options = replace(
             options, log=[*np.flatnonzero(sample.x.min(axis=0) > 0).tolist(), sample.x.shape[1]]
         )
-    own = replace(
-        problem, options=replace(options, relative=False, max_error=None, max_terms=None), targets=1
-    )
+    options = replace(options, relative=False, max_error=None, max_terms=None)
+    sample = sample._replace(unit=sample.leeway, plain=np.ones(len(sample.y)))
+    own = replace(problem, train=sample, options=options, unit=Unit(), targets=1)
     goal = replace(Goal.of(own), factored=True, shape=None)
     rows = frames(own, goal)[0].rows(sample)
-    rows = replace(rows, unit=sample.unit(False) / np.median(sample.unit(False)))
+    rows = replace(rows, unit=sample.unit / np.median(sample.unit))
     smoothed, folds = _smoother(rows[kept], goal, monitor), np.arange(len(rows)) % FOLDS
     misses = np.empty(len(rows))
     for fold in range(FOLDS):

@@ -50,7 +50,7 @@ def _with_room(problem: AutoProblem) -> AutoProblem:
     if (tolerance := problem.options.max_error) is None:
         return problem
     assert problem.steps is not None
-    count = problem.steps[-1] / np.median(problem.unit())
+    count = problem.steps[-1] / np.median(problem.train.unit)
     left = KNOTS * tolerance - VALUES * (1 + abs(problem.band.sign)) * count
     return problem.with_options(max_error=float(max(left, tolerance / 20)))
 
@@ -64,9 +64,4 @@ def _to_the_end_codes(problem: AutoProblem) -> AutoProblem | None:
     wider = problem.reference.widened(
         Domain(np.minimum(codes, ends)[0], np.maximum(codes, ends)[1])
     )
-    if wider and problem.options.relative:
-        try:
-            wider.require_no_zero()
-        except InvalidInput:
-            return None
     return replace(problem, reference=wider) if wider else None

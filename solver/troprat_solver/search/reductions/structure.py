@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from troprat_catalog.report import Guarantee, SearchSummary, Size
+from troprat_catalog.report import Guarantee, IntegerReport, SearchSummary, Size
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.rewriting import NoStructureError
 from troprat_solver.formulas.structure import Structure, structures
-from troprat_solver.kernels.affine import SLACK
+from troprat_solver.integer.network import IntegerNetwork
 from troprat_solver.model import Model, regions
 from troprat_solver.model.composition import joined
 from troprat_solver.problem.formula import Formula
@@ -24,18 +24,21 @@ from troprat_solver.proof.verify import Verdict
 from troprat_solver.search import effort
 from troprat_solver.search.candidates import Outcome, Rank
 from troprat_solver.search.goal import Goal, most_terms
+from troprat_solver.search.quantisation.checks import EXACT
 from troprat_solver.search.reductions.reduction import Reduction
+from troprat_solver.search.structure.aims import Aim, Tolerance
 from troprat_solver.search.structure.allocation import Estimate, Proved, allocators
-from troprat_solver.search.structure.sensitivity import Aim
+from troprat_solver.size import model_size
 
 KIND = "structure"
-FIRST_AIM = 0.01  # Of a target's spread, if it has no tolerance. The size then sets the real one.
 BALANCINGS = 3  # Rounds in which several targets' aims are brought into line.
 ALWAYS_RIVALLED, SOMETIMES_RIVALLED = 2, 4  # Inputs.
 CURVES_FOR_EACH, FEW_TERMS = 4, 20  # The first is for each input.
 # A table along the inputs shares its binaries with every other place that an input feeds, and a
 # curve of a sum cannot. So its binaries count so many times.
 UNSHARED = 1.5
+FIRST_LOSS, LOSSES = 0.1, 3  # The counts that integer code may lose at first, and the tries.
+A_POINT = 13  # The bytes that integer code takes for one of a curve, where a table may take one.
 LOOSE = 0.2  # Of the proved error: the most that any row has.
 
 
@@ -47,7 +50,8 @@ class FollowStructure(Reduction):
             return False
         if options.form == "single" or options.minimise == "regions":
             return False
-        return not (first.shape or options.curvature)
+        shapes = options.monotone, options.through, options.bounds, options.curvature
+        return all(shape is None for shape in shapes)
 
     def apply(self) -> list[AutoProblem]:
         """With one input the search gives the fewest segments, so it goes first."""
@@ -61,7 +65,9 @@ class FollowStructure(Reduction):
         model = joined([outcome.model for outcome in self._own])
         if not self._may_be_beaten(model):
             return []
-        most = min(2 * model.terms, self.first.most_terms)
+        most = min(
+            (2 if self.first.steps is None else A_POINT) * model.terms, self.first.most_terms
+        )
         return [replace(problem, most_terms=most) for problem in self.problems]
 
     def invert(self, outcomes: list[Outcome]) -> list[Outcome]:
@@ -72,10 +78,14 @@ class FollowStructure(Reduction):
     def _may_be_beaten(self, model: Model) -> bool:
         """Return whether a search on the values of three or four inputs is likely to pay."""
         inputs = self.first.varying
+        if self.first.unit.reads_x:
+            return True  # The structure has to keep the least tolerance everywhere.
         if len(model.nodes) > CURVES_FOR_EACH * inputs * len(self.problems):
             return True  # Few inputs that occur many times may be simpler than they look.
         if inputs > regions.MOST_INPUTS:
             return False
+        if self.first.options.minimise == "bytes":
+            return True
         # A single model is smaller if each curve has but a segment or two, or if their errors
         # mostly cancel, which the proof cannot see.
         verdicts = [outcome.verdict for outcome in self._own if outcome.verdict]
@@ -90,6 +100,10 @@ class FollowStructure(Reduction):
             return missed, unproved, float(np.log([one.error + 1e-300 for one in outcomes]).sum())
         model = joined([outcome.model for outcome in outcomes])
         size = Goal.of(self.first).size(model, self.first.domain)
+        if self.first.options.minimise == "bytes":
+            steps = [np.asarray(problem.steps) for problem in self.problems]
+            resolution = [*steps[0][:-1], *(own[-1] for own in steps)]
+            size = model_size(model, self.first.domain, resolution).bytes or np.inf
         if outcomes is self._own and self.first.options.minimise == "binaries":
             size *= UNSHARED
         return missed, unproved, size
@@ -105,23 +119,41 @@ class FollowStructure(Reduction):
 
     def _outcomes(self) -> list[Outcome]:
         goal = replace(Goal.of(self.first), most_terms=most_terms(self.first))
-        aims, found = list(map(_aim, self.problems)), []
         sources = [problem.reference.source for problem in self.problems if problem.reference]
+        found = []
         for structure in structures(sources, self.first.domain, self.monitor.check):
             with suppress(NoStructureError):
-                if 0 < 2 * len(structure.curves) <= goal.most_terms:  # The search finds a plane.
+                if 0 < 2 * len(structure.parts) <= goal.most_terms:  # The search finds a plane.
+                    aims = self._aims(self._tolerances(structure), FIRST_LOSS)
                     found.append((Estimate.rough(structure, aims, self.monitor), structure))
         found.sort(key=lambda pair: pair[0].size(goal.minimise == "binaries"))
         for estimate, structure in found:
             with suppress(NoStructureError, InvalidInput):  # Rounding may bring two knots together.
-                proved = self._allocated(structure, estimate, aims, goal)
-                whole = structure.model(proved.tables)
-                if np.isfinite(proved.extremes).all():
-                    return [
-                        _outcome(problem, whole.output(at), proved.extremes[at], structure, at)
-                        for at, problem in enumerate(self.problems)
-                    ]
+                return self._fitted(structure, estimate, goal)
         return []
+
+    def _tolerances(self, structure: Structure) -> list[Tolerance]:
+        return list(map(Tolerance, self.problems, structure.targets))
+
+    def _aims(self, tolerances: Sequence[Tolerance], loss: float) -> list[Aim]:
+        """Leave room for integer code to lose so many counts, and then to round."""
+        steps = map(_step, self.problems)
+        return [one.aim((loss + 0.5) * step) for one, step in zip(tolerances, steps, strict=True)]
+
+    def _fitted(self, structure: Structure, estimate: Estimate, goal: Goal) -> list[Outcome]:
+        tolerances, loss = self._tolerances(structure), FIRST_LOSS
+        for _ in range(LOSSES):
+            proved = self._allocated(structure, estimate, self._aims(tolerances, loss), goal)
+            whole = structure.model(proved.tables)
+            if not all(np.isfinite(errors).all() for errors in proved.errors):
+                break
+            models = map(whole.output, range(whole.targets))
+            each = zip(self.problems, tolerances, models, proved.errors, strict=True)
+            outcomes, losses = zip(*(_outcome(*one, loss) for one in each), strict=True)
+            if max(losses) <= loss:
+                return list(outcomes)
+            loss = 1.5 * max(losses)
+        raise NoStructureError
 
     def _allocated(
         self, structure: Structure, estimate: Estimate, aims: Sequence[Aim], goal: Goal
@@ -142,27 +174,36 @@ class FollowStructure(Reduction):
         return min(found, key=lambda one: (max(one.share, 1), one.allocation.size))
 
 
-def _aim(problem: AutoProblem) -> Aim:
-    """A model for one side is fitted to both, and then moved."""
-    asked, relative, y = problem.options.max_error, problem.options.relative, problem.train.y
-    if asked is None:
-        return Aim(FIRST_AIM * (1.0 if relative else float(np.ptp(y)) or 1.0), relative)
-    error = problem.band.two_sided(asked, float(relative * np.sign(y[0])))
-    return Aim(error * (1 - 1e-6), relative)
+def _step(problem: AutoProblem) -> float:
+    """Return the target's count, or 0 without a `resolution`."""
+    return 0.0 if problem.steps is None else float(problem.steps[-1])
 
 
 def _outcome(
-    problem: AutoProblem, model: Model, extremes: Floats, structure: Structure, target: int
-) -> Outcome:
+    problem: AutoProblem, tolerance: Tolerance, model: Model, errors: Floats, loss: float
+) -> tuple[Outcome, float]:
+    """Also return the counts that its integer code loses. It holds only if `loss` allows those."""
     assert problem.reference
-    model, extremes = _on_its_side(problem, model, extremes, structure, target)
-    error, x = float(np.abs(extremes).max()), problem.train.x
-    errors = problem.errors(model.interpolate(x))
+    model, errors = tolerance.on_side(model, errors, loss * _step(problem))
+    extremes, integer, lost = tolerance.extremes(errors), None, 0.0
+    error = worst = float(np.abs(extremes).max())
+    if (steps := problem.steps) is not None:
+        if not (network := IntegerNetwork.of(model, problem.domain, steps, problem.band.sign)):
+            raise NoStructureError
+        worst = float(np.abs(tolerance.extremes(errors + network.deviation * steps[-1])).max())
+        ends = np.array([network.low, network.high])
+        on_counts = np.abs(ends - ends.clip(*np.array(problem.domain) / steps[:-1])).max() <= EXACT
+        integer, lost = (
+            IntegerReport(steps.tolist(), worst, "bounded", bool(on_counts)),
+            network.loss,
+        )
+
+    x, seen = problem.train.x, problem.train.errors(model.interpolate(problem.train.x))
     guarantee = Guarantee("proved", problem.reference.against, error)
-    reached, place = (float(errors.min()), float(errors.max())), x[np.abs(errors).argmax()]
-    missed = error > (problem.options.max_error or 0)
+    reached, place = (float(seen.min()), float(seen.max())), x[np.abs(seen).argmax()]
+    missed = worst > (problem.options.max_error or 0)
     remedy = "Raise `max_terms`" if Goal.of(problem).capped else "Raise `max_error`"
-    return Outcome(
+    outcome = Outcome(
         model=model,
         summary=SearchSummary(
             KIND, "training_error", None, [Size(model.terms, KIND, error, None)], None
@@ -170,25 +211,8 @@ def _outcome(
         fitted_terms=model.terms,
         obstacle=f"No model of up to {most_terms(problem):,} terms was found that does. {remedy}.",
         verdict=Verdict(guarantee, tuple(extremes.tolist()), reached, place, place[None], ""),
-        error=error,
-        rank=Rank(missed, False, error if missed else model.terms),
+        integer=integer,
+        error=worst,
+        rank=Rank(missed, False, worst if missed else model.terms),
     )
-
-
-def _on_its_side(
-    problem: AutoProblem, model: Model, extremes: Floats, structure: Structure, target: int
-) -> tuple[Model, Floats]:
-    """Move a model to its side. The bounds on its error move too, and widen for rounding."""
-    if not (sign := problem.band.sign):
-        return model, extremes
-    ends, crossing = structure.targets[target], float(extremes[int(sign < 0)])
-    if not problem.options.relative:
-        spare = 4 * SLACK * (max(-ends.low, ends.high) + abs(model.offsets[0]) + np.ptp(extremes))
-        shift = sign * 2 * spare - crossing
-        return model.moved(1, shift), extremes + shift + [-spare, spare]
-    way, spare = np.sign(ends.low), 1e-10 * (1 + np.ptp(extremes))
-    if 1 + way * crossing < 1e-3:  # It may pass 0, and no factor moves that to a side.
-        raise NoStructureError
-    factor = (1 + way * sign * 2 * spare) / (1 + way * crossing)
-    moved = way * (factor * (1 + way * extremes) - 1)
-    return model.moved(factor, 0), moved + np.array([-spare, spare]) / 2
+    return outcome, lost

@@ -37,7 +37,7 @@ class DomainShaper:
         assert goal.shape
         self._reference, self._goal, self._monitor = problem.reference, goal, monitor
         self._tolerance, self._shape = problem.options.max_error, goal.shape
-        self._known = np.vstack([problem.train.x, goal.shape.x.clip(*problem.domain)])
+        self._known = np.vstack([problem.train.x, problem.domain.clamped(goal.shape.x)])
         self._even = self._reference.spread(POINTS, goal.random(23))
         self._clear = 0.0  # How far past its side a model has got between the points.
 
@@ -50,7 +50,7 @@ class DomainShaper:
     ) -> Checked | None:
         """Shape it and prove it, again if the proof finds faults, within a share of the time."""
         raw, band = frame.in_raw_units(), self._goal.band
-        verifier = Verifier(self._reference, self._goal.relative, self._tolerance, self._monitor)
+        verifier = Verifier(self._reference, self._tolerance, self._monitor)
         function, found = function.moved(frame.height, frame.level), None
         for _ in range(PROOFS):
             made = None
@@ -96,7 +96,7 @@ class DomainShaper:
         def objections(function: Function) -> list[Floats] | None:
             if (fitted := found[-1][1]) > hopeless:
                 return None
-            comparison = Comparison(frame.model(function, 0.0), reference, self._goal.relative)
+            comparison = Comparison(frame.model(function, 0.0), reference)
             errors = comparison.errors(worst := worst_points(comparison, np.vstack(points)))
             seen, crossing = float(np.abs(errors).max()), -(goal.band.sign * errors).min()
             if seen <= max(aim, fitted * SETTLED) and crossing <= 1e-12 * fitted:
@@ -113,4 +113,4 @@ class DomainShaper:
         box = Domain(*frame.z(np.array(self._reference.domain)))
         anchors = np.vstack([box.middle, frame.z(self._shape.x[:ANCHORS])])
         z = [points_and_middles(table, anchors, box) for table in tables_of(function)]
-        return frame.x(np.vstack([box.middle, *z])).clip(*self._reference.domain)
+        return self._reference.domain.clamped(frame.x(np.vstack([box.middle, *z])))

@@ -1,19 +1,20 @@
-"""Sharing the tolerance among the curves of a structure, so that their tables are smallest in all.
+"""Sharing the tolerance among the parts of a structure, so that their tables are smallest in all.
 
 A curve with the share s takes about need / √s segments, and the total is least with s in proportion
-to need^(2/3). Counts near those are then weighed exactly, as a knapsack. The weights are only an
-estimate, so the proof has the last word: what it leaves of the tolerance is shared out again.
+to need^(2/3). A surface of d arguments takes need / s^(d/2) points. Counts near the best are then
+weighed exactly, as a knapsack. The weights are only an estimate, so the proof has the last word:
+what it leaves of the tolerance is shared out again.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
+from troprat_solver.formulas.rewriting import NoStructureError
 from troprat_solver.formulas.structure import Structure
 from troprat_solver.model import Table
 from troprat_solver.monitor import Monitor
@@ -22,7 +23,9 @@ from troprat_solver.proof.by_curves import target_errors
 from troprat_solver.search.curves.tube import Tube
 from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
-from troprat_solver.search.structure.sensitivity import Aim, Weighted, weighted
+from troprat_solver.search.structure.aims import Aim
+from troprat_solver.search.structure.sensitivity import Weighted, weighted
+from troprat_solver.search.structure.surfaces import REFINED, WeightedSurface
 
 ROUGH, FINE = 0.05, 0.004  # Of a curve's usual share: what its enclosures may cost.
 PRECISION = 3e-3  # How near a table's error is to the least for its size.
@@ -40,7 +43,7 @@ class Allocation(NamedTuple):
 class Proved(NamedTuple):
     allocation: Allocation
     tables: Sequence[Table]
-    extremes: Floats  # Each target's least and greatest error, a row for each.
+    errors: Sequence[Floats]  # For each target: how far it is under and over, on its aim's cells.
     shares: Floats  # Of each target's aim: how much of it the model uses.
 
     @property
@@ -49,18 +52,32 @@ class Proved(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """The segments that each curve takes to meet the aims."""
+    """The segments that each part takes to meet the aims. They go as 1 / share^power."""
 
     segments: Floats
+    powers: Floats
 
     @classmethod
-    def of(cls, curves: Sequence[Weighted]) -> "Estimate":
-        parts = np.array([curve.need for curve in curves]) ** (2 / 3)
-        return cls(parts * math.sqrt(parts.sum()))
+    def of(cls, parts: Sequence[Weighted | WeightedSurface]) -> "Estimate":
+        """At the best shares, a little more of the tolerance would save each part as much."""
+        needs, powers = np.transpose([(part.need + 1e-9, part.dimensions / 2) for part in parts])
+        savings = np.geomspace(1e-12, 1e30, 400)
+
+        def shares(saving: Floats) -> Floats:
+            return np.asarray((powers * needs / saving) ** (1 / (1 + powers)))
+
+        saving = _where(savings, shares(savings[:, None]).sum(axis=1), 1)
+        return cls(needs / shares(np.array(saving)) ** powers, powers)
 
     @classmethod
     def rough(cls, structure: Structure, aims: Sequence[Aim], monitor: Monitor) -> "Estimate":
-        return cls.of(weighted(structure, aims, ROUGH / (1 + len(structure.curves)), monitor.check))
+        return cls.of(weighted(structure, aims, ROUGH / (1 + len(structure.parts)), monitor.check))
+
+    @property
+    def shares(self) -> Floats:
+        """A curve that is all but straight still gets some, to pay for its kinks."""
+        parts = 2 * self.powers * self.segments + 0.05
+        return np.asarray(parts / parts.sum())
 
     def size(self, in_binaries: bool) -> float:
         if in_binaries:
@@ -70,7 +87,15 @@ class Estimate(NamedTuple):
     def error_with(self, terms: int) -> float:
         """Return the multiple of the aims that so many terms reach."""
         left = max(terms - SPARE_POINTS * len(self.segments), len(self.segments), 1)
-        return float(self.segments.sum() / left) ** 2
+        multiples = np.geomspace(1e-30, 1e30, 400)
+        return _where(
+            multiples, (self.segments / multiples[:, None] ** self.powers).sum(axis=1), left
+        )
+
+
+def _where(x: Floats, falling: Floats, level: float) -> float:
+    """Return the x at which something like a power of it falls to a level."""
+    return math.exp(np.interp(-math.log(level), -np.log(falling), np.log(x)))
 
 
 def allocators(
@@ -84,9 +109,10 @@ def allocators(
     stressed = [
         aim._replace(error=aim.error / one) for aim, one in zip(aims, emphasis, strict=True)
     ]
-    curves = weighted(structure, stressed, FINE / (1 + len(structure.curves)), monitor.check)
-    yield Allocator(structure, aims, curves, goal, monitor)
-    if 1 < len(curves) <= MOST_STEEPENED:
+    parts = weighted(structure, stressed, FINE / (1 + len(structure.parts)), monitor.check)
+    yield Allocator(structure, aims, parts, goal, monitor)
+    curves = [part for part in parts if isinstance(part, Weighted)]
+    if 1 < len(curves) == len(parts) <= MOST_STEEPENED:
         factors = (np.sqrt(one.weights / one.weights.max()).clip(LEAST_FACTOR) for one in curves)
         steeper = [c._replace(weights=c.weights * f) for c, f in zip(curves, factors, strict=True)]
         yield Allocator(structure, aims, steeper, goal, monitor)
@@ -97,12 +123,18 @@ class Allocator:
         self,
         structure: Structure,
         aims: Sequence[Aim],
-        curves: Sequence[Weighted],
+        parts: Sequence[Weighted | WeightedSurface],
         goal: Goal,
         monitor: Monitor,
     ) -> None:
-        self._structure, self._aims, self._curves, self._goal = structure, aims, curves, goal
-        self._fits = [_CurveFits(curve, goal, monitor) for curve in self._curves]
+        self._structure, self._aims, self._goal = structure, aims, goal
+        self._cells, self._estimate = [part.cells for part in parts], Estimate.of(parts)
+        self._fits = [
+            _CurveFits(one, goal, monitor)
+            if isinstance(one, Weighted)
+            else _SurfaceFits(one, monitor)
+            for one in parts
+        ]
         self._proofs: dict[tuple[int, ...], Proved] = {}
 
     def smallest(self) -> Proved:
@@ -126,39 +158,34 @@ class Allocator:
 
     def most_accurate(self) -> Proved:
         """Return the best that has no more terms than the goal allows."""
-        budget = max(Estimate.of(self._curves).error_with(self._goal.most_terms), 0.1)
+        budget = max(self._estimate.error_with(self._goal.most_terms), 0.1)
         tried = [*self._proofs.values(), *map(self._proved, self._choices(budget, False)[-2:])]
         return min(tried, key=lambda one: one.share)
-
-    @cached_property
-    def _shares(self) -> Floats:
-        """A curve that is all but straight still gets some, to pay for its kinks."""
-        parts = Estimate.of(self._curves).segments + 0.05
-        return np.asarray(parts / parts.sum())
 
     def _choices(self, budget: float, in_binaries: bool) -> list[Allocation]:
         """List the best of each size near this budget, by rising size. The goal allows them all."""
         while True:
             found = [Allocation(0, 0.0, ())]
-            for fits, share in zip(self._fits, self._shares, strict=True):
+            for fits, share in zip(self._fits, self._estimate.shares, strict=True):
                 options = fits.near(share * budget, in_binaries)
                 found = _frontier(found, options)
             if allowed := [one for one in found if sum(one.points) <= self._goal.most_terms]:
                 return allowed
-            budget *= 1.5
+            if (budget := budget * 1.5) > 1e100:
+                raise NoStructureError
 
     def _proved(self, allocation: Allocation) -> Proved:
         if allocation.points not in self._proofs:
-            structure, cells = self._structure, [curve.cells for curve in self._curves]
-            tables = list(map(_CurveFits.table, self._fits, allocation.points))
-            edges, units = zip(*map(Aim.cells, self._aims, structure.targets), strict=True)
-            errors = zip(target_errors(structure, cells, tables, edges), units, strict=True)
-            worst = np.array([np.maximum(own / unit, 0).max(axis=1) for own, unit in errors])
+            pairs = zip(self._fits, allocation.points, strict=True)
+            tables, aims = [fits.table(points) for fits, points in pairs], self._aims
+            errors = target_errors(self._structure, self._cells, tables, [a.edges for a in aims])
+            each = zip(errors, aims, strict=True)
+            worst = np.array([np.maximum(own / aim.units, 0).max(axis=1) for own, aim in each])
             worst = np.nan_to_num(worst * (1 + 1e-12), nan=np.inf, posinf=np.inf)
             # A model for one side is moved there, so only the width of its errors counts.
             used = worst.mean(axis=1) if self._goal.band.sign else worst.max(axis=1)
             shares = used / [aim.error for aim in self._aims]
-            self._proofs[allocation.points] = Proved(allocation, tables, worst * [-1, 1], shares)
+            self._proofs[allocation.points] = Proved(allocation, tables, errors, shares)
         return self._proofs[allocation.points]
 
 
@@ -194,6 +221,34 @@ class _CurveFits:
 
     def _error(self, points: int) -> float:
         return self._tube.bracket(points, PRECISION)[1]
+
+
+class _SurfaceFits:
+    """The tables for one surface. Their errors are estimated, since it takes long to fit one."""
+
+    def __init__(self, surface: WeightedSurface, monitor: Monitor) -> None:
+        self._surface, self._monitor, self._tables = surface, monitor, dict[int, Table]()
+
+    def near(self, error: float, in_binaries: bool) -> list[Allocation]:
+        sizes = self._surface.sizes
+        at = next(
+            (n for n, one in enumerate(sizes) if REFINED * one.error <= error), len(sizes) - 1
+        )
+        found = []
+        for one in sizes[max(at - 2, 0) : at + 3]:
+            binaries = sum((count - 1).bit_length() for count in one.segments.tolist())
+            found.append(
+                Allocation(
+                    binaries if in_binaries else one.points, REFINED * one.error, (one.points,)
+                )
+            )
+        return found
+
+    def table(self, points: int) -> Table:
+        if points not in self._tables:
+            size = next(one for one in self._surface.sizes if one.points == points)
+            self._tables[points] = self._surface.table(size, self._monitor)
+        return self._tables[points]
 
 
 def _frontier(found: Sequence[Allocation], options: Sequence[Allocation]) -> list[Allocation]:

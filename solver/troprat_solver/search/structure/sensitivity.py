@@ -1,43 +1,28 @@
-"""How much each curve of a structure matters to the targets, at each place along it.
+"""How much each part of a structure matters to the targets, at each place along it.
 
-Errors are in units of the targets' tolerances, so all the curves together may spend 1. Nothing here
+Errors are in units of the targets' tolerances, so all the parts together may spend 1. Nothing here
 is proved: it only decides where the knots go.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.formulas.rewriting import NoStructureError
-from troprat_solver.formulas.structure import Combination, Curve, Structure
+from troprat_solver.formulas.structure import Combination, Part, Structure
 from troprat_solver.kernels import tape
 from troprat_solver.kernels.affine import HIGH, LOW, SLOPES
 from troprat_solver.proof.by_curves import Cells, Profile, rests, value_ranges
+from troprat_solver.search.structure import surfaces
+from troprat_solver.search.structure.aims import Aim
+from troprat_solver.search.structure.surfaces import WeightedSurface, Weights
 
 FIRST_CELLS, MOST_CELLS, ROUNDS, MOST_PIECES = 200, 100_000, 120, 8
-TARGET_CELLS = 400  # For each tenfold of a target whose error is relative.
 REACH = 0.5  # Slopes are taken over a step that moves the targets by so much.
-
-
-class Aim(NamedTuple):
-    """How far a target's model may be from it, on either side."""
-
-    error: float
-    relative: bool
-
-    def cells(self, target: Combination) -> tuple[Floats, Floats]:
-        """Return the edges of cells of the target's values, and the unit of error on each."""
-        if not self.relative:
-            return np.array([target.low, target.high]), np.ones(1)
-        if target.low <= 0 <= target.high:
-            raise NoStructureError
-        count = TARGET_CELLS * (1 + abs(np.log10(abs(target.high)) - np.log10(abs(target.low))))
-        edges = np.geomspace(target.low, target.high, int(min(count, MOST_CELLS)))
-        edges = np.unique(edges.clip(target.low, target.high))
-        return edges, np.minimum(np.abs(edges[:-1]), np.abs(edges[1:]))
 
 
 class Weighted(NamedTuple):
@@ -46,6 +31,10 @@ class Weighted(NamedTuple):
     cells: Cells
     values: Floats
     weights: Floats  # For each cell.
+
+    @property
+    def dimensions(self) -> int:
+        return 1
 
     @property
     def need(self) -> float:
@@ -65,54 +54,71 @@ class _Use(NamedTuple):
 
 def weighted(
     structure: Structure, aims: Sequence[Aim], looseness: float, check: Callable[[], None]
-) -> list[Weighted]:
+) -> list[Weighted | WeightedSurface]:
     """Go from the targets back to the inputs. A cell's enclosure may cost `looseness` at most."""
-    curves, features = structure.curves, len(structure.domain.min)
-    rough = [_cells(curve, lambda cells: np.zeros(len(cells.forms))) for curve in curves]
+    parts, features = structure.parts, len(structure.domain.min)
+
+    def nothing(ends: Floats) -> Floats:
+        return np.zeros(len(ends))
+
+    rough = [
+        _cells(part, nothing) if len(part.arguments) == 1 else surfaces.boxes(part, nothing, check)
+        for part in parts
+    ]
     ranges, uses = value_ranges(structure, rough), defaultdict[int, list[_Use]](list)
 
-    def add_uses(combination: Combination, edges: Floats, costs: Floats) -> None:
-        profile = Profile(edges[:-1], edges[1:], costs[None])
+    def add_uses(combination: Combination, low: Floats, high: Floats, costs: Floats) -> None:
+        profile = Profile(low, high, costs[None])
         terms = combination.reads.tolist(), combination.weights, rests(combination, ranges)
         for at, weight, rest in zip(*terms, strict=True):
             uses[at].append(_Use(weight, rest, profile))
 
     for target, aim in zip(structure.targets, aims, strict=True):
-        edges, units = aim.cells(target)
-        add_uses(target, edges, 1 / (aim.error * units))
+        add_uses(target, aim.edges[:-1], aim.edges[1:], 1 / (aim.error * aim.units))
 
-    found = []
-    for number, curve in reversed(list(enumerate(curves))):
+    found: list[Weighted | WeightedSurface] = []
+    for number, (part, start) in reversed(list(enumerate(zip(parts, rough, strict=True)))):
         check()
-        own = uses[features + number]
-        cells = _cells(
-            curve, lambda cells, own=own: _weights(own, cells) / looseness, rough[number]
-        )
-        values = tape.values(curve.function, cells.edges[:, None].copy())
-        if not np.isfinite(values).all():
-            raise NoStructureError
-        found.append(made := Weighted(cells, values, _weights(own, cells)))
-        add_uses(curve.argument, cells.edges, _costs_of_argument(made))
+        weights = partial(_weights, uses[features + number])
+        if isinstance(start, Cells):
+            found.append(curve := _weighted_curve(part, weights, looseness, start))
+            edges = curve.cells.edges
+            add_uses(part.arguments[0], edges[:-1], edges[1:], _costs_of_argument(curve))
+        else:
+            found.append(surface := WeightedSurface(part, weights, looseness, check))
+            boxes = surface.cells
+            for use in zip(part.arguments, boxes.low.T, boxes.high.T, surface.costs.T, strict=True):
+                add_uses(*use)
     return found[::-1]
 
 
-def _weights(uses: Sequence[_Use], cells: Cells) -> Floats:
+def _weighted_curve(curve: Part, weights: Weights, looseness: float, start: Cells) -> Weighted:
+    cells = _cells(curve, lambda ends: weights(ends) / looseness, start)
+    values = tape.values(curve.function, cells.edges[:, None].copy())
+    if not np.isfinite(values).all():
+        raise NoStructureError
+    return Weighted(cells, values, weights(cells.forms[:, [LOW, HIGH]]))
+
+
+def _weights(uses: Sequence[_Use], ends: Floats) -> Floats:
     """An error counts through each sum that takes the value, at the worst that the rest allows."""
-    total = np.full(len(cells.forms), 1e-200)
+    total = np.full(len(ends), 1e-200)
     for weight, rest, costs in uses:
-        low, high = np.sort(weight * cells.forms[:, [LOW, HIGH]], axis=1).T + rest[:, None]
+        low, high = np.sort(weight * ends, axis=1).T + rest[:, None]
         total += abs(weight) * costs.greatest(low, high)[0]
     return total
 
 
-def _cells(curve: Curve, weights: Callable[..., Floats], start: Cells | None = None) -> Cells:
+def _cells(curve: Part, weights: Weights, start: Cells | None = None) -> Cells:
     """Cut cells until each has an enclosure, whose remainder times its weight is at most 1."""
-    even = np.unique(np.linspace(curve.argument.low, curve.argument.high, FIRST_CELLS))
+    even = np.unique(np.linspace(curve.arguments[0].low, curve.arguments[0].high, FIRST_CELLS))
     cells = start or Cells.of(curve.function, even)
     for _ in range(ROUNDS):
         edges, widths = cells.edges, np.diff(cells.edges)
         with np.errstate(all="ignore"):
-            excess = np.nan_to_num(cells.forms[:, SLOPES + 1] * weights(cells), nan=np.inf)
+            excess = np.nan_to_num(
+                cells.forms[:, SLOPES + 1] * weights(cells.forms[:, [LOW, HIGH]]), nan=np.inf
+            )
         pieces = np.ceil(np.sqrt(excess)).clip(1, MOST_PIECES).astype(int)
         pieces[widths <= 64 * np.spacing(np.abs(edges[1:]))] = 1
         if pieces.max() == 1 or pieces.sum() > MOST_CELLS:

@@ -1,0 +1,109 @@
+"""A sum of tables as integer C. It does what `IntegerFunction` does, bit for bit."""
+
+from string import Template
+
+import numpy as np
+
+from troprat_solver.export.code.fixed_source import Source, rounded, unsigned
+from troprat_solver.integer.axes import Axis, Doubling, Even, width_of
+from troprat_solver.integer.function import IntegerFunction, Nodes
+
+_SIMPLEX = """\
+/* From the cell's even corner, a step along each axis, that of the largest share first. */
+static $total ${name}(const $type *node, uint32_t share[$axes], int32_t step[$axes])
+{
+    $total total = 0;
+    uint32_t last = $one;
+    for (int left = $axes; left >= 0; left--) {
+        int most = 0;
+        for (int axis = 1; axis < $axes; axis++)
+            if (share[axis] > share[most]) most = axis;
+        total += $product;
+        node += step[most];
+        last = share[most];
+        share[most] = 0;
+        step[most] = 0;
+    }
+    return total;
+}
+"""
+
+
+def result(source: Source, function: IntegerFunction) -> str:
+    """Return an expression, after adding the statements that it needs."""
+    terms = [_table(source, function, one) for one in function.tables]
+    return rounded(terms, function.bias, function.shift, function.base)
+
+
+def _table(source: Source, function: IntegerFunction, table: Nodes) -> str:
+    nodes, one = source.array("nodes", table.values), unsigned(1 << function.bits)
+    numbers = [_axis(source, function, *pair) for pair in table.axes]
+    shares = [
+        _shifted(f"share{n}", function.bits - axis.bits)
+        for n, (_, axis) in zip(numbers, table.axes, strict=True)
+    ]
+    if len(numbers) == 1:
+        left, right = (f"{nodes}[cell{numbers[0]}{more}]" for more in ("", " + 1"))
+        pairs = (f"{one} - {shares[0]}", left), (shares[0], right)
+        return " + ".join(source.times(function.wide, *pair) for pair in pairs)
+
+    own, strides = len(source.statements), np.array(table.values.strides) // table.values.itemsize
+    each = list(zip((f"cell{n}" for n in numbers), shares, strides.tolist(), strict=True))
+    turned = ", ".join(f"{cell} & 1 ? {one} - {share} : {share}" for cell, share, _ in each)
+    steps = ", ".join(f"{cell} & 1 ? -{stride} : {stride}" for cell, _, stride in each)
+    source.statements += [
+        f"uint32_t shares{own}[{len(each)}] = {{{turned}}};",
+        f"int32_t steps{own}[{len(each)}] = {{{steps}}};",
+    ]
+    simplex = Template(_SIMPLEX).safe_substitute(
+        total=f"uint{64 if function.wide else 32}_t",
+        type=f"uint{width_of(int(table.values.max()))}_t",
+        axes=len(each),
+        one=one,
+        product=source.times(function.wide, "last - share[most]", "*node"),
+    )
+    corner = " + ".join(f"({cell} + ({cell} & 1)) * {stride}" for cell, _, stride in each)
+    return f"{source.define('simplex', simplex)}({nodes} + {corner}, shares{own}, steps{own})"
+
+
+def _axis(source: Source, function: IntegerFunction, feature: int, axis: Axis) -> int:
+    """Return the number of its `cell` and its `share`."""
+    if (feature, axis) not in source.numbers:
+        count, last = source.count(function, feature), int((function.high - function.low)[feature])
+        number = source.numbers[feature, axis] = len(source.numbers)
+        source.statements += _found(source, axis, count, last, number)
+    return source.numbers[feature, axis]
+
+
+def _found(source: Source, axis: Axis, count: str, last: int, number: int) -> list[str]:
+    cell, share = f"cell{number}", f"share{number}"
+    if isinstance(axis, Even):
+        place = count + f" * {unsigned(axis.multiplier)}" * (axis.multiplier > 1)
+        at_end = f" - ({count} == {last})" * (last * axis.multiplier >> axis.bits >= axis.cells)
+        return [
+            f"const uint32_t {cell} = ({place}{at_end}) >> {axis.bits};",
+            f"const uint32_t {share} = {place} - ({cell} << {axis.bits});",
+        ]
+    if isinstance(axis, Doubling):
+        shift = f"{source.array('shifts', axis.shifts)}[{cell}]"
+        return [
+            f"uint32_t {cell} = 0, {share} = {count};",
+            f"for (; {share} > (uint32_t)1 << {shift}; {cell}++)",
+            f"    {share} -= (uint32_t)1 << {shift};",
+            f"{share} <<= {axis.bits} - {shift};",
+        ]
+    knots, reciprocals = (source.array(*pair) for pair in axis.arrays.items())
+    wide = axis.bits > 31
+    product = source.times(wide, f"{count} - {knots}[{cell}]", f"{reciprocals}[{cell}]")
+    return [
+        f"uint32_t {cell} = 0;",
+        f"for (uint32_t left = {len(axis.knots) - 1}; left > 1; left -= left >> 1)",
+        f"    if ({knots}[{cell} + (left >> 1)] <= {count}) {cell} += left >> 1;",
+        f"const uint{64 if wide else 32}_t {share} = {product};",
+    ]
+
+
+def _shifted(share: str, bits: int) -> str:
+    if bits < 0:
+        return f"(uint32_t)({share} >> {-bits})"
+    return f"({share} << {bits})" if bits else share
