@@ -27,6 +27,8 @@ BENCHMARKS = [
     "proofs",
     "structure",
     "optimisers",
+    "linearising",
+    "energy_systems",
     "firmware",
     "measured",
 ]

@@ -14,6 +14,7 @@ from scipy.optimize import NonlinearConstraint, minimize
 from tests.support.exports import compiled
 from tests.support.oracles import forward
 from tests.support.service import Server, environment, pasted
+from tests.support.solvers import true_optimum
 from troprat.examples import EXAMPLES
 from troprat.settings import Settings
 from troprat_catalog.formats import FORMATS
@@ -142,6 +143,31 @@ def test_the_pyomo_recipe_is_near_the_optimum_of_the_true_pump(run):
 
 
 @pytest.mark.slow
+def test_the_pypsa_recipe_keeps_to_its_true_curves_and_limits(tmp_path):
+    code = blocks("docs/recipes.md", "python")[1]
+    assert len(re.findall(r"= (?:add|approximate)\(|^fuel", code, re.MULTILINE)) <= 5
+    shown = "[p[n] for n in ('chp', 'steam', 'stack', 'gas')] + [burnt['fuel'], on]"
+    code += f"print([one.solution.values.tolist() for one in {shown}])"
+    *_, size, solution = pasted(code, "python", tmp_path)
+    (p, q, used, gas, fuel, on), size = np.array(json.loads(solution)), float(size.split()[0])
+    assert 0 < on.sum() < 168
+    true = np.rint(on) * (20 + 1.9 * p + 0.3 * q + 0.004 * (p + 0.2 * q) ** 2)
+    assert np.abs(fuel - true).max() <= 0.5
+    assert max((q - 0.9 * p).max(), (p + 0.2 * q - 100).max(), (7.5 - abs(p - 52.5)).max()) < 1e-4
+    assert 15 < used.max() <= size + 0.5
+    assert np.abs(gas - (0.8 * used - 0.17 * used**2 / size)).max() <= 0.002 * size + 0.09
+
+
+@pytest.mark.slow
+def test_the_water_recipe_bounds_the_optimum_that_scip_finds(tmp_path):
+    code = blocks("docs/recipes.md", "python")[2]
+    exec(code.partition("report =")[0], names := {})
+    *_, pipes, figures = pasted(code, "python", tmp_path)
+    (bound, residual), true = map(float, figures.split()), true_optimum(names["net"], tmp_path)
+    assert (0.98 * true < bound <= true, residual <= 0.1, "(0, 1)" in pipes) == (True, True, True)
+
+
+@pytest.mark.slow
 def test_the_example_of_measured_data(run):
     y, lower, upper = map(float, run("docs/measured.md", "bash")[-2].split(","))
     assert y / 2 < lower < 10**15.3 / 300**4 < upper < 2 * y
@@ -154,7 +180,7 @@ def test_the_examples_of_optimisers(run):
 @pytest.mark.slow
 def test_the_pytorch_recipe_improves_on_its_start(run):
     pytest.importorskip("torch", reason="needs PyTorch")
-    first, last = map(float, run("docs/recipes.md", "python", 1))
+    first, last = map(float, run("docs/recipes.md", "python", 3))
     assert last < 0.9 * first < 0.01
 
 

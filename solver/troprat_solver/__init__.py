@@ -30,6 +30,7 @@ from troprat_solver.export.subject import Accuracy, Dtype, Export, Exportable, w
 from troprat_solver.fitting import approximate, check, fit, warm_up, warm_up_proofs
 from troprat_solver.formulas.onnx_graph import is_onnx
 from troprat_solver.milp.formulation import Formulation, formulate
+from troprat_solver.milp.operation import Operation
 from troprat_solver.milp.program import Program
 from troprat_solver.model import (
     Domain,
@@ -94,6 +95,7 @@ __all__ = [
     "ModelSize",
     "Network",
     "Node",
+    "Operation",
     "PiecewiseLinear",
     "Program",
     "Progress",

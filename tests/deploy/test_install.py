@@ -1,7 +1,9 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -96,3 +98,39 @@ def test_the_clients_of_kserve_and_mlserver_can_infer(checkout, default_launcher
         command = [python, script, client, *given]
         printed = subprocess.check_output(command, cwd=tmp_path, timeout=300)
         assert json.loads(printed.splitlines()[-1]) == [[-2, 1]] * 2
+
+
+def test_the_extras_work_at_their_lowest_versions(checkout, tmp_path):
+    extras = tomllib.loads((checkout / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    pinned = [one.replace(">=", "==") for own in extras.values() for one in own]
+    run(
+        UV,
+        "pip",
+        "install",
+        "--quiet",
+        "--no-deps",
+        "--python",
+        sys.executable,
+        f"--target={tmp_path / 'lowest'}",
+        *pinned,
+    )
+    tests = (
+        "tests/optimisers/test_operation.py",
+        "tests/optimisers/test_linearise.py",
+        "tests/solver/test_estimator.py",
+    )
+    command = (
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-W",
+        "default",
+        *tests,
+    )
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "lowest")}
+    subprocess.run(command, cwd=Path(__file__).parents[2], env=environment, check=True, timeout=900)

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import pyscipopt
 import pytest
 
 
@@ -23,3 +24,15 @@ def optimum(solver, data, format, directory):
     subprocess.run(command, capture_output=True, check=True, timeout=60)
     found = re.search(pattern, answer.read_text(), re.MULTILINE)
     return found and float(found[1])
+
+
+def true_optimum(model, directory):
+    """That of a nonlinear Pyomo model, by SCIP."""
+    model.write(path := str(directory / "original.nl"))
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(path)
+    scip.setParams({"limits/time": 120, "limits/gap": 1e-5})
+    scip.optimize()
+    assert scip.getStatus() in ("optimal", "gaplimit")
+    return scip.getObjVal()

@@ -1,6 +1,8 @@
 """What a user passes to `linopy.add`, as rows of a sparse matrix, with their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import linopy
@@ -16,44 +18,76 @@ from troprat.optimisers.placing import NOT_BINARY
 from troprat_solver import InvalidInput
 
 _KINDS = (
-    "`inputs` and `on` must be variables, linear expressions or numbers, with the same coordinates"
-    " along any dimension that they share"
+    "`inputs`, `on` and `size` must be variables, linear expressions or numbers, with the same"
+    " coordinates along any dimension that they share"
 )
 
 
-class Affine(NamedTuple):
+@dataclass(frozen=True)
+class Affine:
     """Expressions, as a row for each and a column for each of the linopy model's variables."""
 
     matrix: Any
     constants: Any
 
-    @property
+    @classmethod
+    def stacked(cls, parts: Sequence["Affine"], width: int) -> "Affine":
+        """`width` is the number of variables, which may have grown since a part was made."""
+        each = (part.matrix for part in parts)
+        wide = [sparse.csr_array((m.data, m.indices, m.indptr), (m.shape[0], width)) for m in each]
+        return cls(sparse.vstack(wide, "csr"), np.concatenate([part.constants for part in parts]))
+
+    def __getitem__(self, rows: Any) -> "Affine":
+        return Affine(self.matrix[rows], self.constants[rows])
+
+    @cached_property
     def varies(self) -> Any:
         return np.diff(self.matrix.indptr) > 0
 
-    def rows(self, which: Any) -> "Affine":
-        return Affine(self.matrix[np.flatnonzero(which)], self.constants[which])
+    def rows(self, marks: Any) -> "Affine":
+        return self[np.flatnonzero(marks)]
+
+    def times(self, factors: Any) -> "Affine":
+        return Affine((sparse.diags_array(factors) @ self.matrix).tocsr(), factors * self.constants)
+
+    def written(self, row: int) -> Hashable:
+        """Return what is equal for equal expressions."""
+        own = slice(*self.matrix.indptr[row : row + 2])
+        terms = self.matrix.indices[own].tobytes(), self.matrix.data[own].tobytes()
+        return terms, self.constants[row]
 
 
-def affine_inputs(
-    block: linopy.Model, inputs: Sequence[Any], on: Any
-) -> tuple[list[Affine], xr.DataArray]:
-    """Return the inputs and any `on` at each entry where none is masked, and those entries."""
-    each = _broadcast(block, [*inputs] if on is None else [*inputs, on])
+class Inputs(NamedTuple):
+    """Each has a row for every place: an entry at which no input is masked."""
+
+    features: list[Affine]
+    on: Affine | None
+    size: Affine | None
+    present: xr.DataArray  # Which entries those are.
+
+
+def affine_inputs(block: linopy.Model, inputs: Sequence[Any], on: Any, size: Any) -> Inputs:
+    others = {name: one for name, one in (("on", on), ("size", size)) if one is not None}
+    each = _broadcast(block, [*inputs, *others.values()])
     masked = [_is_masked(one) for one in each]
-    absent = np.any(masked[: len(inputs)], axis=0)
-    if on is not None and not any(one.sizes[TERM_DIM] for one in each[:-1]):
-        absent = masked[-1]
-    if (masked[-1] & ~absent).any():
-        raise InvalidInput(
-            "`on` is masked where the inputs are not. Add 1 to it there, for a unit that is always"
-            " on, or mask the inputs too"
-        )
+    are_numbers = not any(one.sizes[TERM_DIM] for one in each[: len(inputs)])
+    absent = np.any(masked if are_numbers else masked[: len(inputs)], axis=0)
+    for name, own in zip(others, masked[len(inputs) :], strict=True):
+        if (own & ~absent).any():
+            meaning = "1 to it there, for a unit that is always on" if name == "on" else "a number"
+            raise InvalidInput(
+                f"`{name}` is masked where the inputs are not. Add {meaning}, or mask those too"
+            )
     found = [_affine(block, one).rows(~absent) for one in each]
-    if on is not None and not _is_binary(block, found[-1]):
+    named = dict(zip(others, found[len(inputs) :], strict=True))
+    if on is not None and not _is_binary(block, named["on"]):
         raise InvalidInput(NOT_BINARY)
-    shape = each[0]["const"]
-    return found, shape.copy(data=~absent.reshape(shape.shape))
+    # A coordinate on which they disagree, such as the names of two units, belongs to none.
+    coordinates = (xr.Dataset(coords=one["const"].coords) for one in each)
+    shared = xr.merge(coordinates, compat="minimal", join="exact").coords
+    shape = each[0]["const"].reset_coords(drop=True).assign_coords(shared)
+    present = shape.copy(data=~absent.reshape(shape.shape))
+    return Inputs(found[: len(inputs)], named.get("on"), named.get("size"), present)
 
 
 def of_variable(block: linopy.Model, variable: linopy.Variable) -> Affine:
@@ -64,10 +98,15 @@ def label_count(block: linopy.Model) -> int:
     return max((variable.range[1] for _, variable in block.variables.items()), default=0)
 
 
-def bounds(block: linopy.Model, expression: Affine) -> Any:
-    """Return the least and the greatest of each row, even after its variables are unfixed."""
+def bounds(block: linopy.Model, expressions: Sequence[Affine]) -> list[Any]:
+    """Return the least and the greatest of each one's rows, even after variables are unfixed."""
     ends = np.zeros((label_count(block), 2))
+    used = np.zeros(len(ends), bool)
+    for expression in expressions:
+        used[expression.matrix.indices] = True
     for _, variable in block.variables.items():
+        if not used[slice(*variable.range)].any():
+            continue
         lower, upper = variable.lower, variable.upper
         if getattr(variable, "fixed", False):  # Earlier versions of linopy fix by a constraint.
             freed = variable.data.get("_stashed_lower"), variable.data.get("_stashed_upper")
@@ -77,8 +116,10 @@ def bounds(block: linopy.Model, expression: Affine) -> Any:
             lower = np.minimum(lower, 0)
         parts = xr.broadcast(variable.labels, lower, upper)[1:]
         ends[slice(*variable.range)] = np.column_stack([part.values.ravel() for part in parts])
-    rising, falling = expression.matrix.maximum(0), expression.matrix.minimum(0)
-    return (rising @ ends + falling @ ends[:, ::-1]).T + expression.constants
+    return [
+        (one.matrix.maximum(0) @ ends + one.matrix.minimum(0) @ ends[:, ::-1]).T + one.constants
+        for one in expressions
+    ]
 
 
 def _is_binary(block: linopy.Model, on: Affine) -> bool:
@@ -86,7 +127,7 @@ def _is_binary(block: linopy.Model, on: Affine) -> bool:
     integer = np.zeros(label_count(block), bool)
     for _, variable in block.variables.items():
         integer[slice(*variable.range)] = variable.attrs["binary"] or variable.attrs["integer"]
-    numbers, (low, high) = np.append(on.matrix.data, on.constants), bounds(block, on)
+    numbers, ((low, high),) = np.append(on.matrix.data, on.constants), bounds(block, [on])
     whole = (numbers == np.rint(numbers)).all() and integer[on.matrix.indices].all()
     return bool(whole and (low >= 0).all() and (high <= 1).all())
 

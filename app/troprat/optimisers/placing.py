@@ -1,105 +1,154 @@
-"""What the adapters share: a model of any origin, and its program for the inputs' bounds."""
+"""What the adapters share: a call's arguments, and its program for the inputs' bounds."""
 
+import logging
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec import json, structs
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 import troprat_solver as solver
-from troprat.client import Model, ModelSummary
-from troprat.errors import listed
+from troprat.optimisers.subject import AnyModel, Subject, named
 from troprat_catalog.formats import Relation
 from troprat_solver import Domain, InvalidInput
 
-AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.Model
 Relations = Relation | Mapping[Any, Relation]
+Zones = Mapping[Any, Sequence[Sequence[float]]]
+Floats = NDArray[np.float64]
+Marks = NDArray[np.bool_]
 
 NOT_BINARY = (
-    "`on` must be a binary variable, or something else that can only be 0 or 1. A fraction of it"
-    " would scale the model down. For several units, call `add` for each, with a binary of its own"
+    "`on` must be a binary variable, or something else that can only be 0 or 1. For a count of"
+    " equal units, or a plant that can be of any size, use `size`"
 )
 ROUNDING = 1e-9  # Of an input's range: a number this far outside it is taken for its end.
 
+log = logging.getLogger(__name__)
 
-@dataclass(frozen=True)
+
+class Given(NamedTuple):
+    """What is known of the inputs in one place. In linopy each array has a row for each place."""
+
+    low: Floats  # Their bounds, which may be infinite.
+    high: Floats
+    varies: Marks  # Whether each has a variable. If not, it is a number.
+
+
 class Placing:
-    """Features and targets go by their names, or by their positions where they have none."""
+    """One call of `add`. Its `on` and `size` are the optimiser's own values, or None."""
 
-    model: solver.Model
-    domain: Domain | None
-    features: Sequence[Hashable]
-    targets: Sequence[Hashable]
-    categories: Mapping[Any, Sequence[Any]]
-
-    @classmethod
-    def of(cls, given: AnyModel) -> Self:
-        if isinstance(given, ModelSummary):
-            given = _fetched(given)
-        if isinstance(given, solver.Model):
-            given = solver.Exportable(given)
-        if not isinstance(given, solver.Result | solver.Exportable):
-            raise InvalidInput(
-                "`model` must be a model from `troprat.Client`, or the result of a library fit"
-            )
-        model = given.model
-        targets = given.outputs if isinstance(given, solver.Exportable) else given.targets
-        names = given.features or range(model.features), targets or range(model.targets)
-        return cls(model, given.domain, *names, getattr(given, "categories", {}))
-
-    def in_order(self, inputs: Mapping[Any, Any] | Sequence[Any]) -> list[Any]:
-        given = dict(enumerate(inputs)) if isinstance(inputs, list | tuple) else inputs
-        for keys in (self.features, range(len(self.features))):
-            if isinstance(given, Mapping) and set(given) == set(keys):
-                return list(map(self._numbered, self.features, (given[key] for key in keys)))
-        raise InvalidInput(
-            f"`inputs` must map each of {_listed(self.features)}, and nothing else, to a variable,"
-            " an expression or a number"
-        )
-
-    def _numbered(self, feature: Hashable, given: Any) -> Any:
-        """A category's level may be given as its text."""
-        if isinstance(given, str) and (levels := self.categories.get(feature)):
-            if given not in levels:
-                raise InvalidInput(f"Input {feature!r} must be one of {_listed(levels)}")
-            return levels.index(given)
-        return given
-
-    def formulated(
-        self,
-        low: ArrayLike,
-        high: ArrayLike,
-        relation: Relations,
-        switched: ArrayLike | None,
-        bounded: bool = False,
-    ) -> solver.Formulation:
-        """For inputs within these bounds, which may be infinite.
-
-        If there is a switch, `switched` marks the inputs that it sends to 0.
-        """
-        each: Any = relation
+    def __init__(
+        self, model: AnyModel, relation: Relations, on: Any, size: Any, outside: Zones | None
+    ) -> None:
+        self.subject = subject = Subject.of(model)
+        self.on, self._zeroed = self._with_features("on", on)
+        self.size, self.per_size = self._with_features("size", size)
+        self._outside = self._zones(outside or {})
+        self._relation: Any = relation
         if isinstance(relation, Mapping):
-            if not set(relation) <= set(self.targets):
-                raise InvalidInput(f"`relation` may name only {_listed(self.targets)}")
-            each = [relation.get(target, "equal") for target in self.targets]
-        bounds = Domain(*np.array([low, high], float))
-        sent, may_be_0 = np.array(switched, bool), (bounds.min <= 0) & (bounds.max >= 0)
-        if (stuck := sent & ~may_be_0).any():
-            name = self.features[int(stuck.argmax())]
+            if not set(relation) <= set(subject.targets):
+                raise InvalidInput(f"`relation` may name only {named(subject.targets)}")
+            self._relation = [relation.get(target, "equal") for target in subject.targets]
+        if set(np.flatnonzero(self.per_size)) & set(subject.model.levels):
+            raise InvalidInput("A category is not per `size`. Pass (size, [the other features])")
+
+    def left_free(self, varies: Marks) -> Marks:
+        """Mark the inputs that have a variable, and that `on` does not send to 0."""
+        return varies & ~self._zeroed & (self.on is not None)
+
+    def reduced(self, given: Given) -> Given:
+        """Check the inputs, and drop the bounds that do not affect the program."""
+        low, high, varies = given
+        if self.size is not None and (name := self._first(varies & ~self.per_size)) is not None:
+            raise InvalidInput(
+                f"Input {name!r} is a variable and is not per `size`, so the outputs would have"
+                " their product. Fit a model that has the size as a feature."
+            )
+        if (name := self._first(varies & self._zeroed & ((low > 0) | (high < 0)))) is not None:
             raise InvalidInput(
                 f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Let it reach"
-                " 0: the model holds it to its own range while it is on."
+                " 0: the model holds it to its own range while it is on. Or name the features that"
+                " go to 0, as in on=(binary, [features])."
             )
-        if self.domain:  # Bounds that fall short of the domain then keep the switch off.
-            bounds = Domain(*np.where(sent & may_be_0, np.clip(bounds, *self.domain), bounds))
-        return solver.formulate(self.model, self._box(bounds), each, switched is not None, bounded)
+        self._advise(np.atleast_2d(~varies & ~self.per_size).all(axis=0))
+        unused = self.per_size & ~self.left_free(varies)
+        return Given(np.where(unused, -np.inf, low), np.where(unused, np.inf, high), varies)
+
+    def formulated(
+        self, given: Given, size: Sequence[float], bounded: bool = False
+    ) -> solver.Formulation:
+        """Return the program for one place. `size` has the bounds of that, if there is one."""
+        domain, bounds = self.subject.domain, np.array(given[:2], float)
+        if self.size is not None and not (size[0] >= 0 and (size[1] < np.inf or not bounded)):
+            raise InvalidInput("`size` must have bounds, of which the lower is 0 or more")
+        reached = np.where(self.per_size, [[-np.inf], [np.inf]], bounds)
+        if domain and self.on is not None:  # Bounds that miss the domain then keep the switch off.
+            reached = np.where(given.varies, reached.clip(*domain), reached)
+        box = self._box(Domain(reached[0], reached[1]))
+
+        left_free = {}
+        for at in np.flatnonzero(self.left_free(given.varies)).tolist():
+            ends = np.array(domain or box)[:, at] * (size[1] if self.per_size[at] else 1)
+            ends = np.sort(np.append(ends, [0] * self.per_size[at]))[[0, -1]]
+            low, high = np.where(np.isfinite(bounds[:, at]), bounds[:, at], ends).tolist()
+            left_free[at] = low, high
+        operation = solver.Operation(
+            switched=self.on is not None,
+            left_free=left_free,
+            size=None if self.size is None else (size[0], size[1]),
+            per_size=np.flatnonzero(self.per_size).tolist(),
+            outside=self._outside,
+        )
+        return solver.formulate(self.subject.model, box, self._relation, operation, bounded)
+
+    def _with_features(self, name: str, given: Any) -> tuple[Any, Marks]:
+        """Read a value, or a pair of that and the features that it applies to."""
+        features = self.subject.features
+        if (
+            isinstance(given, tuple)
+            and len(given) == 2
+            and isinstance(given[1], list | tuple | set)
+        ):
+            chosen = [self.subject.position(name, feature) for feature in given[1]]
+            return given[0], np.isin(np.arange(len(features)), chosen) & (given[0] is not None)
+        return given, np.full(len(features), given is not None)
+
+    def _zones(self, outside: Zones) -> dict[int, list[tuple[float, float]]]:
+        form = '`outside` must map features to lists of (low, high), as in {"p": [(20, 35)]}'
+        try:
+            found = {key: [(float(a), float(b)) for a, b in own] for key, own in outside.items()}
+        except (AttributeError, TypeError, ValueError):
+            raise InvalidInput(form) from None
+        if not all(low < high for own in found.values() for low, high in own):
+            raise InvalidInput(f"{form}, with each low under its high")
+        return {self.subject.position("outside", key): own for key, own in found.items()}
+
+    def _first(self, marks: Marks) -> Hashable:
+        own = np.flatnonzero(np.atleast_2d(marks).any(axis=0))
+        return self.subject.features[own[0]] if len(own) else None
+
+    def _advise(self, numbers: Marks) -> None:
+        """Say so if a table has spent on the inputs that are numbers what its others needed."""
+        subject, tables = self.subject, (node.function for node in self.subject.model.nodes)
+        if numbers.all() or subject.parameters is None:
+            return
+        axes = [one.axes for one in tables if isinstance(one, solver.Table) and len(one.axes) > 1]
+        new = [
+            subject.features[at]
+            for at in np.flatnonzero(numbers).tolist()
+            if at not in (*subject.parameters, *subject.model.levels)
+        ]
+        if new and axes:
+            _log_once(
+                f"troprat: this model is given {named(new)} as numbers. Fit it with those as"
+                " `parameters`, and it will usually solve sooner."
+            )
 
     def _box(self, bounds: Domain) -> Domain:
-        domain = self.domain or bounds
-        for name, low, high, least, most in zip(self.features, *bounds, *domain, strict=True):
-            if self.domain is None and not np.isfinite([low, high]).all():
+        subject, domain = self.subject, self.subject.domain or bounds
+        for name, low, high, least, most in zip(subject.features, *bounds, *domain, strict=True):
+            if subject.domain is None and not np.isfinite([low, high]).all():
                 raise InvalidInput(f"Input {name!r} needs bounds, since this model has no domain")
             spare = ROUNDING * (most - least) + 4 * np.spacing(max(abs(least), abs(most)))
             if not (low <= high and low <= most + spare and high >= least - spare):
@@ -108,33 +157,12 @@ class Placing:
                     f"Input {name!r} is {given}, outside the model's range of {least:.10g} to"
                     f" {most:.10g}, where its error is unknown. Fit it on a wider one."
                 )
-        for at, levels in self.model.levels.items():
+        for at, levels in subject.model.levels.items():
             if not ((bounds.min[at] <= levels) & (levels <= bounds.max[at])).any():
-                name, low = self.features[at], bounds.min[at]
+                name, low = subject.features[at], bounds.min[at]
                 raise InvalidInput(f"Input {name!r} is a category, and has no level at {low:.10g}")
         low, high = np.clip(bounds, *domain)
         return Domain(low, high, domain.inside)
 
 
-def _fetched(model: ModelSummary) -> solver.Exportable:
-    if isinstance(model, Model):
-        document = {key: value for key, value in structs.asdict(model).items() if value is not None}
-    else:
-        document = json.decode(model.export("json").data)
-    domain = Domain.from_document(structs.asdict(model.domain)) if model.domain else None
-    levels = {one["name"]: one["levels"] for one in model.categories}
-    function = solver.from_document(document).with_levels(
-        {model.features.index(name): _numbers(own) for name, own in levels.items()}
-    )
-    return solver.Exportable(
-        function, domain, model.features, targets=model.targets, categories=levels
-    )
-
-
-def _numbers(levels: Sequence[Any]) -> Any:
-    """A model takes a level of text by its position, and a number as it is."""
-    return np.arange(len(levels), dtype=float) if isinstance(levels[0], str) else np.sort(levels)
-
-
-def _listed(keys: Sequence[Hashable]) -> str:
-    return listed(list(map(str, keys)))
+_log_once = cache(log.warning)

@@ -20,6 +20,7 @@ from troprat_solver.model import Domain, Model, Node, Table
 
 FEWEST_FOR_LOGS = (math.inf, 4, 3, 2)  # Each is a way to write the products.
 MOST_CURVES = 1000
+MOST_RISE = 10  # Times a curve's range: how far a longer end may take it.
 
 
 class Combination(NamedTuple):
@@ -45,6 +46,21 @@ class Structure(NamedTuple):
     parts: Sequence[Part]
     targets: Sequence[Combination]
 
+    def covering(self, tables: Sequence[Table]) -> list[Table]:
+        """Lengthen the curves' end segments, over all that interval arithmetic lets them be given.
+
+        A flat end would be one more segment in a program, and a kink that bends the wrong way.
+        """
+        ends, found = list(np.transpose(self.domain)), []
+        for (arguments, _), table in zip(self.parts, tables, strict=True):
+            if len(arguments) == 1:
+                (argument,) = arguments
+                terms = np.array([ends[at] for at in argument.reads]) * argument.weights[:, None]
+                table = _lengthened(table, np.sort(terms).sum(axis=0) + argument.offset.value)
+            ends.append(np.array([table.values.min(), table.values.max()]))
+            found.append(table)
+        return found
+
     def model(self, tables: Sequence[Table]) -> Model:
         """Return the model that has these tables, of the parts' arguments, in their place."""
         nodes, features = [], len(self.domain.min)
@@ -60,6 +76,15 @@ class Structure(NamedTuple):
         for row, target in zip(weights, self.targets, strict=True):
             row[target.reads] = target.weights
         return Model.network(features, nodes, weights, [one.offset.value for one in self.targets])
+
+
+def _lengthened(curve: Table, ends: Floats) -> Table:
+    knots, values = curve.knots[0].copy(), curve.values[:, 0].copy()
+    for end, near, far, outwards in ((ends[0], 0, 1, -1), (ends[1], -1, -2, 1)):
+        rise = (end - knots[near]) * (values[near] - values[far]) / (knots[near] - knots[far])
+        if outwards * (end - knots[near]) > 0 and abs(rise) <= MOST_RISE * np.ptp(curve.values):
+            knots[near], values[near] = end, values[near] + rise
+    return Table.curve(knots, values)
 
 
 def structures(

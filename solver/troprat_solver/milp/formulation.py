@@ -13,6 +13,14 @@ from troprat_catalog.formats import RELATIONS, Relation
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.errors import InvalidInput
 from troprat_solver.milp import rationals, tables
+from troprat_solver.milp.operation import (
+    Operation,
+    add_free_input,
+    add_pieces,
+    add_scale,
+    allowed,
+    narrowed,
+)
 from troprat_solver.milp.program import (
     Builder,
     Program,
@@ -25,7 +33,7 @@ from troprat_solver.milp.program import (
     unit_for,
 )
 from troprat_solver.model import Domain, Model, Node, Rational, Table
-from troprat_solver.model.restriction import as_curve, restricted
+from troprat_solver.model.restriction import as_curve, restricted, with_shared_knots
 
 INFINITE = 1e20  # What solvers take for no bound at all.
 
@@ -50,7 +58,9 @@ class Formulation(NamedTuple):
     program: Program
     inputs: list[int]  # Their columns.
     outputs: list[Output]
-    switch: int | None  # Where it is 0, so are all inputs and outputs.
+    switch: int | None
+    size: int | None
+    scale: int | None  # An input that is a number, and is not per size, has that times this.
     shared: list[Shared]  # By the input's position.
 
 
@@ -58,7 +68,7 @@ def formulate(
     model: Model,
     box: Domain,
     relation: Relation | Sequence[Relation] = "equal",
-    switched: bool = False,
+    operation: Operation | None = None,
     bounded: bool = False,
 ) -> Formulation:
     """`relation` is that of y to f(x), for all targets or for each.
@@ -66,23 +76,35 @@ def formulate(
     A `bounded` program has bounds on every variable, as a disjunction needs. Only a one-sided y is
     left open, on its own side.
     """
-    builder, signs = Builder(switched, bounded), _signs(relation, model.targets)
+    builder, signs, operation = (
+        Builder(bounded),
+        _signs(relation, model.targets),
+        operation or Operation(),
+    )
     _check_finite(np.abs(box).max())
-    inputs, mapped = _inputs(builder, box)
+    box = narrowed(box, pieces := allowed(operation, box))
+    switch, size = add_scale(builder, operation)
+    inputs, columns = _inputs(builder, box, operation, switch)
+    for at, intervals in pieces.items():
+        add_pieces(builder, f"zone{at}_", int(columns[at]), intervals)
+    mapped = columns[box.radius > 0 if box.radius.any() else [0]]
     _add_walls(builder, box, mapped)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
     if model.features == 1 and model.nodes and not model.levels:
         model = as_curve(model) or model
 
+    model = with_shared_knots(model)
     values = _values(builder, model, mapped, signs)
-    outputs = [_output(builder, model, values, at, sign) for at, sign in enumerate(signs)]
+    outputs = [
+        _output(builder, model, values, at, sign, operation) for at, sign in enumerate(signs)
+    ]
     shared = [
         Shared(own, (key, box.min[own], box.max[own]), columns)
         for column, key, columns in builder.shared
-        if (own := positions.get(column)) is not None
+        if (own := positions.get(column)) is not None and size is None
     ]
-    return Formulation(builder.program(), inputs, outputs, builder.switch, shared)
+    return Formulation(builder.program(), inputs, outputs, switch, size, builder.scale, shared)
 
 
 def _signs(relation: Relation | Sequence[Relation], targets: int) -> Floats:
@@ -94,20 +116,26 @@ def _signs(relation: Relation | Sequence[Relation], targets: int) -> Floats:
     return np.array([RELATIONS[one] for one in each], float)
 
 
-def _inputs(builder: Builder, box: Domain) -> tuple[list[int], Numbers]:
-    """Return the columns of x, and of what a `restricted` model takes."""
+def _inputs(
+    builder: Builder, box: Domain, operation: Operation, switch: int | None
+) -> tuple[list[int], Numbers]:
+    """Return the columns of x, and those that map it to [−1, 1]."""
     inputs, mapped = [], []
-    for at, (low, high, middle, radius) in enumerate(np.transpose([*box, box.middle, box.radius])):
+    for at, own in enumerate(np.transpose([*box, box.middle, box.radius])):
+        low, high, middle, radius = own * operation.unit(at)
+        name = f"x{at}_on" if at in operation.left_free else f"x{at}"
         # u's bounds hold x too. Those of x itself would be badly scaled rows under a switch, and
         # solvers take very close ones for equal, and very large ones for none.
-        if builder.switch is None and is_moderate(middle, radius):
-            inputs.append(builder.variable(f"x{at}", low, high))
+        if builder.scale is None and is_moderate(middle, radius):
+            column = builder.variable(name, low, high)
         else:
-            inputs.append(builder.variable(f"x{at}"))
-            builder.imply(inputs[at], low, high)
+            builder.imply(column := builder.variable(name), low, high)
         mapped.append(builder.variable(f"u{at}", -bool(radius), bool(radius)))
-        builder.rescale(f"input{at}", inputs[at], middle, radius or max(abs(middle), 1), mapped[at])
-    return inputs, np.array(mapped)[box.radius > 0 if box.radius.any() else [0]]
+        builder.rescale(f"input{at}", column, middle, radius or max(abs(middle), 1), mapped[at])
+        if switch is not None and at in operation.left_free:
+            column = add_free_input(builder, f"x{at}", column, operation.left_free[at], switch)
+        inputs.append(column)
+    return inputs, np.array(mapped)
 
 
 def _add_walls(builder: Builder, box: Domain, mapped: Numbers) -> None:
@@ -170,7 +198,7 @@ def _directions(node: Node) -> Floats:
     """Return for each output and each read 1 if it rises with that, −1 if it falls, or else 0."""
     function = node.function
     if isinstance(function, Table):
-        return np.outer(function.directions, np.sign(function.axes[0] * node.scale))
+        return tables.directions(function) * np.sign(node.scale)
     assert isinstance(function, Rational)
     p, q = (terms[:, :-1] for terms in function.polynomials)
     rising, falling = p.min(axis=0) >= q.max(axis=0), p.max(axis=0) <= q.min(axis=0)
@@ -178,7 +206,12 @@ def _directions(node: Node) -> Floats:
 
 
 def _output(
-    builder: Builder, model: Model, values: Sequence[Value], target: int, sign: float
+    builder: Builder,
+    model: Model,
+    values: Sequence[Value],
+    target: int,
+    sign: float,
+    operation: Operation,
 ) -> Output:
     number = str(target) if model.targets > 1 else ""
     value = Value.sum(values, model.weights[target], model.offsets[target])
@@ -186,10 +219,11 @@ def _output(
     _check_finite(abs(level) + reach)
     unit = unit_for(reach)
     # A one-sided y needs bounds, for a switch to send it to 0.
-    held = bool(sign) and builder.switch is not None
+    held = bool(sign) and operation.switched
     bounds = (-reach / unit, reach / unit) if held or builder.bounded else ()
     y, scaled = builder.variable(f"y{number}"), builder.variable(f"s{number}", *bounds)
     _define(builder, f"s{number}", scaled, value, level, unit, sign)
+    level, reach, gain, unit = (one * operation.largest for one in (level, reach, gain, unit))
     if builder.bounded and sign and not held:
         builder.rescale(f"output{number}", y, level, unit, scaled, _SENSES[sign])
         builder.imply(y, *((level - reach, np.inf) if sign > 0 else (-np.inf, level + reach)))

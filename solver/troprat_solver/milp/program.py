@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from troprat_solver.arrays import Floats, Numbers
+from troprat_solver.errors import InvalidInput
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -73,23 +74,24 @@ class Shared(NamedTuple):
 
 
 class Builder:
-    """With a `switch`, every constant and every bound is multiplied by that binary.
+    """Once it has a `scale`, every constant and every bound is multiplied by that column.
 
-    The program is then itself where the switch is 1, and has only zeros where it is 0.
+    The program is then the perspective of itself: as it was where the scale is 1, and all zeros
+    where it is 0.
     """
 
-    def __init__(self, switched: bool = False, bounded: bool = False) -> None:
+    def __init__(self, bounded: bool = False) -> None:
         self.bounded = bounded  # Whether to state the bounds that its rows imply.
         self._columns: list[tuple[str, float, float, bool]] = []
         self._rows: list[tuple[str, Sense, float]] = []
         self._entries: list[tuple[Floats, Numbers, Numbers]] = []
         self.shared: list[Shared] = []  # By the input's column.
-        self.switch = int(self.binaries(["on"])[0]) if switched else None
+        self.scale: int | None = None  # It runs from 0 to 1, unless it has no upper bound.
 
     def variable(self, name: str, low: float = -math.inf, high: float = math.inf) -> int:
-        if self.switch is None:
+        if self.scale is None:
             return int(self._added([name], low, high, False)[0])
-        column = int(self._added([name], min(low, 0), max(high, 0), False)[0])
+        column = int(self._added([name], *self._scaled_bounds(low, high), False)[0])
         if low and math.isfinite(low):
             self.require([f"{name}_low"], [(1, column)], ">=", low)
         if high and math.isfinite(high):
@@ -100,22 +102,46 @@ class Builder:
         return self._added(names, 0, 1 if self.bounded else math.inf, False)
 
     def imply(self, column: int, low: float, high: float) -> None:
-        """Note that the rows hold a free column within these bounds, or at 0 when switched off."""
+        """Note that the rows hold a free column within these bounds, times any scale."""
         if self.bounded:
-            if self.switch is not None:
-                low, high = min(low, 0), max(high, 0)
-            self._columns[column] = self._columns[column][0], low, high, False
+            self._columns[column] = self._columns[column][0], *self._scaled_bounds(low, high), False
 
     def binaries(self, names: Sequence[str]) -> Numbers:
-        return self._added(names, 0, 1, True)
+        """Return columns that are each 0 or else 1, times any scale."""
+        bits = self._added(names, 0, 1, True)
+        if self.scale is None or self._columns[self.scale][3]:
+            return bits
+        pairs = zip(names, bits.tolist(), strict=True)
+        return np.array(
+            [self.product(f"{name}_scaled", self.scale, bit) for name, bit in pairs], int
+        )
+
+    def product(self, name: str, share: int, binary: int) -> int:
+        """Return a column that is a binary times another, which runs from 0 to 1."""
+        if self._columns[share][2] > 1:
+            raise InvalidInput(
+                "`size` needs an upper bound, unless the model takes no binaries and has no `on`"
+            )
+        column, least = int(self._added([name], 0, 1, False)[0]), self._columns[share][1]
+        rows = [[1, -1, -least], [1, 0, -1], [-1, 1, 1], [-1, 0, least]]  # McCormick's.
+        terms: list[Term] = [(rows, [column, share, binary])]
+        self.require_as_is(numbered(f"{name}_", 4), terms, "<=", [-least, 0, 1, 0])
+        return column
 
     def require(
         self, labels: Sequence[str], terms: Iterable[Term], sense: Sense, values: ArrayLike = 0
     ) -> None:
-        """A row for each label."""
+        """Add a row for each label."""
         values = np.full(len(labels), values, float)
-        if self.switch is not None:
-            terms, values = [*terms, (-values[:, None], self.switch)], 0 * values
+        if self.scale is not None:
+            terms, values = [*terms, (-values[:, None], self.scale)], 0 * values
+        self.require_as_is(labels, terms, sense, values)
+
+    def require_as_is(
+        self, labels: Sequence[str], terms: Iterable[Term], sense: Sense, values: ArrayLike
+    ) -> None:
+        """Add rows whose values the scale does not multiply."""
+        values = np.full(len(labels), values, float)
         for coefficients, given in terms:
             columns = np.atleast_1d(given)
             if hasattr(coefficients, "tocoo"):
@@ -155,6 +181,12 @@ class Builder:
         bounds = np.array([low, high], float) + 0.0
         rest = bounds[0], bounds[1], np.array(binary), names
         return Program(matrix[used], senses, np.array(values), labels, *rest)
+
+    def _scaled_bounds(self, low: float, high: float) -> tuple[float, float]:
+        if self.scale is None:
+            return low, high
+        most = self._columns[self.scale][2]
+        return low * most if low < 0 else 0.0, high * most if high > 0 else 0.0
 
     def _added(self, names: Sequence[str], low: float, high: float, binary: bool) -> Numbers:
         self._columns += [(name, low, high, binary) for name in names]

@@ -19,10 +19,7 @@ STRAIGHT = 1e-10  # Of the values' range: a kink that changes them by less is no
 
 
 def add(table: Table, builder: Builder, inputs: Numbers, signs: Floats, prefix: str) -> Value:
-    ranges = np.abs(table.axes).sum(axis=1)
-    knots, numbers = zip(*map(_within, table.knots, ranges), strict=True)
-    kept = (each.clip(0, len(one) - 1) for each, one in zip(numbers, table.knots, strict=True))
-    values = table.values.reshape(*map(len, table.knots), -1)[np.ix_(*kept)]
+    knots, numbers, values = _reached(table)
     flat = values.reshape(-1, len(signs))
     places, spread = np.indices(values.shape[:-1]).reshape(len(knots), -1), np.ptp(flat, axis=0)
     nodes = builder.weights(numbered(f"{prefix}node", len(flat)))
@@ -72,6 +69,19 @@ def add(table: Table, builder: Builder, inputs: Numbers, signs: Floats, prefix: 
     return Value(nodes, flat - level, level, spread / 2, gain)
 
 
+def directions(table: Table) -> Floats:
+    """For each output and each z in [−1, 1]: 1 if it rises with that, −1 if it falls, or else 0."""
+    values, rising, falling = (
+        _reached(table)[2],
+        np.ones(table.shape, bool),
+        np.ones(table.shape, bool),
+    )
+    for axis, weights in enumerate(table.axes):
+        rises = np.diff(values, axis=axis).reshape(-1, table.shape[0], 1) * weights
+        rising, falling = rising & (rises >= 0).all(axis=0), falling & (rises <= 0).all(axis=0)
+    return np.where(rising, 1.0, -1.0 * falling)
+
+
 def add_choice(levels: Floats, builder: Builder, column: int, prefix: str) -> Numbers:
     """Hold an input to one of its levels, and return the binary of each."""
     chosen = builder.binaries(numbered(f"{prefix}level", len(levels)))
@@ -87,6 +97,13 @@ def at_levels(function: NodeFunction, levels: Floats, chosen: Numbers) -> Value:
     )
     level, spread = values.min(axis=0) / 2 + values.max(axis=0) / 2, np.ptp(values, axis=0)
     return Value(chosen, values - level, level, spread / 2, spread)
+
+
+def _reached(table: Table) -> tuple[tuple[Floats, ...], tuple[Numbers, ...], Floats]:
+    """Return the knots that z in [−1, 1] needs, their numbers, and the values on their grid."""
+    knots, numbers = zip(*map(_within, table.knots, np.abs(table.axes).sum(axis=1)), strict=True)
+    kept = (each.clip(0, len(one) - 1) for each, one in zip(numbers, table.knots, strict=True))
+    return knots, numbers, table.values.reshape(*map(len, table.knots), -1)[np.ix_(*kept)]
 
 
 def _within(knots: Floats, reach: float) -> tuple[Floats, Numbers]:

@@ -1,5 +1,9 @@
 """A model on a box, rewritten so that all that its nodes read lies in [−1, 1]."""
 
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
 
 from troprat_solver.arrays import Floats
@@ -71,6 +75,42 @@ def as_curve(model: Model) -> Model | None:
     if len(x) > MOST_GROWTH * model.terms:
         return None
     return Model.sum([Table.curve(x, model.predict(x))])
+
+
+def with_shared_knots(model: Model) -> Model:
+    """Join the curves that have the same argument into one table, with an output for each."""
+    groups: dict[Hashable, list[tuple[Node, slice]]] = {}
+    for number, (node, columns) in enumerate(model.placed):
+        key: Hashable = number
+        if isinstance(table := node.function, Table) and len(table.axes) == 1:
+            weights = table.axes[0] * node.scale
+            direction = (weights / (weights[np.abs(weights).argmax()] or 1)).round(13) + 0.0
+            key = node.reads.tobytes(), node.center.tobytes(), direction.tobytes()
+        groups.setdefault(key, []).append((node, columns))
+    if len(groups) == len(model.nodes):
+        return model
+
+    entries = range(model.weights.shape[1])
+    order = [*range(model.features)]
+    order += [at for group in groups.values() for _, columns in group for at in entries[columns]]
+    nodes = [_joined([node for node, _ in group]) for group in groups.values()]
+    nodes = [replace(node, reads=np.argsort(order)[node.reads]) for node in nodes]
+    return model.rebuilt(nodes, model.weights[:, order])
+
+
+def _joined(nodes: Sequence[Node]) -> Node:
+    if len(nodes) == 1:
+        return nodes[0]
+    tables = cast(list[Table], [node.function for node in nodes])
+    weights = [table.axes[0] * node.scale for table, node in zip(tables, nodes, strict=True)]
+    at = np.abs(weights[0]).argmax()
+    ratios = [own[at] / weights[0][at] if own[at] else 1.0 for own in weights]
+    places = np.unique(
+        np.concatenate([one.knots[0] / r for one, r in zip(tables, ratios, strict=True)])
+    )
+    places = places[np.append(True, np.diff(places) > 1e-12 * np.ptp(places))]
+    values = [one.along_axes(places[:, None] * r) for one, r in zip(tables, ratios, strict=True)]
+    return replace(nodes[0], function=Table(tables[0].axes, [places], np.hstack(values)))
 
 
 def _ranges(function: NodeFunction) -> Floats:

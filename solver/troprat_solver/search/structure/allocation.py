@@ -177,7 +177,8 @@ class Allocator:
     def _proved(self, allocation: Allocation) -> Proved:
         if allocation.points not in self._proofs:
             pairs = zip(self._fits, allocation.points, strict=True)
-            tables, aims = [fits.table(points) for fits, points in pairs], self._aims
+            tables = self._structure.covering([fits.table(points) for fits, points in pairs])
+            aims = self._aims
             errors = target_errors(self._structure, self._cells, tables, [a.edges for a in aims])
             each = zip(errors, aims, strict=True)
             worst = np.array([np.maximum(own / aim.units, 0).max(axis=1) for own, aim in each])

@@ -1,0 +1,159 @@
+"""Replacing every nonlinear constraint and objective of a Pyomo model by proved models.
+
+All is read and fitted first, and only then is the model changed.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+from pyomo.gdp import Disjunct
+
+from troprat.optimisers.pyomo import adding
+from troprat.optimisers.pyomo.expressions import Reader, Sum
+from troprat.optimisers.pyomo.fits import Fit, Fitter, Request, requests
+from troprat.optimisers.pyomo.pieces import Cutter, Piece
+from troprat.optimisers.pyomo.ranges import Ranges
+from troprat.optimisers.pyomo.replacing import Plan, Replacer
+from troprat.optimisers.pyomo.report import Report
+from troprat_catalog.options import Effort
+from troprat_solver import Callback, InvalidInput
+
+MARGIN = 0.99  # Of a tolerance. The rest is for those of the solver.
+
+
+class _Read(NamedTuple):
+    component: Any
+    kept: list[Any]  # Its linear terms, as they were written.
+    nonlinear: Sum
+
+
+def linearise(
+    model: Any,
+    max_error: float | Mapping[Any, float],
+    relative: bool = False,
+    relax: bool = False,
+    *,
+    effort: Effort = "quick",
+    time_limit: float = 600,
+    callback: Callback | None = None,
+) -> Report:
+    """Replace each active nonlinear constraint and objective in place, to leave a MILP.
+
+    Args:
+        max_error: How far each may be off: one number, or a mapping by component or by name.
+        relative: Whether that is a fraction of the value of its nonlinear expression.
+        relax: Keep every point that was feasible, so that the new optimum bounds the true one.
+        effort: As for a fit.
+        time_limit: Seconds for all the fits together.
+        callback: Gets each step of each fit. Returning True raises `Cancelled`.
+
+    Raises:
+        InvalidInput: It names a component that cannot be replaced. The model is as it was.
+    """
+    adding.check_block(model)
+    reader = Reader()
+    each, plans = list(_nonlinear(model, reader, relative)), []
+    if not each:
+        return Report([], 0, relative)
+    frozen = list(reader.frozen)
+    cutter = Cutter(reader, Ranges(model, reader), relative)
+    for component, kept, nonlinear in each:
+        with _naming(component):
+            tolerance = MARGIN * _tolerance(max_error, component)
+            if relax:  # A model that may be too high by its error must be lowered by that.
+                tolerance /= 2 + tolerance * relative
+            linear, pieces = cutter.cut(nonlinear)
+            asked = requests(pieces, _side(component), tolerance, relative)
+            plans.append(Plan(component, kept, linear, pieces, asked))
+
+    fitter, fits = Fitter(relative, time_limit, {"effort": effort, "callback": callback}), {}
+    wanted = {request: plan.component for plan in plans for request in plan.requests}
+    for request in sorted(wanted, key=lambda one: one.tolerance):
+        with _naming(wanted[request]):
+            fits[request] = fitter.fit(request)
+    for plan in plans if relative else ():
+        with _naming(plan.component):
+            _check_signs(plan.pieces, plan.requests, fits)
+    with Replacer(reader.variables, fits, relative, relax) as replacer:
+        replaced = list(map(replacer.replaced, plans))
+        replacer.hold(model, frozen)
+    return Report(replaced, fitter.count, relative)
+
+
+def _nonlinear(model: Any, reader: Reader, relative: bool) -> Iterator[_Read]:
+    for kind in (pyo.Constraint, pyo.Objective):
+        for component in model.component_data_objects(
+            kind, True, descend_into=(pyo.Block, Disjunct)
+        ):
+            body = component.body if kind is pyo.Constraint else component.expr
+            if body.polynomial_degree() not in (0, 1):
+                with _naming(component):
+                    parts = reader.split(body)
+                yield _Read(
+                    component, *(_with_its_linear_terms(reader, *parts) if relative else parts)
+                )
+
+
+@contextmanager
+def _naming(component: Any) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(f"{component.name} cannot be replaced: {error}") from None
+
+
+def _tolerance(given: Any, component: Any) -> float:
+    if isinstance(given, Mapping):
+        # An objective cannot be hashed, since == on it makes a constraint.
+        by_name = {getattr(key, "name", key): value for key, value in given.items()}
+        given = by_name.get(component.name, by_name.get(component.parent_component().name))
+    if not (isinstance(given, Real) and 0 < float(given) < math.inf):
+        raise InvalidInput("`max_error` must have a number above 0 for it")
+    return float(given)
+
+
+def _side(component: Any) -> int:
+    """Return 1 if a value that is too high only makes it worse, −1 if one that is too low, or 0."""
+    if adding.is_in_a_disjunct(component.parent_block()):  # There every variable needs both bounds.
+        return 0
+    if component.ctype is pyo.Objective:
+        return 1 if component.is_minimizing() else -1
+    return int(component.has_ub()) - int(component.has_lb())
+
+
+def _with_its_linear_terms(
+    reader: Reader, kept: list[Any], nonlinear: Sum
+) -> tuple[list[Any], Sum]:
+    """A relative error is a share of the whole expression in its variables, with any constant."""
+    variables = {at for one in nonlinear.within() for at, _ in one.linear}
+    others, parts = [], [nonlinear]
+    for term in kept:
+        own = {reader.number(one) for one in identify_variables(term, include_fixed=False)}
+        if own <= variables:
+            parts.append(reader.read(term))
+        else:
+            others.append(term)
+    return others, Sum.of((part, 1) for part in parts)
+
+
+def _check_signs(
+    pieces: Sequence[Piece], asked: Sequence[Request], fits: Mapping[Request, Fit]
+) -> None:
+    """Relative errors add up to no more than that of their sum only if nothing cancels."""
+    formulas = (fits[request].formula for request in asked)
+    signs = {
+        np.sign(piece.weight * formula(formula.domain.middle[None])[0])
+        for piece, formula in zip(pieces, formulas, strict=True)
+        if not piece.shape.is_exact
+    }
+    if len(signs) > 1:
+        raise InvalidInput(
+            "its terms have both signs, so a `relative` error in each says nothing of their sum."
+            " Give it an absolute one."
+        )
