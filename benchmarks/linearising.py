@@ -45,7 +45,7 @@ def allowed(tolerance, component):
 
 
 def grid_error(call, reader, points):
-    """Return how far one term is from its triangulation on an even grid, or ∞ if that is too large."""
+    """Return how far one term is from its triangulation on an even grid, or ∞ if too large."""
     term = Sum(calls=((call, 1.0),))
     numbers = sorted({at for one in term.within() for at, _ in one.linear})
     variables = [reader.variables[at] for at in numbers]
@@ -65,7 +65,7 @@ def grid_error(call, reader, points):
 
 
 def by_pyomo(build, form):
-    """Return the model after `nonlinear_to_pwl`, with the fewest points that keep each tolerance."""
+    """Return the model after `nonlinear_to_pwl`, with the fewest points for each tolerance."""
     (model, tolerance), reader, points = build(), Reader(), []
     fbbt(model)
     for component in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
@@ -117,11 +117,7 @@ def lines(ratios):
 
 def main():
     logging.getLogger("pyomo").setLevel("ERROR")
-    header, ratios = (
-        ["Model", "Binaries", "Fit", "Solve", "Pyomo's", "SCIP", "Residual", "Bound"],
-        [],
-    )
-    table(header, lines(ratios))
-    print(
-        f"\nIn the geometric mean it takes at most {np.exp(np.log(ratios).mean()):.2f} of Pyomo's time."
-    )
+    header = ["Model", "Binaries", "Fit", "Solve", "Pyomo's", "SCIP", "Residual", "Bound"]
+    table(header, lines(ratios := []))
+    mean = np.exp(np.log(ratios).mean())
+    print(f"\nIn the geometric mean it takes at most {mean:.2f} of Pyomo's time.")

@@ -138,7 +138,7 @@ def gas_network():
 
 
 def heat_exchangers():
-    """Three exchangers in series warm a stream, each from a hotter one. An area costs its power 0.6."""
+    """Three exchangers in series warm a stream, each from a hotter one. Cost goes as area^0.6."""
     m = pyo.ConcreteModel()
     m.t, m.area = pyo.Var(range(4), bounds=(100, 500)), pyo.Var(range(3), bounds=(0, 8000))
     m.t[0].fix(100)
@@ -172,7 +172,7 @@ def plant_siting(sites=6, towns=12):
 
 
 def reactors(count=3):
-    """Stirred tanks in series convert a feed, at a rate that follows Arrhenius, and cost to heat."""
+    """Stirred tanks in series convert a feed, at an Arrhenius rate, and cost to heat."""
     m = pyo.ConcreteModel()
     m.left, m.rules = pyo.Var(range(count + 1), bounds=(0.1, 1)), pyo.ConstraintList()
     m.time, m.kelvin = (

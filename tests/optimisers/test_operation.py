@@ -228,6 +228,7 @@ def test_a_changed_pyomo_model_clones_and_pickles_and_keeps_its_units():
         assert least(copy, -copy.y) == pytest.approx(-45)
 
 
+@pytest.mark.filterwarnings("ignore:.*a `pd.MultiIndex`")  # PyPSA has them, for periods.
 def test_linopy_takes_an_empty_selection_and_keeps_other_coordinates():
     model = linopy.Model()
     snapshots = pd.MultiIndex.from_product([[2030, 2040], range(2)], names=["period", "hour"])

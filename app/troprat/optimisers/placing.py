@@ -71,7 +71,7 @@ class Placing:
                 " 0: the model holds it to its own range while it is on. Or name the features that"
                 " go to 0, as in on=(binary, [features])."
             )
-        self._advise(np.atleast_2d(~varies & ~self.per_size).all(axis=0))
+        self._advise(np.all(np.atleast_2d(~varies & ~self.per_size), axis=0))
         unused = self.per_size & ~self.left_free(varies)
         return Given(np.where(unused, -np.inf, low), np.where(unused, np.inf, high), varies)
 
@@ -89,9 +89,11 @@ class Placing:
 
         left_free = {}
         for at in np.flatnonzero(self.left_free(given.varies)).tolist():
-            ends = np.array(domain or box)[:, at] * (size[1] if self.per_size[at] else 1)
-            ends = np.sort(np.append(ends, [0] * self.per_size[at]))[[0, -1]]
-            low, high = np.where(np.isfinite(bounds[:, at]), bounds[:, at], ends).tolist()
+            least, most = np.array(domain or box)[:, at].tolist()
+            if self.per_size[at]:  # The size is anything from 0 up to its limit.
+                least = least * size[1] if least < 0 else 0
+                most = most * size[1] if most > 0 else 0
+            low, high = np.where(np.isfinite(bounds[:, at]), bounds[:, at], [least, most]).tolist()
             left_free[at] = low, high
         operation = solver.Operation(
             switched=self.on is not None,

@@ -84,12 +84,16 @@ class Fitter:
         return found
 
     def _new(self, shape: Shape, curvature: int, formula: Formula, tolerance: float) -> Fit:
-        options = self._options | {"minimise": "binaries", "relative": self._relative}
+        options: dict[str, Any] = {"minimise": "binaries", "relative": self._relative}
         if curvature:
             options |= {"minimise": "terms", "curvature": "convex" if curvature > 0 else "concave"}
         left = max(self._deadline - time.monotonic(), 0)
         result = approximate(
-            shape.text, shape.domain, max_error=tolerance, time_limit=left, **options
+            shape.text,
+            shape.domain,
+            max_error=tolerance,
+            time_limit=left,
+            **self._options | options,
         )
         self.count, guarantee = self.count + 1, result.guarantee
         if result.stop_reason != "target_reached" or not guarantee or guarantee.kind != "proved":
