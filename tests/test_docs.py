@@ -175,6 +175,7 @@ def test_the_example_of_measured_data(run):
 
 def test_the_examples_of_optimisers(run):
     assert run("docs/optimisers.md", "python")[-2:] == ["[1, 0] [1, 1]", "11.4"]
+    assert run("docs/optimisers.md", "python", 1) == ["True True"]
 
 
 @pytest.mark.slow

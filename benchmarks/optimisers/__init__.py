@@ -2,6 +2,7 @@
 
 import logging
 import math
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +16,7 @@ from troprat.optimisers import pyomo
 from troprat_solver import Labels, approximate, fit
 
 SEEDS, LIMIT = (0, 1, 2), 120
+DAYS, PATIENCE = 5, 4
 HEADER = ["Form", "Binaries", "Build", "Solve", "Objective", "Error at the solution"]
 
 
@@ -41,7 +43,7 @@ def solved(problem, seed, limit):
     return found.timing_info.highs_time
 
 
-def measured(build, form, error, limit):
+def measured(build, form, error, limit, seeds):
     """The median seconds, and a line of the table."""
     places, times = [], []
 
@@ -52,7 +54,7 @@ def measured(build, form, error, limit):
     building, problem = timed(build, place)
     building += timed(form.finish, problem)[0]
     binaries = sum(one.is_binary() for one in problem.component_data_objects(pyo.Var))
-    for seed in SEEDS:
+    for seed in seeds:
         times.append(solved(problem, seed, limit) if times.count(math.inf) < 2 else math.inf)
     line = form.name, f"{binaries:,}", f"{building:.1f} s"
     if (seconds := np.median(times)) == math.inf:
@@ -66,11 +68,11 @@ def measured(build, form, error, limit):
     return seconds, (*line, f"{seconds:.2f} s", f"{pyo.value(problem.cost):.4g}", f"{worst:.2f}")
 
 
-def compared(build, forms, error, patience):
+def compared(build, forms, error, patience, seeds=SEEDS):
     """Errors are shares of the tolerance. The later forms get `patience` times the first's time."""
     limit = LIMIT
     for number, form in enumerate(forms):
-        seconds, line = measured(build, form, error, limit)
+        seconds, line = measured(build, form, error, limit, seeds)
         limit = limit if number else min(LIMIT, patience * seconds)
         yield line
 
@@ -85,19 +87,22 @@ def heat_pump():
 
 
 def of_dispatch():
+    """Each form solves five days, and is stopped at `PATIENCE` times the first form's time."""
     x, y, truth = heat_pump()
     options = {"max_error": 0.01, "relative": True, "between": "linear", "minimise": "binaries"}
     options["labels"] = Labels(["Ta", "Tw", "n"], targets=["Q", "W"])
     forms = [
         ours(fit(x, y, parameters=[0], **options), ", with `parameters`"),
         peers.by_hand(truth),
-        ours(fit(x, y, **options)),
     ]
 
     def error(x, name, y):
         return abs(y / truth(*x)[name] - 1) / 0.01
 
-    return compared(problems.dispatch, forms, error, patience=6)
+    for day in range(DAYS):
+        build = partial(problems.dispatch, seed=day)
+        for line in compared(build, forms, error, PATIENCE, SEEDS[:1]):
+            yield day, *line
 
 
 def of_formulas(build, formulas, *more):
@@ -112,12 +117,12 @@ def of_formulas(build, formulas, *more):
     def error(x, name, y):
         return abs(y - formulas(*x)[name]) / tolerances[name]
 
-    return compared(build, forms, error, patience=4)
+    return compared(build, forms, error, PATIENCE)
 
 
 def main():
     logging.getLogger("pyomo.core").setLevel("ERROR")  # OMLT starts each input out of bounds.
-    table(HEADER, of_dispatch())
+    table(["Day", *HEADER], of_dispatch())
     table(HEADER, of_formulas(problems.pumps, problems.PUMP))
     squares = (peers.squares(problems.PRODUCT, name) for name in peers.REPRESENTATIONS)
     table(HEADER, of_formulas(problems.pooling, problems.PRODUCT, *squares))

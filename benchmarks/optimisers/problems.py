@@ -19,13 +19,15 @@ class Formulas(NamedTuple):
         return {target: eval(text, names) for target, text in self.texts.items()}
 
 
-def dispatch(place):
-    """A day of a heat pump and its tank, at the least cost."""
+def dispatch(place, seed=None):
+    """A day of a heat pump and its tank, at the least cost. A seed varies the prices."""
     t, day = np.arange(24), pyo.ConcreteModel()
     ambient = -6 * np.cos(2 * np.pi * (t - 4) / 24)
     demand = 5.8 - 0.22 * ambient + 0.8 * np.exp(-((t - 7) ** 2) / 3)
     peaks = (0.14, 8, 5), (0.22, 18, 6), (-0.09, 13, 6), (-0.06, 3, 6)
     price = 0.22 + sum(height * np.exp(-((t - at) ** 2) / width) for height, at, width in peaks)
+    if seed is not None:
+        price *= np.random.default_rng(seed).lognormal(0, 0.15, 24)
     day.tank, day.speed = pyo.Var(range(25), bounds=(30, 55)), pyo.Var(range(24), bounds=(25, 100))
     day.tank[0].bounds, day.tank[24].lb = (40, 40), 40
     day.balance, cost = pyo.ConstraintList(), 0
