@@ -15,6 +15,8 @@ from typing import IO, Any
 
 import psutil
 
+Child = tuple[subprocess.Popen[bytes], IO[bytes]]  # With its lifeline.
+
 
 def spawn(
     module: str, *arguments: str, environment: Mapping[str, str], **options: Any
@@ -28,9 +30,7 @@ def spawn(
     )
 
 
-def spawn_bound(
-    module: str, environment: Mapping[str, str]
-) -> tuple[subprocess.Popen[bytes], IO[bytes]]:
+def spawn_bound(module: str, environment: Mapping[str, str]) -> Child:
     """A child that replies on its output and is expendable, and the lifeline that it hangs on.
 
     Linux kills it when the lifeline closes, even if it is too busy or stuck to read its input.

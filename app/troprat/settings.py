@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ByteSize, Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -115,9 +115,9 @@ class Settings(BaseSettings):
         return url.set(database=str(Path(url.database).absolute())).render_as_string()
 
     @classmethod
-    def load(cls) -> Self:
+    def load(cls, **overrides: Any) -> Self:
         try:
-            return cls()
+            return cls(**overrides)
         except ValidationError as error:
             # Pydantic's own message repeats the value, which may hold a password.
             fault = error.errors()[0]

@@ -15,6 +15,7 @@ _STOP_REASONS = {
     "optimal": "The fit is proved optimal for its slopes.",
     "max_iter": "The fit stopped at its limit on iterations.",
     "time_limit": "The fit stopped at its time limit.",
+    "stopped": "The fit was stopped, and kept its best model.",
     "target_reached": "The tolerance holds on every row.",
     "target_not_reached": "The tolerance was not reached.",
 }
@@ -197,9 +198,9 @@ def steps(job: Fields) -> tuple[int, int | None]:
 
 def progress(job: Fields) -> str:
     if job["status"] == "queued":
-        return "Waiting for a worker (the first start takes about a minute)"
+        return "Waiting for a worker"
     if not (step := job["progress"]):
-        return "Starting"
+        return "Starting. A first fit has to compile the solver"
     phase, relative = job["phase"], job["options"].get("relative", False)
     doing = (
         _PHASES.get(phase, f"Trying {phase} models")
@@ -208,7 +209,10 @@ def progress(job: Fields) -> str:
     )
     least = f", at best {error(step['lower_bound'], relative)}" if step["lower_bound"] else ""
     formula = next((one for one in _tolerances(job)[:1] if isinstance(one, str)), None)
-    return f"{doing}: worst error {error(step['error'], relative, formula)}{least}"
+    worst = f"worst error {error(step['error'], relative, formula)}{least}"
+    if terms := step.get("terms"):
+        worst = f"the best so far has {count(terms, 'term')}, {worst}"
+    return f"{'Stopping. ' if job.get('stopping') else ''}{doing}: {worst}"
 
 
 def figures(model: Fields) -> Iterator[tuple[str, str, str]]:

@@ -1,6 +1,8 @@
 """The formats that a model can be exported in."""
 
-from typing import Literal, NamedTuple
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, NamedTuple
 
 Relation = Literal["equal", "at_least", "at_most"]  # Of an optimiser's y to f(x).
 RELATIONS: dict[Relation, int] = {"equal": 0, "at_least": 1, "at_most": -1}  # The sign of y − f.
@@ -34,6 +36,13 @@ FORMATS = {
     "c": Format(
         ".c", "A C99 function in floating point", f"{_EXPORT}.code.c:to_c", "text/x-c", float32=True
     ),
+    "h": Format(
+        ".h",
+        "The header of the floating-point C",
+        f"{_EXPORT}.code.c:to_header",
+        "text/x-c",
+        float32=True,
+    ),
     "fixed": Format(
         ".fixed.c",
         "C99 with integers alone, for chips with no floating point",
@@ -42,10 +51,26 @@ FORMATS = {
         needs_domain=True,
         in_counts=True,
     ),
+    "fixed_h": Format(
+        ".fixed.h",
+        "The header of the integer C",
+        f"{_EXPORT}.code.fixed:to_fixed_header",
+        "text/x-c",
+        needs_domain=True,
+        in_counts=True,
+    ),
+    "vectors": Format(
+        ".vectors.csv",
+        "Inputs and the outputs that the C must give, to test it on a chip",
+        f"{_EXPORT}.vectors:to_vectors",
+        "text/csv",
+        float32=True,
+        needs_domain=True,
+    ),
     "breakpoints": Format(
         ".csv",
         "A table to interpolate, for one input",
-        "troprat.services.exports:breakpoint_table",  # The service writes all CSV.
+        f"{_EXPORT}.breakpoints:to_breakpoints",
         "text/csv",
         needs_domain=True,
         one_input=True,
@@ -118,3 +143,15 @@ def by_file_name(name: str) -> str | None:
     """The format whose files end so, if there is one."""
     fitting = [format for format in FORMATS if name.lower().endswith(FORMATS[format].suffix)]
     return max(fitting, key=lambda format: len(FORMATS[format].suffix), default=None)
+
+
+def file_stem(name: str) -> str:
+    """Return one that would also do for a module's name."""
+    return re.sub(r"[^A-Za-z0-9]", "_", name)
+
+
+def resolution_of(options: Mapping[str, Any] | None, names: Iterable[str]) -> list[float] | None:
+    """Return the step of each of these columns, if all have one. A file may hold any options."""
+    steps = (options or {}).get("resolution")
+    found = [steps.get(name) for name in names] if isinstance(steps, dict) else [None]
+    return list(map(float, found)) if all(type(one) in (int, float) for one in found) else None  # type: ignore[arg-type]

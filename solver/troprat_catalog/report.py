@@ -191,6 +191,8 @@ class Report(SearchSummary, Findings):
     integer: IntegerReport | None = None
     tolerance: str | None = None
     """`max_error`, if it is a formula. The guarantees' errors and `integer`'s are shares of it."""
+    worst_point: list[float] | None = None
+    """With a guarantee beyond the rows: the x of the worst error found, in any integer code."""
 
     @property
     def worst(self) -> float:

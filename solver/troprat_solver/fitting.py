@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from os import PathLike
 from typing import Any, cast
@@ -13,16 +12,12 @@ from numpy.typing import ArrayLike
 from troprat_solver.arrays import Floats
 from troprat_solver.assess import results
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.jit import only_from_the_cache
 from troprat_solver.kernels.threads import borrow_threads
-from troprat_solver.model import Model
-from troprat_solver.model.extent import output_range
-from troprat_solver.monitor import Monitor
+from troprat_solver.monitor import Monitor, stopping_for_good
 from troprat_solver.paper import alternating, polynomial
 from troprat_solver.paper.checkpoint import Checkpoint, resumed
 from troprat_solver.paper.scale import with_best_scale
 from troprat_solver.problem.formula import Formula, Ranges, named_domain
-from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.loss import LOSSES
 from troprat_solver.problem.measured import with_weights
 from troprat_solver.problem.network import network_outputs
@@ -33,13 +28,10 @@ from troprat_solver.problem.samples import Labels
 from troprat_solver.problem.simulator import Simulator
 from troprat_solver.problem.targets import log_positions, pose_each, tolerances, unit_of
 from troprat_solver.problem.terms import Limits
-from troprat_solver.proof.verify import Verifier
 from troprat_solver.result import Callback, Result, Step
 from troprat_solver.search import method as auto
 from troprat_solver.search.effort import LEARNING_SHARE
 from troprat_solver.search.journal import is_outdated
-from troprat_solver.size import model_size
-from troprat_solver.support import Support
 
 
 def fit(
@@ -58,7 +50,8 @@ def fit(
     Args:
         x: One row per point, or a flat list for one feature.
         y: One target per row, or a column for each of several.
-        callback: Gets each `Step`. Returning True raises `Cancelled`.
+        callback: Gets each `Step`. Returning True raises `Cancelled`, and raising
+            `StopIteration` ends the fit with its best model so far.
         limits: The largest fit to accept.
         labels: What warnings and the report call the features and rows.
         resume: Where to go on from: the `checkpoint()` of a `Resumable` step of the same fit.
@@ -154,34 +147,6 @@ def check(
     _posed(x, y, with_those_of_init(options), limits, labels, formula)
 
 
-def warm_up(threads: int | None = None, *, compile: bool = True) -> bool:
-    """Load everything that a fit needs, and compile the kernels if they are not cached.
-
-    Without `compile`, it stops at the first kernel that is not, and returns False.
-    """
-    with nullcontext() if compile else only_from_the_cache():
-        result = approximate("abs(x0) + x1", [[-1, 1], [0, 1]], max_error=0.3, threads=1)
-        model_size(result.model, result.domain)
-        x = np.random.default_rng(0).random((1000, 2))
-        for features in (1, 2):
-            fit(x[:7, :features], np.abs(x[:7, 0] - 0.5), max_error=0.01, max_terms=3, threads=1)
-        result = fit(x[:12], x[:12].prod(axis=1), threads=1)
-        output_range(result.model, result.domain)
-        result = fit(x, x[:, 0], degree=11, max_iter=2, validation=0.1, threads=threads)
-        cast(Support, result.support).unsupported(x[:1])
-        output_range(result.model, result.domain)
-        return True
-    return False
-
-
-def warm_up_proofs() -> None:
-    """The part of `warm_up` that a fit needs last, for another process to compile meanwhile."""
-    model, reference = Model([1.0, -1.0], [0, 0], [0, 0]), Grid([np.arange(2.0)], np.zeros(2))
-    with Monitor() as monitor:
-        Verifier(reference, None, monitor).verdict(model, np.zeros((1, 1)))
-    output_range(model, reference.domain)
-
-
 def _posed(
     x: ArrayLike,
     y: ArrayLike,
@@ -213,6 +178,7 @@ def _solve(
     resume: Checkpoint | None,
 ) -> Result:
     first, now = problems[0], time.monotonic()
+    callback = callback and stopping_for_good(callback)
     if resume and isinstance(first, PaperProblem):
         problems = [first := resumed(first, resume)]
     if resume and isinstance(first, AutoProblem) and is_outdated(resume):
@@ -228,11 +194,11 @@ def _solve(
 
         if isinstance(problem := problems[0], AutoProblem):
             searched = cast(Sequence[AutoProblem], problems)
-            answers, history, timed_out = auto.solve(searched, threads, callback, resume)
+            answers, history, ending = auto.solve(searched, threads, callback, resume)
             each: list[Result] = []
             for one, answer in zip(searched, answers, strict=True):
                 rest = labels, after(history), each[0].support if each else None
-                each.append(results.of_search(one, answer, history, timed_out, *rest))
+                each.append(results.of_search(one, answer, history, ending, *rest))
             if len(each) == 1:
                 return each[0]
             return results.of_targets(each, [labels.target(at) for at in problem.options.targets])

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from troprat_solver.errors import Cancelled
 from troprat_solver.kernels.threads import ONE_BLAS_THREAD
-from troprat_solver.result import Callback, Step
+from troprat_solver.result import Callback, Step, StopReason
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -37,6 +37,10 @@ class Monitor:
         self.history: list[Step] = []
         self.threads = threads
         self.timed_out = False  # Whether the time limit has cut a phase short.
+        self.stopped = False  # Whether the caller has asked for the best model so far.
+        self._searching = False  # Whether this phase looks for a better model, or finishes one.
+        self._met = False  # Whether the latest step's model meets the tolerance.
+        self._terms: int | None = None  # That model's size.
         self._callback, self._latest = callback, Step(0, first_error, None, None, None)
         self._started, self._deadline, self._until = time.monotonic(), deadline, math.inf
         self._phase, self._abandoned = "", False
@@ -60,10 +64,12 @@ class Monitor:
     def phase(self, name: str, share: float | None) -> Iterator[None]:
         """Run a block until `share` of the time limit has passed, or the phase around it ends.
 
-        A share of None is for the little that a fit cannot do without, and is never cut short.
+        A share under 1 is for searching, which also ends when the caller stops the fit. A share of
+        None is for the little that a fit cannot do without, and is never cut short.
         """
-        outer_name, outer_until = self._phase, self._until
+        outer_name, outer_until, outer_searching = self._phase, self._until, self._searching
         self._phase, self._until = name, math.inf
+        self._searching = share is not None and (share < 1 or outer_searching)
         if share is not None:
             self._until = min(outer_until, self._started + share * (self._deadline - self._started))
         try:
@@ -72,6 +78,7 @@ class Monitor:
             self.timed_out = True
         finally:
             self._phase, self._until = outer_name or name, outer_until
+            self._searching = outer_searching
 
     @contextmanager
     def part(self, share: float) -> Iterator[None]:
@@ -87,7 +94,14 @@ class Monitor:
 
     @property
     def expired(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return self.stopped or time.monotonic() >= self._deadline
+
+    @property
+    def ending(self) -> StopReason:
+        """Why a search has ended, if no tolerance decides that."""
+        if not self.timed_out:
+            return "converged"
+        return "stopped" if self.stopped else "time_limit"
 
     @property
     def seconds_left(self) -> float:
@@ -95,7 +109,7 @@ class Monitor:
         return max(self._until - time.monotonic(), 0.0)
 
     def check(self) -> None:
-        if self._abandoned or time.monotonic() >= self._until:
+        if self._abandoned or (self.stopped and self._searching) or not self.seconds_left:
             raise _Stop
 
     def map(self, function: Callable[[T], U], items: Iterable[T]) -> list[U]:
@@ -129,13 +143,46 @@ class Monitor:
         self._latest = step
         self._tell(step, checkpoint)
 
+    def offer(self, terms: int, error: float, validation_error: float | None, meets: bool) -> None:
+        """Record a search's best model, unless a rival's meets the tolerance and is smaller."""
+        if not self._met or (meets and terms <= (self._terms or 0)):
+            self._met, self._terms = meets, terms
+            self.record(error, validation_error=validation_error)
+
+    def forget_best(self) -> None:
+        """Call it between searches whose models are no rivals, such as those of two targets."""
+        self._met, self._terms = False, None
+
     def _tell(self, step: Step, checkpoint: Callable[[], Any] | None = None) -> None:
         if self._callback is None:
             return
         shown = Step(*step)
         shown.phase, shown.checkpoint = self._phase or None, checkpoint or self.checkpoint
-        if self._callback(shown):
+        shown.terms = self._terms
+        try:
+            cancels = self._callback(shown)
+        except StopIteration:
+            cancels, self.stopped = False, True
+        if cancels:
             when = (
                 f"in its `{shown.phase}` phase" if shown.phase else f"at iteration {step.iteration}"
             )
             raise Cancelled(f"The fit was cancelled {when}")
+
+
+def stopping_for_good(callback: Callback) -> Callback:
+    """A fit may have several monitors in turn. Once one has been stopped, so are the later ones."""
+    stopped = False
+
+    def wrapped(step: Step) -> bool:
+        nonlocal stopped
+        try:
+            if callback(step):
+                return True
+        except StopIteration:
+            stopped = True
+        if stopped:
+            raise StopIteration
+        return False
+
+    return wrapped

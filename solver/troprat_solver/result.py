@@ -12,7 +12,13 @@ from troprat_solver.model import Domain, Model
 from troprat_solver.support import Support
 
 StopReason = Literal[
-    "converged", "optimal", "max_iter", "time_limit", "target_reached", "target_not_reached"
+    "converged",
+    "optimal",
+    "max_iter",
+    "time_limit",
+    "stopped",
+    "target_reached",
+    "target_not_reached",
 ]
 
 
@@ -28,6 +34,7 @@ class Step(_Figures):
     """One iteration, or a search's best model so far. A history keeps only its five figures."""
 
     phase: str | None = None  # What a search is doing now.
+    terms: int | None = None  # The size of a search's best model so far.
     # If the fit can go on from here, this saves it. It works while the callback has the step.
     checkpoint: Callable[[], Any] | None = None
 
@@ -38,7 +45,10 @@ class Step(_Figures):
         return [cls(int(iteration), *rest) for iteration, *rest in cells]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"phase": self.phase}  # A copy leaves the fit's state behind.
+        return {"phase": self.phase, "terms": self.terms}  # It leaves the fit's state behind.
+
+
+Progress = Step
 
 
 @runtime_checkable
@@ -49,7 +59,10 @@ class Resumable(Protocol):
 
 
 Callback = Callable[[Step], bool | None]
-"""It is called after every iteration, and by a search several times a second. True cancels."""
+"""It is called after every iteration, and by a search several times a second.
+
+Returning True cancels the fit. Raising `StopIteration` ends it early, with its best model so far.
+"""
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.balls import outside_balls
 
 CELL = 0.5  # Of a usual step between rows: a ball's centre is the middle of such a cell.
 _BATCH = 256  # Rows. So few stay in the cache, and start no threads in BLAS.
@@ -76,7 +75,7 @@ class Support:
 
     def unsupported(self, x: ArrayLike) -> Marks:
         """For each row of x, whether it is far from every fitted row."""
-        return outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
+        return kernels.balls.outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
 
     def nearest(self, x: Floats) -> Numbers:
         """Return the number of the ball whose centre is nearest to each row."""

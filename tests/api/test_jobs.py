@@ -92,7 +92,10 @@ def test_the_time_limit_keeps_the_best_model_so_far(api, wave):
         ({"features": ["a", "t"]}, "'t' is the target"),
         ({"features": ["a", "a"]}, "more than once"),
         ({"features": []}, "features"),
-        ({"features": ["a", "gap"]}, "row 1 (counting from 0), column 'gap'. Set `drop_missing`"),
+        (
+            {"features": ["a", "gap"]},
+            "row 1 (counting from 0), column 'gap'. Turn on `drop_missing`",
+        ),
         ({"features": ["gap", "none"], "drop_missing": True}, "such as 'none'"),
         ({"validation": {"fraction": 1}}, "validation: must be"),
         ({"validation": {"fraction": 0.9}}, "leaves none of 3 rows"),

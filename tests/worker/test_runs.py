@@ -18,7 +18,7 @@ def job_id(context):
 
 
 def execute(context, run, stop=None):
-    execution.execute(context, run, lambda _: None, stop or threading.Event())
+    execution.execute(context, run, lambda _: None, execution.Orders(stop or threading.Event()))
 
 
 def interrupt(context, run):
@@ -37,7 +37,7 @@ def test_only_the_latest_claim_can_store_a_model_and_only_once(context, launcher
     interrupt(context, overtaken)
     runs.fail(context, overtaken, "too late")
     runs.release(context, ["a"])
-    assert not runs.report(context, overtaken, None)
+    assert runs.report(context, overtaken, {}) == "cancel"
     assert (jobs.get(context, job_id).status, stored(context)) == ("running", [])
     assert launcher.sql("SELECT job_id FROM job_checkpoints") == []
 

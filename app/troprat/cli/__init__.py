@@ -11,7 +11,7 @@ from troprat.cli.using import export, inverse, plot, predict
 
 app = typer.Typer(
     help="Fit and serve piecewise-linear models with the smallest worst-case error."
-    " Run `troprat serve`, and then `troprat fit FILE` in another terminal.",
+    " Try `troprat fit FILE -o model.json`, or run `troprat serve` for the page and the API.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

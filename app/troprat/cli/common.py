@@ -1,12 +1,13 @@
 """What the commands that talk to a service share: options, output and exit codes."""
 
 import json
+import os
 import re
 import shutil
 import sys
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 import typer
 
 from troprat import wording
+from troprat.errors import Misconfigured, quoted
 from troprat.naming import ALIAS, COLUMN_LISTS, READING
 
 if TYPE_CHECKING:
@@ -32,7 +34,9 @@ Url = Annotated[
 ]
 Key = Annotated[str | None, typer.Option(help="Its key. TROPRAT_KEY keeps it out of `ps`.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model's id or alias.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model's id, its alias or its .json file.")
+]
 
 SkipRows = Annotated[int | None, typer.Option(help="File: lines above the table.")]
 Delimiter = Annotated[str | None, typer.Option(help="File: a mark, `tab` or `whitespace`.")]
@@ -78,23 +82,86 @@ def source(file: str) -> Path | bytes:
     return sys.stdin.buffer.read() if file == "-" else Path(file)
 
 
+def is_model_file(name: str) -> bool:
+    """An alias has no slash, and may be the name of any other file that happens to be here."""
+    if "/" in name or os.sep in name:
+        return True
+    return name.lower().endswith(".json") and os.path.isfile(name)  # noqa: PTH113 (It never raises.)
+
+
 @contextmanager
-def connected(context: typer.Context) -> Iterator["Client"]:
-    """A client. Whatever goes wrong within ends the command with a message and an exit code."""
+def connected(context: typer.Context, local: bool = False) -> Iterator["Client"]:
+    """Yield a client of the service or, if `local`, of one in this process.
+
+    Whatever goes wrong within ends the command with a message and an exit code.
+    """
     from troprat.client import Client, ClientError, Refused, Unreachable
 
+    context.meta["local"] = local
+    with writing(context):
+        try:
+            with (
+                _local(context)
+                if local
+                else Client(context.params["url"], context.params["key"]) as client
+            ):
+                yield client
+        except ClientError as error:
+            code, message = (
+                Exit.UNREACHABLE if isinstance(error, Unreachable) else Exit.REFUSED,
+                str(error),
+            )
+            name = context.params.get("model") or ""
+            if name.lower().endswith(".json") and not local:
+                message = f"There is no file {quoted(name)}. {message}"
+            fail(context, message, code, error.status if isinstance(error, Refused) else None)
+        except Misconfigured as error:
+            fail(context, str(error))
+
+
+def _local(context: typer.Context) -> AbstractContextManager["Client"]:
+    from troprat.cli.local import local_client
+
+    return local_client(fitting=context.command.name == "fit")
+
+
+@contextmanager
+def with_model(context: typer.Context) -> Iterator[tuple["Client", str]]:
+    """Yield a client, and what it calls the command's MODEL. A file needs no service."""
+    name = context.params["model"]
+    with connected(context, local := is_model_file(name)) as client:
+        yield client, client.import_model(name).id if local else name
+
+
+@contextmanager
+def writing(context: typer.Context) -> Iterator[None]:
     try:
-        with Client(context.params["url"], context.params["key"]) as client:
-            yield client
-    except ClientError as error:
-        code = Exit.UNREACHABLE if isinstance(error, Unreachable) else Exit.REFUSED
-        fail(context, str(error), code, error.status if isinstance(error, Refused) else None)
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
         fail(context, f"Cannot write {error.filename or 'the output'}: {error.strerror}")
     except KeyboardInterrupt:
         fail(context, "Interrupted.", Exit.INTERRUPTED)
+
+
+def check_model_output(output: Path | None, source: str | None) -> None:
+    if output is None:
+        return
+    if output.suffix.lower() != ".json":
+        message = (
+            "a model's file must end in .json. `troprat export` makes the other formats from it"
+        )
+        raise typer.BadParameter(message, param_hint="--output")
+    if not output.parent.is_dir():
+        raise typer.BadParameter(f"there is no folder {output.parent}", param_hint="--output")
+    check_is_not_input(output, source)
+
+
+def check_is_not_input(output: str | Path, source: str | Path | None) -> None:
+    with suppress(OSError, ValueError):
+        if source and Path(output).samefile(source):
+            raise typer.BadParameter("that would overwrite the input", param_hint="--output")
 
 
 def fail(
@@ -154,12 +221,20 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
     if inputs := wording.untitled_inputs(facts):
         typer.echo(wording.printable(inputs))
     show_table(list(wording.figures(facts)), "  ")
-    typer.echo(f"Model {model.id}\nSee it at {client.url}/ui/models/{model.id}")
+    if not context.meta.get("local"):
+        typer.echo(f"Model {model.id}\nSee it at {client.url}/ui/models/{model.id}")
     for warning in model.warnings:
         note(context, warning, "Warning: ")
 
 
 def report_fit(context: typer.Context, client: "Client", model: "Model") -> None:
+    """A model that misses its tolerance gets another file name, so that `make` does not go on."""
+    missed = model.stop_reason == "target_not_reached"
+    if output := context.params.get("output"):
+        output = Path(output).with_suffix(".missed.json") if missed else output
+        client.export(model, "json", output)
     show_model(context, client, model)
-    if model.stop_reason == "target_not_reached":
+    if output:
+        note(context, f"Wrote {output}")
+    if missed:
         raise typer.Exit(Exit.MISSED_TOLERANCE)

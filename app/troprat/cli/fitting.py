@@ -1,6 +1,7 @@
 """`troprat fit`."""
 
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -44,6 +45,10 @@ def fit(
     drop_missing: Annotated[
         bool, Option("--drop-missing", help="Leave out rows with an empty cell.")
     ] = False,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="A .json file for the model. It then needs no service."),
+    ] = None,
     alias: Annotated[str | None, Option(help="A name to give the model, or to move to it.")] = None,
     wait: Annotated[bool, Option(help="--no-wait prints the job's id at once.")] = True,
     skip_rows: common.SkipRows = None,
@@ -63,10 +68,11 @@ def fit(
     as_json: common.Json = False,
     **options: Any,
 ) -> None:
-    """Upload a table or a formula, fit a model to it and report on that.
+    """Fit a model to a table or a formula, and report on it.
 
     With no options, the model is chosen for its error on unseen rows. Exits with 3 if
-    --max-error is not reached; that model is kept, but does not get the --alias.
+    --max-error is not reached; that model is kept, but does not get the --alias, and its
+    file is NAME.missed.json.
     """
     options |= {"target": target, "features": common.split(features), "drop_missing": drop_missing}
     if (file is None) == (not formula):
@@ -77,24 +83,48 @@ def fit(
     ranges = _ranges(domain or [])
     if formula:
         source = _formulas(formula, target), ranges
-    if alias is not None and not wait:
-        raise typer.BadParameter("needs --wait", param_hint="--alias")
+    if (alias is not None or output) and not wait:
+        raise typer.BadParameter("needs --wait", param_hint="--output" if output else "--alias")
     common.check_alias(alias)
+    common.check_model_output(output, file)
 
-    with common.connected(context) as client:
+    local = bool(output) and not (alias or url or _is_stored(file))
+    with common.connected(context, local) as client:
         given = {name: value for name, value in options.items() if value is not False}
         job = _submit(context, client, source, ranges, given)
         if not wait:
             return common.show_json(job) if as_json else typer.echo(job.id)
         try:
-            model = watch(context, client, job)
-        except KeyboardInterrupt:
+            model = _watch_or_stop(context, client, job)
+        except (KeyboardInterrupt, typer.Abort):
             client.cancel(job)
-            common.fail(context, f"Cancelled {job.id}.", common.Exit.INTERRUPTED)
+            common.fail(
+                context, "Cancelled." if local else f"Cancelled {job.id}.", common.Exit.INTERRUPTED
+            )
         common.report_fit(context, client, model)
         if alias:
             client.set_alias(alias, model)
     return None
+
+
+def _is_stored(source: str | None) -> bool:
+    return (
+        source is not None
+        and bool(re.fullmatch(r"dataset_\w+", source))
+        and not Path(source).exists()
+    )
+
+
+def _watch_or_stop(context: typer.Context, client: "Client", job: "Job") -> "Model":
+    """On a terminal, Ctrl-C offers to keep the best model so far."""
+    try:
+        return watch(context, client, job)
+    except KeyboardInterrupt:
+        if not (sys.stdin.isatty() and client.job(job).progress):
+            raise
+        if not typer.confirm("Keep the best model so far?", err=True):
+            raise
+    return watch(context, client, client.stop(job))
 
 
 def watch(context: typer.Context, client: "Client", job: "Job") -> "Model":
@@ -126,7 +156,7 @@ def _submit(
         dataset = client.upload_formula(*source, inside=options["inside"])
     elif ranges:
         dataset = client.upload_network(common.source(source), ranges, inside=options["inside"])
-    elif stored := bool(re.fullmatch(r"dataset_\w+", source)) and not Path(source).exists():
+    elif stored := _is_stored(source):
         dataset = client.dataset(source)
     else:
         dataset = client.upload(common.source(source), reading=common.reading(context))

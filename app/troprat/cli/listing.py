@@ -24,19 +24,22 @@ Limit = Annotated[int, Option(min=1, max=10**9, help="The most to list, newest f
 
 def models(
     context: typer.Context,
-    model: Annotated[str | None, Argument(metavar="[MODEL]", help="An id or an alias.")] = None,
+    model: Annotated[
+        str | None, Argument(metavar="[MODEL]", help="An id, an alias or a file.")
+    ] = None,
     limit: Limit = 20,
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,
 ) -> None:
     """List the models, or report on one."""
-    with common.connected(context) as client:
-        if model is not None:
+    if model is not None:
+        with common.with_model(context) as (client, model):
             common.show_model(context, client, client.model(model))
-        else:
-            header = ["TERMS", "WORST ERROR", "ALIAS", "MODEL OF"]
-            _list(context, client.models(), header, partial(_model_cells, client.aliases()))
+        return
+    with common.connected(context) as client:
+        header = ["TERMS", "WORST ERROR", "ALIAS", "MODEL OF"]
+        _list(context, client.models(), header, partial(_model_cells, client.aliases()))
 
 
 def jobs(
@@ -48,20 +51,23 @@ def jobs(
     ] = None,
     wait: Annotated[bool, Option("--wait", help="Wait for the job, and report its model.")] = False,
     cancel: Annotated[bool, Option("--cancel", help="Cancel the job.")] = False,
+    stop: Annotated[
+        bool, Option("--stop", help="End it early, and report its best model.")
+    ] = False,
     limit: Limit = 20,
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,
 ) -> None:
-    """List the jobs, or show, wait for or cancel one."""
-    if wait + cancel > (job is not None):
-        raise typer.BadParameter("give a job's id, and --wait or --cancel but not both")
+    """List the jobs, or show, wait for, stop or cancel one."""
+    if (wait or stop) + cancel > (job is not None):
+        raise typer.BadParameter("give a job's id, and --wait, --stop or --cancel")
     header = ["STATUS", "OUTCOME"]
     with common.connected(context) as client:
         if job is None:
             return _list(context, client.jobs(status), header, _job_cells)
-        found = client.cancel(job) if cancel else client.job(job)
-        if wait:
+        found = client.cancel(job) if cancel else client.stop(job) if stop else client.job(job)
+        if wait or stop:
             return common.report_fit(context, client, watch(context, client, found))
         if as_json:
             return common.show_json(found)

@@ -4,12 +4,12 @@ import os
 import re
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
 
-from troprat import wording
+from troprat import saving, wording
 from troprat.cli import common
 from troprat_catalog.formats import (
     FORMATS,
@@ -18,10 +18,8 @@ from troprat_catalog.formats import (
     WITH_RELATION,
     Relation,
     by_file_name,
+    file_stem,
 )
-
-if TYPE_CHECKING:
-    from troprat.client import Download
 
 Output = Annotated[
     str, Option("--output", "-o", help="A file, a directory, or - for standard output.")
@@ -59,9 +57,10 @@ def predict(
 ) -> None:
     """Print the model's answer for each row, one on a line. Commas part several targets."""
     x = _rows(rows)
-    if isinstance(x, Path) and output and output.exists() and output.samefile(x):
-        raise typer.BadParameter("that would overwrite the input", param_hint="--output")
-    with common.connected(context) as client:
+    if output:
+        common.check_is_not_input(output, x if isinstance(x, Path) else None)
+        common.check_is_not_input(output, model if common.is_model_file(model) else None)
+    with common.with_model(context) as (client, model):
         import msgspec
 
         reading = common.reading(context)
@@ -125,13 +124,49 @@ def export(
     """Save a model as code, a network, a mixed-integer program or a table."""
     guessed, format = not format, format or _format_of(output)
     stem = Path(output).name.partition(".")[0]
-    if format == "fixed" and not (name or _is_no_file(output)) and re.fullmatch(NAME, stem):
+    if (
+        format in ("fixed", "fixed_h")
+        and not (name or _is_no_file(output))
+        and re.fullmatch(NAME, stem)
+    ):
         name = stem
-    options = {"dtype": dtype, "name": name, "origin": origin, "max_deviation": max_deviation}
-    with common.connected(context) as client:
-        _save(context, client.export(model, format, None, **options, relation=relation), output)
-        if guessed and format == "c" and (size := client.model(model).size) and size.bytes:
-            common.note(context, "That is in floating point. For integers, add --format fixed.")
+    options: dict[str, Any] = {"dtype": dtype, "name": name, "max_deviation": max_deviation}
+    if common.is_model_file(model):
+        has_integers = _export_file(
+            context, Path(model), format, output, options | {"relation": relation or "equal"}
+        )
+    else:
+        with common.connected(context) as client:
+            file = client.export(model, format, None, **options, origin=origin, relation=relation)
+            _save(context, output, file.name, file.data, file.deviation)
+            size = client.model(model).size if guessed and format == "c" else None
+            has_integers = bool(size and size.bytes)
+    if guessed and format == "c" and has_integers:
+        common.note(context, "That is in floating point. For integers, add --format fixed.")
+
+
+def _export_file(
+    context: typer.Context, path: Path, format: str, output: str, options: dict[str, Any]
+) -> bool:
+    """Call the library directly, to start quickly. Return whether there is integer code."""
+    from troprat_solver import SavedModel, SolverError, export_model
+
+    common.check_is_not_input(output, path)
+    if (origin := context.params["origin"]) is not None:
+        try:
+            options["origin"] = list(map(float, origin.split(",")))
+        except ValueError:
+            raise typer.BadParameter(
+                "must be a number for each feature, with commas between", param_hint="--origin"
+            ) from None
+    with common.writing(context):
+        try:
+            made = export_model(saved := SavedModel.read(path), format, **options)
+        except SolverError as error:
+            common.fail(context, str(error))
+        name = file_stem(options["name"] or path.stem) + FORMATS[format].suffix
+        _save(context, output, f"copy_of_{name}" if name == path.name else name, *made)
+    return saved.resolution is not None
 
 
 def _is_no_file(output: str) -> bool:
@@ -150,14 +185,18 @@ def inverse(
     context: typer.Context,
     model: common.ModelName,
     alias: Annotated[str | None, Option(help="A name to give the inverse.")] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="A .json file for it.")] = None,
     url: common.Url = None,
     key: common.Key = None,
     as_json: common.Json = False,
 ) -> None:
-    """Store the exact inverse of a strictly monotone model of one input."""
+    """Make the exact inverse of a strictly monotone model of one input."""
     common.check_alias(alias)
-    with common.connected(context) as client:
-        common.show_model(context, client, made := client.inverse(model))
+    common.check_model_output(output, model)
+    if common.is_model_file(model) and (alias or not output):
+        raise typer.BadParameter("the inverse of a file takes --output, and no --alias")
+    with common.with_model(context) as (client, model):
+        common.report_fit(context, client, made := client.inverse(model))
         if alias:
             client.set_alias(alias, made)
 
@@ -178,17 +217,21 @@ def plot(
     format = "png" if _is_no_file(output) else Path(output).suffix.lower().removeprefix(".")
     if format not in ("png", "svg"):
         raise typer.BadParameter("a plot's name must end in .png or .svg", param_hint="--output")
-    with common.connected(context) as client:
-        _save(context, client.plot(model, kind, format=format, target=target), output)
+    with common.with_model(context) as (client, id):
+        file = client.plot(id, kind, format=format, target=target)
+        name = file.name if id == model else f"{file_stem(Path(model).stem)}.{kind}.{format}"
+        _save(context, output, name, file.data)
 
 
-def _save(context: typer.Context, file: "Download", output: str) -> None:
+def _save(
+    context: typer.Context, output: str, name: str, data: bytes, deviation: float | None = None
+) -> None:
     if output == "-":
-        typer.echo(file.data, nl=False)
+        typer.echo(data, nl=False)
     elif context.params["as_json"]:
-        path = file.save(output)
-        common.show_json({"path": str(path), "bytes": len(file.data), "deviation": file.deviation})
+        path = saving.save(data, name, output)
+        common.show_json({"path": str(path), "bytes": len(data), "deviation": deviation})
     else:
-        typer.echo(f"Wrote {wording.printable(str(file.save(output)))}")
-    if file.deviation is not None:
-        common.note(context, f"In float32 it is within {file.deviation:g} of the model.")
+        typer.echo(f"Wrote {wording.printable(str(saving.save(data, name, output)))}")
+    if deviation is not None:
+        common.note(context, f"In float32 it is within {deviation:g} of the model.")

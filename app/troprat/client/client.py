@@ -71,12 +71,19 @@ class Client:
         key: Default: TROPRAT_KEY, or none.
         timeout: Seconds that the service may take over one request.
         retries: How often a request is repeated after a lost reply, a 429 or a 502 to 504.
+        transport: An httpx transport to send requests through, in place of the network.
     """
 
     def __init__(
-        self, url: str | None = None, key: str | None = None, timeout: float = 120, retries: int = 6
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        timeout: float = 120,
+        retries: int = 6,
+        *,
+        transport: httpx.BaseTransport | None = None,
     ) -> None:
-        self._connection = Connection(url, key, timeout, retries)
+        self._connection = Connection(url, key, timeout, retries, transport)
         self._longest_wait = min(timeout / 2, 20)
         self.url = self._connection.url
 
@@ -377,6 +384,10 @@ class Client:
 
     def cancel(self, job: Job | str) -> Job:
         return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/cancel")
+
+    def stop(self, job: Job | str) -> Job:
+        """Have a running job end early. `wait` then gives the best model that it had found."""
+        return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/stop")
 
     def delete(self, resource: Dataset | Job | ModelSummary | str) -> None:
         """A model that is named by an alias goes with that alias, unless it has another."""

@@ -22,7 +22,14 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class Connection:
-    def __init__(self, url: str | None, key: str | None, timeout: float, retries: int) -> None:
+    def __init__(
+        self,
+        url: str | None,
+        key: str | None,
+        timeout: float,
+        retries: int,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
         address = _address(url or os.environ.get("TROPRAT_URL") or DEFAULT_URL)
         key = (key or os.environ.get("TROPRAT_KEY") or "").strip()
         if not key.isprintable():
@@ -31,6 +38,7 @@ class Connection:
         self._retries, self._answered = retries, False
         self._http = httpx.Client(
             base_url=address,
+            transport=transport,
             headers=[(b"Authorization", f"Bearer {key}".encode())] if key else None,
             timeout=httpx.Timeout(timeout, connect=min(timeout, 5)),
             trust_env=address.host not in _LOOPBACK,  # A proxy's loopback is not this one.

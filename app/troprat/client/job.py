@@ -14,13 +14,17 @@ class Step(Struct):
     validation_error: float | None
 
 
+class Progress(Step):
+    terms: int | None = None  # Of a search's best model so far.
+
+
 class Job(Struct):
     id: str
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     dataset_id: str
     sweep_id: str | None
     options: dict[str, Any]
-    progress: Step | None
+    progress: Progress | None
     phase: str | None
     attempts: int
     model_id: str | None
@@ -28,6 +32,7 @@ class Job(Struct):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    stopping: bool = False
 
     @property
     def ended(self) -> bool:

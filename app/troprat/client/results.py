@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from troprat import saving
 from troprat.client.errors import BadInput
 from troprat.client.job import Step
 from troprat.client.report import Report
@@ -104,11 +105,7 @@ class Download(Struct):
 
     def save(self, path: FilePath = ".") -> Path:
         """In a directory, it takes its own name."""
-        if os.fspath(path).endswith(("/", os.sep)):
-            Path(path).mkdir(parents=True, exist_ok=True)
-        target = Path(path) / self.name if Path(path).is_dir() else Path(path)
-        target.write_bytes(self.data)
-        return target
+        return saving.save(self.data, self.name, path)
 
 
 class Service(Protocol):

@@ -1,5 +1,7 @@
 """The job queue, which DBOS keeps in the service's own database."""
 
+from contextlib import closing
+
 from dbos import DBOSClient, DBOSConfig, DBOSPortableJSONSerializer, WorkflowSerializationFormat
 from dbos._migration import get_migration_versions, get_sqlite_migration_versions
 from sqlalchemy import func, select
@@ -14,7 +16,8 @@ VERSION = "1"
 QUEUE = "fits"
 WORKFLOW = "fit_job"
 
-POLL_INTERVAL = 0.1  # Seconds between an idle worker's looks at the queue.
+# Seconds between DBOS's own looks at the queue. They are costly, so `has_queued_jobs` prompts them.
+POLL_INTERVAL = 5
 _LOCK = int.from_bytes(b"tr.queue")
 
 
@@ -51,6 +54,14 @@ class Queue:
             },
             job_id,
         )
+
+
+def has_queued_jobs(database: Database) -> bool:
+    """An idle worker asks this many times a second, so it goes straight to the driver."""
+    with closing(database.engine.raw_connection()) as connection:
+        cursor = connection.cursor()
+        cursor.execute("SELECT 1 FROM jobs WHERE status = 'queued' LIMIT 1")
+        return bool(cursor.fetchall())
 
 
 def is_migrated(database: Database) -> bool:

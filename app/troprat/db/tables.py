@@ -8,10 +8,11 @@ import time
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal
 
-from sqlalchemy import JSON, BigInteger, Double, ForeignKey, LargeBinary, MetaData, Text
+from sqlalchemy import JSON, BigInteger, Double, ForeignKey, LargeBinary, MetaData, Text, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from troprat.db.types import Array, Npy, UtcTime
+from troprat_catalog.formats import resolution_of
 from troprat_catalog.options import Side
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -119,6 +120,7 @@ class Job(Resource):
     sweep_position: Mapped[int | None]
     progress: Mapped[dict[str, Any] | None] = mapped_column(JSON(none_as_null=True))
     phase: Mapped[str | None]
+    stopping: Mapped[bool] = mapped_column(default=False, server_default=false())
     model_id: Mapped[str | None]
     error: Mapped[str | None]
     attempts: Mapped[int] = mapped_column(default=0)
@@ -196,14 +198,8 @@ class StoredModel(Resource):
 
     @property
     def resolution(self) -> list[float] | None:
-        """The step of each feature and then of each target. An import's options may be anything."""
-        steps = (self.options or {}).get("resolution")
-        found = (
-            [steps.get(name) for name in (*self.features, *self.targets)]
-            if isinstance(steps, dict)
-            else [None]
-        )
-        return list(map(float, found)) if all(type(one) in (int, float) for one in found) else None  # type: ignore[arg-type]
+        """The step of each feature and then of each target."""
+        return resolution_of(self.options, [*self.features, *self.targets])
 
     @property
     def target(self) -> str | None:

@@ -14,6 +14,7 @@ from troprat.ingest.raw import UNCALCULATED, UNREAD, RawTable
 from troprat.ingest.table import Category, Column, Table
 from troprat.ingest.values import Parsed
 from troprat.naming import COLUMN_LISTS
+from troprat_catalog.spreadsheets import unmarked
 
 MOST_LEVELS = 200  # Of a column of text that is kept as a category.
 MOST_SPELLINGS = 5 * MOST_LEVELS
@@ -178,7 +179,7 @@ def _category(raw: RawTable, name: str, at: int, as_written: bool) -> Category |
     counted = text.drop_nulls().value_counts().sort(["count", "cell"], descending=[True, False])
     usual, level_of, merged = dict[str, str](), dict[str, str](), list[str]()
     for cell in counted["cell"]:
-        spelling = unicodedata.normalize("NFC", names.unmarked(cell))
+        spelling = unicodedata.normalize("NFC", unmarked(cell))
         level = usual.setdefault(spelling if as_written else names.folded(spelling), spelling)
         level_of[cell] = level
         if level != spelling:

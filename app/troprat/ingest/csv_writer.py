@@ -1,32 +1,24 @@
 """CSV out."""
 
-import csv
-import io
-import re
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import polars as pl
 
-from troprat.ingest.names import marked
 from troprat.ingest.table import Category, Column
+from troprat_catalog.spreadsheets import SPLITS, heading, marked
 
 _ROWS_A_CHUNK = 20_000
-_SPLITS = re.compile(r"[;|\t\r]")  # Spreadsheets split on these as well as on commas.
 
 
 def write(
     names: Sequence[str], columns: Sequence[Column], categories: Sequence[Category] = ()
 ) -> Iterator[bytes]:
     """At full precision. It reads back as the same table, unless a whole row is missing."""
-    names = [*names, *(one.name for one in categories)]
-    line, header = io.StringIO(), [marked(name) for name in names]
-    quoting = csv.QUOTE_ALL if _SPLITS.search("".join(header)) else csv.QUOTE_MINIMAL
-    csv.writer(line, lineterminator="\n", quoting=quoting).writerow(header)  # type: ignore[arg-type]
-    yield line.getvalue().encode()
+    yield heading([*names, *(one.name for one in categories)]).encode()
     frame = pl.DataFrame({str(at): values for at, values in enumerate(columns)}, nan_to_null=True)
     frame = frame.with_columns(_text(one).alias(f"text {at}") for at, one in enumerate(categories))
-    splits = any(_SPLITS.search(level) for one in categories for level in one.levels)
+    splits = any(SPLITS.search(level) for one in categories for level in one.levels)
     style: Literal["non_numeric", "necessary"] = "non_numeric" if splits else "necessary"
     for chunk in frame.iter_slices(_ROWS_A_CHUNK):
         yield chunk.write_csv(include_header=False, quote_style=style).encode()

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain, repeat, takewhile
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import maps, names, numerals
+from troprat.ingest import maps, numerals
 from troprat.ingest.options import Format, Options, Reading, Shape
 from troprat.ingest.raw import Cells, RawTable
 from troprat.ingest.row import Row
+from troprat_catalog.spreadsheets import unmarked
 
 _MAYBE_MAP = "If {} {} is an axis across the top of a map, set `layout=grid`."
 
@@ -42,7 +43,7 @@ class Layout:
         """A repeated name gets that of its group, from the row above."""
         if not self.heading:
             return None
-        own = [names.unmarked(cell) for cell in self.top.cells]
+        own = [unmarked(cell) for cell in self.top.cells]
         if not own[0] and self.heading[-1].filled == self.heading[-1].cells[:1]:
             own[0] = self.heading[-1].cells[0]  # As a data frame's index has it, on its own line.
         over = [row for row in self.above[-1:] if len(row.filled) > 1 and "value" not in row.kinds]

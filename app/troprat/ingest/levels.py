@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import names, numerals
 from troprat.ingest.raw import Cells
+from troprat_catalog.spreadsheets import unmarked
 
 Levels = Mapping[str, Sequence[Any]]  # By feature.
 
@@ -39,10 +40,10 @@ def position(cell: str, levels: Sequence[Any]) -> int | None:
     """Return that of the level that a text names. Its case counts only where it has to."""
     if not are_text(levels):
         return None
-    for text in (cell.strip(), names.unmarked(cell.strip())):
+    for text in (cell.strip(), unmarked(cell.strip())):
         if text in levels:
             return levels.index(text)
-    wanted = names.folded(names.unmarked(cell.strip()))
+    wanted = names.folded(unmarked(cell.strip()))
     found = [at for at, level in enumerate(levels) if names.folded(level) == wanted]
     return found[0] if len(found) == 1 else None
 

@@ -1,6 +1,5 @@
 """Columns' names: checking them, making them up, and matching them to a model's features."""
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -8,10 +7,6 @@ from collections.abc import Sequence
 from troprat.errors import Invalid, listed, quoted
 
 MAX_NAME = 200
-# A spreadsheet would run such a name as a formula, and a reader take it for data or a comment.
-_NEEDS_MARK = re.compile(
-    r"'*([=+\-@\s\d.,#−–]|```|(na|n/a|nan|null|inf|infinity)$|sep=)", re.IGNORECASE
-)
 
 
 def check_name(name: str, what: str) -> None:
@@ -46,15 +41,6 @@ def completed(labels: Sequence[str], taken: Sequence[str]) -> list[str]:
     """Unnamed columns get their default names, unless the file has those."""
     free = (f"unnamed {name}" if name in taken else name for name in default_names(len(labels)))
     return [label or default for label, default in zip(labels, free, strict=True)]
-
-
-def marked(name: str) -> str:
-    """As it goes into a CSV file, where it must stay text."""
-    return "'" * bool(_NEEDS_MARK.match(name)) + name
-
-
-def unmarked(name: str) -> str:
-    return name.removeprefix("'") if _NEEDS_MARK.match(name) else name
 
 
 def match(features: Sequence[str], names: Sequence[str], where: str) -> list[int]:

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from sqlalchemy.orm import undefer
 import troprat_solver
 from troprat.db.engine import UNAVAILABLE, reason
 from troprat.db.tables import Job, JobCheckpoint
-from troprat.errors import Invalid
+from troprat.errors import Invalid, TropratError
 from troprat.services import health, lookup, models, runs
 from troprat.services.context import Context
 from troprat.services.fit_input import FitInput, Loader
@@ -25,18 +26,48 @@ CHECKPOINT_SHARE = 0.02  # The most of a fit's time that goes into saving it.
 REFUSALS = 10  # How often a database that is otherwise well may refuse a job's data.
 
 
+@dataclass(frozen=True)
+class Orders:
+    """Another thread sets these while a run is under way."""
+
+    cancel: threading.Event = field(default_factory=threading.Event)
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+def attempt(
+    context: Context,
+    run: runs.Run,
+    on_step: Callable[[Step], None],
+    orders: Orders,
+    prepare: Callable[[float], None],
+) -> str | None:
+    """Execute a run, and return why it failed if it did."""
+    try:
+        execute(context, run, on_step, orders, prepare)
+    except Cancelled:
+        pass
+    except (TropratError, troprat_solver.SolverError) as error:
+        return str(error)
+    except MemoryError:
+        return "The fit ran out of memory. Try fewer terms or fewer rows."
+    except Exception:
+        log.exception("Job %s failed", run.job_id)
+        return "The fit met an internal error. The worker's log has the details."
+    return None
+
+
 def execute(
     context: Context,
     run: runs.Run,
     on_step: Callable[[Step], None],
-    stop: threading.Event,
+    orders: Orders,
     prepare: Callable[[float], None] = lambda _: None,
 ) -> None:
-    """Raises `Cancelled` soon after `stop` is set, having saved what it can.
+    """Raises `Cancelled` soon after that is ordered, having saved what it can.
 
     `prepare` is given the time limit, before that starts to count.
     """
-    job, fit, resume = _patiently(context, stop, lambda: _load(context, run))
+    job, fit, resume = _patiently(context, orders.cancel, lambda: _load(context, run))
     prepare(fit.keywords["time_limit"])
     interval = context.settings.checkpoint_interval
     due = time.monotonic() + interval
@@ -44,14 +75,16 @@ def execute(
     def callback(step: Step) -> bool:
         nonlocal due
         on_step(step)
-        stopping, now = stop.is_set(), time.monotonic()
-        if step.checkpoint and (stopping or now >= due):
+        cancelled, now = orders.cancel.is_set(), time.monotonic()
+        if step.checkpoint and (cancelled or now >= due):
             try:
                 runs.save(context, run, step.checkpoint())
             except UNAVAILABLE as error:
                 log.warning("No checkpoint, as the database failed: %s", reason(error))
             due = time.monotonic() + max(interval, (time.monotonic() - now) / CHECKPOINT_SHARE)
-        return stopping
+        if orders.stop.is_set() and not cancelled:
+            raise StopIteration
+        return cancelled
 
     keywords: dict[str, Any] = fit.keywords | {"threads": context.settings.threads}
     result = troprat_solver.fit(fit.x, fit.y, callback=callback, resume=resume, **keywords)
@@ -62,7 +95,7 @@ def execute(
         if runs.succeed(context, run, model, _last_step(result)):
             log.info("Job %s succeeded", job.id, extra={"model_id": model.id})
 
-    _patiently(context, stop, store)
+    _patiently(context, orders.cancel, store)
 
 
 def _last_step(result: Result) -> Step:
@@ -87,7 +120,7 @@ def _load(context: Context, run: runs.Run) -> tuple[Job, FitInput, Checkpoint | 
     return job, fit, resume
 
 
-def _patiently(context: Context, stop: threading.Event, action: Callable[[], T]) -> T:
+def _patiently(context: Context, cancel: threading.Event, action: Callable[[], T]) -> T:
     """Wait out an outage, which is no fault of the job's."""
     refusals = 0
     for tries in count():
@@ -102,6 +135,6 @@ def _patiently(context: Context, stop: threading.Event, action: Callable[[], T])
                     f"The database works, but not for this job's data or model: {reason(error)}."
                     " Try fewer terms, or give the database more room."
                 ) from None
-        if stop.wait(1):
+        if cancel.wait(1):
             break
     raise Cancelled

@@ -119,6 +119,18 @@ def cancel(context: Context, id: str) -> Job:
     return job
 
 
+def stop(context: Context, id: str) -> Job:
+    """Have a running job end early with its best model. One that has succeeded stays as it is."""
+    with context.db.write() as session:
+        job = lookup.find(session, Job, id, undefer(Job.exponents), lock="change")
+        if job.status == "running":
+            job.stopping = True
+        elif job.status != "succeeded":
+            state = "has failed" if job.status == "failed" else f"is {job.status}"
+            raise Conflict(f"This job {state}, so it has no model to keep.")
+    return job
+
+
 def delete(context: Context, id: str) -> None:
     """Its model stays."""
     with context.db.write() as session:

@@ -7,10 +7,10 @@ That gives a job at most one model.
 
 import logging
 import secrets
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import ColumnElement, update
+from sqlalchemy import ColumnElement, select, update
 from sqlalchemy.orm import Session
 
 from troprat.db.tables import ACTIVE, Job, JobCheckpoint, StoredModel, now
@@ -21,6 +21,10 @@ from troprat_solver import Checkpoint, Step
 log = logging.getLogger(__name__)
 
 _WAITING = {"status": "queued"} | dict.fromkeys(["claim", "started_at", "progress", "phase"])
+
+
+# A run that no longer holds its job is cancelled. One that is stopped keeps its best model.
+Order = Literal["continue", "stop", "cancel"]
 
 
 class Run(NamedTuple):
@@ -59,10 +63,17 @@ def cut_off(attempts: int, cause: str) -> str:
     )
 
 
-def report(context: Context, run: Run, step: Step | None, phase: str | None = None) -> bool:
-    """Publish progress. Returns whether the run still holds its job."""
+def progress_of(step: Step) -> dict[str, Any]:
+    """Return what a job shows of a step, as `report` takes it."""
+    return {"progress": step._asdict() | {"terms": step.terms}, "phase": step.phase}
+
+
+def report(context: Context, run: Run, shown: Mapping[str, Any]) -> Order:
+    """Publish progress, and return what the run is to do."""
     with context.db.write() as session:
-        return _write(session, run.held, progress=step._asdict() if step else None, phase=phase)
+        if not _write(session, run.held, claim=run.claim, **shown):
+            return "cancel"
+        return "stop" if session.scalar(select(Job.stopping).where(run.held)) else "continue"
 
 
 def save(context: Context, run: Run, checkpoint: Checkpoint) -> None:
@@ -74,7 +85,8 @@ def save(context: Context, run: Run, checkpoint: Checkpoint) -> None:
 
 def succeed(context: Context, run: Run, model: StoredModel, last: Step) -> bool:
     """Returns whether the model was stored."""
-    ending = {"model_id": model.id, "progress": last._asdict(), "phase": None}
+    ending: dict[str, Any] = {"model_id": model.id, "phase": None}
+    ending["progress"] = last._asdict() | {"terms": model.metrics["terms"]}
     with context.db.write() as session:
         if held := outcomes.end(session, "succeeded", run.held, **ending):
             session.add(model)

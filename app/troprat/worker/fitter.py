@@ -59,9 +59,13 @@ class Fitter:
         except queue.Empty:
             return "", None
 
-    def stop(self, grace: float) -> None:
-        """End the run, by force if need be."""
+    def stop(self) -> None:
+        """Have the run end early, with its best model."""
         self._send("stop", None)
+
+    def cancel(self, grace: float) -> None:
+        """End the run, by force if need be."""
+        self._send("cancel", None)
         deadline = time.monotonic() + grace
         while (left := deadline - time.monotonic()) > 0:
             if self.receive(left)[0] in ("ended", "failed", "died"):

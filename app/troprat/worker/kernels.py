@@ -1,20 +1,22 @@
-"""A first start. The solver's kernels take a minute to compile, and a fit needs only some.
+"""A first start. The solver's kernels take most of a minute to compile, and a fit needs only some.
 
-So a job compiles those that it needs, and a second process meanwhile those of its proof. A third,
-of low priority, caches the rest between jobs.
+So a job compiles those that it needs first, and a second process meanwhile those that a proved fit
+needs last. A third, of low priority, caches the rest between jobs.
 """
 
 import os
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
 
 import troprat_solver
-from troprat.processes import spawn_bound
+from troprat.processes import Child, spawn_bound
 from troprat.settings import Settings
 
 LONG_ENOUGH = 300  # Seconds. Compiling would take a noticeable share of a shorter time limit,
 ROOMY = 2**30  # and of a lower limit on memory.
+LOWEST_PRIORITY = getattr(psutil, "IDLE_PRIORITY_CLASS", 19)  # Windows has classes.
 _PROOFS = "WARM_UP_PROOFS"
 
 
@@ -26,8 +28,8 @@ class Kernels:
         )
         self._helper = None if self._loaded else spawn_bound(__name__, {})
         if self._helper:
-            os.setpriority(os.PRIO_PROCESS, self._helper[0].pid, 19)
-            self._prover = spawn_bound(__name__, {_PROOFS: "1"})
+            self._tell_helper(lambda helper: helper.nice(LOWEST_PRIORITY))
+            self._prover = _prover()
 
     def prepare(self, time_limit: float) -> None:
         if not self._loaded and time_limit < LONG_ENOUGH:
@@ -36,15 +38,39 @@ class Kernels:
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
         """For a job. Whatever its priority, the helper slows a thread on the same core."""
-        self._signal(signal.SIGSTOP)
+        self._tell_helper(psutil.Process.suspend)
         try:
             yield
         finally:
-            self._signal(signal.SIGCONT)
+            self._tell_helper(psutil.Process.resume)
 
-    def _signal(self, number: int) -> None:
-        if self._helper:
-            self._helper[0].send_signal(number)  # Not once it has ended.
+    def _tell_helper(self, order: Callable[[psutil.Process], object]) -> None:
+        if self._helper and self._helper[0].poll() is None:
+            with suppress(psutil.Error):
+                order(psutil.Process(self._helper[0].pid))
+
+
+def _prover() -> Child | None:
+    return None if troprat_solver.proofs_are_compiled() else spawn_bound(__name__, {_PROOFS: "1"})
+
+
+@contextmanager
+def compiling_proofs() -> Iterator[None]:
+    """Run that second process for as long as a command fits in its own."""
+    prover = _prover()
+    try:
+        yield
+    finally:
+        if prover:
+            process, lifeline = prover
+            with process, lifeline:
+                process.kill()
+
+
+def compile_for(time_limit: float) -> None:
+    """Compile everything first, unless the time limit is long enough to cover that."""
+    if time_limit < LONG_ENOUGH:
+        troprat_solver.warm_up()
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from troprat.worker.runner import Runner
 
 log = logging.getLogger(__name__)
 
+GLANCE = 0.1  # Seconds between an idle worker's looks for a queued job.
 LAST_SECONDS = 5  # For leaving the queue, whose threads never end while the database is down.
 
 
@@ -41,6 +42,9 @@ def run(settings: Settings, supervised: bool) -> None:
             _take_jobs(settings, runner)
             recovery = Recovery(context, runner, interval)
             threading.Thread(target=recovery.keep_up, args=[stopping], daemon=True).start()
+            threading.Thread(
+                target=_watch_queue, args=[context, runner, stopping], daemon=True
+            ).start()
             log.info("Worker ready", extra={"worker_id": runner.worker_id})
             keep_beating(context, runner.worker_id, interval, stopping)
             if runner.fault:
@@ -88,6 +92,13 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (
         record.exc_info and isinstance(record.exc_info[1], error.DBOSNonExistentWorkflowError)
     )
+
+
+def _watch_queue(context: Context, runner: Runner, stopping: threading.Event) -> None:
+    while not stopping.wait(GLANCE):
+        with suppress(Exception):  # The heartbeat tells of an outage.
+            if not runner.busy and queue.has_queued_jobs(context.db):
+                _look_for_more()
 
 
 def _look_for_more() -> None:

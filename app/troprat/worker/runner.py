@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from troprat import logs
 from troprat.db.engine import UNAVAILABLE, reason
@@ -13,7 +13,6 @@ from troprat.errors import Misconfigured
 from troprat.services import runs
 from troprat.services.context import Context
 from troprat.worker.fitter import Fitter
-from troprat_solver import Step
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -91,11 +90,11 @@ class Runner:
             self._renew_fitter()
 
     def _watch(self, run: runs.Run) -> bool:
-        step, phase, due = None, None, time.monotonic() + REPORT_INTERVAL
+        shown, due = dict[str, Any](), time.monotonic() + REPORT_INTERVAL
         while not self._stopping.is_set():
             word, content = self._fitter.receive(0.05)
             if word == "step":
-                step, phase = Step(*content[0]), content[1]
+                shown = content
             elif word == "ended":
                 return False
             elif word == "failed":
@@ -104,14 +103,16 @@ class Runner:
                 log.warning("Job %s was cut off, as %s", run.job_id, content)
                 if run.attempt >= self._context.settings.max_attempts:
                     return self._fail(run, runs.cut_off(run.attempt, content))
-                return self._still_holds(run, step, phase)
+                return self._reported(run, shown) != "cancel"
             if time.monotonic() >= due:
-                if not self._still_holds(run, step, phase):
+                if (order := self._reported(run, shown)) == "cancel":
                     log.info("Job %s has ended or has passed to another worker", run.job_id)
-                    self._fitter.stop(CANCEL_GRACE)
+                    self._fitter.cancel(CANCEL_GRACE)
                     return False
+                if order == "stop":
+                    self._fitter.stop()
                 due = time.monotonic() + REPORT_INTERVAL
-        self._fitter.stop(HAND_BACK_GRACE)
+        self._fitter.cancel(HAND_BACK_GRACE)
         self._despite_outage(lambda: runs.hand_back(self._context, run))
         log.info("Job %s is back in the queue", run.job_id)
         return True
@@ -121,11 +122,11 @@ class Runner:
         self._despite_outage(lambda: runs.fail(self._context, run, error))
         return False
 
-    def _still_holds(self, run: runs.Run, step: Step | None, phase: str | None) -> bool:
+    def _reported(self, run: runs.Run, shown: dict[str, Any]) -> runs.Order:
         try:
-            return runs.report(self._context, run, step, phase)
+            return runs.report(self._context, run, shown)
         except UNAVAILABLE:
-            return True  # Keep fitting: the database may be back by the time the model is.
+            return "continue"  # The database may be back by the time the model is.
 
     def _despite_outage(self, action: Callable[[], T]) -> T:
         """For the few bytes of a job's state, which only an outage can refuse."""

@@ -65,7 +65,7 @@ def on_constant_features(sample: Sample, labels: Labels) -> list[str]:
 
 
 def on_search(
-    problem: AutoProblem, report: Report, terms: int, timed_out: bool, obstacle: str
+    problem: AutoProblem, report: Report, terms: int, ending: StopReason, obstacle: str
 ) -> list[str]:
     tolerance, relative, held_out = problem.options.max_error, report.relative, report.held_out
     warnings, error, unit = [], report.worst, problem.unit
@@ -81,7 +81,7 @@ def on_search(
             f"`max_error` {asked} was not reached: this model, the best that was found, has"
             f" {reached}. {obstacle}"
         )
-    elif timed_out:
+    elif ending == "time_limit":
         warnings.append(CUT_SHORT)
     if tolerance is not None and unit == Unit(True) and tolerance >= 1:
         warnings.append(
@@ -98,7 +98,7 @@ def on_search(
     if problem.reference:  # The rest is about what lies between the rows, which is known.
         return warnings
     if held_out is None:
-        cause = "The time ran out" if timed_out else "There are too few rows"
+        cause = "There are too few rows" if ending == "converged" else "The time ran out"
         return [*warnings, f"{cause} to measure the error between rows, so it is unknown."]
     if tolerance is None and report.chosen_by == "training_error" and not problem.sized_by_rows:
         return warnings  # An exact table was interpolated, so its rows have no error to compare.

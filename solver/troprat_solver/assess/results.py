@@ -51,7 +51,7 @@ def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) ->
     warnings = advice.on_rows_outside(problem)
     warnings += advice.on_iteration(problem, max_error, bound, stop_reason)
     if problem.options.searches_scale:
-        warnings += [advice.CUT_SHORT] * problem.cut_short
+        warnings += [advice.CUT_SHORT] if problem.cut_short and stop_reason != "stopped" else []
     elif not monitor.expired and slope_range.is_too_narrow(problem, model, residuals):
         warnings.append(advice.NARROW_SLOPES)
     metrics = Metrics(max_error, rmse, bound, model.terms, None, None)
@@ -60,7 +60,8 @@ def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) ->
         (worst, spread), row = _errors(misses), held.rows[np.abs(misses).argmax()]
         metrics = replace(metrics, validation_max_error=worst, validation_rmse=spread)
         warnings += advice.on_other_rows(max_error, worst, held, False, "held-out rows", row)
-    stop_reason = "time_limit" if problem.cut_short else stop_reason
+    if problem.cut_short and stop_reason != "stopped":
+        stop_reason = "time_limit"
     warnings += guarantee.on_verdict(verdict, problem) if verdict else []
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", max_error)
     rest = stop_reason, warnings, None, promise
@@ -73,7 +74,7 @@ def of_search(
     problem: AutoProblem,
     answer: Answer,
     history: list[Step],
-    timed_out: bool,
+    ending: StopReason,
     labels: Labels,
     monitor: Monitor,
     covered: Support | None = None,
@@ -97,8 +98,8 @@ def of_search(
         between = guarantee.between_rows(model, problem, labels, monitor)
 
     report = replace(_report(problem, answer, labels), between_rows=between and between.guarantee)
-    warnings = _warnings(problem, answer, report, timed_out, labels, monitor)
-    stop_reason: StopReason = "time_limit" if timed_out else "converged"
+    warnings = _warnings(problem, answer, report, ending, labels, monitor)
+    stop_reason = ending
     if tolerance is not None:
         met = report.worst <= tolerance
         stop_reason = "target_reached" if met else "target_not_reached"
@@ -175,6 +176,7 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
         weighted_error=weighted,
         integer=integer,
         tolerance=problem.unit.text,
+        worst_point=answer.verdict.place.tolist() if answer.verdict else None,
     )
 
 
@@ -194,7 +196,7 @@ def _warnings(
     problem: AutoProblem,
     answer: Answer,
     report: Report,
-    timed_out: bool,
+    ending: StopReason,
     labels: Labels,
     monitor: Monitor,
 ) -> list[str]:
@@ -203,6 +205,8 @@ def _warnings(
     forced, contradiction = shape.contradiction(model, problem, labels)
     if report.floor and forced <= report.floor.error * (1 + 1e-9):
         forced, contradiction = 0.0, ""  # Repeated inputs force as much on any shape.
+    if ending == "stopped":
+        obstacle = "The fit was stopped first."
     if tolerance is not None and forced > tolerance:
         obstacle, contradiction = contradiction, ""
     elif tolerance is not None and report.worst > tolerance:
@@ -210,7 +214,7 @@ def _warnings(
         obstacle = advice.on_clashes(model, problem, obstacle)
 
     warnings = advice.on_rows_outside(problem)
-    warnings += advice.on_search(problem, report, answer.fitted_terms, timed_out, obstacle)
+    warnings += advice.on_search(problem, report, answer.fitted_terms, ending, obstacle)
     by_its_shape = forced > 0 and forced >= report.worst / 2
     if contradiction and by_its_shape:
         warnings.append(contradiction)

@@ -2,7 +2,8 @@
 
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.export.subject import Exportable
+from troprat_solver.export.subject import Export, Exportable
+from troprat_solver.export.text import csv_table
 from troprat_solver.model.segments import knots
 
 
@@ -15,3 +16,7 @@ def breakpoints(subject: Exportable) -> tuple[Floats, Floats]:
         )
     x = knots(subject.model, subject.box("for the ends of its table"))
     return x, subject.model.interpolate(x)
+
+
+def to_breakpoints(subject: Exportable) -> Export:
+    return csv_table(subject, *breakpoints(subject))

@@ -47,14 +47,14 @@ class Accuracy(NamedTuple):
     integer: IntegerReport | None = None
     relative: bool = False
     tolerance: str | None = None
+    worst_point: Sequence[float] | None = None
 
     @classmethod
     def of(cls, result: Result) -> Self:
         metrics, report = result.metrics, result.report
-        errors = metrics.max_error, metrics.validation_max_error, result.guarantee
-        if not report:
-            return cls(*errors)
-        return cls(*errors, None, report.shape, report.integer, report.relative, report.tolerance)
+        known = cls(metrics.max_error, metrics.validation_max_error, result.guarantee)
+        reported = "shape", "integer", "relative", "tolerance", "worst_point"
+        return known._replace(**{name: getattr(report, name) for name in reported if report})
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class Exportable:
     resolution: Sequence[float] | None = None  # The step of each feature, and then of each target.
     categories: Mapping[str, Sequence[str | float]] = field(default_factory=dict)  # By feature.
     tolerance: str | None = None  # The formula that the guarantee's error is a share of, if any.
+    worst_point: Sequence[float] | None = None  # Where the worst error was found, with no origin.
 
     @classmethod
     def of(cls, result: Result, name: str = "troprat") -> Self:

@@ -4,8 +4,13 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-from troprat_solver.export.subject import Accuracy, Exportable, without_rows
+import numpy as np
+from numpy.typing import NDArray
+
+from troprat_catalog.spreadsheets import heading
+from troprat_solver.export.subject import Accuracy, Export, Exportable, without_rows
 
 WIDTH = 96
 TRUTHS = {
@@ -152,3 +157,16 @@ def _shape(accuracy: Accuracy, input_name: str, exact: bool) -> Iterator[str]:
         yield f"At every point of those ranges the model is {', and '.join(facts)}."
     if points := [f"({', '.join(map(repr, [*one.x, one.y]))})" for one in shape.through]:
         yield f"It passes through {', '.join(points)}" + ("." if exact else ", to within a count.")
+
+
+def csv_table(subject: Exportable, x: NDArray[Any], y: NDArray[Any]) -> Export:
+    """Write rows of inputs and outputs under their names, at full precision."""
+    count = subject.model.targets
+    unnamed = (
+        [f"y{at}" for at in range(count)] if count > 1 else ["f" if "y" in subject.names else "y"]
+    )
+    rows = np.column_stack([x, y]).astype(str).tolist()
+    lines = (",".join(row) + "\n" for row in rows)
+    return Export(
+        (heading([*subject.names, *(subject.outputs or unnamed)]) + "".join(lines)).encode()
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.affine import CENTRE, HIGH, LOW, MORE, ROUNDING, SLACK, SLOPES
+from troprat_solver.kernels.constants import CENTRE, HIGH, LOW, MORE, ROUNDING, SLACK, SLOPES
 
 
 def combined(forms: Floats, sign: int, units: Floats, multiple: float) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import HIGH, LOW
+from troprat_solver.kernels.constants import HIGH, LOW
 from troprat_solver.kernels.enclose import enclose
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, halves
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES, UNDEFINED
+from troprat_solver.kernels.constants import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES, UNDEFINED
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain
 

@@ -24,7 +24,7 @@ from troprat_solver.formulas import equations
 from troprat_solver.formulas.graph import Graph, Step
 from troprat_solver.formulas.ranges import extremes
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import SLACK, TINY
+from troprat_solver.kernels.constants import SLACK, TINY
 from troprat_solver.model import Domain
 
 _SUMS = (tape.ADD, tape.SUBTRACT)

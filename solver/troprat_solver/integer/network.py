@@ -14,7 +14,7 @@ import numpy as np
 from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.axes import Whole
 from troprat_solver.integer.counts import OnCounts, rounding_bias
-from troprat_solver.kernels.affine import SLACK
+from troprat_solver.kernels.constants import SLACK
 from troprat_solver.model import Domain, Model, Table
 
 TOP = 2**30  # The greatest number of a curve's value.

@@ -17,12 +17,21 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels import tape
+from troprat_solver.kernels.constants import (
+    CENTRE,
+    DEFINED,
+    HIGH,
+    HUGE,
+    LOW,
+    MORE,
+    ROUNDING,
+    SINGULAR,
+    SLACK,
+    SLOPES,
+    TINY,
+    UNDEFINED,
+)
 from troprat_solver.kernels.jit import leaf
-
-LOW, HIGH, CENTRE, ROUNDING, SLOPES = range(5)
-SLACK, TINY, HUGE = 2.0**-48, 1e-300, 1e308
-MORE = 1 + 1e-11  # For the rounding in remainders and derivatives, where it costs nothing.
-DEFINED, SINGULAR, UNDEFINED = range(3)  # What a box may hold: values; perhaps a pole; no value.
 
 
 @leaf

@@ -12,7 +12,8 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.kernels import affine, tape
-from troprat_solver.kernels.affine import (
+from troprat_solver.kernels.affine import middle_and_radius
+from troprat_solver.kernels.constants import (
     CENTRE,
     DEFINED,
     HIGH,
@@ -24,7 +25,6 @@ from troprat_solver.kernels.affine import (
     SLOPES,
     TINY,
     UNDEFINED,
-    middle_and_radius,
 )
 from troprat_solver.kernels.jit import kernel, leaf
 

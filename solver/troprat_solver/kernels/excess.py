@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.affine import CENTRE, MORE, ROUNDING, SLOPES, TINY, middle_and_radius
+from troprat_solver.kernels.affine import middle_and_radius
+from troprat_solver.kernels.constants import CENTRE, MORE, ROUNDING, SLOPES, TINY
 from troprat_solver.kernels.jit import kernel, leaf
 
 EPSILON = 2.0**-52

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.affine import SLACK
+from troprat_solver.kernels.constants import SLACK
 from troprat_solver.kernels.jit import kernel, leaf
 from troprat_solver.kernels.table import Grid, cell_of
 

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Floats, Marks
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.evaluate import outside_box
 from troprat_solver.model import polytope
 
 ROUNDING = 1e-12  # Of the size of an inequality's terms: a point that misses it by less meets it.
@@ -69,7 +68,7 @@ class Domain:
     def excludes(self, x: ArrayLike) -> Marks:
         """For each row of x, whether it is outside."""
         rows = arrays.matrix(x, "x", len(self.min))
-        outside: Marks = outside_box(rows, self.min, self.max)
+        outside: Marks = kernels.evaluate.outside_box(rows, self.min, self.max)
         return outside | self.misses(rows, rows, 1) if self.is_cut else outside
 
     def misses(self, low: Floats, high: Floats, roundings: float = 2) -> Marks:

@@ -14,10 +14,9 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.evaluate import scaled
 from troprat_solver.model.node import Node, NodeFunction
 from troprat_solver.model.points import Points
 from troprat_solver.model.rational import Rational
@@ -181,7 +180,9 @@ class Model:
         for nodes, magnitude in self.layers:
             first = nodes[0][0]
             read = np.ascontiguousarray(v[:, first.reads])
-            z, unsafe = scaled(read, first.center, first.scale, magnitude, arrays.LARGEST)
+            z, unsafe = kernels.evaluate.scaled(
+                read, first.center, first.scale, magnitude, arrays.LARGEST
+            )
             if unsafe >= 0:
                 row = first_row + unsafe
                 raise InvalidInput(f"x[{row}] is so large that the model overflows there")
@@ -301,6 +302,9 @@ class Model:
     def _batches(self, rows: int, copies: int = 1) -> Iterator[slice]:
         step = max(_BATCH // (copies * self.weights.shape[1]), 16)
         return (slice(start, start + step) for start in range(0, rows, step))
+
+
+PiecewiseLinear = Model
 
 
 def _check_finite(values: Floats, message: str) -> None:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from troprat_solver import kernels
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.scan import padded, tiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,4 +25,6 @@ class Points:
     @cached_property
     def tiles(self) -> Floats:
         """The rows in tiles, with a last feature of 1."""
-        return tiled(padded(np.column_stack([self.z, np.ones(len(self))])))
+        return kernels.scan.tiled(
+            kernels.scan.padded(np.column_stack([self.z, np.ones(len(self))]))
+        )

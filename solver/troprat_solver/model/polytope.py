@@ -6,7 +6,7 @@ A wall is a row: a unit normal, and then the most that the normal times z may be
 import numpy as np
 
 from troprat_solver.arrays import Floats
-from troprat_solver.kernels.affine import SLACK, TINY
+from troprat_solver.kernels.constants import SLACK, TINY
 
 PROJECTIONS = 12
 SWEEPS = 2  # Over the walls, in choosing their multipliers.

@@ -8,14 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.affine import SLACK, SLOPES
-from troprat_solver.kernels.evaluate import difference_bounds
-from troprat_solver.kernels.excess import excess
-from troprat_solver.kernels.scan import max_plus, padded
-from troprat_solver.kernels.soft import two_best
+from troprat_solver.kernels.constants import SLACK, SLOPES
 from troprat_solver.model.envelope import envelope
 from troprat_solver.model.points import Points
 
@@ -64,11 +60,13 @@ class Rational:
 
     @cached_property
     def _padded(self) -> list[tuple[Floats, Floats]]:
-        return [(terms, np.zeros(len(terms))) for terms in map(padded, self.polynomials)]
+        return [
+            (terms, np.zeros(len(terms))) for terms in map(kernels.scan.padded, self.polynomials)
+        ]
 
     def values(self, points: Points) -> Floats:
         """Return p − q at each point."""
-        p, q = (max_plus(points.tiles, *polynomial) for polynomial in self._padded)
+        p, q = (kernels.scan.max_plus(points.tiles, *polynomial) for polynomial in self._padded)
         return (p - q)[: len(points)]
 
     def add_to(self, points: Points, sums: Floats) -> None:
@@ -92,7 +90,7 @@ class Rational:
         for terms in self.polynomials:
             room = points.tiles.size // terms.shape[1]
             (winner, second), lead = np.zeros((2, room), np.intp), np.empty(room)
-            two_best(points.tiles, terms, winner, second, lead)
+            kernels.soft.two_best(points.tiles, terms, winner, second, lead)
             found.append(Ranks(winner[:count], second[:count], lead[:count]))
         return found
 
@@ -102,7 +100,7 @@ class Rational:
         return p[in_p.winner], q[in_q.winner]
 
     def bounds(self, middle: Floats, radius: Floats) -> tuple[Floats, Floats]:
-        least, minus_most = difference_bounds(*self.polynomials, middle, radius)
+        least, minus_most = kernels.evaluate.difference_bounds(*self.polynomials, middle, radius)
         return least, -minus_most
 
     def peaks(self, middle: Floats, radius: Floats, tilt: Floats, sign: int) -> Floats:
@@ -112,7 +110,7 @@ class Rational:
         forms = np.zeros((len(middle), SLOPES + 2 * features))
         forms[:, SLOPES : SLOPES + features] = tilt * (radius + blur)
         frame = np.zeros(features), np.ones(features)
-        found = excess(upper, lower, frame, (low, high), forms)[0]
+        found = kernels.excess.excess(upper, lower, frame, (low, high), forms)[0]
         return found + 4 * (np.abs(tilt) * blur).sum(axis=1)  # type: ignore[no-any-return]
 
     def widened(self, kept: NDArray[np.bool_]) -> Self:

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from troprat_solver import kernels
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import TooLarge
-from troprat_solver.kernels.cells import Cells, cells_of
 from troprat_solver.model.as_rational import as_rational, terms_as_rational
 from troprat_solver.model.domain import Domain
 from troprat_solver.model.model import Model
@@ -70,7 +70,7 @@ def _as_single(model: Model, domain: Domain) -> Model | None:
     return Model.of(as_rational(functions), first.scale, first.center)
 
 
-def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:
+def _cells(model: Model, domain: Domain) -> "tuple[Floats, kernels.cells.Cells] | None":
     """Return the terms as functions on [−1, 1] of the inputs that vary, and their cells."""
     radius = domain.max - domain.middle
     few = 0 < np.count_nonzero(radius) <= MOST_INPUTS and model.terms <= MOST_TERMS
@@ -79,11 +79,11 @@ def _cells(model: Model, domain: Domain) -> tuple[Floats, Cells] | None:
     rational = model.single.about(domain.middle).composed(radius, np.zeros(len(radius)))
     p, q = (part[:, np.append(radius > 0, True)] for part in rational.polynomials)
     terms = np.ascontiguousarray(np.vstack([part - part[part[:, -1].argmax()] for part in (p, q)]))
-    cells = cells_of(terms, len(p), terms[:0])
+    cells = kernels.cells.cells_of(terms, len(p), terms[:0])
     return (terms, cells) if len(cells.winners) else None
 
 
-def _pieces(cells: Cells, group: list[int]) -> int:
+def _pieces(cells: "kernels.cells.Cells", group: list[int]) -> int:
     from scipy.sparse import coo_array, csgraph
 
     owners = defaultdict[bytes, set[int]](set)

@@ -7,11 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Exponents, Floats
 from troprat_solver.errors import InvalidInput
-from troprat_solver.kernels.evaluate import both_parts
-from troprat_solver.kernels.scan import padded
 from troprat_solver.model.node import Node
 from troprat_solver.model.rational import Rational
 
@@ -62,7 +60,9 @@ class Single:
 
     def parts(self, x: Floats) -> tuple[Floats, Floats, bool]:
         """Return both polynomials at each row, and whether no row is near overflowing."""
-        p, q, safe = both_parts(x, self.center, self.c, *self._for_kernel, self._safe_input)
+        p, q, safe = kernels.evaluate.both_parts(
+            x, self.center, self.c, *self._for_kernel, self._safe_input
+        )
         return p, q, safe
 
     def _present(self) -> list[tuple[Floats, Floats]]:
@@ -72,7 +72,9 @@ class Single:
 
     @cached_property
     def _for_kernel(self) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-        p, q = ((padded(W), padded(values)) for W, values in self._present())
+        p, q = (
+            (kernels.scan.padded(W), kernels.scan.padded(values)) for W, values in self._present()
+        )
         return p, q
 
     @cached_property

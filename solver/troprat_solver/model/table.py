@@ -15,12 +15,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from troprat_solver import arrays
+from troprat_solver import arrays, kernels
 from troprat_solver.arrays import Floats
 from troprat_solver.errors import InvalidInput, TooLarge
-from troprat_solver.kernels.affine import SLACK
-from troprat_solver.kernels.table import Grid, Simplices, add_table, grid_of, simplices
-from troprat_solver.kernels.table_bounds import node_ranges, tilted_peaks
+from troprat_solver.kernels.constants import SLACK
 from troprat_solver.model.points import Points
 
 MOST_AXES = 4
@@ -50,8 +48,8 @@ class Table:
         return self.values.shape[1], self.axes.shape[1]
 
     @cached_property
-    def grid(self) -> Grid:
-        return grid_of(self.knots)
+    def grid(self) -> "kernels.table.Grid":
+        return kernels.table.grid_of(self.knots)
 
     @cached_property
     def magnitude(self) -> Floats:
@@ -72,15 +70,15 @@ class Table:
         return sums
 
     def add_to(self, points: Points, sums: Floats) -> None:
-        add_table(points.z, self.axes, self.grid, self.values, sums)
+        kernels.table.add_table(points.z, self.axes, self.grid, self.values, sums)
 
     def gradient(self, z: Floats) -> Floats:
         return np.tensordot(self.rates(self.located(z)), self.axes, (0, 0))
 
-    def located(self, z: Floats) -> Simplices:
-        return simplices(z, self.axes, self.grid)
+    def located(self, z: Floats) -> "kernels.table.Simplices":
+        return kernels.table.simplices(z, self.axes, self.grid)
 
-    def rates(self, at: Simplices) -> Floats:
+    def rates(self, at: "kernels.table.Simplices") -> Floats:
         """Return its slopes along its own axes, as axes × rows × outputs."""
         knots, nears = self.grid.knots, self.grid.starts[:-1, None] + at.nears
         widths = knots[nears + np.sign(at.steps)] - knots[nears]
@@ -95,7 +93,9 @@ class Table:
         if self.directions[0]:
             values = np.sort([self.along_axes(end)[:, 0] for end in ends], axis=0)
             return values[0], values[1]
-        least, most, steepest = node_ranges(*ends, *self.grid[:2], self.values[:, 0].copy())
+        least, most, steepest = kernels.table_bounds.node_ranges(
+            *ends, *self.grid[:2], self.values[:, 0].copy()
+        )
         level, swing = self(middle)[:, 0], (steepest * reach).sum(axis=1)
         return np.maximum(least, level - swing), np.minimum(most, level + swing)
 
@@ -126,7 +126,7 @@ class Table:
         ends, values = (places - reach, places + reach), sign * self.values[:, 0]
         rest = np.abs(tilt - along @ self.axes) + slack * (np.abs(tilt) + np.abs(along) @ sizes)
         spare = (rest * radius).sum(axis=1) + (np.abs(along) * blur).sum(axis=1)
-        return tilted_peaks(*ends, places, along, self.grid, values) + spare  # type: ignore[no-any-return]
+        return kernels.table_bounds.tilted_peaks(*ends, places, along, self.grid, values) + spare  # type: ignore[no-any-return]
 
     @cached_property
     def _across(self) -> Floats:

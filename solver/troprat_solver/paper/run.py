@@ -88,6 +88,8 @@ class Run:
             return "optimal"
         if update_norm < options.tol:
             return "converged"
+        if self._monitor.stopped:
+            return "stopped"
         began, self._began = self._began, time.monotonic()
         if self._began + (self._began - began) / 2 >= self._problem.deadline:  # The nearer end.
             return "time_limit"

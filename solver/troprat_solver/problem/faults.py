@@ -11,7 +11,7 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.formulas.graph import Graph, steps_of
 from troprat_solver.formulas.ranges import extremes
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import HIGH, LOW, UNDEFINED
+from troprat_solver.kernels.constants import HIGH, LOW, UNDEFINED
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain
 from troprat_solver.problem.reference import Reference

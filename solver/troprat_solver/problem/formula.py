@@ -20,7 +20,7 @@ from troprat_solver.formulas.parsing import parsed
 from troprat_solver.formulas.ranges import extremes
 from troprat_solver.formulas.syntax import NAME
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import UNDEFINED
+from troprat_solver.kernels.constants import UNDEFINED
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain
 from troprat_solver.problem.faults import (

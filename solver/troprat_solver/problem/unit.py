@@ -17,7 +17,7 @@ from troprat_solver.formulas.graph import Graph
 from troprat_solver.formulas.parsing import UnknownNameError, parsed, positions
 from troprat_solver.formulas.ranges import extremes
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import CENTRE, LOW, MORE, ROUNDING, SLACK, SLOPES, TINY
+from troprat_solver.kernels.constants import CENTRE, LOW, MORE, ROUNDING, SLACK, SLOPES, TINY
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from troprat_solver.arrays import Floats
 from troprat_solver.formulas.forms import times
-from troprat_solver.kernels.affine import SLACK
+from troprat_solver.kernels.constants import SLACK
 from troprat_solver.model.intervals import dependencies
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.bound import Bound, Boxes

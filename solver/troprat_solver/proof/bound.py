@@ -8,7 +8,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, halves
 from troprat_solver.formulas.forms import combined, lowest
-from troprat_solver.kernels.affine import CENTRE, ROUNDING, SLACK, SLOPES
+from troprat_solver.kernels.constants import CENTRE, ROUNDING, SLACK, SLOPES
 from troprat_solver.monitor import Monitor
 from troprat_solver.proof.excess import cost, excess
 from troprat_solver.proof.worst_points import Comparison

@@ -17,7 +17,7 @@ from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.formulas.rewriting import NoStructureError, Number
 from troprat_solver.formulas.structure import Combination, Structure
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import (
+from troprat_solver.kernels.constants import (
     CENTRE,
     HIGH,
     LOW,

@@ -12,7 +12,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.kernels import excess as kernels
-from troprat_solver.kernels.affine import CENTRE, MORE, ROUNDING, SLACK, SLOPES, TINY
+from troprat_solver.kernels.constants import CENTRE, MORE, ROUNDING, SLACK, SLOPES, TINY
 from troprat_solver.model import Model, NodeFunction, Points, Table
 
 FLATTEST = 1e-100  # Stands in for a slope or a bend of 0, which would be divided by.

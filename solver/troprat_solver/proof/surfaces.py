@@ -6,7 +6,7 @@ import numpy as np
 
 from troprat_solver.arrays import Floats
 from troprat_solver.formulas.forms import times
-from troprat_solver.kernels.affine import MORE, SLACK
+from troprat_solver.kernels.constants import MORE, SLACK
 from troprat_solver.kernels.table_bounds import node_ranges
 from troprat_solver.model import Model, Table
 from troprat_solver.proof.excess import excess

@@ -9,7 +9,7 @@ from troprat_solver.answer import Answer
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.checkpoint import Checkpoint
 from troprat_solver.problem.problem import AutoProblem
-from troprat_solver.result import Callback, Step
+from troprat_solver.result import Callback, Step, StopReason
 from troprat_solver.search.candidates import Outcome
 from troprat_solver.search.journal import Journal
 from troprat_solver.search.loop import searched
@@ -24,8 +24,8 @@ def solve(
     threads: int,
     callback: Callback | None,
     resume: Checkpoint | None,
-) -> tuple[Sequence[Answer], list[Step], bool]:
-    """Return an answer for each target, the history, and whether the time limit cut it short."""
+) -> tuple[Sequence[Answer], list[Step], StopReason]:
+    """Return an answer for each target, the history, and why the search ended."""
     first, journal = problems[0], Journal(problems, resume)
     spread = float(np.ptp(first.train.y) / np.median(first.train.unit))
     reserve = ASSESSING * (time.monotonic() - first.started) + A_TARGET * (len(problems) - 1)
@@ -33,7 +33,7 @@ def solve(
     with Monitor(callback, threads, deadline, spread) as monitor:
         journal.restore(monitor)
         outcomes = _solved(list(problems), REDUCTIONS, monitor, journal)
-    return outcomes, monitor.history, monitor.timed_out
+    return outcomes, monitor.history, monitor.ending
 
 
 def _solved(
@@ -52,6 +52,8 @@ def _solved(
         groups = [group for group in groups if group]
         with monitor.part(reduction.share):
             for done, group in enumerate(groups):
+                if len(groups) > 1:
+                    monitor.forget_best()
                 with monitor.part(1 / (len(groups) - done)):
                     outcomes += _solved(group, reductions[at + 1 :], monitor, journal)
         return reduction.invert(outcomes)

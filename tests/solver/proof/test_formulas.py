@@ -7,7 +7,7 @@ from flint import arb, ctx
 
 from tests.support.formulas import by_arb, by_numpy, random_formula
 from troprat_solver import Formula, InvalidInput
-from troprat_solver.kernels.affine import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
+from troprat_solver.kernels.constants import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
 
 BOX = {"x": [-2, 3], "y": [0.5, 4]}
 

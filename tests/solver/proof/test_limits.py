@@ -6,7 +6,7 @@ from flint import arb, ctx
 
 from tests.support.oracles import errors
 from troprat_solver import Formula, InvalidInput, approximate
-from troprat_solver.kernels.affine import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
+from troprat_solver.kernels.constants import CENTRE, HIGH, LOW, ROUNDING, SLACK, SLOPES
 
 
 def cube_root(x):

@@ -8,7 +8,7 @@ from tests.solver.proof.test_structure import BOX, PUMP, points
 from tests.support.formulas import by_numpy
 from tests.support.oracles import errors
 from troprat_solver import Exportable, Formula, InvalidInput, Labels, Unit, approximate, fit, to_c
-from troprat_solver.kernels.affine import CENTRE, ROUNDING, SLOPES
+from troprat_solver.kernels.constants import CENTRE, ROUNDING, SLOPES
 
 SIGNS = {"both": 0, "below": -1, "above": 1}
 MIXED = "0.01 + 0.02*abs(y)", lambda x, y: 0.01 + 0.02 * np.abs(y)

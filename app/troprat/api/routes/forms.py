@@ -115,6 +115,11 @@ def cancel_job(context: AppContext, id: str) -> Response:
     return html.go_to(f"/ui/jobs/{jobs.cancel(context, id).id}")
 
 
+@router.post("/jobs/{id}/stop")
+def stop_job(context: AppContext, id: str) -> Response:
+    return html.go_to(f"/ui/jobs/{jobs.stop(context, id).id}#watch")
+
+
 @router.post("/jobs/{id}/delete")
 def delete_job(context: AppContext, id: str) -> Response:
     jobs.delete(context, id)

@@ -59,6 +59,12 @@ def cancel_job(context: AppContext, id: str) -> Job:
     return _whole(jobs.cancel(context, id))
 
 
+@router.post("/{id}/stop")
+def stop_job(context: AppContext, id: str) -> Job:
+    """End a running job's search. It then proves and keeps its best model, so wait for it."""
+    return _whole(jobs.stop(context, id))
+
+
 @router.delete("/{id}", status_code=204)
 def delete_job(context: AppContext, id: str) -> None:
     """Its model stays. 409 until the job has ended."""

@@ -7,8 +7,8 @@ from troprat.api.files import BINARY
 from troprat.api.schemas.plots import Plot
 from troprat.api.wire import rendered
 from troprat.services.context import Context
-from troprat.services.exports import file_stem
 from troprat.web import plots
+from troprat_catalog.formats import file_stem
 
 router = APIRouter(prefix="/models", tags=["models"])
 

@@ -138,6 +138,10 @@ class JobFilter(Paging):
     status: Status | None = None
 
 
+class Progress(Step):
+    terms: int | None = Field(None, description="The size of a search's best model so far.")
+
+
 class Job(Reply):
     id: str
     status: Status
@@ -146,8 +150,9 @@ class Job(Reply):
     options: dict[str, Any] = Field(
         description="With defaults. Lists leave out `exponents`, and give the least `max_error`."
     )
-    progress: Step | None = Field(description="The latest iteration.")
-    phase: str | None = Field(description="What a search is doing, or was when it was stopped.")
+    progress: Progress | None = Field(description="The latest iteration, or the best model so far.")
+    phase: str | None = Field(description="What a search is doing, or was when it was cut off.")
+    stopping: bool = Field(description="Whether it was asked to stop and keep its best model.")
     attempts: int = Field(description="Its runs, but for those that a shutdown handed back.")
     model_id: str | None
     error: str | None

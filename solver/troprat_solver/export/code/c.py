@@ -1,4 +1,4 @@
-"""One C99 file, with no includes, allocation or state."""
+"""One C99 file, with no allocation or state."""
 
 from functools import partial
 from string import Template
@@ -8,22 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from troprat_solver.export import text
+from troprat_solver.export.code import flash
 from troprat_solver.export.code.c_nodes import part
 from troprat_solver.export.code.c_text import literal, numbers, rows
+from troprat_solver.export.code.interface import Interface
 from troprat_solver.export.precision import in_dtype
 from troprat_solver.export.subject import Dtype, Export, Exportable
 from troprat_solver.model import Model
 from troprat_solver.model.segments import segments
 
-_HEAD = """\
-/* A piecewise-linear model, exported by troprat.
- *
-$description
- */
-$precision
-$signature;
-
-"""
 # An array cannot have a negative size. That needs no header, and stops any C or C++ compiler.
 _NEEDS_DOUBLE = """
 /* A double of 32 bits, as on AVR, would make this code far less accurate than is stated above.
@@ -33,7 +26,7 @@ typedef char ${name}_needs_64_bit_double_so_export_with_dtype_float32[sizeof(dou
 
 _CURVE = """\
 /* Each segment's start, a point on its line, and its slope. The first has no start. */
-static const struct {{ $real start, x, y, slope; }} ${{name}}_segments[{count}] = {{
+static const struct {{ $real start, x, y, slope; }} ${{name}}_segments[{count}] ${{name}}_ROM = {{
 {rows}
 }};
 
@@ -42,14 +35,15 @@ $signature
     $index low = 0, high = {last};
     while (low < high) {{
         const $index middle = high - (high - low) / 2;
-        if (x[0] < ${{name}}_segments[middle].start) {{
+        if (x[0] < ${{name}}_READ(${{name}}_segments[middle].start)) {{
             high = middle - 1;
         }} else {{
             low = middle;
         }}
     }}
-    return ${{name}}_segments[low].y
-        + ${{name}}_segments[low].slope * (x[0] - ${{name}}_segments[low].x);
+    const $real run = x[0] - ${{name}}_READ(${{name}}_segments[low].x);
+    return ${{name}}_READ(${{name}}_segments[low].y)
+        + ${{name}}_READ(${{name}}_segments[low].slope) * run;
 }}
 """
 
@@ -119,8 +113,8 @@ class _Network:
                 place = f"{reads[0]} + j" if reads[0] else "j"
             else:
                 definitions.append(numbers(f"${{name}}_reads{number}", reads))
-                place = f"${{name}}_reads{number}[j]"
-            steps += _loop(len(reads), f"z[j] = v[{place}] - {name}[j];")
+                place = f"${{name}}_READ(${{name}}_reads{number}[j])"
+            steps += _loop(len(reads), f"z[j] = v[{place}] - ${{name}}_READ({name}[j]);")
             steps += [own.call(columns.start) for own, columns in layer]
         for target in range(len(self._weights)):
             result = "return" if len(self._weights) == 1 else f"y[{target}] ="
@@ -143,29 +137,45 @@ def to_c(
     subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
 ) -> Export:
     """It defines `NAME_predict(x)`, in double or in float. With several targets that fills y."""
-    model = subject.model
-    code: _Curve | _Network
-    if model.single and subject.width == 1:
-        code, deviation = in_dtype(
-            subject, partial(_Curve, subject.middle[0]), dtype, max_deviation
-        )
-    else:
-        code, deviation = in_dtype(subject, _Network, dtype, max_deviation)
-    real = "double" if dtype == "float64" else "float"
-    inputs = f"{subject.name}_predict(const {real} x[{subject.width}]"
-    several = f"void {inputs}, {real} y[{model.targets}])"
-    numbers_held = sum(len(n.function) * n.width * (len(n.reads) + 1) for n in model.nodes)
-    source = Template(_HEAD + code.source()).substitute(
-        description="\n".join(
-            f" * {s}" for s in text.description(subject, "x[{}]", "y[{}]", deviation)
-        ),
-        signature=several if model.targets > 1 else f"{real} {inputs})",
-        precision=Template(_NEEDS_DOUBLE).substitute(name=subject.name) if real == "double" else "",
-        real=real,
+    code, deviation = code_of(subject, dtype, max_deviation)
+    interface = _interface(subject, dtype, deviation)
+    numbers_held = sum(len(n.function) * n.width * (len(n.reads) + 1) for n in subject.model.nodes)
+    body = Template(f"{flash.FOR_FLOATS}\n{code.source()}").substitute(
+        signature=interface.signature,
+        real=interface.number,
         index="int" if numbers_held < 2**15 else "long",  # An int may have 16 bits.
         name=subject.name,
     )
-    return Export(source.encode(), deviation)
+    return Export(f"{interface.top}\n{body}".encode(), deviation)
+
+
+def to_header(
+    subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
+) -> Export:
+    """Declare what `to_c` defines."""
+    _, deviation = code_of(subject, dtype, max_deviation)
+    return Export(_interface(subject, dtype, deviation).header.encode(), deviation)
+
+
+def code_of(
+    subject: Exportable, dtype: Dtype, max_deviation: float | None
+) -> tuple[_Curve | _Network, float | None]:
+    """Return the code, which NumPy can also run, and its deviation if that is in float32."""
+    if subject.model.single and subject.width == 1:
+        return in_dtype(subject, partial(_Curve, subject.middle[0]), dtype, max_deviation)
+    return in_dtype(subject, _Network, dtype, max_deviation)
+
+
+def _interface(subject: Exportable, dtype: Dtype, deviation: float | None) -> Interface:
+    title, notes = (
+        "A piecewise-linear model",
+        text.description(subject, "x[{}]", "y[{}]", deviation),
+    )
+    if dtype == "float32":
+        return Interface(subject, "float", title, notes, "")
+    return Interface(
+        subject, "double", title, notes, Template(_NEEDS_DOUBLE).substitute(name=subject.name)
+    )
 
 
 def _loop(count: int, statement: str) -> list[str]:

@@ -37,9 +37,9 @@ static $real ${name}_largest(const $real *terms, $index count, $index inputs, co
 {
     $real largest = 0;
     for ($index k = 0; k < count; k++, terms += inputs + 1) {
-        $real value = terms[inputs];
+        $real value = ${name}_READ(terms[inputs]);
         for ($index j = 0; j < inputs; j++) {
-            value += terms[j] * z[j];
+            value += ${name}_READ(terms[j]) * z[j];
         }
         if (k == 0 || value > largest) {
             largest = value;
@@ -76,32 +76,35 @@ class _Table:
 static void ${name}_table(const $index *shape, const $real *axes, const $real *knots,
                           const $real *values, const $real *z, $real *s)
 {
-    const $index inputs = shape[0], outputs = shape[1], count = shape[2];
+    const $index inputs = ${name}_READ(shape[0]), outputs = ${name}_READ(shape[1]);
+    const $index count = ${name}_READ(shape[2]);
     $real shares[4];
     $index steps[4], origin = 0, stride = outputs;
     for ($index a = 0; a < count; a++) {
-        stride *= shape[3 + a];
+        stride *= ${name}_READ(shape[3 + a]);
     }
     for ($index a = 0; a < count; a++) {
-        $index cell = 0, last = shape[3 + a] - 2, odd, at = a;
-        $real place = 0, share;
+        const $index size = ${name}_READ(shape[3 + a]);
+        $index cell = 0, last = size - 2, odd, at = a;
+        $real place = 0, start, share;
         for ($index j = 0; j < inputs; j++) {
-            place += axes[a * inputs + j] * z[j];
+            place += ${name}_READ(axes[a * inputs + j]) * z[j];
         }
         while (cell < last) {
             const $index middle = last - (last - cell) / 2;
-            if (place < knots[middle]) {
+            if (place < ${name}_READ(knots[middle])) {
                 last = middle - 1;
             } else {
                 cell = middle;
             }
         }
         odd = cell % 2;
-        share = (place - knots[cell + odd]) / (knots[cell + 1 - odd] - knots[cell + odd]);
+        start = ${name}_READ(knots[cell + odd]);
+        share = (place - start) / (${name}_READ(knots[cell + 1 - odd]) - start);
         share = share < 0 ? 0 : share > 1 ? 1 : share;
-        stride /= shape[3 + a];
+        stride /= size;
         origin += (cell + odd) * stride;
-        knots += shape[3 + a];
+        knots += size;
         for (; at > 0 && shares[at - 1] < share; at--) {
             shares[at] = shares[at - 1];
             steps[at] = steps[at - 1];
@@ -111,10 +114,11 @@ static void ${name}_table(const $index *shape, const $real *axes, const $real *k
     }
     for ($index t = 0; t < outputs; t++) {
         $index corner = origin + t;
-        $real value = values[corner];
+        $real value = ${name}_READ(values[corner]);
         for ($index a = 0; a < count; a++) {
-            value += shares[a] * (values[corner + steps[a]] - values[corner]);
+            const $real before = ${name}_READ(values[corner]);
             corner += steps[a];
+            value += shares[a] * (${name}_READ(values[corner]) - before);
         }
         s[t] = value;
     }

@@ -16,7 +16,11 @@ def numbers(name: str, values: NDArray[Any]) -> str:
     lines = (
         text.wrapped((f"{n}," for n in _literals(row)), "    ") for row in np.atleast_2d(values)
     )
-    return f"static const {kind} {name}[{values.size}] = {{\n" + "\n".join(lines) + "\n};\n"
+    return (
+        f"static const {kind} {name}[{values.size}] ${{name}}_ROM = {{\n"
+        + "\n".join(lines)
+        + "\n};\n"
+    )
 
 
 def rows(table: NDArray[Any]) -> str:

@@ -10,6 +10,7 @@ from troprat_solver.errors import InvalidInput
 from troprat_solver.export import text
 from troprat_solver.export.code import fixed_network, fixed_tables
 from troprat_solver.export.code.fixed_source import Source
+from troprat_solver.export.code.interface import Interface
 from troprat_solver.export.subject import Accuracy, Export, Exportable
 from troprat_solver.integer.counts import OnCounts, stored_bytes
 from troprat_solver.integer.function import IntegerFunction
@@ -30,32 +31,36 @@ _CHECKED = {
 
 def to_fixed(subject: Exportable) -> Export:
     """In the counts of its `resolution`."""
+    found, source = functions_of(subject), Source(subject.name)
+    results = [_WRITERS[type(function)](source, function) for function, _ in found]
+    ends = [
+        f"y[{at}] = {one};" if len(found) > 1 else f"return {one};"
+        for at, one in enumerate(results)
+    ]
+    interface = _interface(subject, found)
+    body = (f"    {line}" for line in (*source.statements, *ends))
+    lines = [interface.top, *source.definitions, interface.signature, "{", *body, "}\n"]
+    return Export("\n".join(lines).encode())
+
+
+def to_fixed_header(subject: Exportable) -> Export:
+    """Declare what `to_fixed` defines."""
+    return Export(_interface(subject, functions_of(subject)).header.encode())
+
+
+def functions_of(subject: Exportable) -> list[tuple[OnCounts, float]]:
+    """Return each target's, with the furthest that it is from the model, in counts."""
     if subject.resolution is None:
         raise InvalidInput("Integer code needs steps. Fit the model again with a `resolution`.")
     if subject.origin is not None:
         raise InvalidInput("`origin` does not apply to integer code, which has no rounding in x.")
     toward = BANDS[subject.side].sign  # Rounding must not cross a side.
-    found = integer_functions(subject.model, subject.box("to clamp to"), subject.resolution, toward)
-    source, several = Source(subject.name), len(found) > 1
-    results = [_WRITERS[type(function)](source, function) for function, _ in found]
-    head = f"{subject.name}_predict(const int32_t x[{subject.width}]"
-    head = f"void {head}, int32_t y[{len(found)}])" if several else f"int32_t {head})"
-    ends = [f"y[{at}] = {one};" if several else f"return {one};" for at, one in enumerate(results)]
-    comment = (f" * {line}".rstrip() for line in _description(subject, found))
-    lines = [
-        "/* A piecewise-linear model in integers, exported by troprat.",
-        " *",
-        *comment,
-        " */",
-        "#include <stdint.h>\n",
-        f'#ifdef __cplusplus\nextern "C"\n#endif\n{head};\n',
-        *source.definitions,
-        head,
-        "{",
-        *(f"    {line}" for line in (*source.statements, *ends)),
-        "}\n",
-    ]
-    return Export("\n".join(lines).encode())
+    return integer_functions(subject.model, subject.box("to clamp to"), subject.resolution, toward)
+
+
+def _interface(subject: Exportable, found: Sequence[tuple[OnCounts, float]]) -> Interface:
+    title, notes = "A piecewise-linear model in integers", _description(subject, found)
+    return Interface(subject, "int32_t", title, notes, "#include <stdint.h>\n")
 
 
 def _description(subject: Exportable, found: Sequence[tuple[OnCounts, float]]) -> list[str]:

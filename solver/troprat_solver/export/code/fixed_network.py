@@ -16,12 +16,14 @@ _CURVE = """\
 static uint32_t ${name}(uint32_t at, uint32_t cells, const uint32_t *knots,
     const uint32_t *values, const uint8_t *shifts, const uint32_t *slopes)
 {
+    const uint32_t first = $read(knots[0]), last = $read(knots[cells]);
     uint32_t cell = 0;
-    at = at < knots[0] ? knots[0] : at > knots[cells] ? knots[cells] : at;
+    at = at < first ? first : at > last ? last : at;
     for (uint32_t left = cells; left > 1; left -= left >> 1)
-        if (knots[cell + (left >> 1)] <= at) cell += left >> 1;
-    const uint32_t rise = $high((at - knots[cell]) << shifts[cell], slopes[cell]);
-    return values[cell + 1] < values[cell] ? values[cell] - rise : values[cell] + rise;
+        if ($read(knots[cell + (left >> 1)]) <= at) cell += left >> 1;
+    const uint32_t run = (at - $read(knots[cell])) << $read(shifts[cell]);
+    const uint32_t start = $read(values[cell]), rise = $high(run, $read(slopes[cell]));
+    return $read(values[cell + 1]) < start ? start - rise : start + rise;
 }
 """
 
@@ -50,7 +52,9 @@ def result(source: Source, network: IntegerNetwork) -> str:
         ]
 
     for one in network.curves:
-        curve = source.define("curve", Template(_CURVE).safe_substitute(high=high))
+        curve = source.define(
+            "curve", Template(_CURVE).safe_substitute(high=high, read=source.read)
+        )
         total = " + ".join(products(one.argument)) or "0"
         arrays = [
             source.array(name, getattr(one, name), 8 if name == "shifts" else 32)

@@ -6,6 +6,7 @@ from string import Template
 import numpy as np
 
 from troprat_solver.export import text
+from troprat_solver.export.code import flash
 from troprat_solver.integer.axes import width_of
 from troprat_solver.integer.counts import OnCounts
 
@@ -27,6 +28,7 @@ class Source:
 
     def __init__(self, name: str) -> None:
         self._name = name
+        self.read = f"{name}_READ"  # The macro through which an array's entry must be read.
         self._defined: dict[str, str] = {}  # Names, by their definitions with `$name` in them.
         self._computed: dict[str, str] = {}  # Names, by their expressions.
         self.numbers: dict[object, int] = {}  # For the variables of things that are shared.
@@ -34,7 +36,8 @@ class Source:
 
     @property
     def definitions(self) -> list[str]:
-        return [Template(one).substitute(name=name) for one, name in self._defined.items()]
+        own = (Template(one).substitute(name=name) for one, name in self._defined.items())
+        return [Template(flash.FOR_INTEGERS).substitute(name=self._name), *own]
 
     def define(self, stem: str, definition: str) -> str:
         """Return the name of a function or an array."""
@@ -47,7 +50,7 @@ class Source:
             (f"{number}u," if number >= 2**31 else f"{number}," for number in numbers), "    "
         )
         head = f"static const uint{bits or width_of(max(numbers))}_t ${{name}}[{len(numbers)}]"
-        return self.define(stem, f"{head} = {{\n{body}\n}};\n")
+        return self.define(stem, f"{head} {self._name}_ROM = {{\n{body}\n}};\n")
 
     def variable(self, name: str, expression: str) -> str:
         """Return the name of a variable with this value. That is `name`, if it is a new one."""

@@ -43,9 +43,13 @@ def _table(source: Source, function: IntegerFunction, table: Nodes) -> str:
         for n, (_, axis) in zip(numbers, table.axes, strict=True)
     ]
     if len(numbers) == 1:
-        left, right = (f"{nodes}[cell{numbers[0]}{more}]" for more in ("", " + 1"))
-        pairs = (f"{one} - {shares[0]}", left), (shares[0], right)
-        return " + ".join(source.times(function.wide, *pair) for pair in pairs)
+        left, right = (f"{source.read}({nodes}[cell{numbers[0]}{more}])" for more in ("", " + 1"))
+        if function.wide:
+            pairs = (f"{one} - {shares[0]}", left), (shares[0], right)
+            return " + ".join(source.times(True, *pair) for pair in pairs)
+        start = source.variable(f"start{len(source.statements)}", left)
+        # A fall wraps around, and the sum wraps back.
+        return f"({start} << {function.bits}) + ({right} - {start}) * {shares[0]}"
 
     own, strides = len(source.statements), np.array(table.values.strides) // table.values.itemsize
     each = list(zip((f"cell{n}" for n in numbers), shares, strides.tolist(), strict=True))
@@ -60,7 +64,7 @@ def _table(source: Source, function: IntegerFunction, table: Nodes) -> str:
         type=f"uint{width_of(int(table.values.max()))}_t",
         axes=len(each),
         one=one,
-        product=source.times(function.wide, "last - share[most]", "*node"),
+        product=source.times(function.wide, "last - share[most]", f"{source.read}(*node)"),
     )
     corner = " + ".join(f"({cell} + ({cell} & 1)) * {stride}" for cell, _, stride in each)
     return f"{source.define('simplex', simplex)}({nodes} + {corner}, shares{own}, steps{own})"
@@ -85,7 +89,7 @@ def _found(source: Source, axis: Axis, count: str, last: int, number: int) -> li
             f"const uint32_t {share} = {place} - ({cell} << {axis.bits});",
         ]
     if isinstance(axis, Doubling):
-        shift = f"{source.array('shifts', axis.shifts)}[{cell}]"
+        shift = f"{source.read}({source.array('shifts', axis.shifts)}[{cell}])"
         return [
             f"uint32_t {cell} = 0, {share} = {count};",
             f"for (; {share} > (uint32_t)1 << {shift}; {cell}++)",
@@ -94,11 +98,12 @@ def _found(source: Source, axis: Axis, count: str, last: int, number: int) -> li
         ]
     knots, reciprocals = (source.array(*pair) for pair in axis.arrays.items())
     wide = axis.bits > 31
-    product = source.times(wide, f"{count} - {knots}[{cell}]", f"{reciprocals}[{cell}]")
+    run, read = f"{count} - {source.read}({knots}[{cell}])", source.read
+    product = source.times(wide, run, f"{read}({reciprocals}[{cell}])")
     return [
         f"uint32_t {cell} = 0;",
         f"for (uint32_t left = {len(axis.knots) - 1}; left > 1; left -= left >> 1)",
-        f"    if ({knots}[{cell} + (left >> 1)] <= {count}) {cell} += left >> 1;",
+        f"    if ({read}({knots}[{cell} + (left >> 1)]) <= {count}) {cell} += left >> 1;",
         f"const uint{64 if wide else 32}_t {share} = {product};",
     ]
 

@@ -62,6 +62,10 @@ class Search(ABC):
     def outcome(self, best: Trial | None = None) -> Outcome:
         """Make the final model, by default of its best trial."""
 
+    def meets(self, trial: Trial) -> bool:
+        """Return whether there is a tolerance, and the trial is within it."""
+        return False
+
     def expected_rank(self) -> Rank:
         """Return the best rank that its outcome can have, if that is known."""
         return Rank(False, False, 0.0)
@@ -82,7 +86,8 @@ class Search(ABC):
 
     def record(self) -> None:
         if (size := self.best.size).max_error < UNFIT / 2:
-            self.monitor.record(size.max_error, validation_error=size.validation_max_error)
+            errors = size.max_error, size.validation_max_error
+            self.monitor.offer(size.terms, *errors, self.meets(self.best))
 
     def sizes(self, best: Trial, curves: int, by_kind: bool) -> list[Size]:
         """List the best trial of each size, or size and kind, with the frame's `curves` too."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from troprat_catalog.report import Checked, IntegerReport
-from troprat_solver.arrays import counts
+from troprat_solver.arrays import Floats, counts
 from troprat_solver.integer.axes import Whole
 from troprat_solver.integer.function import MOST_CODES, IntegerFunction
 from troprat_solver.model import Model
@@ -33,25 +33,26 @@ def checked(model: Model, problem: AutoProblem, limit: float, monitor: Monitor) 
     function = IntegerFunction.of(model, problem.domain, steps, (band := BANDS[options.side]).sign)
     if not (function and _has_shape(model, function, problem)):
         return None
-    worst = monitor.run(partial(_worst_error, function, problem, [], limit, monitor))
+    found = monitor.run(partial(_worst_error, function, problem, [], limit, monitor))
     few = False
-    if worst is not None and reference and reference.provable and function.codes <= MOST_CODES:
+    if found and reference and reference.provable and function.codes <= MOST_CODES:
         with monitor.phase("quantisation", 1.0):  # If the time runs out, a bound must do.
             codes = function.every_code()
-            worst, few = (
-                monitor.run(partial(_worst_error, function, problem, codes, limit, monitor)),
-                True,
-            )
+            found = monitor.run(partial(_worst_error, function, problem, codes, limit, monitor))
+            few = True
     how: Checked = "every_code" if few else "bounded" if reference else "rows"
-    if worst is None:
+    if not found:
         return None
+    worst, place = found
     if not reference:
         error = max(worst, problem.train.worst(model.predict(problem.train.x)))
         return Quantised(model, None, IntegerReport(steps.tolist(), worst, how), error)
 
     verifier = Verifier(reference, options.max_error, monitor)
     verdict = verifier.as_it_is(model, problem.train.x, band, problem.shape)
-    if not few:
+    if few:
+        verdict = verdict._replace(place=place)
+    else:
         count = steps[-1] / max(reference.least_unit(), 1e-100) * (1 + 1e-9)
         if band.sign and min(band.sign * one for one in verdict.extremes) < function.loss * count:
             return None
@@ -79,9 +80,10 @@ def _worst_error(
     more: Iterable[Whole],
     limit: float,
     monitor: Monitor,
-) -> float | None:
-    """Check it at the rows' nearest counts, and then at some `more` codes."""
-    steps, reference, worst = np.asarray(problem.steps), problem.reference, 0.0
+) -> tuple[float, Floats] | None:
+    """Check it at the rows' nearest counts and at some `more` codes, and say where it is worst."""
+    steps, reference = np.asarray(problem.steps), problem.reference
+    worst, place = 0.0, problem.train.x[0]
     for codes in chain([counts(problem.train.x, steps[:-1]).astype(np.int64)], more):
         monitor.check()
         sample, values = problem.train, function(codes) * steps[-1]
@@ -90,7 +92,8 @@ def _worst_error(
             if not (inside := ~problem.domain.excludes(x)).any():
                 continue
             sample, values = reference.at(x[inside]), values[inside]
-        worst = max(worst, sample.worst(values))
+        if (error := sample.worst(values)) > worst:
+            worst, place = error, sample.x[np.abs(sample.errors(values)).argmax()]
         if worst > limit or (problem.band.sign * (values - sample.y)).min() < -EXACT * steps[-1]:
             return None
-    return worst
+    return worst, place

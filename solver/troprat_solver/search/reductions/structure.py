@@ -114,7 +114,10 @@ class FollowStructure(Reduction):
         with self.monitor.phase(KIND, effort.SEARCH_SHARE):
             found = self.monitor.run(self._outcomes)
         if found:
-            self.monitor.record(found[0].error)
+            terms = joined([outcome.model for outcome in found]).terms
+            self.monitor.offer(
+                terms, found[0].error, None, not any(one.rank.missed for one in found)
+            )
         return found
 
     def _outcomes(self) -> list[Outcome]:

@@ -7,7 +7,7 @@ import numpy as np
 from troprat_solver.arrays import Floats
 from troprat_solver.formulas.rewriting import NoStructureError
 from troprat_solver.formulas.structure import Combination
-from troprat_solver.kernels.affine import SLACK
+from troprat_solver.kernels.constants import SLACK
 from troprat_solver.model import Model
 from troprat_solver.problem.problem import AutoProblem
 

@@ -15,7 +15,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.formulas.rewriting import NoStructureError
 from troprat_solver.formulas.structure import Combination, Part, Structure
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import HIGH, LOW, SLOPES
+from troprat_solver.kernels.constants import HIGH, LOW, SLOPES
 from troprat_solver.proof.by_curves import Cells, Profile, rests, value_ranges
 from troprat_solver.search.structure import surfaces
 from troprat_solver.search.structure.aims import Aim

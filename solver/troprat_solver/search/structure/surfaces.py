@@ -10,7 +10,7 @@ from troprat_solver.arrays import Floats, halves
 from troprat_solver.formulas.rewriting import NoStructureError
 from troprat_solver.formulas.structure import Part
 from troprat_solver.kernels import tape
-from troprat_solver.kernels.affine import HIGH, LOW, SLOPES, UNDEFINED
+from troprat_solver.kernels.constants import HIGH, LOW, SLOPES, UNDEFINED
 from troprat_solver.kernels.enclose import enclose
 from troprat_solver.model import Domain, Table
 from troprat_solver.monitor import Monitor
