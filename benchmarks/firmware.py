@@ -1,6 +1,7 @@
 """Integer exports, linked for a Cortex-M0, beside the smallest plain even tables."""
 
 import tempfile
+from functools import partial
 from itertools import count, product
 from pathlib import Path
 
@@ -134,6 +135,9 @@ def lines():
         return approximate("sin(2*pi*x)", {"x": [0, 0.25]}, resolution=steps, **options)
 
     yield line("Sine", lambda x: np.sin(2 * np.pi * x[:, 0]), sine, 2**-10)
+    steps = {"x": 2**-15, "f": 2**-14}
+    atan = partial(approximate, "atan(x)", {"x": [0, 1]}, resolution=steps)
+    yield line("Arctangent", lambda x: np.arctan(x[:, 0]), atan, 0.001)
     yield of_rows("Motor", functions.DATA / "motor_efficiency.csv", 0.005, [1, 1, 1e-4])
     print(f"\nThe sine with the fewest points: {sine(max_error=2**-10).model.terms}")
 

@@ -1,3 +1,3 @@
-from troprat.cli import app
+from troprat.cli import main
 
-app(prog_name="troprat")
+main()

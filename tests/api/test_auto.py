@@ -119,3 +119,23 @@ def test_init_fits_a_model_that_auto_made_again_with_its_own_options(api):
     )
     assert api.fit(dataset, init=init, max_error=0.1)["options"]["max_error"] == 0.1
     assert api.fit(dataset, init=init, method="alternating", max_iter=3)["W"] == first["W"]
+
+
+@pytest.mark.slow
+def test_a_running_job_shows_its_best_model_and_can_be_stopped_with_it(api):
+    formula = {"formula": "x*sin(y)", "domain": {"x": [1, 4], "y": [0, 3]}}
+    options = {"max_error": 0.003, "effort": "thorough"}
+    job = api.ok(
+        "POST",
+        "/jobs",
+        json={"dataset_id": api.ok("POST", "/datasets", json=formula)["id"], **options},
+    )
+    path = f"/jobs/{job['id']}"
+    eventually(lambda: (api.ok("GET", path)["progress"] or {}).get("terms"))
+    shown = api.ok("POST", f"{path}/stop")
+    assert shown["stopping"]
+    assert "Stop and keep" in api.get(f"/ui{path}").text or api.ok("GET", path)["model_id"]
+    model = api.ok("GET", f"/models/{api.ok('GET', path, params={'wait': 60})['model_id']}")
+    assert (model["stop_reason"], model["guarantee"]["kind"]) == ("target_reached", "proved")
+    assert model["size"]["terms"] <= shown["progress"]["terms"]
+    assert api.ok("POST", f"{path}/stop")["status"] == "succeeded"

@@ -87,8 +87,8 @@ def test_several_targets_are_fitted_reported_and_predicted(troprat):
     assert (up, down) == (pytest.approx(4, abs=0.1), pytest.approx(0.5, abs=0.01))
 
 
-def test_a_tolerance_by_name_needs_a_number(troprat):
-    assert "like flow=0.5" in troprat("fit", PUMP, "--max-error", "a=b", code=2).stderr
+def test_tolerances_by_name_need_a_name_each(troprat):
+    assert "like flow=0.5" in troprat("fit", PUMP, "--max-error", "head=1,b", code=2).stderr
 
 
 @pytest.mark.slow

@@ -85,7 +85,8 @@ def test_an_older_model_learns_its_dates_from_its_dataset(launcher):
     dataset = server.api.ok("POST", "/datasets", content=text)["id"]
     ids = [server.api.fit(dataset, features=[name], degree=1)["id"] for name in ("day", "x")]
     server.stop()
-    launcher.sql("ALTER TABLE models DROP COLUMN dates")
+    for later in ("models.dates", "datasets.network", "datasets.inside", "jobs.stopping"):
+        launcher.sql("ALTER TABLE {} DROP COLUMN {}".format(*later.split(".")))
     launcher.sql("UPDATE alembic_version SET version_num = '0008'")
     api = launcher.serve(workers=0).api
     assert [api.ok("GET", f"/models/{id}")["dates"] for id in ids] == [["day"], []]

@@ -39,3 +39,21 @@ def test_kernels_that_two_processes_compiled_between_them_load_in_a_third(tmp_pa
     for file in outermost:
         file.unlink()
     assert fit() == fit() == first
+
+
+@pytest.mark.parametrize("fault", ["no folder", "unreadable files"])
+def test_a_cache_that_cannot_be_used_only_costs_a_compilation(tmp_path, fault):
+    """Root may read and write anything, so a file stands in for a folder, or the reverse."""
+    probe = "from troprat_solver import Domain; from numpy import ones\n"
+    probe += "print(Domain(-ones(1), ones(1)).excludes([2.0]))"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    env["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
+    if fault == "no folder":
+        (tmp_path / "cache").touch()
+    else:
+        subprocess.run([sys.executable, "-c", probe], env=env, check=True)
+        for index in list(tmp_path.rglob("*.nbi")):
+            index.unlink()
+            index.mkdir()
+    done = subprocess.run([sys.executable, "-c", probe], env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr.count("NUMBA_CACHE_DIR")) == ("[ True]\n", 1)

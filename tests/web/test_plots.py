@@ -44,7 +44,7 @@ def fitted(api, features, names=None, **options):
 )
 @pytest.mark.slow
 def test_every_kind_is_drawn_with_the_dataset_and_without(api, features, before, after):
-    model = fitted(api, features, max_error=0.02)
+    model = fitted(api, features, max_error=0.02, form="single")
     assert before in words(api, model)
     assert "rows" in words(api, model, "residuals", width=320)
     api.ok("DELETE", f"/datasets/{model['dataset_id']}")

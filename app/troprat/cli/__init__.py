@@ -1,5 +1,6 @@
 """The `troprat` command. Each command imports what it needs, so that --help is instant."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -46,3 +47,11 @@ def _options(
 _WITH_A_SERVICE = (fit, predict, export, inverse, plot, models, jobs, datasets, alias, delete)
 for command in (*_WITH_A_SERVICE, serve, worker, migrate):
     app.command()(command)
+
+
+def main() -> None:
+    """Typer sets up every flag of every command at each start, so leave out the other commands."""
+    each = app.registered_commands
+    asked = [one for one in each if one.callback and one.callback.__name__ in sys.argv[1:2]]
+    app.registered_commands = asked or each
+    app(prog_name="troprat")

@@ -26,6 +26,8 @@ def is_whole(values: Floats) -> bool:
 class Even:
     """count · multiplier has the cell in its high bits, and the share in its low ones."""
 
+    CODE_BYTES = 0  # To find a cell on a Cortex-M0, beyond what this kind takes.
+
     cells: int
     multiplier: int
     bits: int
@@ -53,6 +55,8 @@ class Even:
 class Doubling:
     """Each cell is a power of two wide, and only its exponent is stored."""
 
+    CODE_BYTES = 16
+
     shifts: tuple[int, ...]
 
     @property
@@ -77,6 +81,8 @@ class Doubling:
 @dataclass(frozen=True)
 class Free:
     """Each cell's first knot is stored, and the reciprocal of its width."""
+
+    CODE_BYTES = 36
 
     knots: tuple[int, ...]
     bits: int

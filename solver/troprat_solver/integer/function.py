@@ -12,12 +12,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from troprat_solver.arrays import Floats, counts
-from troprat_solver.integer.axes import Axis, Whole, axis_of, is_whole, width_of
+from troprat_solver.integer.axes import Axis, Even, Whole, axis_of, is_whole, width_of
 from troprat_solver.integer.counts import OnCounts, rounding_bias
 from troprat_solver.model import Domain, Model, Node, Table
 
 FRACTIONS = range(-12, 9)  # Bits. Below 0, a node is in units of several counts.
 LOSS = 1 / 8  # Of a count: what short shares may cost along an axis, before wider numbers are used.
+WIDE_CODE_BYTES = 60  # Of the products and sums of 64 bits.
 MOST_CODES = 2**24  # That are checked one by one.
 
 
@@ -87,10 +88,27 @@ class IntegerFunction(OnCounts):
 
     @property
     def stored(self) -> dict[Hashable, int]:
-        arrays: dict[Hashable, Whole] = {id(table.values): table.values for table in self.tables}
+        arrays: dict[Hashable, Whole] = {id(one.values): self.padded(one) for one in self.tables}
         for axis in (axis for table in self.tables for _, axis in table.axes):
             arrays |= {(axis, name): np.array(one) for name, one in axis.arrays.items()}
         return {key: one.size * width_of(int(one.max())) // 8 for key, one in arrays.items()}
+
+    @property
+    def code_bytes(self) -> int:
+        """About how much more code it takes on a small chip than tables with even knots would."""
+        axes = {pair for table in self.tables for pair in table.axes}
+        return sum(axis.CODE_BYTES for _, axis in axes) + WIDE_CODE_BYTES * self.wide
+
+    def ends_on_a_knot(self, feature: int, axis: Axis) -> bool:
+        """Return whether the last count, on an even axis, would fall in a cell beyond the last."""
+        last = int(self.high[feature] - self.low[feature])
+        return isinstance(axis, Even) and last * axis.multiplier >> axis.bits >= axis.cells
+
+    def padded(self, table: Nodes) -> Whole:
+        """Return its stored values. A curve has that extra cell, which is shorter than a test."""
+        if len(table.axes) == 1 and self.ends_on_a_knot(*table.axes[0]):
+            return np.append(table.values, table.values[-1])
+        return table.values
 
     def __call__(self, x: Whole) -> Whole:
         x, total = x.clip(self.low, self.high) - self.low, np.full(len(x), self.bias)

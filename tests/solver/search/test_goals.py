@@ -122,7 +122,7 @@ def test_the_limits_cap_the_size_too():
 def test_a_side_is_never_crossed(features, relative, side, sign):
     x, y = (X, Y) if features == 3 else (X[:, 0], np.exp(2 * X[:, 0]))
     for goal in ({"max_error": 0.4}, {"max_terms": 4, "loss": "squared"}):
-        result = fit(x, y, side=side, relative=relative, **goal)
+        result = fit(x, y, side=side, relative=relative, between="rows", **goal)
         misses = sign * errors(result.model, x, y) / (y if relative else 1)
         assert 0 <= misses.min() < 1e-6
         assert misses.max() == pytest.approx(result.metrics.max_error)

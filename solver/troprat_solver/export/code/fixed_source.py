@@ -75,7 +75,8 @@ def unsigned(number: int) -> str:
     return f"UINT{32 if number < 2**32 else 64}_C({number})"
 
 
-def rounded(terms: Iterable[str], bias: int, shift: int, base: int) -> str:
+def rounded(terms: list[str], bias: int, shift: int, base: int) -> str:
     """Return the count that a sum with so many bits after its point stands for."""
+    summands = [*terms, unsigned(bias)] if bias or not terms else terms
     moved = f" {'-' if base < 0 else '+'} {abs(base)}" * bool(base)
-    return f"(int32_t)(({' + '.join([*terms, unsigned(bias)])}) >> {shift}){moved}"
+    return f"(int32_t)(({' + '.join(summands)}) >> {shift}){moved}"

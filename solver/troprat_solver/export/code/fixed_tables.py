@@ -31,13 +31,33 @@ static $total ${name}(const $type *node, uint32_t share[$axes], int32_t step[$ax
 
 def result(source: Source, function: IntegerFunction) -> str:
     """Return an expression, after adding the statements that it needs."""
-    terms = [_table(source, function, one) for one in function.tables]
-    return rounded(terms, function.bias, function.shift, function.base)
+    lift, bias, base = _folded(function)
+    terms = [
+        _table(source, function, one, lift if one is function.tables[0] else 0)
+        for one in function.tables
+    ]
+    return rounded(terms, bias, function.shift, base)
 
 
-def _table(source: Source, function: IntegerFunction, table: Nodes) -> str:
-    nodes, one = source.array("nodes", table.values), unsigned(1 << function.bits)
-    numbers = [_axis(source, function, *pair) for pair in table.axes]
+def _folded(function: IntegerFunction) -> tuple[int, int, int]:
+    """Move the constants into the first table, if they fit there, to save the code that adds them.
+
+    Return what its nodes gain, and what is left of the bias and of the base.
+    """
+    bits, first = function.bits, int(function.tables[0].values.max())
+    top = sum(int(table.values.max()) for table in function.tables)
+    for base in (0, function.base):
+        constant = function.bias + (function.base - base << function.shift)
+        lift = constant >> bits
+        fits = constant >= 0 and first + lift < 2 ** width_of(first)
+        if fits and (top << bits) + constant < 2 ** (64 if function.wide else 32):
+            return lift, constant - (lift << bits), base
+    return 0, function.bias, function.base
+
+
+def _table(source: Source, function: IntegerFunction, table: Nodes, lift: int) -> str:
+    nodes, one = source.array("nodes", function.padded(table) + lift), unsigned(1 << function.bits)
+    numbers = [_axis(source, function, *pair, len(table.axes) == 1) for pair in table.axes]
     shares = [
         _shifted(f"share{n}", function.bits - axis.bits)
         for n, (_, axis) in zip(numbers, table.axes, strict=True)
@@ -70,20 +90,26 @@ def _table(source: Source, function: IntegerFunction, table: Nodes) -> str:
     return f"{source.define('simplex', simplex)}({nodes} + {corner}, shares{own}, steps{own})"
 
 
-def _axis(source: Source, function: IntegerFunction, feature: int, axis: Axis) -> int:
+def _axis(
+    source: Source, function: IntegerFunction, feature: int, axis: Axis, is_padded: bool
+) -> int:
     """Return the number of its `cell` and its `share`."""
-    if (feature, axis) not in source.numbers:
-        count, last = source.count(function, feature), int((function.high - function.low)[feature])
-        number = source.numbers[feature, axis] = len(source.numbers)
+    last = None
+    if function.ends_on_a_knot(feature, axis) and not is_padded:
+        last = int((function.high - function.low)[feature])
+    if (key := (feature, axis, last)) not in source.numbers:
+        count, number = source.count(function, feature), len(source.numbers)
+        source.numbers[key] = number
         source.statements += _found(source, axis, count, last, number)
-    return source.numbers[feature, axis]
+    return source.numbers[key]
 
 
-def _found(source: Source, axis: Axis, count: str, last: int, number: int) -> list[str]:
+def _found(source: Source, axis: Axis, count: str, last: int | None, number: int) -> list[str]:
+    """`last` is a count that must be kept from falling in a cell beyond the table."""
     cell, share = f"cell{number}", f"share{number}"
     if isinstance(axis, Even):
         place = count + f" * {unsigned(axis.multiplier)}" * (axis.multiplier > 1)
-        at_end = f" - ({count} == {last})" * (last * axis.multiplier >> axis.bits >= axis.cells)
+        at_end = "" if last is None else f" - ({count} == {last})"
         return [
             f"const uint32_t {cell} = ({place}{at_end}) >> {axis.bits};",
             f"const uint32_t {share} = {place} - ({cell} << {axis.bits});",

@@ -18,4 +18,5 @@ _MACROS = """\
 FOR_INTEGERS = _MACROS.format("""(sizeof(entry) == 1 ? (uint32_t)pgm_read_byte(&(entry)) \\
     : sizeof(entry) == 2 ? (uint32_t)pgm_read_word(&(entry)) : pgm_read_dword(&(entry)))""")
 FOR_FLOATS = _MACROS.format("""\\
-    __extension__({ __typeof__(+(entry)) copy; memcpy_P(&copy, &(entry), sizeof copy); copy; })""")
+    __extension__({ __typeof__((entry) + (entry)) own; \\
+        memcpy_P(&own, &(entry), sizeof own); own; })""")

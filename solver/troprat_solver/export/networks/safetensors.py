@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+import orjson
+
 from troprat_solver.export import text
 from troprat_solver.export.networks.relu import relu_network
 from troprat_solver.export.precision import in_dtype
@@ -19,4 +21,11 @@ def to_safetensors(
     for at, layer in enumerate(network.layers):
         tensors |= {f"{2 * at}.weight": layer.weight.toarray("C"), f"{2 * at}.bias": layer.bias}
     facts = text.metadata(subject, deviation) | {"widths": json.dumps(network.widths)}
-    return Export(save(tensors, facts), deviation)
+    return Export(_in_order(save(tensors, facts)), deviation)
+
+
+def _in_order(file: bytes) -> bytes:
+    """Sort its header, which the library writes in another order each time."""
+    length = int.from_bytes(file[:8], "little")
+    header = orjson.dumps(orjson.loads(file[8 : 8 + length]), option=orjson.OPT_SORT_KEYS)
+    return file[:8] + header.ljust(length) + file[8 + length :]

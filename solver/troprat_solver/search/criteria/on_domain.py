@@ -324,8 +324,7 @@ class SmallestOnDomain(Smallest):
                 "Each model failed at points that the last had not shown, or by rounding. The"
                 " function may be too rough, or the tolerance too fine for these numbers."
             )
+        least = self._sided(min(trial.error for trial in self.trials))
+        is_plain = not (self.goal.shape or self.problem.unit.is_formula)
         largest = max(trial.terms for trial in self.trials)
-        remedy = (
-            "Raise `max_terms`" if self.goal.capped else "Raise `max_error`, or narrow the ranges"
-        )
-        return f"No model of up to {largest:,} terms was found that does. {remedy}."
+        return effort.remedy(largest, least if is_plain else None, self.goal.capped)

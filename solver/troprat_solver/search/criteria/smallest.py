@@ -14,6 +14,7 @@ import numpy as np
 from troprat_solver.model import Model
 from troprat_solver.monitor import Monitor
 from troprat_solver.problem.problem import AutoProblem
+from troprat_solver.search import effort
 from troprat_solver.search.candidates import Candidate, Trial
 from troprat_solver.search.criteria.search import Search
 from troprat_solver.search.frame import Frame
@@ -22,6 +23,7 @@ from troprat_solver.search.goal import Goal
 from troprat_solver.search.rows import Rows
 
 WORSE_BY = 0.02  # Where none meets the tolerance, a smaller model may have this much more error.
+FAIR_TRIAL = 24  # Terms. Smaller models say little of what larger ones can do.
 LATE = "The time limit struck first. Raise `time_limit`."
 OF_ITS_SHAPE = "No model of this shape was found that does. Raise `max_error`."
 
@@ -82,10 +84,32 @@ class Smallest(Search):
     def best_of(self, trials: Sequence[Trial]) -> Trial:
         """Return the smallest that meets the tolerance, or else that is about the most accurate."""
         if not (good := list(filter(self.meets, trials))):
+            if self._is_far_off(min(trial.error for trial in (*trials, *self.trials))):
+                trials = [one for one in trials if one.terms <= effort.MODEST_TERMS] or trials
             least = max(min(trial.error for trial in trials), self.goal.negligible)
             slack = 1e-6 if trials[-1].size.kind == "curve" else WORSE_BY
             good = [trial for trial in trials if trial.error <= least * (1 + slack)]
         return min(good, key=self.order)
+
+    def gives_up(self, error: float, terms: int, top: int) -> bool:
+        """Return whether a slow family should stop growing, since even `top` terms will miss.
+
+        At best its error falls with the square of its terms. A family that is behind another gets
+        less of the benefit of the doubt.
+        """
+        if not self._is_impatient or terms < max(FAIR_TRIAL, top / 32):
+            return False
+        is_behind = any(trial.error < error / 2 for trial in self.trials)
+        return bool(error * (terms / top) ** (1 if is_behind else 2) > max(self.aim, self.floor))
+
+    @property
+    def _is_impatient(self) -> bool:
+        """With `max_terms`, the user wants the best model of that size even if it misses."""
+        return bool(self.aim) and not (self.goal.thorough or self.goal.capped)
+
+    def _is_far_off(self, error: float) -> bool:
+        far = effort.OUT_OF_REACH * (self.wanted or 0)
+        return self._is_impatient and self.problem.on_the_domain and error > far
 
     def order(self, trial: Trial) -> tuple[bool, float, int, bool, float]:
         function = trial.function

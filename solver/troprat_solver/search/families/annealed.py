@@ -81,6 +81,8 @@ class _Annealing:
         yield self._trial()
         yield from self._polish()
         yield from self._grow()
+        if self._hopeless:
+            return
         if not self._met and len(self._best.rational) < self._most / 2:
             yield from self._restart()
             yield from self._grow()
@@ -103,6 +105,11 @@ class _Annealing:
     @property
     def _met(self) -> bool:
         return self._best.error <= self._enough
+
+    @property
+    def _hopeless(self) -> bool:
+        error, terms = self._best.error * self._unit, len(self._best.rational)
+        return not self._met and self._search.gives_up(error, terms, self._most)
 
     def _size(self, surface: Surface) -> int:
         return len(surface.rational) if self._goal.minimise == "terms" else surface.regions
@@ -182,6 +189,8 @@ class _Annealing:
             worse = new.error > 1.15 * self._best.error
             surface, setbacks = (surface, setbacks + 1) if worse else (new, 0)
             stalls = stalls + 1 if self._best.error > 0.995 * least else 0
+            if self._hopeless:
+                return
 
     def _restart(self) -> Iterator[Trial]:
         """Start from least squares, whose error falls where the worst may not, as at a step."""

@@ -120,6 +120,8 @@ class _Learning:
             least = min(least, error)
             if error <= self._enough or stalled == PATIENCE:
                 return
+            if self._search.gives_up(least, size, self._top):
+                return
             if self._rivalled and effort.hopeless(least, size, self._top, self._enough):
                 return
 

@@ -27,7 +27,7 @@ class Plan(NamedTuple):
     width: int
     tables: list[Table]  # Their knots count from the domain's first count.
     points: int
-    bytes: int
+    bytes: int  # Of its arrays, and of the code that only this kind of plan needs.
 
     def size(self, measure: Measure | None) -> int:
         if (
@@ -68,7 +68,8 @@ def plans(
             for fraction in sorted(fractions or [max(widths)]):
                 model = in_counts(rounded(tables, steps[-1], fraction), problem.domain, steps)
                 if function := IntegerFunction.of(model, problem.domain, steps):
-                    yield Plan(layout, widths[fraction], tables, points, stored_bytes([function]))
+                    size = stored_bytes([function]) + function.code_bytes
+                    yield Plan(layout, widths[fraction], tables, points, size)
 
 
 def _mended(guides: Sequence[Table]) -> Iterator[list[list[Floats]]]:

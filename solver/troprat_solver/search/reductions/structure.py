@@ -39,6 +39,7 @@ CURVES_FOR_EACH, FEW_TERMS = 4, 20  # The first is for each input.
 UNSHARED = 1.5
 FIRST_LOSS, LOSSES = 0.1, 3  # The counts that integer code may lose at first, and the tries.
 A_POINT = 13  # The bytes that integer code takes for one of a curve, where a table may take one.
+VERY_FINE, MANY_SEGMENTS = 1e-6, 2000  # The first is a tolerance, as a share of the spread.
 LOOSE = 0.2  # Of the proved error: the most that any row has.
 
 
@@ -55,7 +56,15 @@ class FollowStructure(Reduction):
 
     def apply(self) -> list[AutoProblem]:
         """With one input the search gives the fewest segments, so it goes first."""
-        self._own = self._followed() if self.first.varying > 1 else []
+        self._own = self._followed() if self.first.varying > 1 or self._is_very_fine() else []
+        if self.first.varying == 1:
+            if self._own and max(one.model.terms for one in self._own) > MANY_SEGMENTS:
+                return []  # As a table it is proved far sooner than as a single model.
+            self._own = []
+        if self._is_out_of_reach():  # Only if its parts cancel can a search do far better.
+            few = min(FEW_TERMS, self.first.most_terms)
+            rivalled = self.first.varying <= SOMETIMES_RIVALLED
+            return [replace(problem, most_terms=few) for problem in self.problems if rivalled]
         if not self._own or self.first.varying <= ALWAYS_RIVALLED:
             return list(self.problems)
         if self.first.varying > SOMETIMES_RIVALLED:
@@ -90,6 +99,22 @@ class FollowStructure(Reduction):
         # mostly cancel, which the proof cannot see.
         verdicts = [outcome.verdict for outcome in self._own if outcome.verdict]
         return model.terms <= FEW_TERMS or any(one.seen < LOOSE * one.error for one in verdicts)
+
+    def _is_very_fine(self) -> bool:
+        train, tolerance = self.first.train, self.first.options.max_error or np.inf
+        return bool(tolerance * np.median(train.unit) < VERY_FINE * np.ptp(train.y))
+
+    def _is_out_of_reach(self) -> bool:
+        """Return whether it is far from the tolerance though it is nearly as large as it may be."""
+        options, terms = self.first.options, sum(one.model.terms for one in self._own)
+        if (
+            not options.max_error
+            or options.effort == "thorough"
+            or 2 * terms < effort.TOLERANCE_TERMS
+        ):
+            return False
+        seen = max(one.verdict.seen for one in self._own if one.verdict)
+        return bool(seen > effort.OUT_OF_REACH * options.max_error)
 
     def _misses(self, outcome: Outcome) -> bool:
         return self.first.options.max_error is not None and outcome.rank.missed
@@ -205,14 +230,14 @@ def _outcome(
     guarantee = Guarantee("proved", problem.reference.against, error)
     reached, place = (float(seen.min()), float(seen.max())), x[np.abs(seen).argmax()]
     missed = worst > (problem.options.max_error or 0)
-    remedy = "Raise `max_terms`" if Goal.of(problem).capped else "Raise `max_error`"
+    within_reach = None if problem.unit.is_formula else worst
     outcome = Outcome(
         model=model,
         summary=SearchSummary(
             KIND, "training_error", None, [Size(model.terms, KIND, error, None)], None
         ),
         fitted_terms=model.terms,
-        obstacle=f"No model of up to {most_terms(problem):,} terms was found that does. {remedy}.",
+        obstacle=effort.remedy(most_terms(problem), within_reach, Goal.of(problem).capped),
         verdict=Verdict(guarantee, tuple(extremes.tolist()), reached, place, place[None], ""),
         integer=integer,
         error=worst,
