@@ -55,14 +55,24 @@ def published(name, names, column, **options):
     yield "**All**", summary, *sums, f"{seconds.max():.2g} s; median {np.median(seconds):.2g} s"
 
 
+def maps(**options):
+    """Yield the name, the tolerance, the seconds and the result of x·y·z and of each public map."""
+    cube = dict.fromkeys("xyz", (1, 2))
+    yield "x·y·z on [1, 2]³", 0.02, *timed(approximate, "x*y*z", cube, max_error=0.02, **options)
+    for name, inputs in (("compressor_map", 3), ("motor_efficiency", 2)):
+        data = np.genfromtxt(functions.DATA / f"{name}.csv", delimiter=",", names=True)
+        x = np.column_stack([data[column] for column in data.dtype.names[:inputs]])
+        for target in data.dtype.names[inputs:]:
+            own = {"max_error": 0.01 * np.ptp(data[target]), "between": "linear"} | options
+            yield f"`{name}`: {target}", "1% of its range", *timed(fit, x, data[target], **own)
+
+
 def others():
     def line(name, tolerance, seconds, result):
         verdict = result.guarantee.kind if result.stop_reason == "target_reached" else "missed"
         sizes = result.model.form, result.metrics.terms, regions(result) or ""
         return name, tolerance, verdict, *sizes, f"{seconds:.2g} s"
 
-    cube = dict.fromkeys("xyz", (1, 2))
-    yield line("x·y·z on [1, 2]³", 0.02, *timed(approximate, "x*y*z", cube, max_error=0.02))
     waves, box = (
         "+".join(f"sin(3*{x}+{k})" for k, x in enumerate("abcdef")),
         dict.fromkeys("abcdef", (0, 2)),
@@ -70,20 +80,16 @@ def others():
     yield line("A sum of six sines", 0.01, *timed(approximate, waves, box, max_error=0.01))
     wide, percent = {"x": [1e-3, 1e3]}, {"max_error": 0.01, "relative": True}
     yield line("1/x on [0.001, 1000]", "1%", *timed(approximate, "1/x", wide, **percent))
-    for name, inputs in (("compressor_map", 3), ("motor_efficiency", 2)):
-        data = np.genfromtxt(functions.DATA / f"{name}.csv", delimiter=",", names=True)
-        x = np.column_stack([data[column] for column in data.dtype.names[:inputs]])
-        for target in data.dtype.names[inputs:]:
-            options = {"max_error": 0.01 * np.ptp(data[target]), "between": "linear"}
-            found = timed(fit, x, data[target], **options)
-            yield line(f"`{name}`: {target}", "1% of its range", *found)
+    yield from (line(*one) for one in maps())
 
 
 def main():
     if not INSTANCES.is_dir():
         return
     header = ["Formula", "Tolerances", "Regions", "Published", "Slowest"]
-    table(header, published("two_inputs", "xy", "published_regions", minimise="regions"))
+    for effort in ("quick", "thorough"):
+        options = {"minimise": "regions", "effort": effort}
+        table(header, published("two_inputs", "xy", "published_regions", **options))
     header = ["Formula", "Tolerances", "Segments", "Published", "Proved at least", "Slowest"]
     table(header, published("one_input", "x", "published_segments"))
     table(["Case", "Tolerance", "Guarantee", "Form", "Terms", "Regions", "Time"], others())

@@ -108,11 +108,16 @@ def test_the_library_examples(run):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_the_firmware_recipe(run):
+def test_the_firmware_recipe_needs_no_service(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for name, language in (("sensor.mk", "make"), ("main.c", "c")):
+        (tmp_path / name).write_text(blocks("docs/recipes.md", language)[0])
+    script = "make -f sensor.mk && make -q -f sensor.mk && ./sensor"
+    printed = pasted(script, "bash", tmp_path, url="no service")
     celsius = 1 / (1 / 298.15 + np.log(1000 / 3095) / 3950) - 273.15
     assert round(celsius, 1) == 52.8
     ratio = np.exp(3950 * (1 / 358.15 - 1 / 298.15))
-    hundredths, reading = map(int, run("docs/recipes.md", "bash")[-1].split())
+    hundredths, reading = map(int, printed[-1].split())
     assert hundredths / 100 == pytest.approx(celsius, abs=0.101)
     assert reading == pytest.approx(4095 * ratio / (1 + ratio), abs=1.6)
 

@@ -53,6 +53,7 @@ LABELS = {
     "form": "Form",
     "max_terms": "Most terms",
     "time_limit": "Time limit",
+    "effort": "Effort",
     "origin": "Origin",
     "max_deviation": "Allowed deviation",
     "relation": "Relation",
@@ -75,6 +76,7 @@ CHOICES = {
     },
     "loss": {"max": "Exact", "squared": "Noisy", "robust": "Noisy, with outliers"},
     "form": {"any": "Any", "single": "Single: W, p and q", "factored": "Factored"},
+    "effort": {"quick": "Quick", "thorough": "Thorough: the smallest model"},
     "relation": {
         "equal": "y equals the model",
         "at_least": "y is at least it",

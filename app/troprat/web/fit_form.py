@@ -14,7 +14,7 @@ from troprat.web.spans import ANY
 from troprat_catalog.options import JOB_OPTIONS
 
 GOAL = "max_error", "relative", "use"  # The fields that the first screen has too.
-CHOICES = "form", "loss", "side", "curvature"
+CHOICES = "form", "loss", "side", "curvature", "effort"
 
 _AS_THEY_ARE = *CHOICES, "drop_missing", "max_terms", "time_limit", "min_slope"
 _TICKS = "targets", "features", "log", "categories", "parameters"
