@@ -52,7 +52,7 @@ def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher,
         if "max_error" in options:  # The list gives the least of several.
             options["max_error"] = api.ok("GET", f"/jobs/{id}")["options"]["max_error"]
     for model in api.all("models"):
-        y = api.predict(model["id"], list(model["domain"].values()))["y"]
+        y = api.predict(model["id"], [model["domain"]["min"], model["domain"]["max"]])["y"]
         assert model["range"]["min"] <= np.ravel(y)[0] <= model["range"]["max"]
         assert model["options"] == jobs.get(model["job_id"])
         assert model["size"]["terms"] == model["metrics"]["terms"]

@@ -109,7 +109,8 @@ class BestHeldOut(Search):
                 stalled += 1
             if trial.error <= max(ladder.enough, goal.negligible):
                 break
-            reach = CONTENDING * self._least if goal.factored else np.inf
+            is_judged = goal.factored and trial.terms >= SETTLED_FROM
+            reach = CONTENDING * self._least if is_judged else np.inf
             if sizes and effort.hopeless(trial.error, sizes.pop(0), ladder.sizes[-1], reach):
                 break
         if leader is None or (goal.factored and self.trials[leader].error > BEHIND * self._least):
