@@ -49,11 +49,17 @@ _CHECKED = {
     "bounded": "a bound for every input code",
     "rows": "the worst at the rows' nearest counts",
 }
-_LAYOUTS = {"columns": "a line for each variable", "grid": "an axis across the top"}
+_LAYOUTS = {
+    "columns": "a line for each variable",
+    "grid": "an axis across the top",
+    "blocks": "its blocks joined",
+    "offsets": "the top added to the side",
+}
 _FORMATS = {
     **dict.fromkeys(("xlsx", "xls", "ods"), "a workbook"),
     "parquet": "Parquet",
     "npy": "a NumPy array",
+    "mat": "a MATLAB file",
     "json": "JSON",
     "jsonl": "JSON Lines",
 }

@@ -29,7 +29,7 @@ FORMATS = {
     "json": Format(".json", "The whole model, to keep or to import elsewhere", None, _JSON),
     "python": Format(
         ".py",
-        "A function that needs only NumPy",
+        "A Python function that needs only NumPy",
         f"{_EXPORT}.code.python:to_python",
         "text/x-python",
     ),
@@ -69,7 +69,7 @@ FORMATS = {
     ),
     "breakpoints": Format(
         ".csv",
-        "A table to interpolate, for one input",
+        "A CSV table of the curve's points, to interpolate",
         f"{_EXPORT}.breakpoints:to_breakpoints",
         "text/csv",
         needs_domain=True,
@@ -77,7 +77,7 @@ FORMATS = {
     ),
     "lp": Format(
         ".lp",
-        "A mixed-integer program, for an optimiser",
+        "A mixed-integer program in the LP format, for an optimiser",
         f"{_EXPORT}.milp.lp:to_lp",
         "text/plain",
         relation=True,
@@ -85,7 +85,7 @@ FORMATS = {
     ),
     "mps": Format(
         ".mps",
-        "The same in the MPS format",
+        "A mixed-integer program in the MPS format, for an optimiser",
         f"{_EXPORT}.milp.mps:to_mps",
         "text/plain",
         relation=True,
@@ -101,14 +101,14 @@ FORMATS = {
     ),
     "bounds": Format(
         ".onnx.bounds.json",
-        "The inputs' ranges, for OMLT",
+        "The inputs' ranges, which OMLT reads beside an ONNX file",
         f"{_EXPORT}.networks.onnx:to_bounds",
         _JSON,
         needs_domain=True,
     ),
     "safetensors": Format(
         ".safetensors",
-        "The network, for PyTorch",
+        "A ReLU network, for PyTorch",
         f"{_EXPORT}.networks.safetensors:to_safetensors",
         network=True,
         dense=True,
@@ -116,7 +116,7 @@ FORMATS = {
     ),
     "relu": Format(
         ".relu.json",
-        "The network's weights as JSON",
+        "A ReLU network's weights, as JSON",
         f"{_EXPORT}.networks.layers:to_dense",
         _JSON,
         network=True,
@@ -124,7 +124,7 @@ FORMATS = {
     ),
     "sparse": Format(
         ".sparse.json",
-        "The same without the zeros",
+        "A ReLU network's weights without the zeros, as JSON",
         f"{_EXPORT}.networks.layers:to_sparse",
         _JSON,
         network=True,

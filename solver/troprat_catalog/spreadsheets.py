@@ -20,9 +20,10 @@ def unmarked(text: str) -> str:
     return text.removeprefix("'") if _NEEDS_MARK.match(text) else text
 
 
-def heading(names: Sequence[str]) -> str:
+def heading(names: Sequence[str], delimiter: str = ",") -> str:
     """Return the first line of a file."""
     line, cells = io.StringIO(), list(map(marked, names))
     quoting = csv.QUOTE_ALL if SPLITS.search("".join(cells)) else csv.QUOTE_MINIMAL
-    csv.writer(line, lineterminator="\n", quoting=quoting).writerow(cells)  # type: ignore[arg-type]
+    writer = csv.writer(line, delimiter=delimiter, lineterminator="\n", quoting=quoting)  # type: ignore[arg-type]
+    writer.writerow(cells)
     return line.getvalue()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from troprat_solver.arrays import Floats, Marks, Numbers
 from troprat_solver.errors import InvalidInput
 
 CELL = 0.5  # Of a usual step between rows: a ball's centre is the middle of such a cell.
+MOST_AXES = 10
+_PARTS = "noise", "cells"  # The fields that are no arrays.
 _BATCH = 256  # Rows. So few stay in the cache, and start no threads in BLAS.
 
 
@@ -64,6 +67,47 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
+class Cells:
+    """Where a grid has values: in the cells, and on the faces, that have all their corners."""
+
+    knots: Sequence[Floats]
+    known: Marks  # With an axis for each input.
+
+    @classmethod
+    def of(cls, knots: Sequence[Floats], known: Marks) -> Self:
+        """Keep only the knots at which that changes."""
+        kept = []
+        for axis, own in enumerate(knots):
+            others = tuple(at for at in range(known.ndim) if at != axis)
+            changes = np.diff(known, axis=axis).any(axis=others)
+            is_kept = np.append(True, changes) | np.append(changes, True)
+            kept.append(own[is_kept])
+            known = known.compress(is_kept, axis)
+        return cls(kept, known)
+
+    def lacks(self, x: Floats) -> Marks:
+        sides = []
+        for column, own in zip(x.T, self.knots, strict=True):
+            place = np.interp(column, own, np.arange(len(own)))
+            sides.append([np.floor(place + 1e-9).astype(int), np.ceil(place - 1e-9).astype(int)])
+        return np.asarray(~np.all([self.known[corner] for corner in product(*sides)], axis=0))
+
+    def to_document(self) -> dict[str, Any]:
+        return {
+            "knots": [own.tolist() for own in self.knots],
+            "known": self.known.ravel().astype(int).tolist(),
+        }
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any], features: int) -> Self:
+        knots = [arrays.finite(own, "support.cells").ravel() for own in document["knots"]]
+        known, sizes = arrays.finite(document["known"], "support.cells") > 0, list(map(len, knots))
+        if len(knots) != features or features > MOST_AXES or not 0 < known.size == math.prod(sizes):
+            raise InvalidInput("support: its `cells` do not fit each other, or the model")
+        return cls(knots, known.reshape(sizes))
+
+
+@dataclass(frozen=True, eq=False)
 class Support:
     """Balls that cover the rows, where (x − middle) @ axes makes a usual step between rows 1."""
 
@@ -72,9 +116,12 @@ class Support:
     centres: Floats  # Of the balls, in those coordinates.
     radii: Floats
     noise: Sequence[Noise] = ()  # For each target, if rows were held out.
+    cells: Cells | None = None  # Of a proved grid with gaps. They then decide, and not the balls.
 
     def unsupported(self, x: ArrayLike) -> Marks:
         """For each row of x, whether it is far from every fitted row."""
+        if self.cells:
+            return self.cells.lacks(arrays.matrix(x, "x", len(self.middle)))
         return kernels.balls.outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
 
     def nearest(self, x: Floats) -> Numbers:
@@ -123,7 +170,8 @@ class Support:
 
     def to_document(self) -> dict[str, Any]:
         """Plain lists."""
-        return _lists(self) | {"noise": list(map(_lists, self.noise))}
+        cells = {"cells": self.cells.to_document()} if self.cells else {}
+        return _lists(self) | {"noise": list(map(_lists, self.noise))} | cells
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], features: int, targets: int) -> Self:
@@ -131,7 +179,8 @@ class Support:
         noise = [Noise(**_arrays(Noise, one)) for one in document.get("noise", ())]
         in_x = document.get("centres") is None  # As an earlier release stored them.
         given = {**document, "centres": document.get("rows")} if in_x else document
-        own = cls(**_arrays(cls, given), noise=noise)
+        cells = Cells.from_document(document["cells"], features) if document.get("cells") else None
+        own = cls(**_arrays(cls, given), noise=noise, cells=cells)
         fits = own.axes.ndim == 2 and own.middle.shape == own.axes.shape[:1] == (features,)
         if fits and in_x and own.centres.shape[1:] == (features,):
             own = replace(own, centres=arrays.finite(own.placed(own.centres), "support.rows"))
@@ -146,9 +195,9 @@ class Support:
 
 
 def _lists(part: Noise | Support) -> dict[str, Any]:
-    return {f.name: getattr(part, f.name).tolist() for f in fields(part) if f.name != "noise"}
+    return {f.name: getattr(part, f.name).tolist() for f in fields(part) if f.name not in _PARTS}
 
 
 def _arrays(kind: Any, document: Mapping[str, Any]) -> dict[str, Floats]:
-    names = (one.name for one in fields(kind) if one.name != "noise")
+    names = (one.name for one in fields(kind) if one.name not in _PARTS)
     return {name: arrays.finite(document[name], f"support.{name}") for name in names}

@@ -71,12 +71,13 @@ def test_a_job_that_was_queued_under_other_defaults_keeps_them(launcher):
     options = json.loads(options) if isinstance(options, str) else options
     columns = {name: options[name] for name in ("target", "features", "drop_missing")}
     posted = json.dumps(columns | {"method": "auto", "max_error": 0.01})
-    launcher.sql(f"UPDATE jobs SET options = '{posted}' WHERE status = 'queued'")
+    launcher.sql(f"UPDATE jobs SET options = '{posted}', exponents = NULL WHERE status = 'queued'")
 
     api = launcher.serve(workers=0).api
     (job,) = [job for job in api.all("jobs") if job["status"] == "queued"]
     launcher.worker(worker_timeout=1)
-    model = api.ok("GET", f"/models/{api.ended(job['id'])['model_id']}")
+    job = api.ended(job["id"])
+    model = api.ok("GET", f"/models/{job['model_id']}")
     assert (model["options"]["form"], model["options"]["between"]) == ("single", "rows")
     assert len(model["W"]) == len(model["p"]) > 1
 

@@ -37,12 +37,37 @@ READ = {
     "lvm_no_x_spaced_names.lvm": (4, ["Force (N)", "Travel (mm)"], [2.4, 7.2]),
     "scope_numbered_channels.csv": (6, ["x-axis", "1", "2"], [3e-6, 0.0505, 0.17525]),
     "scope_start_increment.csv": (6, ["X", "CH1"], [5, 6.5], "'Start', 'Increment'"),
-    "digitizer_two_series.csv": (4, ["low X", "low Y", "high X", "high Y"], [3.1, 3.4]),
+    "digitizer_two_series.csv": (
+        4,
+        ["low X", "low Y", "high X", "high Y"],
+        [3.1, 3.4],
+        "`layout=blocks`",
+    ),
     "dates_day_first.csv": (28, ["Datum, Uhrzeit", "Druck", "Fluss"], [1711620000, 13.5, 72.9]),
     "percent.csv": (28, ["Last", "Wirkungsgrad", "Temp"], [13.5, 87, 20]),
+    "block_for_each_speed.csv": (15, ["Speed", "flow", "head"], [1800, 20, 28], "its blocks"),
+    "tens_by_units.txt": (81, ["degC", "value"], [80, 3.262], "the side plus the top"),
+    "summary_libreoffice_german.xlsx": (
+        24,
+        PUMP[:3],
+        [2900, 41.27, 11.5],
+        "'Mittelwert'",
+        "'Summe'",
+    ),
+    "summary_libreoffice_german.csv": (
+        24,
+        PUMP[:3],
+        [2900, 41.27, 11.5],
+        "'Mittelwert'",
+        "'Summe'",
+    ),
     "repeated_note.parquet": (1_000_000, ["x", "y"], [], "'notes'"),
 }
-REFUSED = {"digitizer_comma_both.csv": "both decimal marks and", "stray_cell.xlsx": "AU1048576"}
+REFUSED = {
+    "digitizer_comma_both.csv": "both decimal marks and",
+    "stray_cell.xlsx": "AU1048576",
+    "table_in_c.h": "C source code",
+}
 
 
 def case(name, **options):

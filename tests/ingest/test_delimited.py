@@ -86,6 +86,7 @@ def test_the_reading_and_the_warnings_say_what_was_done():
         "left_out": ["1", "part"],
         "layout": "rows",
         "skip_last": 0,
+        "sheets": [],
         "titles": ["1", "part", "°C", "day"],
         "given": ANY,
     }

@@ -68,12 +68,11 @@ def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launche
     expect(page.locator("output")).to_have_count(0)
 
     name = f"power_{id[-6:]}"
-    for kind in FORMATS.keys() - {"fixed"}:
+    for kind in FORMATS.keys() - {"fixed", "fixed_h"}:
         route, format = location(kind)
         file_name, data = download(page, f"Download {kind}")
         assert file_name == name + FORMATS[kind].suffix
-        if kind != "safetensors":  # Its header's order varies.
-            assert data == api.get(f"/models/{id}/{route}?format={format}&name={name}").content
+        assert data == api.get(f"/models/{id}/{route}?format={format}&name={name}").content
     source = download(page, "Download c in float32")[1]
     function = compiled(source, tmp_path, np.float32, f"{name}_f32")
     assert function(x.astype("f4")[:, None]) == pytest.approx(y, abs=1e-5)

@@ -18,6 +18,7 @@ from troprat.api.routes import (
     aliases,
     datasets,
     exports,
+    file_forms,
     forms,
     health,
     inference,
@@ -95,6 +96,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.mount(html.ASSETS, html.Assets(directory=ASSETS))
     app.include_router(pages.router)
     app.include_router(forms.router)
+    app.include_router(file_forms.router)
 
     problems.install(app)
     openapi.complete(app, settings.keyed)

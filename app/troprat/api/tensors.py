@@ -12,22 +12,25 @@ from numpy.typing import NDArray
 from troprat.api.schemas.inference import Datatype, InferenceRequest, Input, RequestedOutput
 from troprat.api.wire import array_reply, parse
 from troprat.errors import Invalid, quoted
-from troprat.ingest import names, nested
+from troprat.ingest import levels, names, nested
 from troprat.services.budget import claim
 from troprat.services.context import Context
+from troprat.services.model_cache import Served
 from troprat.services.prediction import AN_INPUT, Prediction
 
 JSON_LENGTH = "Inference-Header-Content-Length"
 MEDIA_TYPE = "application/octet-stream"
+_LABELS = "BYTES", "BOOL"  # The types that hold a category's levels.
 _KINDS = {
     name: np.dtype(name.replace("FP", "float").lower()).newbyteorder("<")
     for name in get_args(Datatype)
+    if name not in _LABELS
 }
 _ONLY_Y = [RequestedOutput(name="y")]
 
 
 def read(
-    context: Context, features: list[str], body: bytes, json_length: bytes | None
+    context: Context, served: Served, body: bytes, json_length: bytes | None
 ) -> tuple[InferenceRequest, NDArray[np.float64]]:
     """A sole input is x, whatever its name. Several are a column each."""
     end = len(body)
@@ -43,12 +46,16 @@ def read(
         claim(AN_INPUT * tensor.shape[0] * width)
         declared = tensor.parameters.binary_data_size if tensor.parameters else None
         size = len(rest) if tensor is last else declared or 0
-        each.append(_values(tensor, declared, rest[:size]).reshape(tensor.shape))
+        if tensor.datatype in _LABELS:
+            values = _level_numbers(tensor, rest[:size], served, len(request.inputs) == 1)
+        else:
+            values = _values(tensor, declared, rest[:size])
+        each.append(values.reshape(tensor.shape))
         rest = rest[size:]
     if len(each) == 1:
         return request, each[0]
     given = [tensor.name for tensor in request.inputs]
-    chosen = names.match(features, given, "`inputs`")
+    chosen = names.match(served.features, given, "`inputs`")
     for at in chosen:
         if not len(each[at]) == each[at].size == len(each[chosen[0]]):
             raise Invalid(
@@ -81,6 +88,35 @@ def _values(tensor: Input, declared: int | None, binary: memoryview) -> NDArray[
         with np.errstate(over="ignore"):
             return values.astype(kind).astype(np.float64)
     return values
+
+
+def _level_numbers(
+    tensor: Input, binary: memoryview, served: Served, is_sole: bool
+) -> NDArray[np.float64]:
+    """Read a category's levels, as the numbers that the model takes for them."""
+    own = [name for name in served.levels if names.folded(name) == names.folded(tensor.name)]
+    own = served.features if is_sole and len(served.features) == 1 else own
+    if len(own) != 1 or own[0] not in served.levels:
+        raise Invalid(
+            f"{quoted(tensor.name)} has the type {tensor.datatype}, which is for a category. Send"
+            " an input for each feature, under its name."
+        )
+    count = math.prod(tensor.shape)
+    if tensor.data is not None:
+        data = [one for batch in nested.batches(tensor.data) for one in batch]
+        cells = [cell for row in data for cell in (row if type(row) is list else [row])]
+    elif tensor.datatype == "BOOL":
+        cells = list(map(bool, binary))
+    else:
+        cells = []
+        while len(binary) and len(cells) <= count:  # Each has its length in four bytes first.
+            end = 4 + int.from_bytes(binary[:4], "little")
+            cells.append(bytes(binary[4:end]).decode(errors="replace"))
+            binary = binary[end:]
+    if len(cells) != count:
+        raise Invalid(f"{quoted(tensor.name)} has the shape {tensor.shape}, but other data")
+    levels.in_cells(cells, own, {own[0]: served.levels[own[0]]}, 0)
+    return nested.array(cells, "data")
 
 
 def reply(request: InferenceRequest, head: dict[str, Any], found: Prediction) -> Response:

@@ -45,8 +45,8 @@ Encoding = Annotated[str | None, typer.Option(help="File: such as utf-16 or cp12
 Sheet = Annotated[str | None, typer.Option(help="File: a sheet's name, or position from 0.")]
 Header = Annotated[bool | None, typer.Option(help="File: whether its first row has names.")]
 Layout = Annotated[
-    Literal["rows", "columns", "grid"] | None,
-    typer.Option(help="File: `columns` is on its side, and `grid` has an axis across the top."),
+    Literal["rows", "columns", "grid", "blocks", "offsets"] | None,
+    typer.Option(help="File: plain, on its side, a map, titled blocks, or tens by units."),
 ]
 SkipLast = Annotated[int | None, typer.Option(help="File: rows to leave out at the end.")]
 Dates = Annotated[

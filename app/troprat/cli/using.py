@@ -40,6 +40,9 @@ def predict(
         float | None, Option(help="Add a lower and an upper end with this chance, such as 0.9.")
     ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="A file to write.")] = None,
+    with_rows: Annotated[
+        bool, Option("--with-rows", help="Give the table back as CSV, with its answers.")
+    ] = False,
     skip_rows: common.SkipRows = None,
     delimiter: common.Delimiter = None,
     decimal: common.Decimal = None,
@@ -64,6 +67,12 @@ def predict(
         import msgspec
 
         reading = common.reading(context)
+        if with_rows:
+            file = client.predict_table(
+                model, x, extrapolation=extrapolation, reading=reading, interval=interval
+            )
+            _save(context, str(output or "-"), file.name, file.data)
+            return
         found = client.predict_in_detail(
             model, x, extrapolation=extrapolation, reading=reading, interval=interval
         )

@@ -286,6 +286,26 @@ class Client:
         query |= {} if interval is None else {"interval": interval}
         return self._connection.fetch(Prediction, **_prediction(model, x, query))
 
+    def predict_table(
+        self,
+        model: ModelOrId,
+        table: Any,
+        path: FilePath | None = None,
+        *,
+        extrapolation: Extrapolation = "allow",
+        reading: Reading = None,
+        interval: float | None = None,
+    ) -> Download:
+        """Return a file or a frame as CSV, with each row's answer or a note of why it has none."""
+        query = {**(reading or {}), "extrapolation": extrapolation, "interval": interval}
+        reply = self._connection.fetch_file(
+            **_prediction(model, table, query | {"with_rows": True})
+        )
+        file = Download("predictions.csv", reply.content, None)
+        if path is not None:
+            file.save(path)
+        return file
+
     def evaluate(
         self, model: ModelOrId, data: Any, y: Any = None, *, reading: Reading = None, **options: Any
     ) -> Evaluation:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import levels, maps, names, numerals, summaries, values
+from troprat.ingest import levels, maps, names, numerals, own_rows, summaries, values
 from troprat.ingest.options import Decimal, Options
 from troprat.ingest.raw import UNCALCULATED, UNREAD, RawTable
 from troprat.ingest.table import Category, Column, Table
@@ -39,14 +39,24 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
     if by_name := features is not None and raw.labels is not None:
         found = names.match(features or (), [(raw.labels or ())[at] for at in chosen], "The table")
         chosen = [chosen[at] for at in found]
+    given = list(raw.columns)
     for at, name in zip(chosen, features or (), strict=False):
         if name in options.levels and len(chosen) == len(features or ()):
             raw.columns[at] = levels.in_column(
-                raw.columns[at], name, options.levels[name], raw.place
+                raw.columns[at],
+                name,
+                options.levels[name],
+                None if options.with_rows else raw.place,
             )
 
     parsed, decimal = _down_to_its_end(raw, chosen, options, features is None)
     categories = [] if by_name else _leave_out(raw, parsed, words, labels)
+    if features is not None and options.with_rows:
+        _require_width(raw, parsed, features)
+        inputs = {at: one.values for at, one in parsed.items()}
+        _tell_guesses(raw, parsed, options)
+        own = own_rows.kept(raw, given, inputs, features, options.levels)
+        return Table(list(features), list(inputs.values()), raw.warnings, raw.reading, own_rows=own)
     if faults := [(p.first_bad, at) for at, p in parsed.items() if p.first_bad is not None]:
         raise Invalid(_bad_cell(raw, *min(faults), decimal))
     _tell_guesses(raw, parsed, options)
@@ -145,17 +155,27 @@ def _leave_out(
     index = [
         at for at in ends if raw.reading.layout != "grid" and _is_index(parsed[at], labels[at], at)
     ]
-    reasons = {"that hold only text": words, "with no cells": empty, "of a saved row index": index}
-    for reason, group in reasons.items():
+    found = {
+        at: _category(raw, labels[at] or f"column {at + 1}", at, at in as_text) for at in words
+    }
+    few, many = ([at for at in words if bool(found[at]) == kept] for kept in (True, False))
+    for group, reason, remark in (
+        (few, "that hold only text", " They can be a fit's `categories`."),
+        (
+            many,
+            "of text",
+            f" A category has at most {MOST_LEVELS} levels, of up to {names.MAX_NAME} characters.",
+        ),
+        (empty, "with no cells", ""),
+        (index, "of a saved row index", ""),
+    ):
         if group:
             which = listed(titles[at] for at in group)
-            unless = " They can be a fit's `categories`." * (group is words)
-            raw.warnings.append(f"Left out the columns {reason}: {which}.{unless}")
+            raw.warnings.append(f"Left out the columns {reason}: {which}.{remark}")
     for at in index:
         del parsed[at]
     raw.reading.left_out += [titles[at] for at in sorted(words + empty + index)]
-    found = (_category(raw, labels[at] or f"column {at + 1}", at, at in as_text) for at in words)
-    return [category for category in found if category]
+    return list(filter(None, found.values()))
 
 
 def _is_index(column: Parsed, label: str, at: int) -> bool:
@@ -212,7 +232,7 @@ def _tell_guesses(raw: RawTable, parsed: dict[int, Parsed], options: Options) ->
             return
 
 
-def _require_complete(raw: RawTable, parsed: dict[int, Parsed], features: list[str]) -> None:
+def _require_width(raw: RawTable, parsed: dict[int, Parsed], features: Sequence[str]) -> None:
     if len(parsed) != len(features):
         raise Invalid(
             f"The table has {len(parsed)} columns of numbers and no names, but the model takes"
@@ -220,6 +240,10 @@ def _require_complete(raw: RawTable, parsed: dict[int, Parsed], features: list[s
             + " If it was split wrongly, set `delimiter`."
             * bool(raw.reading.delimiter)
         )
+
+
+def _require_complete(raw: RawTable, parsed: dict[int, Parsed], features: list[str]) -> None:
+    _require_width(raw, parsed, features)
     gaps = zip((np.isnan(column.values) for column in parsed.values()), features, strict=True)
     if missing := [(int(gap.argmax()), name) for gap, name in gaps if gap.any()]:
         row, name = min(missing)
@@ -237,6 +261,7 @@ def _bad_cell(raw: RawTable, row: int, at: int, decimal: Decimal) -> str:
         advice = f"The decimal mark was taken to be '{decimal}'. Correct it, or set `decimal`."
     elif len(titles) > 1 and "value" not in map(numerals.kind, cells):
         advice = "The row has no number. Remove it, or set `skip_rows` if the table starts below."
+        advice += " If it is the title of a block, set `layout=blocks`."
     elif len(titles) == 1 and raw.reading.delimiter:
         advice = "Correct it, or set `delimiter` if the file has more than one column."
     else:

@@ -28,3 +28,17 @@ def _text(category: Category) -> pl.Series:
     """Return each row's level, marked where a spreadsheet would not take it for text."""
     levels = pl.Series([marked(level) for level in category.levels], dtype=pl.String)
     return levels.gather(pl.Series(category.codes, nan_to_null=True).cast(pl.UInt32))
+
+
+def write_text(names: Sequence[str], cells: pl.DataFrame, delimiter: str) -> bytes:
+    """Write cells as they are, but mark any that a spreadsheet would run as a formula."""
+    cell = pl.all()
+    is_formula = cell.str.contains(r"^\s*[=+\-@]") & ~cell.str.contains(
+        r"^[-+]?[\d.,]*([eE][-+]?\d+)?%?$"
+    )
+    safe = cells.select(pl.when(is_formula).then("'" + cell).otherwise(cell).name.keep())
+    splits = safe.select(pl.any_horizontal(cell.str.contains(r"[,;|\t][=+\-@]").any())).item()
+    text = safe.write_csv(
+        include_header=False, separator=delimiter, quote_style="always" if splits else "necessary"
+    )
+    return (heading(names, delimiter) + text).encode()

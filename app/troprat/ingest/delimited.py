@@ -16,7 +16,7 @@ from itertools import islice
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import dialect, layout, levels, maps, numerals, scan
+from troprat.ingest import dialect, layout, levels, maps, numerals, rearranged, scan
 from troprat.ingest.bounds import Bounds, too_many
 from troprat.ingest.layout import Layout
 from troprat.ingest.options import Options
@@ -45,6 +45,25 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     if one_feature and not delimiter and dialect.is_one_column(data):
         delimiter = ";"
 
+    shape, warnings = None, list[str]()
+    if options.layout in (None, "blocks", "offsets"):
+        bare = dialect.without_comments(data[: 2**22], dialect.COMMENT)
+        mark = delimiter or dialect.best_delimiter(
+            bare, dialect.candidates(data, options.decimal), bounds, skipped + 1
+        )
+        with suppress(Invalid):  # A quote in a comment need not be closed.
+            shape, warnings = rearranged.chosen(
+                dialect.head(data, mark, bounds, skipped + 1), options
+            )
+        if shape:
+            raw = rearranged.table(
+                dialect.rows(data, mark, bounds, skipped + 1), shape, "delimited", "Line", bounds
+            )
+            raw.reading.delimiter, raw.warnings = mark, warnings
+            return raw
+        if len(bare) == len(data):  # It has no comments, which could change the choice.
+            delimiter = mark
+
     text, delimiter, found = _survey(data, delimiter, skipped + 1, options, bounds)
     bounds.check("The file", lines, len(found.top.cells))
     labels = found.labels
@@ -62,7 +81,9 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     if len(found.top.cells) == 1:  # There, this is a missing cell and no blank line.
         text = re.sub(rb'(?m)^""$', b"NA", text)
     body = _Body(text, delimiter, found, bounds)
-    digits_matter = options.text or any(map(levels.have_numerals, options.levels.values()))
+    digits_matter = (
+        options.text or options.with_rows or any(map(levels.have_numerals, options.levels.values()))
+    )
     columns = body.columns(may_be_typed=options.decimal != "," and not digits_matter)
     if not (options.names or options.ignore):
         _refuse_a_wider_heading(found, columns, delimiter)
@@ -71,6 +92,7 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     tail = [bool(line.strip(b" ,;\t|")) for line in text[-(2**16) :].split(b"\n")[:-40:-1]]
     raw.gaps = [len(raw) - sum(tail[:at]) for at, filled in enumerate(tail) if not filled]
     raw.misfit = body.misfit
+    raw.warnings += warnings
     return raw
 
 
@@ -84,16 +106,14 @@ def _survey(
     data: bytes, given: str | None, line: int, options: Options, bounds: Bounds
 ) -> tuple[bytes, str, Layout]:
     """The text without its comments, its delimiter, and where its table is."""
-    result, candidates = None, dialect.DELIMITERS
-    if options.decimal == "," and b'"' not in data:
-        candidates = candidates.replace(",", "")
+    result, candidates = None, dialect.candidates(data, options.decimal)
     for comment in (dialect.COMMENT, dialect.SPACED_COMMENT):
         text = dialect.without_comments(data, comment)
         delimiter = given or dialect.best_delimiter(text, candidates, bounds, line)
         if rows := dialect.head(text, delimiter, bounds, line):
             rows = dialect.with_whole_names(text, rows, delimiter, line)
-            if options.layout == "grid":
-                rows = maps.with_corner(rows)
+            if options.layout in (None, "grid"):
+                rows = maps.with_corner(rows, asked=bool(options.layout))
             result = text, delimiter, layout.find(rows, options, spaced=delimiter == " ")
             if 0 in result[2].numeric or len(text) == len(data):
                 break
@@ -282,6 +302,7 @@ class _Body:
                     f" line {top.line} has {len(top.cells)}, with {self.delimiter!r} as the"
                     " `delimiter`. Every line needs the same number. Quote cells that hold that"
                     " character, or set `skip_rows` or `skip_last` to leave out what is no data."
+                    " If it is the title of a block, set `layout=blocks`."
                 )
         return None
 

@@ -130,6 +130,11 @@ def is_one_column(data: bytes) -> bool:
     return plain and all(numerals.kind(cell) != "word" for cell in cells)
 
 
+def candidates(data: bytes, decimal: str | None) -> str:
+    """A decimal comma can part cells too only if they are quoted."""
+    return DELIMITERS.replace(",", "") if decimal == "," and b'"' not in data else DELIMITERS
+
+
 def best_delimiter(data: bytes, candidates: str, bounds: Bounds, first_line: int) -> str:
     """The one that gives the most rows of equal width, with the largest share of values."""
 

@@ -164,7 +164,7 @@ def _look_for_axis_in_heading(layout: Layout, options: Options, noun: str) -> bo
         block = [[corner, *maps.without_unit(across)], *(row.cells for row in layout.data)]
         if len(across) == width - 1 and "value" not in rows[-1].kinds and maps.has_axes(block):
             side = [row.cells[0] for row in below if row.filled == row.cells[:1]]
-            if options.layout == "grid" or (not options.layout and "\\" in corner):
+            if options.layout == "grid" or (not options.layout and maps.corner_names(corner)):
                 top = replace(rows[at], cells=["\\".join([*side, corner]), *across])
                 layout.above, layout.heading, layout.shape = rows[:at], [top, *below], "grid"
                 return True

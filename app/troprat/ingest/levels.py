@@ -78,20 +78,23 @@ def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_ro
         for at in plain if plain and have_numerals(own) else ():
             cells[at] = str(cells[at]).removesuffix(".0")
         for row, at in enumerate(places, first_row):
-            if type(cell := cells[at]) is str:
-                cells[at] = code_of(cell)
+            if type(cell := cells[at]) in (str, bool):
+                cells[at] = code_of(cell := str(cell))
                 if cells[at] is None:
                     raise unknown(f"x[{row}]", name, cell, own)
 
 
-def in_column(cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str]) -> Cells:
-    """Likewise for a file's column."""
+def in_column(
+    cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str] | None
+) -> Cells:
+    """Likewise for a file's column. Without a `place` to name, an unknown level is left empty."""
     if not (have_numerals(levels) if cells.text is None else are_text(levels)):
         return cells
     text = cells.as_text
     codes = dict[str, int]()
     for cell in text.drop_nulls().unique(maintain_order=True):
-        if (code := position(cell, levels)) is None:
+        if (code := position(cell, levels)) is not None:
+            codes[cell] = code
+        elif place:
             raise unknown(place((text == cell).arg_true()[0]), name, cell, levels)
-        codes[cell] = code
     return Cells(text.replace_strict(codes, default=None, return_dtype=pl.Float64))

@@ -32,7 +32,7 @@ def has_axes(block: Block) -> bool:
 def is_unmistakable(block: Block, titled: bool) -> bool:
     """A data frame has a blank corner too, but its rows or its columns are counted from 0."""
     (corner, *across), *body = block
-    if titled or "\\" in corner:
+    if titled or corner_names(corner):
         return True
     top, side = _numbers(across), _numbers([cell for row in body for cell in row[:1]])
     counted = any(np.array_equal(axis, range(len(axis))) for axis in (side, top))
@@ -40,12 +40,27 @@ def is_unmistakable(block: Block, titled: bool) -> bool:
     return not (corner or indexed)
 
 
-def with_corner(rows: list[Row]) -> list[Row]:
+def with_corner(rows: list[Row], asked: bool) -> list[Row]:
     """A top axis that starts at the margin is a cell shorter than the rows below it."""
     at = next((at for at, row in enumerate(rows[:-1]) if "value" in row.kinds), 0)
     if "word" in rows[at].kinds or len(rows[at].cells) + 1 != len(rows[-1].cells):
         return rows
-    return [*rows[:at], replace(rows[at], cells=["", *rows[at].cells]), *rows[at + 1 :]]
+    top, below = replace(rows[at], cells=["", *rows[at].cells]), rows[at + 1 :]
+    is_even = len(top.cells) > 3 and all(len(row.cells) == len(top.cells) for row in below)
+    if asked or (is_even and has_axes([row.cells for row in (top, *below)])):
+        return [*rows[:at], top, *below]
+    return rows
+
+
+def corner_names(corner: str) -> tuple[str, str] | None:
+    """Return the two axes that `a\\b` or `Torque/RPM` names. `T/K` and `m/s` name one thing."""
+    down, mark, over = (part.strip() for part in corner.partition("\\"))
+    if mark:
+        return down, over
+    both = re.fullmatch(r"([^/()\[\]]{2,}(?:[(\[].*?[)\]])?) ?/ ?([^\W\d]{3}[^/]*)", corner[:200])
+    if not both or (Row(0, 0, [both[2]]).like_units and both[2].lower() != "rpm"):
+        return None
+    return both[1].strip(), both[2].strip()
 
 
 def without_unit(cells: Sequence[str]) -> list[str]:
@@ -78,8 +93,9 @@ def table(
             f"`layout=grid` needs numbers across the top, but column {at + 1} has"
             f" {quoted(labels[at])}. Correct it, or add the column to `ignore`."
         )
-    down, _, over = (labels[corner] * (numerals.kind(labels[corner]) == "word")).partition("\\")
-    found = options.names or [down.strip() or "side", over.strip() or raw.title or "top", "value"]
+    name = labels[corner] if numerals.kind(labels[corner]) == "word" else ""
+    down, over = corner_names(name) or (name, "")
+    found = options.names or [down or "side", over or raw.title or "top", "value"]
     if not options.layout:
         raw.warnings.append("Read as a map with an axis across the top. If not, set `layout=rows`.")
     (rows, columns), raw.reading.units = np.nonzero(~np.isnan(cells[:, 1:])), None

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from operator import itemgetter
@@ -128,9 +128,13 @@ def _width(items: Items) -> int | None:
     return len(row) if type(row := first(items)) is list else None
 
 
+def batches(items: Items) -> Iterable[Any]:
+    return items.batches() if isinstance(items, LongList) else [items]
+
+
 def _batches(items: Items) -> Iterator[tuple[int, Any]]:
     start = 0
-    for batch in items.batches() if isinstance(items, LongList) else [items]:
+    for batch in batches(items):
         yield start, batch
         start += len(batch)
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-Format = Literal["delimited", "xlsx", "xls", "ods", "parquet", "npy", "json", "jsonl"]
+Format = Literal["delimited", "xlsx", "xls", "ods", "parquet", "npy", "json", "jsonl", "mat"]
 Decimal = Literal[".", ","]
-Shape = Literal["rows", "columns", "grid"]
+Shape = Literal["rows", "columns", "grid", "blocks", "offsets"]
 DateOrder = Literal["day_first", "month_first"]
 
 
@@ -27,6 +27,7 @@ class Options:
     dates: DateOrder | None = None
     text: Sequence[str | int] = ()  # As `ignore`.
     levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
+    with_rows: bool = False  # For a prediction: keep every column, and refuse no single row.
 
 
 @dataclass
@@ -46,5 +47,6 @@ class Reading:
     left_out: list[str] = field(default_factory=list)
     layout: Shape = "rows"
     skip_last: int = 0
+    sheets: list[str] = field(default_factory=list)  # All that a workbook has.
     titles: list[str] = field(default_factory=list)  # Of all the file's columns.
     given: dict[str, Any] = field(default_factory=dict)  # The options, with columns as indices.

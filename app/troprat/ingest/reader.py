@@ -6,7 +6,17 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from troprat.errors import Invalid
-from troprat.ingest import columns, delimited, json_text, npy, parquet, records, sideways, text
+from troprat.ingest import (
+    columns,
+    delimited,
+    json_text,
+    matlab,
+    npy,
+    parquet,
+    records,
+    sideways,
+    text,
+)
 from troprat.ingest.bounds import Bounds
 from troprat.ingest.options import Format, Options
 from troprat.ingest.raw import RawTable
@@ -19,13 +29,19 @@ _BINARY: dict[bytes, Format] = {
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"PAR1[\x00-\x1f]": "parquet",
     npy.MAGIC: "npy",
+    rb"MATLAB 5\.0 MAT-file": "mat",
 }
 _OTHERS = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM....\0\0|RIFF....WEBP": "a picture",
     rb"%PDF-|\{\\rtf": "a document",
     rb"\s*<(?i:!doctype|html|\?xml|svg)": "a web page or XML",
     rb"\x1f\x8b|\x28\xb5\x2f\xfd|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "an archive",
-    rb"\x89HDF|MATLAB \d\.\d|ARROW1|SQLite format|TDSm": "another program's own file",
+    rb"MATLAB 7\.3": "a MATLAB file of version 7.3 (save it with -v7)",
+    rb"\x89HDF|ARROW1|SQLite format|TDSm": "another program's own file",
+}
+_SOURCE_CODE = {
+    rb"(?m)^[\w \t]{1,100}(\[\w{0,40}\] ?){1,4}[\w \t]{0,40}=\s{0,40}\{": "C source code",
+    rb"(?m)^\w{1,63} ?= ?\[\s{0,40}-?[\d.][^\]]{0,9000}\];": "a MATLAB script",
 }
 SHEET_COLUMNS = 2**14  # The most of a map, or of a table on its side.
 _JSON_START = re.compile(
@@ -52,6 +68,11 @@ def identify(data: bytes, options: Options) -> Source:
     decoded = text.decode(data, options.encoding)
     if b"\0" in decoded.data:
         raise Invalid("This file is not a table, or it is damaged. Send a CSV or Excel file.")
+    for pattern, kind in _SOURCE_CODE.items():
+        if not options.skip_rows and re.search(pattern, decoded.data[: 2**14]):
+            raise Invalid(
+                f"This is {kind}, not a table. Send its numbers alone, with a line for each row."
+            )
     start = _JSON_START.match(decoded.data)
     if not start or options.delimiter or options.skip_rows:
         return Source("delimited", *decoded)
@@ -67,9 +88,18 @@ def read(
 ) -> Table:
     """With `features`, only those columns: by name, or in order if the file has no names."""
     if features is not None:
-        if options.layout == "grid":
-            raise Invalid("`layout=grid` is for a dataset. A prediction takes rows or columns.")
+        if options.layout not in (None, "rows", "columns"):
+            raise Invalid(
+                f"`layout={options.layout}` is for a dataset. A prediction takes rows or columns."
+            )
         options = replace(options, layout=options.layout or "rows")
+    if options.layout in ("blocks", "offsets") and source.format not in (
+        "delimited",
+        "xlsx",
+        "xls",
+        "ods",
+    ):
+        raise Invalid(f"`layout={options.layout}` is for a text file or a workbook.")
     wide = replace(bounds, columns=max(bounds.columns, SHEET_COLUMNS))
     raw = _raw(
         source,
@@ -126,6 +156,8 @@ def _raw(source: Source, options: Options, bounds: Bounds, one_feature: bool) ->
             return parquet.read(source.data, bounds)
         case "npy":
             return npy.read(source.data, bounds)
+        case "mat":
+            return matlab.read(source.data, bounds)
         case "json":
             return records.read_list(source.data, bounds)
     return records.read_lines(source.data, bounds)

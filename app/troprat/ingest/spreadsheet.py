@@ -1,22 +1,27 @@
 """Workbooks. fastexcel reads the cells; for xlsx, `sheet_scan` adds what it does not tell."""
 
+import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from itertools import islice
 
 import fastexcel
 import polars as pl
 
 from troprat.errors import Invalid, listed, quoted
-from troprat.ingest import dates, dialect, layout, numerals
+from troprat.ingest import dates, dialect, layout, numerals, rearranged
 from troprat.ingest.bounds import Bounds
-from troprat.ingest.options import Format, Options
+from troprat.ingest.options import Format, Options, Reading
 from troprat.ingest.raw import Cells, RawTable
 from troprat.ingest.row import Row
 from troprat.ingest.sheet_scan import Package
+from troprat.ingest.table import Unreadable
 
 # A time or a duration comes as a date in the workbook's first year. By calendar: that year, and
 # the seconds of day 0. Excel's 1900 has a 29 February, which moves the days after it.
 _FIRST_YEAR = {False: (r"^(1899-12-31|1900-)", -2_209_075_200), True: (r"^1904-", -2_082_844_800)}
+_PLAIN = re.compile(r"-?[\d.]+(e[-+]?\d+)?")
 _MARCH_1900 = -2_203_891_200
 _DAMAGE: tuple[type[BaseException], ...] = (
     fastexcel.FastExcelError,
@@ -42,6 +47,14 @@ def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTa
 
     bounds.check(f"Sheet {quoted(name)}", text.height - 1, text.width)
     text = text.with_row_index("line", 1).slice(options.skip_rows or 0)
+    exact_rows = _rows(text, exact)
+    shape, warnings = rearranged.chosen(
+        list(islice(exact_rows, dialect.HEAD_ROWS[text.width < 50])), options
+    )
+    if shape:
+        raw = rearranged.table(_rows(text, exact), shape, format, "Sheet row", bounds)
+        raw.reading.sheet, raw.reading.sheets, raw.warnings = name, book.sheet_names, warnings
+        return raw
     cells = pl.exclude("line")
     first = pl.coalesce(cells)
     is_comment = first.str.contains(r"^#+( |$)") & (pl.sum_horizontal(cells.is_not_null()) == 1)
@@ -62,7 +75,22 @@ def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTa
     columns = [_cells(*pair, from_1904) for pair in zip(text, exact[lines - 1], strict=True)]
     raw = found.table(format, columns, lambda row: f"Sheet row {lines[row]}")
     raw.reading.sheet, raw.gaps = name, (lines.diff() > 1).arg_true().tail(20).to_list()
+    raw.reading.sheets, raw.warnings = book.sheet_names, raw.warnings + warnings
     return raw
+
+
+def _rows(text: pl.DataFrame, exact: pl.DataFrame) -> Iterator[Row]:
+    """Yield those that are not blank, with each number's text at full precision."""
+    for line, *cells in text.iter_rows():
+        if any(cells):
+            pairs = zip(cells, exact.row(line - 1), strict=True)
+            own = [
+                repr(number).removesuffix(".0")
+                if number is not None and _PLAIN.fullmatch(cell or "")
+                else cell or ""
+                for cell, number in pairs
+            ]
+            yield Row(line, line, own)
 
 
 def _choose(
@@ -74,7 +102,9 @@ def _choose(
         by_name = {str(at): name for at, name in enumerate(known)}
         by_name |= {name.casefold(): name for name in known}
         if (name := by_name.get(wanted.casefold())) is None:
-            raise Invalid(f"sheet: there is no {quoted(wanted)}. There are {listed(known)}.")
+            raise _which_sheet(
+                f"sheet: there is no {quoted(wanted)}. There are {listed(known)}.", known
+            )
         return name, _text(book, package, name)
     tables = list[tuple[str, pl.DataFrame]]()
     for name in known:
@@ -86,11 +116,16 @@ def _choose(
         if len(tables) > 1:
             break
     if len(tables) != 1:
-        raise Invalid(
+        raise _which_sheet(
             f"{'Several' if tables else 'None'} of the workbook's sheets have rows of numbers."
-            f" Set `sheet` to one of {listed(known)}."
+            f" Set `sheet` to one of {listed(known)}.",
+            known,
         )
     return tables[0]
+
+
+def _which_sheet(message: str, sheets: list[str]) -> Unreadable:
+    return Unreadable.of(message, Reading("xlsx", sheets=sheets))
 
 
 def _text(book: fastexcel.ExcelReader, package: Package | None, name: str) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +18,13 @@ class Unreadable(Invalid):
     """A file that was refused after its columns had been told apart."""
 
     titles: Sequence[str] = ()
+    sheets: Sequence[str] = ()
 
     @classmethod
     def of(cls, reason: object, reading: Reading | None) -> Self:
         error = cls(str(reason))
-        error.titles = reading.titles if reading else ()
+        if reading:
+            error.titles, error.sheets = reading.titles, reading.sheets
         return error
 
 
@@ -32,6 +34,14 @@ class Category(NamedTuple):
     codes: Column  # Each row's place among the levels.
 
 
+class OwnRows(NamedTuple):
+    """The rows of a prediction's file, to be given back beside their answers."""
+
+    names: list[str]
+    cells: list[Any]  # A Polars series of text for each column.
+    reasons: dict[int, str]  # By row: why it can have no answer.
+
+
 @dataclass(frozen=True)
 class Table:
     names: list[str]
@@ -39,6 +49,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     reading: Reading | None = None
     categories: list[Category] = field(default_factory=list)
+    own_rows: OwnRows | None = None
 
     def __post_init__(self) -> None:
         check_names(self.names)

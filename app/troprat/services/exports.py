@@ -54,19 +54,21 @@ def export(context: Context, id: str, format: str, options: Options) -> Download
     return Download(row.id, file_stem(options.name or id) + FORMATS[format].suffix, *made)
 
 
-def available(context: Context, row: StoredModel, model: solver.Model) -> list[str]:
-    """The formats that suit this model."""
-    too_big = _weights(model) > context.settings.max_export_weights
-
-    def suits(format: Format) -> bool:
-        return not (
-            (format.dense and too_big)
-            or (format.needs_domain and not row.domain)
-            or (format.in_counts and not row.size["bytes"])
-            or (format.one_input and model.features > 1)
-        )
-
-    return [name for name, format in FORMATS.items() if suits(format)]
+def obstacles(context: Context, row: StoredModel, model: solver.Model) -> dict[str, str]:
+    """Say for each format that does not suit this model why not."""
+    too_big, found = _weights(model) > context.settings.max_export_weights, {}
+    for name, format in FORMATS.items():
+        if format.one_input and model.features > 1:
+            found[name] = "It is for a model of one input."
+        elif format.needs_domain and not row.domain:
+            found[name] = "This model was imported without the ranges of its inputs."
+        elif format.in_counts and not row.size["bytes"]:
+            found[name] = "Fit the model again for firmware, with integers only."
+        elif format.dense and too_big:
+            found[name] = (
+                "This model's network is too large. Take the sparse one, or fit fewer terms."
+            )
+    return found
 
 
 def _memory(model: solver.Model, format: Format) -> float:

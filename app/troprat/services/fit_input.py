@@ -187,6 +187,11 @@ def _check_columns(
             advice = " It can be one of the `categories`." * (field == "features")
             raise Invalid(f"{field}: the {what}'s column {quoted(name)} holds text.{advice}")
         if name not in dataset.names and name not in texts:
+            if name in (dataset.reading or {}).get("left_out", ()) and field == "categories":
+                raise Invalid(
+                    f"categories: {quoted(name)} was left out when the {what} was read. A category"
+                    " has at most 200 levels."
+                )
             among = [*texts, *dataset.names] if field == "categories" else dataset.names
             raise Invalid(
                 f"{field}: the {what} has no column {quoted(name)}. It has {listed(among)}."

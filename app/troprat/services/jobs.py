@@ -96,6 +96,21 @@ def get(context: Context, id: str) -> Job:
         return lookup.find(session, Job, id, undefer(Job.exponents))
 
 
+def ahead_of(context: Context, job: Job) -> tuple[Job | None, int]:
+    """Return the job that a queued one waits for first, and how many are ahead of it in all."""
+    earlier = Job.id < job.id
+    if job.sweep_id is None:  # Single jobs go before those of sweeps.
+        earlier &= Job.sweep_id.is_(None)
+    else:
+        earlier |= Job.sweep_id.is_(None)
+    ahead = (Job.status == "running") | ((Job.status == "queued") & earlier)
+    with context.db.read() as session:
+        first = session.scalars(
+            select(Job).where(ahead).order_by(Job.status.desc(), Job.id).limit(1)
+        )
+        return first.first(), session.scalars(select(func.count()).where(ahead)).one()
+
+
 def has_ended(context: Context, id: str) -> bool:
     with context.db.read() as session:
         return lookup.find(session, Job, id).status not in ACTIVE

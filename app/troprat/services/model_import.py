@@ -1,5 +1,6 @@
 """Storing a model that was made elsewhere."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,13 @@ from troprat.services.context import Context
 from troprat_solver import Domain, InvalidInput, Model, from_document
 
 LARGEST = 1e307
+
+
+def is_model_file(data: bytes) -> bool:
+    """Return whether it says so itself, as a `json` export does."""
+    return bool(re.match(rb"\W{0,9}{", data[:99])) and bool(
+        re.search(rb'"format"\s*:\s*"troprat-model"', data)
+    )
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:

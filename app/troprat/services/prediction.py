@@ -77,7 +77,10 @@ def predict(
     claim(AN_INPUT * x.size + AN_OUTPUT * numbers)
     if served.levels:
         levels.check(x, features, served.levels, "x[{}]".format)
-    outside, inside = domain.excludes(x), x
+    outside = domain.excludes(x)
+    if outside.any():
+        outside = domain.excludes(x := _with_exact_ends(domain, x))
+    inside = x
     if extrapolation != "allow" and outside.any():
         inside = domain.clamped(x) if np.isfinite(x).all() else x  # The model refuses the others.
     y = model.predict(inside)
@@ -94,6 +97,14 @@ def predict(
             slopes.shape
         )
     return Prediction(y, outside, np.ascontiguousarray(slopes), inside)
+
+
+def _with_exact_ends(domain: Domain, x: Floats) -> Floats:
+    """An end of the domain that has been through float32 may lie just outside it."""
+    with np.errstate(over="ignore"):
+        low, high = (end.astype(np.float32) for end in domain)
+    is_rounded = ((x == low) | (x == high)) & np.isfinite(x)
+    return np.where(is_rounded, x.clip(*domain), x)
 
 
 def _where_outside(served: Served, x: Floats, row: int) -> str:

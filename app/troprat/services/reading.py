@@ -1,4 +1,4 @@
-"""Reading a table file. Workbooks and Parquet are read in a child process.
+"""Reading a table file. Workbooks, Parquet and MATLAB files are read in a child process.
 
 A few kilobytes of those can unpack to gigabytes, and their parsers abort when memory runs out. So
 the child is ended once it holds more than the file's size and its cells account for.
@@ -25,7 +25,13 @@ from troprat.services.budget import claim
 
 # Bytes that a child may hold: this many, and more for each byte of the file and for each cell.
 BASE = 180e6
-COSTS = {"xlsx": (8, 250), "parquet": (8, 100), "xls": (60, 250), "ods": (100, 250)}
+COSTS = {
+    "xlsx": (8, 250),
+    "parquet": (8, 100),
+    "xls": (60, 250),
+    "ods": (100, 250),
+    "mat": (60, 100),
+}
 TEXT_COSTS = 12, 40  # What the other formats take in the API itself: the more of the two.
 MOST_IDLE, WATCH_INTERVAL = 2, 0.005
 _GONE = OSError, EOFError, pickle.UnpicklingError

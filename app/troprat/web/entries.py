@@ -61,7 +61,13 @@ LABELS = {
 _WORKED_OUT = {"": "Work it out"}
 CHOICES = {
     "layout": _WORKED_OUT
-    | {"rows": "A row for each point", "columns": "On its side", "grid": "A map with two axes"},
+    | {
+        "rows": "A row for each point",
+        "columns": "On its side",
+        "grid": "A map with two axes",
+        "blocks": "Blocks under titles",
+        "offsets": "Tens by units",
+    },
     "dates": _WORKED_OUT | {"day_first": "Day first", "month_first": "Month first"},
     "decimal": _WORKED_OUT | {".": "Point", ",": "Comma"},
     "header": _WORKED_OUT | {"true": "The first row has names", "false": "There are no names"},

@@ -1,7 +1,7 @@
 """What the page says of a model, beyond the `wording` that it shares with the command."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from troprat.web.entries import CHOICES, LABELS
 from troprat.web.spans import ANY, Span
 
 _UNSAID = {"target", "targets", "features", "relative", "max_error"}
-_USUAL = {"side": "both", "loss": "max", "form": "any"}
+_USUAL = {"side": "both", "loss": "max", "form": "any", "effort": "quick"}
 
 
 class Summary(NamedTuple):
@@ -88,6 +88,13 @@ def summary(model: StoredModel) -> Summary:
     unseen = _for_each(model, lambda one: _metric(one, "validation_max_error"))
     shown = _for_each(model, guarantee), unseen, ", ".join(_sizes(model))
     return Summary(tolerance(model.options), outcome, excess, *shown)
+
+
+def label(model: StoredModel, aliases: Sequence[str] = ()) -> str:
+    """Name a model so that it can be told from others of the same dataset."""
+    asked = tolerance(model.options)
+    details = [*aliases, *_sizes(model), *([f"tolerance {asked}"] if asked else []), model.id[-6:]]
+    return f"{wording.title(fields(model))} ({', '.join(details)})"
 
 
 def measurements(model: StoredModel) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
+from troprat import wording
 from troprat.db.tables import ACTIVE, Dataset, Job, StoredModel, now
 from troprat.errors import Invalid
 from troprat.examples import EXAMPLES
@@ -25,7 +26,7 @@ class _List(NamedTuple):
     items: Sequence[Any]
     next_cursor: str | None
     aliases: dict[str, list[str]]
-    sources: dict[str, str]  # Datasets' titles, by id.
+    sources: dict[str, str]  # The titles of datasets, and of models that have inverses, by id.
 
 
 def _page(template: str, context: Context, **values: Any) -> str:
@@ -51,7 +52,11 @@ def _list(context: Context, kind: str, limit: int, cursor: str | None) -> _List:
 
 def _described(context: Context, items: Sequence[Job | StoredModel], cursor: str | None) -> _List:
     names = aliases.of_models(context, [one.id for one in items])
-    return _List(items, cursor, names, datasets.titles(context, [one.dataset_id for one in items]))
+    titles = datasets.titles(context, [one.dataset_id for one in items])
+    for id in {str(own) for one in items if (own := (one.options or {}).get("inverse_of"))}:
+        if source := lookup.surviving(context, StoredModel, id):
+            titles[id] = wording.title(facts.fields(source))
+    return _List(items, cursor, names, titles)
 
 
 def comparison(context: Context, ids: list[str]) -> str:
@@ -109,6 +114,7 @@ def job(context: Context, id: str) -> str:
         context,
         job=found,
         seconds=int((now() - (found.started_at or found.created_at)).total_seconds()),
+        ahead=jobs.ahead_of(context, found) if found.status == "queued" else (None, 0),
         active=found.status in ACTIVE,
         no_worker=found.status == "queued" and not health.ready_workers(context),
         dataset=datasets.titles(context, [found.dataset_id]).get(found.dataset_id),
@@ -121,18 +127,18 @@ def model(context: Context, id: str, url: str) -> str:
     stored = models.get(context, scene.stored.id)
     page = _described(context, [stored], None)
     names, origin = page.aliases[stored.id], (stored.options or {}).get("inverse_of")
-    offered = exports.available(context, stored, models.function(stored))
     return _page(
         "model",
         context,
         model=stored,
-        dataset=page.sources.get(stored.dataset_id or ""),
+        dataset=(dataset := page.sources.get(stored.dataset_id or "")),
         inverse_of=lookup.surviving(context, StoredModel, str(origin)),
         aliases=names,
         spans=spans.of_model(stored),
         levels=levels.by_name(stored.categories),
-        plots=plots.worth_showing(scene, bool(page.sources)),
-        formats={name: FORMATS[name] for name in offered},
+        plots=plots.worth_showing(scene, bool(dataset)),
+        formats=FORMATS,
+        obstacles=exports.obstacles(context, stored, models.function(stored)),
         snippets=snippets.for_model(stored, names, url, context.settings.keyed),
         entries=Entries(),
     )

@@ -26,7 +26,7 @@ def _templates() -> "Environment":
     )
     environment.globals |= {"wording": wording, "fields": facts.fields, "facts": facts}
     environment.globals |= {"LABELS": entries.LABELS, "CHOICES": entries.CHOICES}
-    environment.globals["enumerate"] = enumerate
+    environment.globals |= {"enumerate": enumerate, "zip": zip}
     environment.filters |= {"number": wording.number, "prose": messages.prose}
     return environment
 

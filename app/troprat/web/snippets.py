@@ -10,7 +10,7 @@ from troprat.db.tables import StoredModel
 from troprat.ingest import levels
 from troprat.web import spans
 
-_ENDINGS = {"float32": "_f32", "fixed": "_int"}
+_ENDINGS = {"float32": "_f32", "fixed": "_int", "fixed_h": "_int"}
 
 
 class Snippet(NamedTuple):
@@ -19,9 +19,9 @@ class Snippet(NamedTuple):
     code: str
 
 
-def identifier(model: StoredModel, aliases: Sequence[str], variant: str = "") -> str:
-    """Of a download. It can be imported, and links with any other model's or variant's."""
-    stem = re.sub(r"[^A-Za-z0-9]+", "_", aliases[0] if aliases else model.target or "")
+def identifier(model: StoredModel, variant: str = "") -> str:
+    """Of a download. It never changes, can be imported, and links with any other's."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", model.target or "")
     stem = stem.lstrip("0123456789_")[:32].rstrip("_") or "model"
     return f"{stem}_{model.id[-6:]}{_ENDINGS.get(variant, '')}"
 
@@ -32,19 +32,20 @@ def for_model(
     """By use."""
     reference, point = aliases[0] if aliases else model.id, _point(model)
     package = "Needs the `troprat` package" + ", and a key in `TROPRAT_KEY`" * keyed
-    opening = f"with troprat.Client({url!r}) as client:\n    model = client.model({reference!r})\n"
+    client = f"with troprat.Client({url!r}) as client:\n"
+    opening = f"{client}    model = client.model({reference!r})\n"
     key = ' \\\n    -H "Authorization: Bearer $TROPRAT_KEY"' * keyed
     address = shlex.quote(f"{url}/models/{reference}/predict")
     found = {
         "accuracy": Snippet(
             "Python",
             f"{package}.",
-            f"import troprat\n\n{opening}    print(model.predict([{point!r}]))",
+            f"import troprat\n\n{client}    print(client.predict({reference!r}, [{point!r}]))",
         ),
         "optimiser": Snippet(
             "Pyomo", f"{package}, with `pyomo` and `highspy`.", _pyomo(model, point, opening)
         ),
-        "firmware": _c(model, aliases, point),
+        "firmware": _c(model, point),
         "http": Snippet(
             "HTTP",
             "From any language.",
@@ -78,9 +79,9 @@ def _pyomo(model: StoredModel, point: dict[str, Any], opening: str) -> str:
     )
 
 
-def _c(model: StoredModel, aliases: Sequence[str], point: dict[str, Any]) -> Snippet:
+def _c(model: StoredModel, point: dict[str, Any]) -> Snippet:
     steps = model.resolution if model.size["bytes"] else None
-    name = identifier(model, aliases, "fixed" if steps else "")
+    name = identifier(model, "fixed" if steps else "")
     kind, shown = ("int32_t", '"%ld\\n", (long)') if steps else ("double", '"%g\\n", ')
     targets, width = model.targets or ["y"], len(point)
 

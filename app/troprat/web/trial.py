@@ -7,7 +7,7 @@ import numpy as np
 
 from troprat import wording
 from troprat.db.tables import Dataset
-from troprat.errors import Invalid, quoted
+from troprat.errors import Invalid, listed, quoted
 from troprat.ingest import levels
 from troprat.services import lookup, models, prediction
 from troprat.services.context import Context
@@ -34,7 +34,12 @@ def predict(context: Context, id: str, form: Entries) -> Answer:
         form.read(form.text(f"x.{at}"), quoted(name), ANY if name in known else ranges[name])
         for at, name in enumerate(model.features)
     ]
-    found = prediction.predict(context, served, np.array([x]), False, "allow")
+    try:
+        found = prediction.predict(context, served, np.array([x]), False, "allow")
+    except InvalidInput:
+        raise Invalid(
+            f"The model overflows there. Try smaller values of {listed(model.features)}."
+        ) from None
     warnings = [
         f"{quoted(name)} is outside the range that was fitted, {span}. The error there is unknown."
         for name, value in zip(model.features, x, strict=True)

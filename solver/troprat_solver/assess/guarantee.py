@@ -26,6 +26,8 @@ def between_rows(
         return None
     with suppress(InvalidInput), monitor:
         grid = Grid.through(problem.train, labels).within(problem.stated_domain.inside)
+        if grid.cells:
+            return None
         verifier = Verifier(
             grid.measured_in(problem.unit), options.max_error, monitor, UNASKED_WORK
         )
@@ -48,10 +50,12 @@ def on_between_rows(verdict: Verdict | None, problem: Problem, labels: Labels) -
     if not verdict or verdict.seen <= (problem.options.max_error or 0) * (1 + 1e-6):
         return []
     lines = "the lines that join them" if len(verdict.place) == 1 else "their interpolation"
+    options = problem.options
+    is_open = options.weights is None and options.validation is None and options.loss == "max"
+    advice = ' Set `between: "linear"` for a tolerance that holds there too.' if is_open else ""
     return [
         f"Between the rows this model is up to {problem.unit.amount(verdict.error)}"
-        f" from {lines}, at {labels.place(verdict.place)}, which is over `max_error`. Set"
-        ' `between: "linear"` for a tolerance that holds there too.'
+        f" from {lines}, at {labels.place(verdict.place)}, which is over `max_error`.{advice}"
     ]
 
 

@@ -50,6 +50,8 @@ def estimated(model: Model, grid: Grid, problem: AutoProblem, found: Findings) -
 
     x = combinations(places)
     errors = np.abs(model.interpolate(x) - smooth.ravel()) + doubt.ravel()
+    if grid.cells:
+        errors[grid.cells.lacks(x)] = 0
     if found.relative:
         left_out /= np.abs(given)
         errors /= np.maximum(np.abs(smooth.ravel()), least)

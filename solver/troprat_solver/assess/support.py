@@ -47,7 +47,8 @@ def of_rows(problem: Problem) -> Support | None:
     found = Support(middle, axes, cell_middles(z[chosen]), reach)
     balls, furthest = found.nearest(x), np.zeros(len(chosen))
     np.maximum.at(furthest, balls, np.linalg.norm(found.placed(x) - found.centres[balls], axis=1))
-    return replace(found, radii=rounded_up(np.maximum(reach + furthest / 2, 1.01 * furthest)))
+    grown = rounded_up(np.maximum(reach + furthest / 2, 1.01 * furthest))
+    return replace(found, radii=grown, cells=getattr(problem.reference, "cells", None))
 
 
 def with_noise(

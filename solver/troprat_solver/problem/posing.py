@@ -131,13 +131,18 @@ def _between_rows(
         _check_every_point_counts(options, '`between: "linear"`', [])
         if broken := disorder(kept, labels, options.max_error):
             raise InvalidInput(f'`between: "linear"` would join rows that are apart. {broken}')
-        return Grid.through(given, labels).within(inside).measured_in(unit)
+        return (
+            Grid.through(given, labels, sorted(options.categories or ()))
+            .within(inside)
+            .measured_in(unit)
+        )
 
     if options.between == "linear":
         return grid()
     if options.between is None and options.max_error is not None:
         with suppress(InvalidInput):  # By default, it holds between the rows wherever it can.
-            found = grid()
+            if (found := grid()).cells and options.shaped_by:
+                return None  # What fills its gaps need not have the shape.
             return found if 1 < len(given.y) <= PROVABLE / found.cost else None
     return None
 

@@ -1,7 +1,6 @@
 """What the pages' buttons do. Each answers with a page to go to, a file, or words to show."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -11,18 +10,15 @@ from troprat.api import files, html
 from troprat.api.admission import admitted
 from troprat.api.routes import exports
 from troprat.api.routes.datasets import store
-from troprat.api.schemas.datasets import DatasetRequest, NetworkRequest
+from troprat.api.schemas.datasets import DatasetRequest
 from troprat.api.schemas.exports import ExportFormat
-from troprat.api.schemas.files import FileOptions
 from troprat.api.schemas.jobs import JobOptions
 from troprat.api.wire import AppContext, Body, rendered, validate
 from troprat.db.tables import Dataset, StoredModel
-from troprat.errors import Invalid, NotFound, quoted
+from troprat.errors import NotFound, quoted
 from troprat.examples import EXAMPLES
 from troprat.ingest.options import Options
-from troprat.ingest.table import Unreadable
-from troprat.naming import READING
-from troprat.services import aliases, datasets, formulas, inversion, jobs, lookup, models
+from troprat.services import aliases, datasets, formulas, inversion, jobs, models
 from troprat.services.context import Context
 from troprat.web import fit_form, snippets, sources, spans, trial
 from troprat.web.entries import Entries
@@ -30,7 +26,6 @@ from troprat.web.fit_request import FilledForm
 from troprat.web.rendering import render
 from troprat.web.spans import ANY
 from troprat_catalog.formats import FORMATS
-from troprat_solver import InvalidInput, is_onnx
 
 router = APIRouter(prefix="/ui", include_in_schema=False)
 
@@ -44,29 +39,6 @@ Form = Annotated[Entries, Depends(_entries)]
 
 def _to_dataset(dataset: Dataset, query: Entries) -> Response:
     return html.go_to(f"/ui/datasets/{dataset.id}?{query.query}".rstrip("?"))
-
-
-@router.post("/datasets")
-@admitted
-def read_file(context: AppContext, file: files.File, request: Request) -> Response:
-    """The form is in the query. The dataset that it `replaces` goes, unless it has been fitted."""
-    form = Entries.parse(request.scope["query_string"])
-    try:
-        options = validate(FileOptions, sources.reading(form)).for_reader()
-        options = replace(options, **sources.ticked(form))
-        network = None
-        if is_onnx(file.data) and (ranges := sources.network_ranges(form)):
-            network = validate(NetworkRequest, {"domain": ranges})
-        dataset = store(context, file, options, form.text("name")[:200] or None, network)
-    except (Invalid, InvalidInput) as error:
-        titles = error.titles if isinstance(error, Unreadable) else ()
-        values = {"name": form.text("name"), "detail": str(error), "titles": titles}
-        template = "replies/network" if is_onnx(file.data) else "replies/unread"
-        return html.page(render(template, entries=form.only([*READING, "ranges"]), **values), 422)
-    old = lookup.surviving(context, Dataset, form.text("replaces"))
-    datasets.delete_if_unused(context, form.text("replaces"))
-    rest = form.only(name for name in form if name not in (*READING, "name", "replaces", "ranges"))
-    return _to_dataset(dataset, fit_form.moved(rest, old, dataset))
 
 
 @router.post("/examples")
@@ -142,8 +114,7 @@ def _download(id: str, form: Entries, context: Context) -> Response:
     if format not in FORMATS:
         raise NotFound(f"There is no format {quoted(format)}.")
     model = models.get(context, id)
-    (names,) = aliases.of_models(context, [model.id]).values()
-    fields: dict[str, object] = {"name": snippets.identifier(model, names, dtype or format)}
+    fields: dict[str, object] = {"name": snippets.identifier(model, dtype or format)}
     if dtype:
         fields |= {"dtype": dtype, "origin": _origin(form.text("origin"), model)}
         fields["max_deviation"] = form.number("max_deviation")
@@ -186,6 +157,15 @@ def remove_name(context: AppContext, id: str, form: Form) -> Response:
 @admitted
 def invert(context: AppContext, id: str) -> Response:
     return html.go_to(f"/ui/models/{inversion.create(context, id, None).id}")
+
+
+@router.post("/models/delete")
+def delete_models(context: AppContext, form: Form) -> Response:
+    """The dialog has shown each one's names, which go with it."""
+    for id, names in aliases.of_models(context, form.get("model", [])[:1000]).items():
+        with suppress(NotFound):
+            models.delete(context, id, names)
+    return html.go_to("/ui/models")
 
 
 @router.post("/models/{id}/delete")

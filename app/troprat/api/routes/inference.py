@@ -113,7 +113,7 @@ async def infer_version(request: Request, name: str, version: str) -> Response:
 
         def answer(served: Served) -> Response:
             _in_version(served, version)
-            asked, x = tensors.read(context, served.features, body.data, json_length)
+            asked, x = tensors.read(context, served, body.data, json_length)
             gradient = any(output.name == "gradient" for output in asked.outputs or ())
             x = prediction.shaped(served, x)
             found = prediction.predict(context, served, x, gradient, asked.options.extrapolation)

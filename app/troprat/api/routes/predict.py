@@ -17,10 +17,11 @@ from troprat.api.schemas.files import Reading
 from troprat.api.schemas.predict import Prediction, PredictOptions, PredictRequest, Rows
 from troprat.api.serving import QUICK_BYTES, with_model
 from troprat.api.wire import array_reply, parse, validate
+from troprat.errors import Invalid
 from troprat.ingest import csv_writer, reader
 from troprat.ingest.nested import Floats
 from troprat.naming import COLUMN_LISTS
-from troprat.services import models, prediction
+from troprat.services import models, prediction, spreadsheets
 from troprat.services.context import Context
 from troprat.services.model_cache import Served
 
@@ -77,6 +78,8 @@ async def predict_rows(
     async with files.received(request) as file:
 
         def answer(served: Served) -> Response:
+            if query.with_rows:
+                return _beside_its_rows(context, served, file.data, query)
             gradient, extrapolation, notes = query.gradient, query.extrapolation, {}
             source, level = (
                 reader.identify(file.data, options := query.for_reader()),
@@ -100,6 +103,24 @@ async def predict_rows(
         # A file's size says little of the time that it takes to read.
         plain = _REQUEST.match(file.data) and b"\n{" not in file.data[:QUICK_BYTES]
         return await with_model(context, id, len(file.data) if plain else None, answer)
+
+
+def _beside_its_rows(
+    context: Context, served: Served, data: bytes, query: PredictOptions
+) -> Response:
+    if query.gradient:
+        raise Invalid("gradient: does not go with `with_rows`")
+    found = spreadsheets.answered(
+        context, served, data, query.for_reader(), query.extrapolation, query.interval
+    )
+    counts = {
+        "Extrapolated-Rows": found.outside,
+        "Unsupported-Rows": found.unsupported,
+        "Unanswered-Rows": found.unanswered,
+        "Warnings": len(found.warnings),
+    }
+    headers = {"Model-Id": served.id} | {name: str(count) for name, count in counts.items()}
+    return Response(found.to_csv(), headers=headers, media_type=CSV)
 
 
 def _accepted(header: str) -> str:

@@ -130,7 +130,11 @@ def _any_list(shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
 
 # Documented by its type, but checked by `ingest.nested`, which is many times faster.
 Bulk = Annotated[T, GetPydanticSchema(_any_list)]
-Cell = float | Annotated[str, Field(description="An ISO 8601 date or time, or a category's level.")]
+Cell = (
+    float
+    | bool
+    | Annotated[str, Field(description="An ISO 8601 date or time, or a category's level.")]
+)
 
 
 Inequalities = Annotated[

@@ -7,8 +7,8 @@ from troprat.api.schemas.common import Bulk, Cell, Inequalities, Reply, Request,
 from troprat.api.schemas.files import FileOptions, Reading
 
 Formulas = Annotated[
-    str | Annotated[dict[str, str], Field(min_length=1, max_length=20, fail_fast=True)],
-    expecting("text, or an object with the text for each of up to 20 targets"),
+    str | Annotated[dict[str, str], Field(min_length=1, max_length=32, fail_fast=True)],
+    expecting("text, or an object with the text for each of up to 32 targets"),
 ]
 Interval = Annotated[
     list[float], Field(min_length=2, max_length=2, fail_fast=True), expecting("[low, high]")

@@ -36,7 +36,8 @@ class FileOptions(Parameters):
     )
     layout: Shape | None = Field(
         None,
-        description="`columns` is a table on its side, `grid` a map with an axis across the top.",
+        description="`columns` is a table on its side, `grid` a map with an axis across the top,"
+        " `blocks` several titled tables, and `offsets` a curve in tens by units.",
     )
     skip_last: int | None = Field(
         None, ge=0, lt=2**31, description="Rows to leave out at the end, not counting blank ones."

@@ -4,11 +4,23 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from troprat.api.schemas.common import Bulk, Reply
+from troprat.api.schemas.common import Bulk, Cell, Reply
 from troprat.services.prediction import Extrapolation
 
 Datatype = Literal[
-    "FP64", "FP32", "FP16", "INT64", "INT32", "INT16", "INT8", "UINT64", "UINT32", "UINT16", "UINT8"
+    "FP64",
+    "FP32",
+    "FP16",
+    "INT64",
+    "INT32",
+    "INT16",
+    "INT8",
+    "UINT64",
+    "UINT32",
+    "UINT16",
+    "UINT8",
+    "BYTES",
+    "BOOL",
 ]
 Size = Annotated[int, Field(ge=0, lt=2**40)]
 MOST_INPUTS = 10_000
@@ -37,7 +49,7 @@ class Input(_Message):
     name: str = Field(description="Any, for a sole input. Of several, each is a feature's.")
     shape: list[Size] = Field(min_length=1, max_length=2)
     datatype: Datatype
-    data: Bulk[list[float] | list[list[float]]] | None = Field(None, description="Row by row.")
+    data: Bulk[list[Cell] | list[list[Cell]]] | None = Field(None, description="Row by row.")
     parameters: InputParameters | None = None
 
 

@@ -139,6 +139,11 @@ class Noise(Request):
     scores: Numbers
 
 
+class Cells(Request):
+    knots: Matrix
+    known: Numbers
+
+
 class Support(Request):
     middle: Numbers
     axes: Matrix
@@ -146,6 +151,7 @@ class Support(Request):
     rows: Matrix | None = Field(None, description="In place of `centres`, in an earlier file.")
     radii: Numbers
     noise: list[Noise] = Field(fail_fast=True)
+    cells: Cells | None = None
 
 
 class ModelImport(Request):

@@ -30,6 +30,9 @@ class PredictRequest(Rows):
 
 
 class PredictOptions(FileOptions):
+    with_rows: bool = Field(
+        False, description="Reply with the file as CSV, and each answer beside its row."
+    )
     gradient: bool = False
     extrapolation: Extrapolation = Field("allow", description=_OUTSIDE)
     interval: float | None = Field(None, gt=0, lt=1, description=_INTERVAL)

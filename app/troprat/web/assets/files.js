@@ -41,10 +41,23 @@ function read(form, file) {
     }
     say(place, `Reading ${file.name}…`, "notice");
     const reply = await call(`/ui/datasets?${query}`, { method: "POST", body: file });
-    const id = reply.headers.get("Location")?.match(/dataset_\w+/)[0];
+    const id = reply.headers.get("Location")?.match(/dataset_\w+/)?.[0];
     if (id) await keep(id, file, form.dataset.dataset).catch(() => {}); // It can be chosen again.
     return reply;
   });
+}
+
+function whenDropped(form, take) {
+  for (const type of ["dragover", "dragleave", "drop"]) {
+    document.addEventListener(type, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      form.classList.toggle("dragging", type === "dragover");
+      if (type !== "drop") return;
+      if (event.dataTransfer.files.length === 1) take(event.dataTransfer.files[0]);
+      else say(form, "Drop one file at a time.");
+    });
+  }
 }
 
 export function takeFiles(form) {
@@ -63,16 +76,7 @@ export function takeFiles(form) {
   const cells = (text) => take(new File([text], "Pasted cells"), "cells");
   input.addEventListener("click", () => (input.value = "")); // So that the same file can be chosen again.
   input.addEventListener("change", () => input.files.length && take(input.files[0], "file"));
-  for (const type of ["dragover", "dragleave", "drop"]) {
-    document.addEventListener(type, (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
-      event.preventDefault();
-      form.classList.toggle("dragging", type === "dragover");
-      if (type !== "drop") return;
-      if (event.dataTransfer.files.length === 1) take(event.dataTransfer.files[0], "file");
-      else say(form, "Drop one file at a time.");
-    });
-  }
+  whenDropped(form, (file) => take(file, "file"));
   document.addEventListener("paste", ({ target, clipboardData }) => {
     const text = clipboardData.getData("text/plain");
     if (target.matches("textarea, input:not([type])") || !text.trim().includes("\n")) return;
@@ -101,5 +105,43 @@ export function rereadFiles(form) {
     if (file) return read(form, file);
     input.parentElement.hidden = false;
     input.focus();
+  });
+}
+
+/** On a model's page: a file or pasted rows, to predict or to check the model with. */
+export function useOnFiles(form) {
+  const [input, area] = [form.querySelector("[type=file]"), form.querySelector("textarea")];
+  let file, wanted = "preview";
+
+  function submit() {
+    const rows = file ?? new File([area.value], "Pasted rows");
+    if (!rows.size) return say(form, "Choose a file or paste some rows first.");
+    send(form, form, () => {
+      const query = new URLSearchParams([...filled(form), ["name", rows.name], ["wanted", wanted]]);
+      return call(`${form.getAttribute("action")}?${query}`, { method: "POST", body: rows });
+    });
+  }
+
+  function take(chosen, text = "") {
+    [file, area.value, wanted] = [chosen, text, "preview"];
+    clear(form); // The options of one file are not for the next.
+    submit();
+  }
+
+  input.addEventListener("click", () => (input.value = ""));
+  input.addEventListener("change", () => input.files.length && take(input.files[0]));
+  area.addEventListener("input", () => (file = undefined));
+  whenDropped(form, take);
+  // A field would join several cells into one number.
+  document.addEventListener("paste", (event) => {
+    const text = event.clipboardData.getData("text/plain");
+    if (event.target.matches("textarea") || !/[\n\t]/.test(text.trim())) return;
+    event.preventDefault();
+    take(undefined, text);
+  });
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    if (event.submitter?.name === "wanted") wanted = event.submitter.value;
+    submit();
   });
 }

@@ -1,8 +1,8 @@
 // Forms go to the service as they are, which reads their numbers and words its answers.
 
 import { follow, remember } from "./fields.js";
-import { forgetFiles, rereadFiles, takeFiles } from "./files.js";
-import { call, clear, say, send, show } from "./replies.js";
+import { forgetFiles, rereadFiles, takeFiles, useOnFiles } from "./files.js";
+import { call, clear, pointTo, say, send, show } from "./replies.js";
 
 const POLL_MS = 400;
 
@@ -18,8 +18,15 @@ const requests = {
     await Promise.all([call("/session", { method: "DELETE" }), forgetFiles().catch(() => {})]);
     location.assign("/");
   },
-  async compare(form) {
+  async compare(form, submitter) {
     const ticked = new URLSearchParams(new FormData(form));
+    if (submitter?.hasAttribute("formaction")) {
+      const labels = [...form.querySelectorAll(":checked")].map((box) => box.getAttribute("aria-label"));
+      if (!labels.length) throw new Error("Tick the models to delete.");
+      const question = "Delete these models and their names for good? Whatever predicts with them will fail.";
+      if (!confirm([question, ...labels].join("\n"))) return;
+      return call(submitter.getAttribute("formaction"), { method: "POST", body: ticked });
+    }
     if (ticked.size < 2) throw new Error("Tick two or more models.");
     location.assign(`${form.action}?${ticked}`);
   },
@@ -33,7 +40,7 @@ document.addEventListener("submit", (event) => {
   const path = submitter?.getAttribute("formaction") ?? form.getAttribute("action");
   const body = new URLSearchParams(new FormData(form, submitter));
   const request = requests[form.id] ?? (() => call(path, { method: "POST", body }));
-  send(form, submitter?.closest("[data-row]") ?? form, () => request(form));
+  send(form, submitter?.closest("[data-row]") ?? form, () => request(form, submitter));
 });
 
 // Enter in a field presses the nearest button that is in sight, not the form's first.
@@ -100,12 +107,13 @@ async function explain(image) {
 for (const time of document.querySelectorAll("time")) {
   time.textContent = new Date(time.dateTime).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 }
-for (const [id, start] of Object.entries({ start: takeFiles, reread: rereadFiles })) {
+for (const [id, start] of Object.entries({ start: takeFiles, reread: rereadFiles, sheet: useOnFiles })) {
   if (document.forms[id]) start(document.forms[id]);
 }
 const followAll = () => [...document.forms].forEach(follow);
 followAll();
 addEventListener("pageshow", followAll); // After Back, the browser has put the old entries in.
+pointTo(document);
 const job = document.getElementById("job");
 if (job && (job.dataset.active === "true" || location.hash === "#watch")) watch(job);
 for (const image of document.querySelectorAll(".plot")) {

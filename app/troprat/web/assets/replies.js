@@ -32,7 +32,19 @@ export async function show(holder, reply) {
     const fields = place.closest("form")?.querySelectorAll(`[name="${dataset.field}"], [name^="${dataset.field}."]`);
     for (const field of fields ?? []) field.closest("details")?.setAttribute("open", "");
   }
+  pointTo(place);
   place.firstElementChild.scrollIntoView({ block: "nearest" });
+}
+
+/** Say where a control is, if a message names one that is not on this screen. */
+export function pointTo(place) {
+  const [again, more] = [document.getElementById("again"), document.querySelector("[name=more]")];
+  for (const named of place.querySelectorAll("[data-field]")) {
+    const { field } = named.dataset;
+    if (document.querySelector(`[name="${field}"], [name^="${field}."]`)) continue;
+    if (again) named.after(" (when you ", Object.assign(document.createElement("a"), { href: again.href, textContent: "fit again" }), ")");
+    else if (more) named.after(" (under More options)");
+  }
 }
 
 export function call(path, options) {

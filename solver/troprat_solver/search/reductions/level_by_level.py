@@ -8,9 +8,11 @@ from itertools import product
 import numpy as np
 
 from troprat_solver.arrays import Floats, Marks
-from troprat_solver.model import Model, Node, Rational, Table
+from troprat_solver.model import Domain, Model, Node, Rational, Table
 from troprat_solver.model.composition import joined
 from troprat_solver.model.extent import output_range
+from troprat_solver.model.restriction import restricted
+from troprat_solver.model.segments import knots
 from troprat_solver.problem.grid import Grid
 from troprat_solver.problem.problem import AutoProblem
 from troprat_solver.proof.verify import Verdict, verified
@@ -45,9 +47,10 @@ class LevelByLevel(Reduction):
 
     def _proved(self, part: AutoProblem, outcome: Outcome) -> Outcome:
         """Each is proved at its own level, since the whole model means nothing between levels."""
-        if outcome.verdict:
+        model = _flat_beyond(outcome.model, part.domain, self.first.domain)
+        if outcome.verdict and model is outcome.model:
             return outcome
-        model, verdict = verified(outcome.model, part, self.monitor)
+        model, verdict = verified(model, part, self.monitor)
         return replace(outcome, model=model, verdict=verdict)
 
 
@@ -66,13 +69,36 @@ def _terms_for_each(problem: AutoProblem) -> int:
     return int(most - choosing) // (problem.targets * count)
 
 
+def _is_a_plain_curve(problem: AutoProblem) -> bool:
+    """Each such is fitted on its own range, and is then flat beyond it, as its reference is."""
+    inputs = np.delete(problem.domain.radius, list(problem.levels))
+    return np.count_nonzero(inputs) == 1 and not (
+        problem.shape or problem.options.curvature or problem.unit.is_formula
+    )
+
+
+def _flat_beyond(model: Model, own: Domain, whole: Domain) -> Model:
+    """Return a curve as a table of as many points, which keeps its end values outside its range."""
+    at = int(own.radius.argmax())
+    if not own.radius[at] or (own.min[at], own.max[at]) == (whole.min[at], whole.max[at]):
+        return model
+    inner = knots(restricted(model, own), Domain(-np.ones(1), np.ones(1)))[1:-1]
+    ends = own.min[at], own.max[at]
+    x = np.union1d((own.middle[at] + own.radius[at] * inner).clip(*ends), ends)
+    points = np.tile(own.min, (len(x), 1))
+    points[:, at] = x
+    curve = Node.of(Table.curve(x, model.interpolate(points)), [at])
+    return Model.network(model.features, [curve], np.eye(1, model.features + 1, model.features))
+
+
 def _at(problem: AutoProblem, levels: Floats) -> AutoProblem:
     def is_there(x: Floats) -> Marks:
         return np.asarray((x[:, list(problem.levels)] == levels).all(axis=1))
 
     made = problem.with_rows(is_there(problem.train.x)).with_options(categories=None)
     assert isinstance(problem.reference, Grid)
-    grid = problem.reference.at_levels(dict(zip(problem.levels, levels, strict=True)))
+    at = dict(sorted(zip(problem.levels, levels.tolist(), strict=True)))
+    grid = problem.reference.at_levels(at, own_range=_is_a_plain_curve(problem))
     if shape := problem.shape:
         own = is_there(shape.x)
         shape = replace(shape, box=grid.domain, x=shape.x[own], y=shape.y[own])

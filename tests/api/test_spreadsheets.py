@@ -1,0 +1,114 @@
+"""Sending a model its own rows again, and getting a spreadsheet back with its answers."""
+
+import csv
+import io
+import json
+import struct
+
+import numpy as np
+import pytest
+from tritonclient.http import InferenceServerClient, InferInput
+
+from tests.support.tables import workbook
+from troprat import Client
+
+LOADS = [0.1, 0.3, 0.5, 0.7]
+ROWS = [
+    {"kind": kind, "open": is_open, "load": load, "loss": load * gain + is_open}
+    for kind, gain in (("steel", 1), ("cast iron", 2))
+    for is_open in (False, True)
+    for load in LOADS
+]
+
+
+@pytest.fixture(scope="module")
+def model(service):
+    dataset = service.ok("POST", "/datasets", content=json.dumps(ROWS))["id"]
+    return service.fit(dataset, categories=["kind", "open"], max_error=1e-6)["id"]
+
+
+def beside(service, model, content, **query):
+    reply = service.post(
+        f"/models/{model}/predict", content=content, params={"with_rows": True, **query}
+    )
+    assert reply.is_success, reply.text
+    return reply, list(
+        csv.reader(io.StringIO(reply.text), delimiter=";" if ";" in reply.text[:30] else ",")
+    )
+
+
+def test_booleans_can_be_sent_as_they_were_fitted(service, model):
+    expected = pytest.approx([row["loss"] for row in ROWS], abs=1e-5)
+    assert service.predict(model, ROWS)["y"] == expected
+    text = "kind,open,load\n" + "".join(
+        f"{r['kind']},{str(r['open']).upper()},{r['load']}\n" for r in ROWS
+    )
+    assert service.ok("POST", f"/models/{model}/predict", content=text)["y"] == expected
+    with Client(str(service.base_url)) as client:
+        assert client.predict(model, ROWS) == expected
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_tritons_client_sends_text_booleans_and_float32_ends(service, model, binary):
+    inputs = []
+    for name, kind, dtype in (
+        ("kind", "BYTES", object),
+        ("open", "BOOL", bool),
+        ("load", "FP32", "f4"),
+    ):
+        values = np.array([row[name] for row in ROWS], dtype)
+        inputs.append(InferInput(name, [len(ROWS)], kind).set_data_from_numpy(values, binary))
+    with InferenceServerClient(f"127.0.0.1:{service.base_url.port}") as client:
+        reply = client.infer(model, inputs, parameters={"extrapolation": "reject"})
+    assert reply.as_numpy("y") == pytest.approx([row["loss"] for row in ROWS], abs=1e-5)
+
+
+def test_an_end_in_float32_is_inside_and_the_next_number_is_not(service):
+    line = {"W": [1], "p": [0], "q": [0], "domain": {"min": [0.1], "max": [0.3]}}
+    (end,) = struct.unpack("f", struct.pack("f", 0.3))
+    id = service.ok("POST", "/models", json=line)["id"]
+    assert service.predict(id, [end, end + 1e-9])["extrapolated"] == [1]
+
+
+def test_each_row_comes_back_with_its_answer_or_its_reason(service, model):
+    text = (
+        "part,load,kind,open,loss\n=SUM(A1),0.50,steel,true,1.4\n007,,steel,true,\n"
+        "c,0.3,brass,false,\nd,2,steel,false,\ne,high,steel,false,\n"
+    )
+    reply, (names, *rows) = beside(service, model, text)
+    assert names == ["part", "load", "kind", "open", "loss", "loss (predicted)", "note"]
+    assert [row[0] for row in rows] == ["'=SUM(A1)", "007", "c", "d", "e"]
+    assert (rows[0][1], float(rows[0][5]), rows[0][6]) == ("0.50", pytest.approx(1.5), "")
+    assert [(bool(row[5]), row[6]) for row in rows[1:]] == [
+        (False, "No answer: 'load' is empty"),
+        (False, "No answer: 'kind' is no level of the model"),
+        (True, "Outside the range that was fitted"),
+        (False, "No answer: 'load' is no number"),
+    ]
+    assert (reply.headers["Extrapolated-Rows"], reply.headers["Unanswered-Rows"]) == ("1", "3")
+    assert beside(service, model, text, extrapolation="reject")[1][4][5] == ""
+
+
+def test_decimal_commas_come_back_and_a_workbook_is_taken(service, model):
+    _, (names, row) = beside(service, model, "kind;open;load\nsteel;false;0,25\n")
+    assert (names[3], row[2], float(row[3].replace(",", "."))) == (
+        "loss",
+        "0,25",
+        pytest.approx(0.25),
+    )
+    book = workbook(
+        Rows=[["load", "kind", "open"], [0.5, "cast iron", True], [0.1, "steel", False]]
+    )
+    assert float(beside(service, model, book)[1][1][3]) == pytest.approx(2)
+
+
+def test_rows_that_all_lack_a_cell_fail_nothing(service, model):
+    assert beside(service, model, "kind,open,load,n\nsteel,true,,1\n")[1][1][4:] == [
+        "",
+        "No answer: 'load' is empty",
+    ]
+
+
+def test_a_formula_may_have_as_many_targets_as_a_table(service):
+    body = {"formula": {f"y{at}": f"{at}*x" for at in range(32)}, "domain": {"x": [0, 1]}}
+    assert len(service.ok("POST", "/datasets", json=body)["columns"]) == 33

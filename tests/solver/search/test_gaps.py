@@ -1,0 +1,63 @@
+"""Proofs on tables that are no full grid: a curve for each level, and a map with empty corners."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.interpolate import RegularGridInterpolator
+
+from troprat_solver import InvalidInput, SavedModel, export_model, fit
+
+CASES = Path(__file__).with_name("cases")
+
+
+def test_each_levels_curve_is_proved_on_its_own_rows_and_is_as_small_as_alone():
+    table = pd.read_csv(CASES / "curve_for_each_type.csv")
+    x, y = np.column_stack([table["type"].factorize()[0], table.flow]), table["head"].to_numpy()
+    result, alone = fit(x, y, max_error=0.05, categories=[0]), 0
+    assert (result.stop_reason, result.guarantee.kind) == ("target_reached", "proved")
+    for level in (levels := np.unique(x[:, 0])):
+        flow, head = x[x[:, 0] == level, 1], y[x[:, 0] == level]
+        dense = np.column_stack([np.full(5000, level), np.linspace(flow[0], flow[-1], 5000)])
+        errors = result.model.predict(dense) - np.interp(dense[:, 1], flow, head)
+        assert np.abs(errors).max() <= result.guarantee.max_error + 1e-12 <= 0.05
+        assert not result.support.unsupported(dense).any()
+        assert result.support.unsupported([[level, flow[-1] + 0.01]]) == (flow[-1] < x[:, 1].max())
+        alone += fit(flow, head, max_error=0.05).model.terms
+    assert result.model.terms <= alone + 2 * len(levels) + 1  # The rest chooses among them.
+
+
+@pytest.mark.parametrize("options", [{"max_error": 1}, {"max_error": 0.01, "relative": True}])
+def test_a_map_under_a_limit_is_proved_where_it_has_values_and_flags_the_rest(options):
+    table = pd.read_csv(CASES / "map_under_a_limit.csv")
+    result = fit(table[["rpm", "torque"]], table.efficiency, **options)
+    assert (result.stop_reason, result.guarantee.kind) == ("target_reached", "proved")
+    grid = table.pivot(index="rpm", columns="torque", values="efficiency")
+    x = np.random.default_rng(0).uniform(*result.domain, (20_000, 2))
+    truth = RegularGridInterpolator((grid.index, grid.columns), grid.to_numpy())(x)
+    errors = (result.model.predict(x) - truth) / (truth if "relative" in options else 1)
+    assert np.nanmax(np.abs(errors)) <= result.guarantee.max_error <= options["max_error"]
+
+    saved = SavedModel.read(export_model(result).data)
+    for support in (result.support, result.support.from_document(saved.fields["support"], 2, 1)):
+        assert (support.unsupported(x) == np.isnan(truth)).all()
+        assert not support.unsupported(table[["rpm", "torque"]]).any()
+    assert b"proved where it has them" in b" ".join(
+        export_model(result, "c").data.replace(b"*", b"").split()
+    )
+
+
+def test_levels_that_differ_by_rounding_are_one_and_a_hole_is_no_corner():
+    x = np.array([[a, b] for a in (0.1, 0.2, 0.3, 0.4) for b in (1.0, 2, 3)])
+    x[7, 0] = 0.1 + 0.2
+    assert fit(x, x.prod(axis=1), max_error=0.02).guarantee.kind == "proved"
+    holed = np.delete(x, 4, axis=0)
+    with pytest.raises(InvalidInput, match="lacks only corners"):
+        fit(holed, holed.prod(axis=1), max_error=0.02, between="linear")
+
+
+def test_a_weighted_fit_is_not_advised_to_use_an_option_that_it_would_be_refused():
+    x = np.arange(12.0)
+    result = fit(x, np.where(x < 6, 0, 9) + x**2 / 9, max_error=0.5, weights=np.ones(12))
+    assert "between:" not in " ".join(result.warnings)
