@@ -65,10 +65,9 @@ def stacked(rows: Sequence[Row]) -> Blocks | None:
 
     lines = [{tuple(row.filled) for row in heading} for heading in headings[: len(bodies)]]
     everywhere, later = set.intersection(*lines), set.union(*lines[1:])
-    if any(
-        len(cells) == width and "value" in map(numerals.kind, cells[1:]) for cells in everywhere
-    ):
-        return None  # Each block is a map, or has numbers for names.
+    tops = (row for heading in headings for row in heading if _width(row) == width > 2)
+    if any("word" not in row.kinds[1:] for row in tops):
+        return None  # A row of numbers is an axis across the top, and no title.
     named = [row for row in headings[0] if has_names(row) and tuple(row.filled) in everywhere]
     if not named and not any(has_names(row) for row in headings[1][1:]):
         once = [row for row in headings[0] if tuple(row.filled) not in later]
