@@ -101,36 +101,13 @@ def test_the_clients_of_kserve_and_mlserver_can_infer(checkout, default_launcher
 
 
 def test_the_extras_work_at_their_lowest_versions(checkout, tmp_path):
-    extras = tomllib.loads((checkout / "pyproject.toml").read_text())["project"][
-        "optional-dependencies"
-    ]
-    pinned = [one.replace(">=", "==") for own in extras.values() for one in own]
-    run(
-        UV,
-        "pip",
-        "install",
-        "--quiet",
-        "--no-deps",
-        "--python",
-        sys.executable,
-        f"--target={tmp_path / 'lowest'}",
-        *pinned,
-    )
-    tests = (
-        "tests/optimisers/test_operation.py",
-        "tests/optimisers/test_linearise.py",
-        "tests/solver/test_estimator.py",
-    )
-    command = (
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        "-W",
-        "default",
-        *tests,
-    )
+    project = tomllib.loads((checkout / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"].values()
+    pinned = [one.replace(">=", "==") for own in extras for one in own]
+    install = f"pip install --quiet --no-deps --target={tmp_path / 'lowest'} --python".split()
+    run(UV, *install, sys.executable, *pinned, "ply")  # Pyomo needed that, and no longer does.
+    tests = "optimisers/test_operation", "optimisers/test_linearise", "solver/test_estimator"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-W", "default"]
+    command += [f"tests/{name}.py" for name in tests]
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "lowest")}
     subprocess.run(command, cwd=Path(__file__).parents[2], env=environment, check=True, timeout=900)

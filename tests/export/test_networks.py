@@ -31,7 +31,7 @@ def test_the_papers_largest_model_is_exported_only_without_its_zeros(service):
     for format in ("json", "onnx", "safetensors"):
         detail = service.refused(422, "GET", f"{case.path}/relu?format={format}")
         assert "8,192 terms" in detail
-        assert "format=sparse" in detail
+        assert "The `sparse` format" in detail
     reply = case.get("relu", "sparse")
     layers = list(sparse_layers(reply.json()))
     case.check_exact(lambda x: forward(layers, x))

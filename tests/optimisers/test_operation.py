@@ -111,6 +111,13 @@ def test_a_load_that_is_a_number_chooses_a_count_of_equal_units(problem):
     assert problem.least(y + 0.4 * count) == pytest.approx(min(costs))
 
 
+def test_a_size_with_no_bounds_as_pypsa_makes_it_is_never_under_zero(problem):
+    size, x = problem.variable(-np.inf, np.inf), problem.variable(-9, 9)
+    y = problem.add(curve(CONVEX), [x], "at_least", size=size)
+    assert problem.least(size + 0 * y) == pytest.approx(0)
+    assert problem.least(size + 0 * y, x >= 3) == pytest.approx(3)
+
+
 def test_a_side_that_curves_the_right_way_is_linear_and_its_size_needs_no_limit(problem):
     size = problem.variable(0, np.inf)
     y = problem.add(curve(CONVEX), [600], "at_least", size=size)

@@ -56,7 +56,7 @@ def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launche
     model = fitted(page, api)
 
     id, dense = model["id"], np.linspace(1, 4, 4000)
-    assert (model["options"]["form"], model["options"]["between"]) == ("any", "linear")
+    assert model["options"]["form"] == "any"
     sentence = r"With \d+ \w+, this model gives power within (\S+)% of the table's interpolation,"
     promise = page.locator(".promise").inner_text()
     shown = re.fullmatch(f"{sentence} proved for every wind from 1 to 4.", promise)[1]

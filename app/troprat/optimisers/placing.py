@@ -80,8 +80,10 @@ class Placing:
     ) -> solver.Formulation:
         """Return the program for one place. `size` has the bounds of that, if there is one."""
         domain, bounds = self.subject.domain, np.array(given[:2], float)
-        if self.size is not None and not (size[0] >= 0 and (size[1] < np.inf or not bounded)):
-            raise InvalidInput("`size` must have bounds, of which the lower is 0 or more")
+        if self.size is not None and size[1] < 0:
+            raise InvalidInput("`size` must be able to be 0 or more")
+        if self.size is not None and bounded and size[1] == np.inf:
+            raise InvalidInput("`size` needs an upper bound in a disjunct")
         reached = np.where(self.per_size, [[-np.inf], [np.inf]], bounds)
         if domain and self.on is not None:  # Bounds that miss the domain then keep the switch off.
             reached = np.where(given.varies, reached.clip(*domain), reached)
@@ -98,7 +100,7 @@ class Placing:
         operation = solver.Operation(
             switched=self.on is not None,
             left_free=left_free,
-            size=None if self.size is None else (size[0], size[1]),
+            size=None if self.size is None else (max(size[0], 0), size[1]),
             per_size=np.flatnonzero(self.per_size).tolist(),
             outside=self._outside,
         )

@@ -130,7 +130,8 @@ class Reader:
         return linear, Sum.of(others)
 
     def read(self, node: Any) -> Sum:
-        if pyo.is_fixed(node):
+        # Pyomo calls 0 * x fixed, though it has no value until x has one.
+        if pyo.is_fixed(node) and all(one.fixed for one in identify_variables(node)):
             self.frozen.update([*values.parameters(node), *identify_variables(node)])
             return Sum(float(pyo.value(node)))
         if node.is_variable_type():
@@ -158,6 +159,8 @@ class Reader:
     def _power(self, base: Sum, exponent: Sum) -> Sum:
         if not (base.varies or exponent.varies):
             return Sum(base.constant**exponent.constant)
+        if exponent == Sum():
+            return Sum(1.0)
         if not exponent.varies and exponent.constant > 0:
             is_variable = len(base.linear) == 1 and base == Sum(linear=((base.linear[0][0], 1.0),))
             if exponent.constant == 1 or (

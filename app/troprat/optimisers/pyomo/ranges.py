@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.contrib.fbbt.fbbt import FBBTException, fbbt
@@ -53,7 +54,8 @@ class Ranges:
                 copy.rules.add(replace_expressions(constraint.expr, self._twins))
                 self._note_form(constraint)
         try:
-            with suppress(FBBTException, IntervalException):
+            # It multiplies 0 by an infinite bound, of which NumPy's numbers would warn.
+            with suppress(FBBTException, IntervalException), np.errstate(invalid="ignore"):
                 fbbt(copy)
         except InfeasibleConstraintException:
             raise InvalidInput(
