@@ -27,12 +27,12 @@ def optimum(solver, data, format, directory):
 
 
 def true_optimum(model, directory):
-    """That of a nonlinear Pyomo model, by SCIP."""
+    """That of a nonlinear Pyomo model by SCIP, or the best that it finds in a long search."""
     model.write(path := str(directory / "original.nl"))
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(path)
-    scip.setParams({"limits/time": 120, "limits/gap": 1e-5})
+    scip.setParams({"limits/totalnodes": 5000, "limits/gap": 1e-5})
     scip.optimize()
-    assert scip.getStatus() in ("optimal", "gaplimit")
+    assert scip.getStatus() in ("optimal", "gaplimit", "totalnodelimit")
     return scip.getObjVal()

@@ -138,7 +138,7 @@ def test_a_formula_is_proved_by_keyboard_alone(page, service):
     tab_to("[name=source]")
     page.keyboard.press("ArrowRight")
     page.keyboard.press("ArrowRight")
-    for text in ("lift = x*sin(y)", "1", "4", "0,05", "pi", "0.1"):
+    for text in ("lift = x*sin(y)", "1", "4", "0,05", "pi", "", "0.1"):
         page.keyboard.press("Tab")
         page.keyboard.type(text)
     page.keyboard.press("Enter")
