@@ -1,19 +1,17 @@
 """Plants in PyPSA and linopy, in HiGHS on one thread and to a gap of 0.1%."""
 
 import logging
-import re
 import warnings
-from pathlib import Path
 
 import linopy
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import table, timed
+from tests.support.manual import examples
 from troprat.optimisers.linopy import add
 from troprat_solver import Exportable, approximate, breakpoints
 
-RECIPES = Path(__file__).parents[1] / "docs" / "recipes.md"
 HIGHS = {"io_api": "direct", "output_flag": False, "threads": 1, "mip_rel_gap": 1e-3}
 
 
@@ -24,10 +22,8 @@ def seconds_to_solve(model, **options):
 
 def recipe():
     """Return the manual's network, with its model built but not solved."""
-    (code,) = re.findall(
-        r"```python\n(import numpy[^`]*?pypsa[^`]*?)network.optimize.solve", RECIPES.read_text()
-    )
-    exec(code, names := {})
+    (code,) = examples("optimisers#choose-a-plants-size-in-pypsa")
+    exec(code.partition("network.optimize.solve")[0], names := {})
     return names
 
 

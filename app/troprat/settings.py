@@ -1,4 +1,4 @@
-"""Settings, read from TROPRAT_* variables. docs/operations.md describes each."""
+"""Settings, read from TROPRAT_* variables. docs/reference/operations.md describes each."""
 
 import getpass
 import os

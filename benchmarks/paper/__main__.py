@@ -1,6 +1,7 @@
 """`make paper` reruns the paper's regression experiments through the service.
 
-It prints the tables of docs/paper.md and draws its figures. Every fit is the plain Algorithm 1
+It prints the tables of docs/how-it-works/paper.md and draws its figures.
+Every fit is the plain Algorithm 1
 with the paper's settings. A second fit under `gap_tol` then finds the optimum.
 """
 

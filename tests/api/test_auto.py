@@ -22,7 +22,7 @@ def test_a_dataset_alone_gives_an_ordinary_model_and_a_report(api):
     job = api.ended(api.submit(api.upload(X, y)))
     assert (job["options"]["method"], job["phase"]) == ("auto", None)
     model = api.ok("GET", f"/models/{job['model_id']}")
-    assert job["progress"] == model["history"][-1]
+    assert job["progress"] == model["history"][-1] | {"terms": 3}
     assert (model["metrics"]["terms"], model["stop_reason"]) == (3, "converged")
     assert model["report"]["held_out"]["max_error"] == model["metrics"]["validation_max_error"]
     assert model["report"]["linear"]["max_error"] > 0.3

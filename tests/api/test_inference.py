@@ -103,7 +103,8 @@ def test_errors_reach_the_client_in_words(client):
 @pytest.mark.parametrize(
     ("change", "after", "message"),
     [
-        ({"datatype": "BYTES"}, b"", "datatype"),
+        ({"datatype": "BYTES"}, b"", "is for a category"),
+        ({"datatype": "FP8"}, b"", "datatype"),
         ({"shape": [2, 3]}, b"", "shape [2, 3], but its data has [3]"),
         ({"shape": [10**9, 3]}, b"", "MAX_ROWS"),
         ({"shape": [-1, 3]}, b"", "shape"),

@@ -22,7 +22,7 @@ def test_a_jobs_life(api, wave):
     model = api.ok("GET", f"/models/{job['model_id']}")
     assert (job["status"], job["error"], job["options"]) == ("succeeded", None, queued["options"])
     assert job["created_at"] < job["started_at"] < job["finished_at"]
-    assert job["progress"] == model["history"][-1]
+    assert job["progress"] == model["history"][-1] | {"terms": model["metrics"]["terms"]}
     assert (model["job_id"], model["dataset_id"]) == (job["id"], dataset)
     assert "the id of a job" in api.refused(404, "GET", f"/models/{job['id']}")
     assert "already succeeded" in api.refused(409, "POST", f"/jobs/{job['id']}/cancel")

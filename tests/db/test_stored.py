@@ -3,7 +3,6 @@
 import gzip
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +12,7 @@ import psycopg
 import pytest
 
 from tests.conftest import launching
+from tests.support.manual import examples
 from tests.support.oracles import without_new_fields
 from tests.support.service import ENDLESS, eventually
 
@@ -89,8 +89,7 @@ def test_the_manuals_backup_and_restore_work_on_a_running_service(
     programs = [Path(sys.executable).parent, os.environ["PATH"]]
     if kind == "postgres":
         programs.insert(0, request.getfixturevalue("postgres_programs"))
-    page = (ROOT / "docs/operations.md").read_text().partition("## Backup and restore")[2]
-    commands = re.findall(r"```bash\n(.*?)```", page, re.DOTALL)[kind == "postgres"]
+    commands = examples("operations#backup-and-restore")[kind == "postgres"]
 
     api = launcher.serve(checkpoint_interval=0.1).api
     dataset = api.upload(*wave)

@@ -88,6 +88,9 @@ def test_the_code_is_the_model_to_within_what_it_says(seed, tmp_path):
     assert np.array_equal(y.T, [function(codes) for function, _ in checked])
 
 
+FOR_AVR = re.compile(rb"#ifdef __AVR__.*?#else", re.DOTALL)
+
+
 @pytest.mark.parametrize("seed", range(0, 24, 5))
 def test_two_exports_link_for_a_small_chip_with_no_library_and_compile_as_cpp(seed, tmp_path):
     subjects = [
@@ -96,7 +99,7 @@ def test_two_exports_link_for_a_small_chip_with_no_library_and_compile_as_cpp(se
     ]
     sources = [to_fixed(subject).data for subject in subjects]
     code = re.sub(rb"/\*.*?\*/", b"", b"".join(sources), flags=re.DOTALL)
-    assert not re.search(rb"float|double|[/%]|#include (?!<stdint.h>)", code)
+    assert not re.search(rb"float|double|[/%]|#include (?!<stdint.h>)", FOR_AVR.sub(b"", code))
     widths = re.findall(rb"uint(\d+)_t first_\w+\[(\d+)\] =", code)
     size = model_size(subjects[0].model, subjects[0].domain, subjects[0].resolution).bytes
     assert size == sum(int(bits) * int(count) for bits, count in widths) // 8

@@ -94,7 +94,7 @@ def test_no_export_carries_a_row(service):
     assert f"{y[1]:.9g}" in " ".join(model["warnings"])
     inner = x[((x > x.min(axis=0)) & (x < x.max(axis=0))).all(axis=1)]
     secrets = np.append(inner, y)
-    for name in set(FORMATS) - {"fixed", "breakpoints"}:
+    for name in set(FORMATS) - {"fixed", "fixed_h", "breakpoints"}:
         route, format = location(name)
         reply = service.get(f"/models/{model['id']}/{route}", params={"format": format})
         found = numbers_in(reply.raise_for_status().content)

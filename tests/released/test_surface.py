@@ -16,6 +16,7 @@ WIDER_FOR_NEW_MODELS = r".* body\.(W|p|q|c|center|y\[\]|gradient\[\]\[\])"
 NOT_IN_THE_MANUAL = (
     r"troprat\.client\.Model(Summary)? has moved its parameters"
     r"|troprat_solver\.(Kind|Progress|Resumable)\b.*"
+    r"|troprat_solver\.Domain no longer takes \['Domain', 'tuple'\]"
 )
 
 current = cache(surface)

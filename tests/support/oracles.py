@@ -2,19 +2,19 @@
 
 import itertools
 import json
-import re
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
+from tests.support.manual import examples
 from troprat_solver import to_document
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 HISTORIES = json.loads((REFERENCE / "histories.json").read_text())
 
-_PAGE, _MANUAL = (Path(__file__).parents[2] / "docs" / "model-file.md").read_text(), {}
-exec(re.search(r"```python\n(.*?)```", _PAGE, re.DOTALL)[1], _MANUAL)
+_MANUAL = {}
+exec(*examples("models#an-evaluator"), _MANUAL)
 
 
 def reference_data(name):

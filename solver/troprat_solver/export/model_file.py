@@ -87,7 +87,7 @@ class _Whole(_Target):
 
 @dataclass(frozen=True)
 class SavedModel:
-    """A model, and the other fields of its file, which docs/model-file.md describes."""
+    """A model, and the other fields of its file, as in docs/reference/models.md."""
 
     model: Model
     fields: Fields

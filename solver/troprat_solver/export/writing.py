@@ -26,7 +26,8 @@ def export_model(
 ) -> Export:
     """Export a fit's result or a model file, which may be a path, bytes or parsed JSON.
 
-    docs/exports.md describes the formats and the options. `max_weights` is the limit for a format
+    docs/reference/models.md describes the formats and the options.
+    `max_weights` is the limit for a format
     that writes every weight of the ReLU network.
     """
     if format not in FORMATS:

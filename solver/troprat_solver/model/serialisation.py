@@ -1,7 +1,7 @@
 """A model as a versioned document, which users' files and the database both hold.
 
 Version 1 is a single model: W, p, q, c and center. Version 3 is any network, under `function`.
-Users keep these, so every version must stay readable. docs/model-file.md describes them.
+Users keep these, so every version must stay readable. See docs/reference/models.md.
 """
 
 import hashlib

@@ -1,7 +1,7 @@
 """What happens between the iterations of Algorithm 1: its certificate, and when to stop.
 
 Without its two half-error shifts an iteration is a map T(q), and no model on these exponents has
-an error below ½ · min(q − T(q)), whatever q is. docs/method.md has the proof.
+an error below ½ · min(q − T(q)), whatever q is. docs/how-it-works/paper.md proves it.
 """
 
 import time
