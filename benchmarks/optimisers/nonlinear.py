@@ -70,7 +70,7 @@ def pooling(sources=5, pools=2, products=3, qualities=2):
     return m, 0.02
 
 
-def unit_commitment(hours=8):
+def unit_commitment(hours=4):
     """Four steam units, whose costs ripple where another valve opens, follow a load."""
     units = [  # The least and the most power, a quadratic cost, and the ripple's height and rate.
         (100, 500, 520, 8.0, 0.0016, 280, 0.032),

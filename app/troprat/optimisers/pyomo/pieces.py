@@ -33,6 +33,10 @@ class Shape(NamedTuple):
         return _text(self.tree)
 
 
+_X0, _X1 = (Sum(linear=((at, 1.0),)) for at in range(2))
+UNIT_PRODUCT = Shape(Sum.calling("*", _X0, _X1), ((0.0, 1.0), (0.0, 1.0)))
+
+
 class Piece(NamedTuple):
     """It is its weight, times its switches, times its shape at its inputs."""
 
@@ -141,11 +145,8 @@ class Cutter:
             planes.append((factor * low + part.constant, factor * (high - low)))
         (a, across_a), (b, across_b) = planes
         plane = Sum.of([(Sum(a * b), 1), (shares[0], across_a * b), (shares[1], across_b * a)])
-        tree = Sum.calling("*", *(Sum(linear=((at, 1.0),)) for at in range(2)))
-        shape = Shape(tree, ((0.0, 1.0),) * 2)
-        return plane.times(weight), Piece(
-            weight * across_a * across_b, switches, shape, tuple(shares)
-        )
+        area = across_a * across_b
+        return plane.times(weight), Piece(weight * area, switches, UNIT_PRODUCT, tuple(shares))
 
     def _piece(self, group: Sum, switches: Switches) -> Piece:
         """Its first weight comes out in front, so that multiples of one formula share a fit."""

@@ -12,7 +12,7 @@ from pyomo.core.base.units_container import UnitsError
 from troprat.optimisers.pyomo import adding, values
 from troprat.optimisers.pyomo.expressions import Sum
 from troprat.optimisers.pyomo.fits import Fit, Request
-from troprat.optimisers.pyomo.pieces import Piece, Switches
+from troprat.optimisers.pyomo.pieces import UNIT_PRODUCT, Piece, Switches
 from troprat.optimisers.pyomo.report import Replacement
 from troprat_catalog.formats import Relation
 from troprat_solver import InvalidInput
@@ -42,6 +42,7 @@ class Replacer:
         self._blocks: dict[int, Any] = {}  # The new one in each of the model's own, by its id.
         # Equal sums must be one expression, for their tables to share binaries.
         self._expression, self._switch = cache(self._new_expression), cache(self._new_switch)
+        self._product = cache(self._new_product)
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +71,12 @@ class Replacer:
                 sign = np.sign(fit.formula(fit.formula.domain.middle[None])[0])
                 terms.append(piece.weight / (1 - fit.error**2) * y)
                 doubts.append(float(sign * abs(piece.weight) * fit.error / (1 - fit.error**2)) * y)
+            elif piece.shape == UNIT_PRODUCT and on is None:
+                true = self._product(block, *piece.inputs)
+                adding.new_block(block).near = pyo.Constraint(
+                    expr=(-fit.error, true - y, fit.error)
+                )
+                terms.append(piece.weight * true)
             else:
                 terms.append(piece.weight * y)
                 doubts.append(abs(piece.weight) * fit.error * (1 if on is None else on))
@@ -139,6 +146,17 @@ class Replacer:
             part.rules.add(part.all_on <= one)
         part.rules.add(part.all_on >= sum(each) - (len(each) - 1))
         return part.all_on
+
+    def _new_product(self, block: Any, first: Sum, second: Sum) -> Any:
+        """Return a variable for the true product of two shares, within McCormick's envelope.
+
+        The envelope is exact where a share is 0 or 1, which is where optima often lie.
+        """
+        s, t, part = self._expression(first), self._expression(second), adding.new_block(block)
+        part.product, part.envelope = pyo.Var(bounds=(0, 1)), pyo.ConstraintList()
+        for rule in (part.product <= s, part.product <= t, part.product >= s + t - 1):
+            part.envelope.add(rule)
+        return part.product
 
     def _residual(self, plan: Plan, fits: Sequence[Fit]) -> float:
         """The formulas stand for the original, since they take a root of −1e-12 for one of 0."""
