@@ -17,7 +17,7 @@ class TooLarge(TropratError):
 
 
 class NotFound(TropratError):
-    """No such resource."""
+    """There is no such resource."""
 
 
 class Conflict(TropratError):
@@ -47,7 +47,7 @@ class Misconfigured(TropratError):
 
 
 def quoted(text: object) -> str:
-    """A user's text, cut short and escaped, for use in a message."""
+    """Return a user's text, cut short and escaped, for use in a message."""
     text = str(text)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 

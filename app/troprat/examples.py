@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 
 def pump() -> Iterator[str]:
-    """Head in metres, against speed and flow."""
+    """Yield a pump's head in metres, against its speed and flow."""
     yield "speed,flow,head"
     for speed in (0.6 + step / 20 for step in range(9)):
         for flow in (step / 4 for step in range(13)):
@@ -22,14 +22,17 @@ def pump() -> Iterator[str]:
 
 
 def thermistor() -> Iterator[str]:
-    """A 12-bit reading of an NTC thermistor with B = 3950 K, below an equal resistor."""
+    """Yield the 12-bit readings of an NTC thermistor with B = 3950 K, below an equal resistor."""
     yield "adc,celsius"
     for adc in range(160, 3961, 8):
         yield f"{adc},{1 / (1 / 298.15 + math.log(adc / (4095 - adc)) / 3950) - 273.15:.3f}"
 
 
 def heat_pump() -> Iterator[str]:
-    """Heat and power in kW, against the outdoor and tank temperatures in °C and the speed in %."""
+    """Yield a heat pump's heat and power in kW.
+
+    They depend on the outdoor and tank temperatures in °C, and on the speed in %.
+    """
     yield "outdoors,tank,speed,heat,power"
     for outdoors, tank, speed in product(range(-10, 11, 2), range(30, 56, 5), range(25, 101, 5)):
         heat = 3.15 * (speed / 25) ** 0.92 * math.exp(0.031 * outdoors) * (1.18 - 0.006 * tank)
@@ -39,7 +42,7 @@ def heat_pump() -> Iterator[str]:
 
 
 def fatigue() -> Iterator[str]:
-    """Cycles to failure, as the mean of some tests, with noise. Every fiftieth row is wrong."""
+    """Yield noisy cycles to failure, each the mean of some tests. Every fiftieth row is wrong."""
     yield "material,stress,celsius,tests,cycles"
     draw, materials = random.Random(0), {"steel": (15.5, 4), "brass": (14, 3.5), "alloy": (12, 2.9)}
     for row in range(300):

@@ -23,7 +23,7 @@ _A_WRITE = 8  # Lines. Those of several processes mix if a write to a pipe is ov
 
 @contextmanager
 def bound(**fields: Any) -> Iterator[None]:
-    """Every line logged within has these fields, besides those in its own `extra`."""
+    """Add these fields to every line that is logged within, besides those in its own `extra`."""
     token = _bound.set({**_bound.get({}), **fields})
     try:
         yield
@@ -56,7 +56,10 @@ class _Formatter(logging.Formatter):
 
 
 def write_all(lines: Sequence[tuple[int, str, Mapping[str, Any]]]) -> None:
-    """Levels, messages and fields. A record and a write for each would cost half a prediction."""
+    """Write many lines at once, from their levels, messages and fields.
+
+    A record and a write for each would cost half a prediction.
+    """
     handler = next(iter(logging.root.handlers), None)
     if isinstance(handler, logging.StreamHandler) and isinstance(handler.formatter, _Formatter):
         for some in (lines[at : at + _A_WRITE] for at in range(0, len(lines), _A_WRITE)):
@@ -68,7 +71,10 @@ def write_all(lines: Sequence[tuple[int, str, Mapping[str, Any]]]) -> None:
 
 
 class _Seldom(logging.Filter):
-    """In an outage the queue's threads complain at every poll."""
+    """A filter that lets a repeated message through only seldom.
+
+    In an outage the queue's threads complain at every poll.
+    """
 
     def __init__(self) -> None:
         super().__init__()

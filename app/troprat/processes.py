@@ -31,7 +31,7 @@ def spawn(
 
 
 def spawn_bound(module: str, environment: Mapping[str, str]) -> Child:
-    """A child that replies on its output and is expendable, and the lifeline that it hangs on.
+    """Start an expendable child that replies on its output, and exits with its parent.
 
     Linux kills it when the lifeline closes, even if it is too busy or stuck to read its input.
     It is also the first to go when memory runs out.
@@ -52,7 +52,7 @@ def spawn_bound(module: str, environment: Mapping[str, str]) -> Child:
 
 
 def memory(process: psutil.Process) -> int:
-    """Its resident bytes, or 0 once it has gone."""
+    """Return a process's resident bytes, or 0 once it has gone."""
     with suppress(psutil.Error):
         return process.memory_info().rss
     return 0

@@ -38,7 +38,7 @@ def _split_keys(value: object) -> object:
 
 
 def _database_name(url: URL) -> str:
-    """Where it names none, the one that Postgres's own programs would take."""
+    """Return a URL's database or, if it names none, the one that Postgres's programs would take."""
     given = url.database or url.query.get("dbname") or os.environ.get("PGDATABASE")
     user = url.username or url.query.get("user") or os.environ.get("PGUSER")
     return str(given or user or getpass.getuser())
@@ -95,7 +95,7 @@ class Settings(BaseSettings):
 
     @property
     def request_memory(self) -> int:
-        """Half is for bodies, and half for the work on them."""
+        """The memory for requests. Half is for bodies, and half for the work on them."""
         return self.max_request_memory or max(2 * self.max_buffered_bytes, 2**31)
 
     @field_validator("database_url")
@@ -127,7 +127,7 @@ class Settings(BaseSettings):
 
     @classmethod
     def misspelt(cls) -> Iterator[tuple[str, str]]:
-        """Variables that are nearly a setting, each with that setting."""
+        """Yield the variables that are nearly a setting, each with that setting."""
         for variable in os.environ:
             prefix, _, name = variable.lower().partition("_")
             if prefix == "troprat" and name not in cls.model_fields:

@@ -72,7 +72,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def midway(low: float, high: float) -> str:
-    """A round number near the middle of a range."""
+    """Return a round number near the middle of a range."""
     middle, reach = low / 2 + high / 2, high / 2 - low / 2
     digits = next(
         (n for n in range(1, 17) if abs(float(f"{middle:.{n}g}") - middle) <= reach / 10), 17
@@ -81,14 +81,14 @@ def midway(low: float, high: float) -> str:
 
 
 def error(value: float, relative: bool = False, tolerance: str | None = None) -> str:
-    """With a `tolerance`, which is a formula, the value is a share of that."""
+    """Write an error. With a `tolerance`, which is a formula, the value is a share of that."""
     if tolerance:
         return f"{number(100 * value)}% of the tolerance"
     return f"{number(100 * value)}%" if relative else number(value)
 
 
 def bound(value: float, relative: bool = False, tolerance: str | None = None) -> str:
-    """An error that is never shown as less than it is."""
+    """Write an error so that it never shows as less than it is."""
     return error(float(Context(4, ROUND_CEILING).create_decimal(repr(value))), relative, tolerance)
 
 
@@ -109,7 +109,7 @@ def count(amount: int, noun: str) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a terminal or an SVG takes it as text."""
+    """Spell out control characters, so that a terminal or an SVG takes them as text."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -150,7 +150,7 @@ def reading(dataset: Fields, dates: str = "seconds since 1970") -> str:
 
 
 def title(model: Fields) -> str:
-    """Also for a job's options."""
+    """Say what a model, or a job's options, predict from what."""
     features = model["features"]
     inputs = ", ".join(features) if len(features) <= TITLED else count(len(features), "input")
     targets = model.get("targets") or [model.get("target") or "y"]
@@ -173,7 +173,7 @@ def ending(model: Fields) -> str:
 
 
 def guarantee(found: Fields, report: Fields, formula: str | None = None) -> tuple[str, str, str]:
-    """Of a guarantee beyond the rows: a label, a figure, and what that figure is about."""
+    """Describe a guarantee beyond the rows by a label, a figure, and what that is about."""
     truth = TRUTHS.get(found["against"], "the rows")
     truth = " ".join(formula.split()) if formula and len(formula) <= 60 else truth
     figure = found["max_error"], report.get("relative", False), report.get("tolerance")
@@ -196,7 +196,7 @@ def status(job: Fields) -> str:
 
 
 def steps(job: Fields) -> tuple[int, int | None]:
-    """The iterations done, and the most that there will be if that is known."""
+    """Return the iterations done, and the most that there will be if that is known."""
     if not job["progress"] or job["phase"]:
         return 0, None
     return job["progress"]["iteration"], job["options"].get("max_iter")
@@ -222,7 +222,7 @@ def progress(job: Fields) -> str:
 
 
 def figures(model: Fields) -> Iterator[tuple[str, str, str]]:
-    """What to know of a model: a label, a figure, and what that figure is about."""
+    """Yield what to know of a model: a label, a figure, and what that figure is about."""
     for name, own in (model["by_target"] or {"": {}}).items():
         for label, *rest in _measurements({**model, **own}):
             if not name or label not in _DETAILS:
@@ -298,7 +298,7 @@ def _shape(shape: Fields, features: list[str]) -> Iterator[str]:
 
 
 def _places(ends: Fields) -> int:
-    """Decimal places that show a range, and hide the rounding in its ends."""
+    """Return the decimal places that show a range, and hide the rounding in its ends."""
     return 5 - math.floor(math.log10(ends["max"] / 2 - ends["min"] / 2 or 1))
 
 

@@ -71,6 +71,8 @@ class Findings:
 
 @dataclass(frozen=True)
 class Evaluation(Findings):
+    """A model's errors on some rows, beside those of a linear fit."""
+
     warnings: list[str]
 
 

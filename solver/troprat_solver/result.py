@@ -53,7 +53,7 @@ Progress = Step
 
 @runtime_checkable
 class Resumable(Protocol):
-    """`isinstance(step, Resumable)` says whether a step has a checkpoint."""
+    """A step that has a checkpoint. Test for one with `isinstance(step, Resumable)`."""
 
     def checkpoint(self) -> Any: ...
 
@@ -86,6 +86,8 @@ class Metrics:
 
 @dataclass(frozen=True)
 class Result:
+    """What a fit returns: the model, its errors, and how the fit went."""
+
     model: Model = field(repr=False)
     domain: Domain = field(repr=False)
     metrics: Metrics

@@ -14,7 +14,7 @@ from troprat_solver.model.regions import regions
 
 
 class ModelSize(NamedTuple):
-    """None where a measure does not apply, or is too costly to count."""
+    """A model's size. A measure is None where it does not apply, or is too costly to count."""
 
     terms: int
     regions: int | None = None
@@ -30,7 +30,10 @@ class Count(NamedTuple):
 def model_size(
     model: Model, domain: Domain | None, resolution: Sequence[float] | None = None
 ) -> ModelSize:
-    """`resolution` has the step of each feature and then of each target."""
+    """Count a model's terms, regions, binaries and bytes.
+
+    `resolution` has the step of each feature and then of each target.
+    """
     if domain is None:
         return ModelSize(model.terms)
     counts = {name: measure(model, domain) for name, measure in MEASURES.items()}

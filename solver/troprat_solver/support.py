@@ -109,7 +109,10 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """Balls that cover the rows, where (x − middle) @ axes makes a usual step between rows 1."""
+    """Where a model's rows lie, and how large its errors were there.
+
+    It has balls that cover the rows, where (x − middle) @ axes makes a usual step between rows 1.
+    """
 
     middle: Floats
     axes: Floats
@@ -119,7 +122,7 @@ class Support:
     cells: Cells | None = None  # Of a proved grid with gaps. They then decide, and not the balls.
 
     def unsupported(self, x: ArrayLike) -> Marks:
-        """For each row of x, whether it is far from every fitted row."""
+        """Mark each row of x that is far from every fitted row."""
         if self.cells:
             return self.cells.lacks(arrays.matrix(x, "x", len(self.middle)))
         return kernels.balls.outside_balls(arrays.matrix(x, "x", len(self.middle)), *self._packed)
@@ -136,7 +139,7 @@ class Support:
         return found
 
     def interval(self, x: ArrayLike, y: ArrayLike, level: float) -> tuple[Floats, Floats]:
-        """Around the model's predictions y at x: what holds a new target with that chance."""
+        """Return the interval around predictions y at x that holds a target with that chance."""
         if not self.noise:
             raise InvalidInput(
                 "`interval` needs a model that `auto` fitted with 38 or more rows held out, which"
@@ -169,13 +172,13 @@ class Support:
         return replace(self, centres=centres, radii=rounded_up(self.radii + moved))
 
     def to_document(self) -> dict[str, Any]:
-        """Plain lists."""
+        """Return it as plain lists."""
         cells = {"cells": self.cells.to_document()} if self.cells else {}
         return _lists(self) | {"noise": list(map(_lists, self.noise))} | cells
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], features: int, targets: int) -> Self:
-        """Checks it, since it may be a user's."""
+        """Read and check what `to_document` gave, which may come from a user's file."""
         noise = [Noise(**_arrays(Noise, one)) for one in document.get("noise", ())]
         in_x = document.get("centres") is None  # As an earlier release stored them.
         given = {**document, "centres": document.get("rows")} if in_x else document

@@ -50,8 +50,10 @@ def test_the_heat_pumps_day_is_near_the_optimum_of_the_true_pump(alone):
 def test_the_pypsa_recipe_keeps_to_its_true_curves_and_limits(alone):
     (code,) = examples("optimisers#choose-a-plants-size-in-pypsa")
     assert len(re.findall(r"= (?:add|approximate)\(|^fuel", code, re.MULTILINE)) <= 5
-    shown = "[p[n] for n in ('chp', 'steam', 'stack', 'gas')] + [burnt['fuel'], on]"
-    code += f"print([one.solution.values.tolist() for one in {shown}])"
+    code += """
+powers = model["Generator-p"].solution.sel(name=["chp", "steam", "stack", "gas"]).T
+shown = *powers, burnt["fuel"].solution, model["Generator-status"].solution.squeeze()
+print([one.values.tolist() for one in shown])"""
     *_, size, solution = alone(code, "python")
     (p, q, used, gas, fuel, on), size = np.array(json.loads(solution)), float(size.split()[0])
     assert 0 < on.sum() < 168

@@ -24,7 +24,10 @@ Headers = dict[bytes, bytes]
 
 
 class Guard:
-    """With keys, a request needs one or its cookie. Without, it must not come from another site."""
+    """The middleware that admits requests.
+
+    With keys, a request needs one or its cookie. Without, it must not come from another site.
+    """
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
@@ -71,7 +74,7 @@ def bearer(headers: Headers) -> bytes | None:
 
 
 def _digest(key: bytes) -> bytes:
-    """Digests have one length, so comparing them does not tell a key's."""
+    """Hash a key. Digests have one length, so comparing them does not tell a key's."""
     return hashlib.sha256(key).digest()
 
 
@@ -116,7 +119,7 @@ class _SameSite:
 
 
 def _host_name(host: str) -> str:
-    """In lower case and without the port. Empty if it is no host."""
+    """Return the host in lower case and without its port, or nothing if it is not a host."""
     try:
         parts = urlsplit(f"//{host}")
     except ValueError:

@@ -20,7 +20,10 @@ _PIECE = 2**20
 async def in_thread(
     context: Context, work: Callable[[], T], limiter: CapacityLimiter | None = None
 ) -> T:
-    """`work` may be begun several times. A `Response` keeps its share until it has been sent."""
+    """Run some work in a thread, once there is memory for it.
+
+    `work` may be begun several times. A `Response` keeps its share until it has been sent.
+    """
     share = Share(context.budget)
     try:
         result = await share.run(partial(to_thread.run_sync, work, limiter=limiter))
@@ -34,7 +37,7 @@ async def in_thread(
 
 
 def admitted(handler: Callable[P, T]) -> Callable[P, Awaitable[T]]:
-    """For a route's handler that takes a `context`."""
+    """Make a route's handler, which takes a `context`, wait until there is memory for it."""
 
     @wraps(handler)
     async def admit(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -51,7 +54,10 @@ class _Holding(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def in_pieces(message: Message) -> None:
-            """The server would buffer a whole body at once, however slowly it is read."""
+            """Send a body in pieces.
+
+            The server would buffer a whole body at once, however slowly it is read.
+            """
             body, start = message.get("body", b""), 0
             while len(body) - start > _PIECE:
                 await send({**message, "body": body[start : start + _PIECE], "more_body": True})

@@ -30,7 +30,10 @@ class BodyReader:
 
 
 class HeldBody:
-    """In `async with`, the whole body, inflated. It takes up room until the block ends."""
+    """A request's whole body, inflated, for use in `async with`.
+
+    It takes up room until the block ends.
+    """
 
     data: bytes
 

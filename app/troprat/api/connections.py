@@ -77,7 +77,10 @@ class _Protocol(HttpToolsProtocol):
             super().on_message_complete()
 
     def _decline_upgrade(self, rest: bytes) -> None:
-        """Java's client and `curl --http2` offer HTTP/2, at which the parser drops the body."""
+        """Go on in HTTP/1.1.
+
+        Java's client and `curl --http2` offer HTTP/2, at which the parser drops the body.
+        """
         if (method := self.parser.get_method()) == b"CONNECT":
             self.send_400_response("This is not a proxy.")
             return
@@ -99,7 +102,7 @@ class _Protocol(HttpToolsProtocol):
 
 
 def protocol(timeout: float) -> type[asyncio.Protocol]:
-    """A connection goes after one to two `timeout`s in the same state.
+    """Return an HTTP protocol that closes a connection after one to two `timeout`s in a state.
 
     That covers one that never finishes its headers, goes on sending a body that was refused, or
     does not read its reply.

@@ -21,7 +21,7 @@ KeyHeader = Header(description="Makes a retry safe: the same key and request giv
 
 
 def _canonical(part: bytes | BaseModel) -> bytes:
-    """The same bytes for the same request, however its JSON was spaced or its fields ordered."""
+    """Return the same bytes for the same request, whatever the spacing or order of its JSON."""
     if isinstance(part, bytes):
         return part
     return json.dumps(sorted(part.model_dump(exclude_defaults=True).items())).encode()
@@ -37,7 +37,10 @@ class _Creation:
         create: Callable[[idempotency.Key | None], T],
         get: Callable[[Context, str], T],
     ) -> T:
-        """`request` is all that makes this request differ from another to the same route."""
+        """Create a resource once for each idempotency key.
+
+        `request` is all that makes this request differ from another to the same route.
+        """
         parts = map(_canonical, [self._route.encode(), *request])
         key = idempotency.Key.of(self._key, *parts) if self._key else None
         made, repeated = idempotency.once(self._context, key, lambda: create(key), get)

@@ -25,14 +25,14 @@ class Uploaded(NamedTuple):
     gzipped: bool
 
     def noted_in(self, table: Table) -> Reading:
-        """How the table was read, now with the compression that its reader never saw."""
+        """Return how the table was read, now with the compression that its reader never saw."""
         assert table.reading
         table.reading.compression = "gzip" if self.gzipped else None
         return table.reading
 
 
 def bodies(example: str) -> dict[str, Any]:
-    """For the OpenAPI document."""
+    """Describe the bodies that a table may come in, for the OpenAPI document."""
     form = {"file": BINARY, "name": {"type": "string"}}
     return {
         "text/csv": {"schema": {"type": "string"}, "example": example},

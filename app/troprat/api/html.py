@@ -28,5 +28,5 @@ def page(text: str, status: int = 200, headers: Mapping[str, str] | None = None)
 
 
 def go_to(path: str) -> Response:
-    """The answer to a form that has done its work. The page's script follows it."""
+    """Return the answer to a form that has done its work. The page's script follows it."""
     return Response(status_code=204, headers={"Location": path})

@@ -55,7 +55,10 @@ class Observe:
         return None
 
     def _record_all(self) -> None:
-        """After the replies that are ready. Together, these cost less than they would between."""
+        """Log and count the finished requests.
+
+        That costs less in a batch, after the replies that are ready.
+        """
         ended, self._ended = self._ended, []
         lines = []
         for id, scope, status, seconds in ended:

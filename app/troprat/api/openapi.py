@@ -24,7 +24,7 @@ INFERENCE_ERRORS: dict[int | str, dict[str, Any]] = {
 
 
 def request_body(schema: type[BaseModel], others: dict[str, Any] | None = None) -> dict[str, Any]:
-    """The `openapi_extra` of a handler that parses its own body."""
+    """Return the `openapi_extra` of a handler that parses its own body."""
     json = {"application/json": {"schema": schema.model_json_schema(ref_template=_REFERENCE)}}
     return {"requestBody": {"required": True, "content": json | (others or {})}}
 

@@ -77,12 +77,15 @@ class _Refusal(Response):
 
 
 def is_inference(path: str) -> bool:
-    """The Open Inference Protocol has its own shape of error."""
+    """Tell whether a path is of the Open Inference Protocol, which has its own errors."""
     return path == "/v2" or path.startswith("/v2/")
 
 
 def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
-    """Pydantic's first few faults, by field. Never the input, which may be huge or not JSON."""
+    """Describe Pydantic's first few faults by field.
+
+    This never quotes the input, which may be huge or not JSON.
+    """
     parts = []
     for fault in islice(faults, 5):
         place = "".join(
@@ -100,7 +103,10 @@ def describe(faults: Iterable[Mapping[str, Any]], skip: int = 0) -> str:
 
 
 def _methods(request: Request) -> Iterator[str]:
-    """All that the path takes. Starlette would name those of its first route alone."""
+    """Yield all the methods that a path takes.
+
+    Starlette would name those of its first route alone.
+    """
     for method in HTTPMethod:
         scope = {**request.scope, "method": method.value}
         if any(route.matches(scope)[0] == Match.FULL for route in request.app.routes):

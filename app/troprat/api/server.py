@@ -69,7 +69,10 @@ def listen(host: str, port: int, settings: Settings) -> socket.socket:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would hand each batch's buffers back to the system, and fault them in again."""
+    """Keep freed memory in the process.
+
+    glibc would hand each batch's buffers back to the system, and fault them in again.
+    """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold, arenas = -1, -3, -8
         for option, value in ((trim_threshold, 2**26), (mmap_threshold, 2**25), (arenas, 1)):
@@ -77,7 +80,7 @@ def _keep_freed_memory() -> None:
 
 
 def run(settings: Settings, listener: socket.socket, on_stop: Callable[[], None]) -> None:
-    """`on_stop` is called when a shutdown begins."""
+    """Serve until a shutdown, and call `on_stop` when that begins."""
     host, port = listener.getsockname()[:2]
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     server = Server(settings, on_stop)

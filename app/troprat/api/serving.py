@@ -20,7 +20,9 @@ QUICK_WORK = 2 * 10**7  # Bytes × terms.
 
 
 class Shortcut:
-    """Calls these POST routes' handlers itself, as FastAPI's layers cost more than a prediction.
+    """A middleware that calls the handlers of predictions itself.
+
+    FastAPI's layers would cost more than a prediction does.
 
     A handler gets the request and the path's parameters. Any others only document the route.
     """
@@ -45,7 +47,10 @@ class Shortcut:
 async def with_model(
     context: Context, reference: str, size: int | None, answer: Callable[[Served], Response]
 ) -> Response:
-    """`size` is that of the request in bytes, if that bounds its work."""
+    """Answer a request with a model.
+
+    `size` is that of the request in bytes, if that bounds its work.
+    """
     served = context.cache.peek(reference)
     if served and size is not None and size <= min(QUICK_BYTES, QUICK_WORK / served.model.terms):
         return answer(served)

@@ -27,7 +27,10 @@ def admits(keys: Iterable[bytes], method: str, headers: dict[bytes, bytes]) -> b
 
 
 def _is_from_our_page(method: str, headers: dict[bytes, bytes]) -> bool:
-    """A browser sends the cookie for a page on another port of this host too."""
+    """Tell whether our own page sent a request.
+
+    A browser sends the cookie for a page on another port of this host too.
+    """
     if site := headers.get(b"sec-fetch-site"):
         followed_link = method == "GET" and headers.get(b"sec-fetch-dest") == b"document"
         return site == b"same-origin" or followed_link

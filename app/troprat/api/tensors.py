@@ -32,7 +32,10 @@ _ONLY_Y = [RequestedOutput(name="y")]
 def read(
     context: Context, served: Served, body: bytes, json_length: bytes | None
 ) -> tuple[InferenceRequest, NDArray[np.float64]]:
-    """A sole input is x, whatever its name. Several are a column each."""
+    """Read a request's tensors.
+
+    A sole one is x, whatever its name, and several are a column each.
+    """
     end = len(body)
     if json_length is not None:
         if not re.fullmatch(b"[0-9]{1,15}", json_length) or int(json_length) > end:

@@ -39,7 +39,7 @@ AppContext = Annotated[Context, Depends(_context)]
 
 
 async def rendered(request: Request, render: Callable[[Context], Response]) -> Response:
-    """In one of the few threads that exports and plots share."""
+    """Render a reply in one of the few threads that exports and plots share."""
     state = request.app.state
     return await in_thread(state.context, partial(render, state.context), state.renderers)
 
@@ -64,6 +64,6 @@ def parse(context: Context, schema: type[M], body: bytes) -> M:
 
 
 def array_reply(content: dict[str, Any]) -> Response:
-    """JSON straight from NumPy arrays, at full precision. −∞ becomes null."""
+    """Reply with JSON straight from NumPy arrays, at full precision. −∞ becomes null."""
     body = orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
     return Response(body, media_type="application/json")

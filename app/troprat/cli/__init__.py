@@ -50,7 +50,10 @@ for command in (*_WITH_A_SERVICE, serve, worker, migrate):
 
 
 def main() -> None:
-    """Typer sets up every flag of every command at each start, so leave out the other commands."""
+    """Run the command.
+
+    Typer sets up every flag of every command at each start, so leave out the other commands.
+    """
     each = app.registered_commands
     asked = [one for one in each if one.callback and one.callback.__name__ in sys.argv[1:2]]
     app.registered_commands = asked or each

@@ -60,14 +60,14 @@ Text = Annotated[
 
 
 def reading(context: typer.Context) -> dict[str, Any]:
-    """The options above, as the client takes them."""
+    """Return the options for reading a file, as the client takes them."""
     given = context.params
     lists = {name: list(given.get(name) or ()) or None for name in COLUMN_LISTS}
     return {name: given.get(name) for name in READING} | lists | {"names": split(given["names"])}
 
 
 def split(names: str | None) -> list[str] | None:
-    """As a line of CSV, so that a name with a comma can be quoted."""
+    """Split names as a line of CSV, so that a name with a comma can be quoted."""
     import csv
 
     return None if names is None else next(csv.reader([names], skipinitialspace=True))
@@ -83,7 +83,10 @@ def source(file: str) -> Path | bytes:
 
 
 def is_model_file(name: str) -> bool:
-    """An alias has no slash, and may be the name of any other file that happens to be here."""
+    """Tell whether a name is that of a model file.
+
+    An alias has no slash, and may be the name of any other file that happens to be here.
+    """
     if "/" in name or os.sep in name:
         return True
     return name.lower().endswith(".json") and os.path.isfile(name)  # noqa: PTH113 (It never raises.)
@@ -174,7 +177,7 @@ def fail(
 
 
 def note(context: typer.Context, message: str, prefix: str = "") -> None:
-    """On standard error, with the fields that the message names written as this command's flags."""
+    """Print a message on standard error, with the fields that it names written as flags."""
     flags = {option.name: option.opts[0] for option in context.command.params}
 
     def flag(found: re.Match[str]) -> str:
@@ -204,7 +207,7 @@ def fields(result: Any) -> Mapping[str, Any]:
 
 
 def show_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
-    """Never wrapped or cut, so that an id can be copied."""
+    """Print a table that is never wrapped or cut, so that an id can be copied."""
     cells = [[wording.printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -228,7 +231,10 @@ def show_model(context: typer.Context, client: "Client", model: "Model") -> None
 
 
 def report_fit(context: typer.Context, client: "Client", model: "Model") -> None:
-    """A model that misses its tolerance gets another file name, so that `make` does not go on."""
+    """Report on a fitted model, and save it.
+
+    A model that misses its tolerance gets another file name, so that `make` does not go on.
+    """
     missed = model.stop_reason == "target_not_reached"
     if output := context.params.get("output"):
         output = Path(output).with_suffix(".missed.json") if missed else output

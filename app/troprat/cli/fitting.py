@@ -116,7 +116,7 @@ def _is_stored(source: str | None) -> bool:
 
 
 def _watch_or_stop(context: typer.Context, client: "Client", job: "Job") -> "Model":
-    """On a terminal, Ctrl-C offers to keep the best model so far."""
+    """Wait for a job's model. On a terminal, Ctrl-C offers to keep the best model so far."""
     try:
         return watch(context, client, job)
     except KeyboardInterrupt:

@@ -115,7 +115,7 @@ def _parameter(option: Option) -> inspect.Parameter | None:
 
 
 def with_job_options(command: F) -> F:
-    """Its `**options` become a flag each, ahead of its keyword-only parameters."""
+    """Give a command a flag for each option of a job, ahead of its keyword-only parameters."""
     *own, _ = inspect.signature(command).parameters.values()
     flags = filter(None, map(_parameter, JOB_OPTIONS.values()))
     first = sum(parameter.kind != parameter.KEYWORD_ONLY for parameter in own)

@@ -38,7 +38,10 @@ class _Direct(httpx.BaseTransport):
 
 @contextmanager
 def local_client(fitting: bool) -> Iterator[Client]:
-    """The settings for limits and threads apply. Those for keys and the database do not."""
+    """Yield a client of a service that runs in this process.
+
+    The settings for limits and threads apply. Those for keys and the database do not.
+    """
     with ExitStack() as stack:
         if fitting:
             stack.enter_context(compiling_proofs())

@@ -33,7 +33,10 @@ def _configured() -> Iterator["Settings"]:
 
 @contextmanager
 def _importing() -> Iterator[None]:
-    """Collections would walk every imported object: during the imports, later, and at the exit."""
+    """Keep the garbage collector away from what is imported within.
+
+    It would walk every imported object during the imports, later, and at the exit.
+    """
     gc.disable()
     yield
     gc.freeze()

@@ -94,6 +94,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections to the service."""
         self._connection.close()
 
     def fit(
@@ -235,7 +236,7 @@ class Client:
     def wait(
         self, job: Job | str, *, progress: Progress = False, timeout: float | None = None
     ) -> Model:
-        """The job's model, once it has one."""
+        """Wait for a job to end, and return its model."""
         deadline = time.monotonic() + (np.inf if timeout is None else timeout)
         with bar() if progress is True else nullcontext(progress) as show:
             while True:
@@ -260,7 +261,9 @@ class Client:
         extrapolation: Extrapolation | None = None,
         reading: Reading = None,
     ) -> Floats:
-        """y for each row of an array, a data frame, a mapping or a file. Names match columns.
+        """Return y for each row of an array, a data frame, a mapping or a file.
+
+        Named columns are matched to the features.
 
         Rows outside the range that was fitted earn a warning, unless `extrapolation` is given.
         """
@@ -281,7 +284,10 @@ class Client:
         reading: Reading = None,
         interval: float | None = None,
     ) -> Prediction:
-        """With the rows that the data do not support and, if asked, a gradient or an interval."""
+        """Predict, and also return the rows that are extrapolated or unsupported.
+
+        If you ask, the result has a gradient or an interval too.
+        """
         query = {**(reading or {}), "extrapolation": extrapolation, "gradient": gradient}
         query |= {} if interval is None else {"interval": interval}
         return self._connection.fetch(Prediction, **_prediction(model, x, query))
@@ -309,7 +315,7 @@ class Client:
     def evaluate(
         self, model: ModelOrId, data: Any, y: Any = None, *, reading: Reading = None, **options: Any
     ) -> Evaluation:
-        """The model's errors on a `Dataset`, or on other data, which is stored meanwhile."""
+        """Measure a model's errors on a `Dataset`, or on other data, which is stored meanwhile."""
         known = model if isinstance(model, ModelSummary) else self.model(model)
         names = {key: options.get(key, getattr(known, key)) for key in ("features", "target")}
         names["target"] = options.get("target") or options.get("output")
@@ -329,7 +335,9 @@ class Client:
         path: FilePath | None = None,
         **options: Any,
     ) -> Download:
-        """Saved too, if there is a `path`. A file's name alone gives both that and the format.
+        """Return an export, and save it too if there is a `path`.
+
+        A file's name alone gives both the path and the format.
 
         The options are `dtype`, `name`, `origin`, `max_deviation` and `relation`.
         """
@@ -346,7 +354,7 @@ class Client:
     def plot(
         self, model: ModelOrId, kind: str = "fit", path: FilePath | None = None, **options: Any
     ) -> Download:
-        """SVG, unless `format` or the path's ending says PNG."""
+        """Return a plot, which is an SVG unless `format` or the path's ending says PNG."""
         if path is None and PurePath(kind).suffix:
             kind, path = "fit", kind
         is_png = path is not None and PurePath(path).suffix.lower() == ".png"
@@ -356,53 +364,58 @@ class Client:
     def import_model(
         self, source: FilePath | bytes | Mapping[str, Any], *, idempotency_key: str | None = None
     ) -> Model:
-        """A `json` export, or a mapping with W, p and q or with a `function`."""
+        """Store a model file, or a mapping that has W, p and q or a `function`."""
         body = payloads.options(source) if isinstance(source, Mapping) else payloads.read(source)
         model = self._connection.create(Model, "/models", idempotency_key, content=body)
         return model.bound_to(self)
 
     def inverse(self, model: ModelOrId, *, idempotency_key: str | None = None) -> Model:
-        """A new model: the exact inverse of a strictly monotone one of one input."""
+        """Store the exact inverse of a strictly monotone curve, and return it as a new model."""
         path = f"/models/{_id(model)}/inverse"
         return self._connection.create(Model, path, idempotency_key).bound_to(self)
 
     def set_alias(self, name: str, model: ModelOrId) -> None:
+        """Point a name at a model, and move it if another model has it."""
         self._connection.send("PUT", f"/aliases/{_id(name)}", json={"model_id": _id(model)})
 
     def remove_alias(self, name: str) -> None:
-        """Its model stays."""
+        """Remove an alias. Its model stays."""
         self._connection.send("DELETE", f"/aliases/{_id(name)}")
 
     def workers(self) -> int:
-        """How many are alive. With none, jobs wait and predictions work."""
+        """Count the live workers. With none, jobs wait and predictions still work."""
         return self._connection.fetch(_Readiness, "GET", "/ready").workers
 
     def dataset(self, id: str) -> Dataset:
+        """Fetch a dataset by its id."""
         return self._connection.fetch(Dataset, "GET", f"/datasets/{_id(id)}")
 
     def job(self, job: Job | str, *, wait: float = 0) -> Job:
-        """As it is now, or after `wait` seconds unless it ends sooner."""
+        """Fetch a job as it is now, or after `wait` seconds unless it ends sooner."""
         return self._connection.fetch(Job, "GET", f"/jobs/{_id(job)}", params={"wait": wait})
 
     def model(self, model: ModelOrId) -> Model:
-        """By its id or an alias."""
+        """Fetch a model by its id or an alias."""
         return self._connection.fetch(Model, "GET", f"/models/{_id(model)}").bound_to(self)
 
     def datasets(self) -> Iterator[Dataset]:
-        """Newest first, as are the other lists."""
+        """Iterate over the datasets, from the newest."""
         return self._all(_Page[Dataset], "/datasets")
 
     def jobs(self, status: str | None = None) -> Iterator[Job]:
+        """Iterate over the jobs from the newest, or over those with one status."""
         return self._all(_Page[Job], "/jobs", status=status)
 
     def models(self) -> Iterator[ModelSummary]:
+        """Iterate over the models from the newest, without their arrays, history and report."""
         return (model.bound_to(self) for model in self._all(_Page[ModelSummary], "/models"))
 
     def aliases(self) -> dict[str, str]:
-        """Each with its model's id."""
+        """Map each alias to its model's id."""
         return {alias.name: alias.model_id for alias in self._all(_Page[_Alias], "/aliases")}
 
     def cancel(self, job: Job | str) -> Job:
+        """Cancel a job, so that it keeps no model."""
         return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/cancel")
 
     def stop(self, job: Job | str) -> Job:
@@ -410,7 +423,10 @@ class Client:
         return self._connection.fetch(Job, "POST", f"/jobs/{_id(job)}/stop")
 
     def delete(self, resource: Dataset | Job | ModelSummary | str) -> None:
-        """A model that is named by an alias goes with that alias, unless it has another."""
+        """Delete a dataset, a job or a model.
+
+        A model that is named by an alias goes with that alias, unless it has another.
+        """
         if found := re.fullmatch(ID, id := _id(resource)):
             if found[1] not in ("dataset", "job", "model"):
                 raise BadInput(f"{quoted(id)} is not the id of a dataset, a job or a model.")
@@ -450,7 +466,7 @@ class Client:
 
 
 def _id(resource: Dataset | Job | ModelSummary | str) -> str:
-    """As it can go into a path."""
+    """Return a resource's id, quoted for use in a path."""
     id = getattr(resource, "id", resource)
     if not isinstance(id, str) or not re.fullmatch(ALIAS, id):
         raise BadInput(f"{quoted(id)} cannot be an id or an alias: use letters, digits, . - and _")

@@ -55,19 +55,19 @@ class Connection:
             raise Unreachable(f"The reply from {self.url} is not troprat's: {error}") from None
 
     def fetch_file(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """For an export, a plot or a binary prediction, which each name their model."""
+        """Fetch an export, a plot or a binary prediction, each of which names its model."""
         reply = self.send(method, path, **request)
         if "model-id" not in reply.headers:
             raise Unreachable(f"The reply from {self.url} is not troprat's.")
         return reply
 
     def create(self, shape: type[T], path: str, key: str | None, **request: Any) -> T:
-        """However often this is retried, the key makes it one resource."""
+        """Create a resource. However often this is retried, the key makes it one resource."""
         headers = {"Idempotency-Key": (key or uuid.uuid4().hex).encode()}
         return self.fetch(shape, "POST", path, headers=headers, **request)
 
     def send(self, method: str, path: str, **request: Any) -> httpx.Response:
-        """For a request that does no harm if it arrives twice."""
+        """Send a request that does no harm if it arrives twice."""
         given = request.get("params", {})
         request["params"] = {name: value for name, value in given.items() if value is not None}
         for attempt in itertools.count():

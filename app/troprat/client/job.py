@@ -19,6 +19,8 @@ class Progress(Step):
 
 
 class Job(Struct):
+    """A fit that is queued, running or ended, as it was when it was fetched."""
+
     id: str
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
     dataset_id: str

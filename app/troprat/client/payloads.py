@@ -23,7 +23,10 @@ class File(NamedTuple):
 def table(
     data: Any, y: Any, features: Sequence[str] | None, target: str | Sequence[str] | None
 ) -> File:
-    """A dataset. With `y`, that comes last, and the names are given to the columns."""
+    """Make the file of a dataset.
+
+    With `y`, that comes last, and the names are given to the columns.
+    """
     if file := _file(data):
         if y is not None:
             raise BadInput("With a file, name the target's column in `target`, and leave out `y`.")
@@ -52,7 +55,7 @@ def table(
 
 
 def target_names(y: Any) -> list[str] | None:
-    """If y has several columns: their own names, or y0, y1, …"""
+    """Name the columns of y if it has several: by their own names, or as y0, y1, …"""
     if y is None:
         return None
     if len(named := _named_columns(y) or ()) > 1:
@@ -74,7 +77,10 @@ def _outputs(y: Any, target: str | Sequence[str] | None) -> Columns:
 
 
 def rows(x: Any, features: Sequence[str] | None) -> bytes:
-    """For a prediction. A flat list is one row, if it fits a model of several features."""
+    """Encode the rows of a prediction.
+
+    A flat list is one row, if it fits a model of several features.
+    """
     if file := _file(x):
         return file.data
     width = len(features or ())
@@ -89,7 +95,7 @@ def rows(x: Any, features: Sequence[str] | None) -> bytes:
 
 
 def _by_name_if_text(x: Sequence[Any], features: Sequence[str]) -> Any:
-    """An array cannot hold a category's text."""
+    """Turn rows that have text into named columns, since an array cannot hold text."""
     each = (
         x if isinstance(x[0], list | tuple) else [[one] for one in x] if len(features) == 1 else [x]
     )
@@ -101,7 +107,7 @@ def _by_name_if_text(x: Sequence[Any], features: Sequence[str]) -> Any:
 
 
 def options(fields: Mapping[str, Any]) -> bytes:
-    """JSON, with NumPy's numbers and arrays as plain ones."""
+    """Encode options as JSON, with NumPy's numbers and arrays as plain ones."""
 
     def plain(value: Any) -> Any:
         if not hasattr(value, "tolist"):
@@ -141,12 +147,12 @@ def _own_name(series: Any) -> str | None:
 
 
 def _is_row_of_frame(x: Any) -> bool:
-    """A pandas Series that is indexed by names."""
+    """Tell whether this is a pandas Series that is indexed by names."""
     return hasattr(x, "iloc") and x.ndim == 1 and isinstance(next(iter(x.index), None), str)
 
 
 def _named_columns(data: Any) -> Columns | None:
-    """Those of a data frame, a mapping, a list of mappings or a structured array."""
+    """Return the columns of a data frame, a mapping, a list of mappings or a structured array."""
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # A lazy Polars frame.
         data = data.collect()
     if isinstance(data, Sequence) and len(data) and isinstance(data[0], Mapping):
@@ -168,12 +174,12 @@ def _named_columns(data: Any) -> Columns | None:
 
 
 def _is_padding(label: object, values: Any) -> bool:
-    """What pandas makes of a file's empty column that has no name."""
+    """Tell whether this is what pandas makes of a file's empty column that has no name."""
     return str(label).startswith("Unnamed: ") and hasattr(values, "isna") and values.isna().all()
 
 
 def _numbers(values: Any, name: str, least: int = 1) -> NDArray[Any]:
-    """None is a missing value. Dates stay dates."""
+    """Convert values to an array, in which None is a missing value and dates stay dates."""
     try:
         array = _unmasked(values)
         if array.dtype.kind in "Ob":
@@ -197,7 +203,10 @@ def _npy(array: NDArray[Any]) -> bytes:
 
 
 def _parquet(columns: Columns) -> bytes:
-    """The service then treats text, dates and gaps as it does in any file."""
+    """Encode columns as Parquet.
+
+    The service then treats text, dates and gaps as it does in any file.
+    """
     import polars as pl
 
     def series(values: Any) -> pl.Series:

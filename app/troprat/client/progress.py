@@ -11,7 +11,7 @@ from troprat.client.job import Job
 
 @contextmanager
 def bar() -> Iterator[Callable[[Job], None]]:
-    """Yields what to call with each state of the job. Off a terminal it shows nothing."""
+    """Yield a function to call with each state of the job. Off a terminal it shows nothing."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
     from rich.table import Column

@@ -27,11 +27,14 @@ def _nested(value: Any) -> Any:
 
 
 class Report(Entries):
-    """It has the entries of `troprat_catalog.report.Report`, as in `report.held_out.max_error`."""
+    """A model's report.
+
+    It has the entries of `troprat_catalog.report.Report`, as in `report.held_out.max_error`.
+    """
 
 
 def decoded(kind: type[Entries], fields: Any) -> Entries:
-    """For msgspec, which asks about the types that it does not know."""
+    """Decode a report for msgspec, which asks about the types that it does not know."""
     if not isinstance(fields, dict):
         raise TypeError("Expected an object")
     return kind.of(fields)

@@ -32,6 +32,8 @@ class Category(Struct):
 
 
 class Dataset(Struct):
+    """A stored table, formula or network."""
+
     id: str
     name: str | None
     rows: int
@@ -61,6 +63,8 @@ class Domain(Struct, omit_defaults=True):
 
 
 class Evaluation(Struct):
+    """A model's errors on a dataset."""
+
     model_id: str
     dataset_id: str
     rows: int
@@ -81,6 +85,8 @@ class Evaluation(Struct):
 
 
 class Prediction(Struct):
+    """Some predictions, with what is known about each row."""
+
     model_id: str
     y: list[Any]  # A number for each row, or a list with one for each of several targets.
     extrapolated: list[int]
@@ -92,6 +98,8 @@ class Prediction(Struct):
 
 
 class Download(Struct):
+    """A file that the service made: an export, a plot or a table of predictions."""
+
     name: str
     data: bytes
     deviation: float | None  # Of a float32 export.
@@ -104,7 +112,7 @@ class Download(Struct):
         return self.data.decode()
 
     def save(self, path: FilePath = ".") -> Path:
-        """In a directory, it takes its own name."""
+        """Write the file, and return its path. In a directory, it takes its own name."""
         return saving.save(self.data, self.name, path)
 
 
@@ -196,7 +204,10 @@ class ModelSummary(Struct, kw_only=True, dict=True):
 
 
 class Model(ModelSummary, kw_only=True):
-    """f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is −∞.
+    """A stored model, with its function and all that is known of its errors.
+
+    A single one is f(x) = max(W·z + p) − max(W·z + q), with z = c · (x − center). None in p or q is
+    −∞.
 
     For a factored model those five are None, and `function` has it.
     """

@@ -18,7 +18,7 @@ UNAVAILABLE = (OperationalError, InternalError, TimeoutError, Unavailable)
 
 
 def reason(error: Exception) -> str:
-    """The driver's own words, without the statement."""
+    """Return the driver's own words, without the statement."""
     return str(getattr(error, "orig", error)).partition("\n")[0]
 
 
@@ -27,7 +27,7 @@ def is_disk_full(error: Exception) -> bool:
 
 
 def outage(error: Exception) -> str:
-    """What callers are told. The driver's words may name hosts and users."""
+    """Describe an outage for callers. The driver's own words may name hosts and users."""
     if isinstance(error, Unavailable):
         return str(error)
     if is_disk_full(error):
@@ -56,12 +56,18 @@ class Database:
         )
 
     def read(self) -> Session:
-        """One snapshot, to use in `with`. What it loaded stays readable afterwards."""
+        """Return a session on one snapshot, to use in `with`.
+
+        What it loaded stays readable afterwards.
+        """
         return self._readers()
 
     @contextmanager
     def write(self) -> Iterator[Session]:
-        """A transaction that commits when the block ends. Keep it short: on SQLite it is a lock."""
+        """Open a transaction that commits when the block ends.
+
+        Keep it short: on SQLite it is a lock.
+        """
         try:
             with self._writers.begin() as session:
                 yield session
@@ -78,7 +84,7 @@ class Database:
             raise
 
     def require_room(self) -> None:
-        """Raises one of `UNAVAILABLE` unless the database can take a write."""
+        """Raise one of `UNAVAILABLE` unless the database can take a write."""
         if self._file:
             sqlite.require_room(self._file)
         else:
@@ -111,6 +117,6 @@ def starting(url: str) -> Iterator[None]:
 
 
 def location(url: str) -> str:
-    """Without a password."""
+    """Describe where a database is, without its password."""
     parts = make_url(url).set(query={})
     return str(parts.database) if parts.drivername == "sqlite" else parts.render_as_string()

@@ -29,7 +29,7 @@ def _config() -> Config:
 
 @cache
 def _revisions() -> list[str]:
-    """Newest first."""
+    """List the revisions, from the newest."""
     return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
 
 
@@ -44,7 +44,7 @@ def _revision(connection: Connection) -> str | None:
 
 @contextmanager
 def migrating(url: str) -> Iterator[Connection]:
-    """The one transaction that migrations run in, held by one process at a time."""
+    """Open the one transaction that migrations run in, held by one process at a time."""
     database = Database(url, for_migration=True)
     with closing(database), starting(url), database.write() as session:
         connection = session.connection()
@@ -74,7 +74,10 @@ def upgrade(url: str) -> None:
 
 
 def _check_encoding(connection: Connection) -> None:
-    """One that is in use already goes on working, for the text that it can hold."""
+    """Refuse a new database that is not in UTF8.
+
+    One that is in use already goes on working, for the text that it can hold.
+    """
     if connection.dialect.name == "sqlite":
         return
     if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
@@ -88,7 +91,7 @@ def _check_encoding(connection: Connection) -> None:
 
 
 def is_current(database: Database) -> bool:
-    """Raises if it is newer."""
+    """Tell whether the database has the current schema, and raise if it has a newer one."""
     with database.read() as session:
         connection = session.connection()
         current = _revision(connection) == _revisions()[0]

@@ -44,7 +44,10 @@ class _Connection(psycopg.Connection[Any]):
 
 
 class _Connector:
-    """While the server is out of reach, one caller at a time tries it. The others fail at once."""
+    """What opens connections to Postgres.
+
+    While the server is out of reach, one caller at a time tries it. The others fail at once.
+    """
 
     def __init__(self, statement_timeout: float | None) -> None:
         self._statement_timeout = statement_timeout
@@ -85,7 +88,10 @@ def engine(url: str, statement_timeout: float | None = SLOWEST_STATEMENT) -> Eng
 
 
 def patient_engine(url: str) -> Engine:
-    """One that waits out an outage. DBOS would back off, and sleep for a minute past its end."""
+    """Make an engine that waits out an outage.
+
+    DBOS would back off, and sleep for a minute past its end.
+    """
     made, connector = _pool(url), _Connector(SLOWEST_STATEMENT)
 
     @event.listens_for(made, "do_connect")
@@ -102,7 +108,7 @@ def patient_engine(url: str) -> Engine:
 
 
 def require_room(connection: Connection) -> None:
-    """Raises unless the server can write."""
+    """Raise unless the server can write."""
     if connection.scalar(text("SHOW transaction_read_only")) == "on":
         raise Unavailable("The database is read-only.")
     # No query tells the free space. This one spills 140 kB to the disk, and leaves nothing there.

@@ -57,7 +57,10 @@ class Queue:
 
 
 def has_queued_jobs(database: Database) -> bool:
-    """An idle worker asks this many times a second, so it goes straight to the driver."""
+    """Tell whether any job is queued.
+
+    An idle worker asks this many times a second, so it goes straight to the driver.
+    """
     with closing(database.engine.raw_connection()) as connection:
         cursor = connection.cursor()
         cursor.execute("SELECT 1 FROM jobs WHERE status = 'queued' LIMIT 1")
@@ -65,7 +68,7 @@ def has_queued_jobs(database: Database) -> bool:
 
 
 def is_migrated(database: Database) -> bool:
-    """Whether its tables are those that the installed DBOS needs."""
+    """Tell whether the queue's tables are those that the installed DBOS needs."""
     if database.engine.dialect.name == "sqlite":
         found, needed = get_sqlite_migration_versions(database.engine)
     else:

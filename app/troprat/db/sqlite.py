@@ -44,13 +44,13 @@ def engine(url: str, foreign_keys: bool) -> Engine:
 
 
 def is_portable(connection: Connection) -> bool:
-    """Whether its schema works under every version of SQLite that troprat takes."""
+    """Tell whether its schema works under every version of SQLite that troprat takes."""
     query = "SELECT 1 FROM sqlite_master WHERE instr(sql, ?)"
     return not connection.exec_driver_sql(query, (_NEW_CLOCK,)).first()
 
 
 def make_portable(connection: Connection) -> None:
-    """In the way that SQLite's manual gives for changing a default."""
+    """Rewrite the schema for older SQLite, as its manual says to change a default."""
     if not is_portable(connection):
         run = connection.exec_driver_sql
         version = run("PRAGMA schema_version").scalar_one()

@@ -36,7 +36,7 @@ class Base(DeclarativeBase):
 
 
 class Resource(Base):
-    """Something that clients name by id."""
+    """A row that clients name by its id."""
 
     __abstract__ = True
     noun: ClassVar[str]
@@ -46,7 +46,7 @@ class Resource(Base):
 
     @classmethod
     def new_id(cls) -> str:
-        """Ids sort by age, which lets a list's cursor be the last id."""
+        """Make an id. Ids sort by age, which lets a list's cursor be the last id."""
         return f"{cls.noun}_{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"
 
 
@@ -73,7 +73,7 @@ class Dataset(Resource):
 
     @property
     def all_names(self) -> list[str]:
-        """With the categories', in the order of `DatasetColumn.position`."""
+        """Return the names of columns and categories, in the order of their `position`."""
         return [*self.names, *(one["name"] for one in self.categories)]
 
     @property

@@ -44,7 +44,7 @@ class UtcTime(TypeDecorator[datetime]):
 
 
 class DatabaseClock(FunctionElement[float]):
-    """Seconds since 1970 on the one clock that all workers share."""
+    """The seconds since 1970 on the one clock that all workers share."""
 
     type = Double()
     inherit_cache = True

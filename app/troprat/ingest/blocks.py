@@ -49,7 +49,10 @@ class Blocks(NamedTuple):
 
 
 def stacked(rows: Sequence[Row]) -> Blocks | None:
-    """Each run of rows of numbers is a block. The lines above it have its title, and any names."""
+    """Find blocks that stand one below another.
+
+    Each run of rows of numbers is a block. The lines above it have its title, and any names.
+    """
     runs = [list(run) for _, run in groupby(rows, _is_data)]
     if not runs or _is_data(runs[0][0]):
         return None
@@ -90,7 +93,10 @@ def stacked(rows: Sequence[Row]) -> Blocks | None:
 
 
 def side_by_side(rows: Sequence[Row]) -> Blocks | None:
-    """A row has a title at the start of each block, or a row has the same names over each."""
+    """Find blocks that stand side by side.
+
+    A row has a title at the start of each block, or a row has the same names over each.
+    """
     start = next((at for at, row in enumerate(rows) if _is_data(row)), 0)
     heading, body = list(rows[:start][-3:]), rows[start:]
     if not heading or not all(_is_data(row) for row in body):

@@ -21,7 +21,10 @@ MOST_SPELLINGS = 5 * MOST_LEVELS
 
 
 def table(raw: RawTable, options: Options, features: Sequence[str] | None = None) -> Table:
-    """With `features`, only those columns, in that order, and with no cell missing."""
+    """Turn raw cells into a table.
+
+    With `features`, it has only those columns, in that order, and no cell may be missing.
+    """
     is_map = raw.reading.layout == "grid"
     if options.names and not is_map:
         raw.labels = names.given(options.names, len(raw.columns))
@@ -97,7 +100,10 @@ def _without_totals(
 
 
 def _named(raw: RawTable, option: str, given: Sequence[str | int]) -> set[int]:
-    """A column goes by its name, or else by its position from 1."""
+    """Find the columns that an option names.
+
+    A column goes by its name, or else by its position from 1.
+    """
     titles = raw.reading.titles
     known = {*titles, *(raw.labels or ())}
     own = [
@@ -113,7 +119,7 @@ def _named(raw: RawTable, option: str, given: Sequence[str | int]) -> set[int]:
 def _down_to_its_end(
     raw: RawTable, chosen: list[int], options: Options, summed_up: bool
 ) -> tuple[dict[int, Parsed], Decimal]:
-    """The chosen columns, without the last rows that are no data."""
+    """Parse the chosen columns, without the last rows that are no data."""
 
     def parsed_to(end: int) -> tuple[dict[int, Parsed], Decimal]:
         raw.columns = [column[:end] for column in raw.columns]
@@ -143,7 +149,10 @@ def _down_to_its_end(
 def _leave_out(
     raw: RawTable, parsed: dict[int, Parsed], as_text: set[int], labels: list[str]
 ) -> list[Category]:
-    """Columns of words, which are returned if they have few, empty ones, and a saved row index."""
+    """Leave out empty columns, a saved row index and columns of words.
+
+    Those of few words are returned as categories.
+    """
     titles = raw.reading.titles
     words = sorted(as_text | {at for at, column in parsed.items() if column.textual})
     good = [at for at, column in parsed.items() if column.first_bad is None and len(raw)]
@@ -159,8 +168,12 @@ def _leave_out(
         at: _category(raw, labels[at] or f"column {at + 1}", at, at in as_text) for at in words
     }
     few, many = ([at for at in words if bool(found[at]) == kept] for kept in (True, False))
+    if few:
+        raw.warnings.append(
+            f"Some columns hold only text: {listed(titles[at] for at in few)}. A fit uses them if"
+            " they are among its `categories`."
+        )
     for group, reason, remark in (
-        (few, "that hold only text", " They can be a fit's `categories`."),
         (
             many,
             "of text",
@@ -179,7 +192,10 @@ def _leave_out(
 
 
 def _is_index(column: Parsed, label: str, at: int) -> bool:
-    """An axis has round numbers, or runs one way in longer steps or from far above 0."""
+    """Tell a saved row index from an axis.
+
+    An axis has round numbers, or runs one way in longer steps or from far above 0.
+    """
     found, unnamed = column.values, at == 0 and label in ("", "Unnamed: 0")
     whole = bool(((found >= 0) & (found < 2**53) & (found == np.floor(found))).all())
     if not whole or len(found) < 2 or column.dated or not unnamed:
@@ -190,7 +206,10 @@ def _is_index(column: Parsed, label: str, at: int) -> bool:
 
 
 def _category(raw: RawTable, name: str, at: int, as_written: bool) -> Category | None:
-    """Spellings that differ only in letter case or Unicode form are one level: the commonest."""
+    """Make a category of a column, if it has few enough levels.
+
+    Spellings that differ only in letter case or Unicode form are one level: the commonest.
+    """
     text = raw.columns[at].as_text.rename("cell")
     some = text.drop_nulls().unique().head(MOST_SPELLINGS + 1)
     notes = (some.str.len_chars() > names.MAX_NAME) | (some == UNREAD)

@@ -11,7 +11,7 @@ _EITHER_HEADER = 32 + zlib.MAX_WBITS
 
 
 def inflated_size(data: bytes, most: int) -> int:
-    """Counting stops once it is over `most`."""
+    """Count the bytes that gzipped data holds, and stop once they are over `most`."""
     size = 0
     for piece in _pieces(data):
         if (size := size + len(piece)) > most:

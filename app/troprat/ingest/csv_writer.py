@@ -14,7 +14,10 @@ _ROWS_A_CHUNK = 20_000
 def write(
     names: Sequence[str], columns: Sequence[Column], categories: Sequence[Category] = ()
 ) -> Iterator[bytes]:
-    """At full precision. It reads back as the same table, unless a whole row is missing."""
+    """Write CSV at full precision.
+
+    It reads back as the same table, unless a whole row is missing.
+    """
     yield heading([*names, *(one.name for one in categories)]).encode()
     frame = pl.DataFrame({str(at): values for at, values in enumerate(columns)}, nan_to_null=True)
     frame = frame.with_columns(_text(one).alias(f"text {at}") for at, one in enumerate(categories))

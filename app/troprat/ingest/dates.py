@@ -18,7 +18,10 @@ _PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def seconds(text: pl.Series, order: DateOrder | None = None) -> pl.Series:
-    """Null where the text is no date or time. Without an `order`, the dates must settle it."""
+    """Parse dates or times as seconds, with null for other text.
+
+    Without an `order`, the dates must settle it.
+    """
 
     def whole(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64).fill_null(0)
@@ -53,7 +56,7 @@ def _local(text: pl.Series, order: DateOrder | None) -> pl.Series:
 
 
 def typed_seconds(series: pl.Series) -> pl.Series:
-    """Of a date, a time or a duration, rounded as `seconds` rounds the same moment in text."""
+    """Convert dates, times or durations to seconds, rounded as `seconds` rounds them in text."""
     ticks = series.to_physical().cast(pl.Int64)
     if series.dtype == pl.Date:
         return (ticks * 86400).cast(pl.Float64)

@@ -28,7 +28,7 @@ _PLAIN = re.compile(r"([+-]?[0-9]*\.?[0-9]+\.?([eE][+-]?[0-9]+)?)?")
 
 
 def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> RawTable:
-    """`data` is UTF-8 with \\n for line ends."""
+    r"""Read delimited text, which must be UTF-8 with \n for its line ends."""
     # Blank lines count, since they are read as rows before they are dropped.
     lines = scan.lines_below_first(data)
     bounds.check("The file", lines, 1)
@@ -105,7 +105,7 @@ def _below(data: bytes, lines: int) -> bytes:
 def _survey(
     data: bytes, given: str | None, line: int, options: Options, bounds: Bounds
 ) -> tuple[bytes, str, Layout]:
-    """The text without its comments, its delimiter, and where its table is."""
+    """Return the text without its comments, its delimiter, and where its table is."""
     result, candidates = None, dialect.candidates(data, options.decimal)
     for comment in (dialect.COMMENT, dialect.SPACED_COMMENT):
         text = dialect.without_comments(data, comment)
@@ -126,7 +126,7 @@ def _survey(
 def _names_in_comment(
     data: bytes, delimiter: str, found: Layout, line: int, bounds: Bounds
 ) -> list[str] | None:
-    """From a comment above the data, as in the files that NumPy writes."""
+    """Take the names from a comment above the data, as in the files that NumPy writes."""
     candidates = []
     for number, text in enumerate(islice(io.BytesIO(data), found.top.line - line), line):
         if text.lstrip().startswith(b"#"):
@@ -149,7 +149,7 @@ def _names_in_comment(
 def _tell_of_rows_in_comments(
     data: bytes, text: bytes, delimiter: str, found: Layout, line: int
 ) -> None:
-    """`text` is `data` with its comments blanked."""
+    """Warn of comments that look like data. `text` is `data` with its comments blanked."""
     for number, (was, now) in enumerate(
         zip(io.BytesIO(data), io.BytesIO(text), strict=False), line
     ):
@@ -177,7 +177,9 @@ def _refuse_commas_as_both(text: bytes, labels: list[str] | None, found: Layout)
 
 
 def _refuse_a_wider_heading(found: Layout, columns: list[Cells], delimiter: str) -> None:
-    """If a name holds the delimiter, every later one stands over the wrong column.
+    """Refuse a heading that has more names than the rows have cells.
+
+    If a name holds the delimiter, every later one stands over the wrong column.
 
     No name holds a tab, so there the rows merely leave off their last columns.
     """
@@ -253,7 +255,10 @@ class _Body:
             )
 
     def _typed(self) -> pl.DataFrame | None:
-        """Straight to numbers, if the file is as plain as its first rows. That saves memory."""
+        """Parse straight to numbers, if the file is as plain as its first rows.
+
+        That saves memory.
+        """
         width, schema = len(self.layout.top.cells), dict[str, type[pl.DataType]]()
         for at in range(width):
             seen = [row.cells[at] for row in self.layout.data if at < len(row.cells)]
@@ -264,7 +269,7 @@ class _Body:
         return self._parsed(schema)
 
     def _leniently(self, schema: Mapping[str, type[pl.DataType]]) -> pl.DataFrame:
-        """Polars is the stricter about quotes and spare delimiters."""
+        """Parse what Polars refuses, since it is the stricter about quotes and spare delimiters."""
         padding, rows = [""] * len(schema), self._rows()
         parts = [pl.DataFrame(schema=schema)]
         while batch := [(row.cells + padding)[: len(schema)] for row in islice(rows, 10_000)]:
@@ -285,7 +290,10 @@ class _Body:
         return None
 
     def _is_rectangular(self, cells: pl.DataFrame) -> bool:
-        """By a count, which is enough if no row can be too long, since Polars read them all."""
+        """Tell by a count whether all rows are of one length.
+
+        That is enough if none can be too long, since Polars read them all.
+        """
         mark = self.delimiter.encode()
         if b'"' in self.text or self.text.endswith(mark):
             return False

@@ -26,7 +26,7 @@ SPACED_COMMENT = rb"#+(?: |$)|```"
 
 
 def without_comments(data: bytes, start: bytes) -> bytes:
-    """Their lines stay, blank, so that line numbers hold."""
+    """Blank out the comments. Their lines stay, so that line numbers hold."""
     if b"#" not in data and b"`" not in data:
         return data
     pattern = rb"^[ \t]*(?:" + start + rb").*"
@@ -48,7 +48,7 @@ def single_spaced(data: bytes) -> bytes:
 def rows(
     data: bytes, delimiter: str, bounds: Bounds, first_line: int = 1, most: int | None = None
 ) -> Iterator[Row]:
-    """Those that are not blank, among the first `most` lines."""
+    """Yield the rows that are not blank, among the first `most` lines."""
     lines: Iterator[str] = islice(chain(_lines(data, bounds, first_line), [_END]), most)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
@@ -78,7 +78,7 @@ def head(data: bytes, delimiter: str, bounds: Bounds, first_line: int) -> list[R
 
 
 def with_whole_names(data: bytes, found: list[Row], delimiter: str, first_line: int) -> list[Row]:
-    """Rows of names that the delimiter splits into another number of cells than the data."""
+    """Mend rows of names that the delimiter splits into more or fewer cells than the data."""
     width = layout.usual_width(found)
     lines = [
         line.decode(errors="replace")
@@ -123,7 +123,7 @@ def _indent(line: str) -> int:
 
 
 def is_one_column(data: bytes) -> bool:
-    """A name, and then lines that are each one value, though they may hold a comma or a space."""
+    """Tell whether this is a name and then single values, which may hold a comma or a space."""
     name, *lines = data[: 2**12].decode(errors="ignore").strip().split("\n")[:20]
     cells = [line.strip() for line in lines]
     plain = numerals.kind(name.strip()) == "word" and not re.search(r"[,;\t|]|  ", name)
@@ -131,12 +131,15 @@ def is_one_column(data: bytes) -> bool:
 
 
 def candidates(data: bytes, decimal: str | None) -> str:
-    """A decimal comma can part cells too only if they are quoted."""
+    """Return the possible delimiters.
+
+    A decimal comma can part cells too only if they are quoted.
+    """
     return DELIMITERS.replace(",", "") if decimal == "," and b'"' not in data else DELIMITERS
 
 
 def best_delimiter(data: bytes, candidates: str, bounds: Bounds, first_line: int) -> str:
-    """The one that gives the most rows of equal width, with the largest share of values."""
+    """Choose the delimiter that gives the most rows of equal width, and the most values."""
 
     def score(delimiter: str) -> tuple[float, int]:
         found = []

@@ -57,7 +57,10 @@ class LongList:
 
 
 def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
-    """Under the keys that hold tables, a long list comes as a `LongList` or as an array."""
+    """Parse JSON.
+
+    Under the keys that hold tables, a long list comes as a `LongList` or as an array.
+    """
     data = data.removeprefix(codecs.BOM_UTF8)
     if _SHORT < len(data) < min(LONG, bounds.cells) and (request := _with_array(data, bounds)):
         return request
@@ -73,7 +76,10 @@ def load(data: bytes, bounds: Bounds, key: str = "") -> Any:
 
 
 def _with_array(data: bytes, bounds: Bounds) -> Any:
-    """A request whose input is a flat list of numbers, with no Python object for each; or None."""
+    """Parse a request whose input is a flat list of numbers, or return None.
+
+    This makes no Python object for each number.
+    """
     if not (found := _HAS_SIMDJSON and _FLAT_START.search(data, 0, _SHORT)):
         return None
     start, key = found.end(), found[1].decode()

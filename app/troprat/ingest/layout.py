@@ -62,7 +62,7 @@ class Layout:
 
 
 def usual_width(rows: list[Row]) -> int:
-    """That of the rows that hold most of the values."""
+    """Return the width of the rows that hold most of the values."""
     weights = Counter[int]()
     for row in rows:
         weights[len(row.cells)] += row.kinds.count("value")
@@ -70,7 +70,10 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = False) -> Layout:
-    """`rows` start below `skip_rows`. In `spaced` text, prose too falls into cells."""
+    """Find the table and its heading.
+
+    `rows` start below `skip_rows`. In `spaced` text, prose too falls into cells.
+    """
     width = usual_width(rows)
     bulk = [row.kinds for row in rows if len(row.cells) == width and "value" in row.kinds]
     tallies = [Counter(column) for column in zip(*bulk[len(bulk) // 4 :], strict=True)]
@@ -113,7 +116,7 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
 
 
 def _is_above(row: Row, is_text: Callable[[Row], bool], width: int, spaced: bool) -> bool:
-    """Whether it ends the search upwards: a row of names, or a line of prose."""
+    """Tell whether a row ends the search upwards, as names or a line of prose do."""
     if is_text(row):
         return True
     words = row.kinds.count("word")
@@ -122,14 +125,14 @@ def _is_above(row: Row, is_text: Callable[[Row], bool], width: int, spaced: bool
 
 
 def _is_damaged_data(before: Row, row: Row, width: int) -> bool:
-    """Cells that only start as numbers, right below a whole row of names."""
+    """Tell whether cells that only start as numbers stand right below a whole row of names."""
     below_names = len(before.filled) == width and "value" not in before.kinds
     numeral = all(re.match(r"[+-]?\.?[0-9]", cell) for cell in row.filled)
     return below_names and before.last_line + 1 == row.line and numeral and not row.like_units
 
 
 def _names_row(above: list[Row], width: int, noun: str, spaced: bool) -> int:
-    """Among the rows that stand together over the data, that which names the most columns best."""
+    """Choose the row of the heading that best names the columns."""
 
     def score(at: int) -> tuple[int, float]:
         row, below = above[at], above[at + 1 : at + 2]
@@ -157,7 +160,10 @@ def _names_row(above: list[Row], width: int, noun: str, spaced: bool) -> int:
 
 
 def _look_for_axis_in_heading(layout: Layout, options: Options, noun: str) -> bool:
-    """A map's top axis may have units in its cells, or a row of units or a title below it."""
+    """Look for a map's top axis in the heading.
+
+    It may have units in its cells, or a row of units or a title below it.
+    """
     rows, width = layout.above + layout.heading, len(layout.data[0].cells)
     for at in range(len(rows))[-2:]:
         (corner, *across), below = rows[at].cells, rows[at + 1 :]
@@ -174,7 +180,10 @@ def _look_for_axis_in_heading(layout: Layout, options: Options, noun: str) -> bo
 
 
 def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
-    """Its first row of numbers is the top axis, so no row above may name the columns."""
+    """Look for a map.
+
+    Its first row of numbers is the top axis, so no row above may name the columns.
+    """
     if _look_for_axis_in_heading(layout, options, noun):
         return
     (first, *body), corner = layout.data, min(layout.numeric, default=0)
@@ -197,7 +206,7 @@ def _look_for_map(layout: Layout, options: Options, noun: str) -> None:
 
 
 def _look_for_names(layout: Layout, options: Options, noun: str, wordy: bool) -> None:
-    """In the first row, though it holds numbers."""
+    """Look for names in the first row, although it holds numbers."""
     first, *body = layout.data
     # A data frame whose columns have no names is saved with their numbers.
     counts = first.filled == [str(at) for at in range(len(first.filled))] and len(first.cells) > 2

@@ -28,7 +28,10 @@ def are_text(levels: Sequence[Any]) -> bool:
 
 
 def have_numerals(levels: Sequence[Any]) -> bool:
-    """Among such levels a number stands for its own digits, and not for a position."""
+    """Tell whether some levels are numerals.
+
+    Among such levels a number stands for its own digits, and not for a position.
+    """
     return are_text(levels) and "value" in map(numerals.kind, levels)
 
 
@@ -70,7 +73,7 @@ def check(
 
 
 def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_row: int) -> None:
-    """JSON's cells, row after row, get numbers in place of their levels."""
+    """Put numbers in place of the levels in JSON's cells, which come row after row."""
     for name, own in levels.items():
         code_of = cache(partial(position, levels=own))
         places = range(features.index(name), len(cells), len(features))
@@ -87,7 +90,10 @@ def in_cells(cells: list[Any], features: Sequence[str], levels: Levels, first_ro
 def in_column(
     cells: Cells, name: str, levels: Sequence[Any], place: Callable[[int], str] | None
 ) -> Cells:
-    """Likewise for a file's column. Without a `place` to name, an unknown level is left empty."""
+    """Put numbers in place of the levels in a file's column.
+
+    Without a `place` to name, an unknown level is left empty.
+    """
     if not (have_numerals(levels) if cells.text is None else are_text(levels)):
         return cells
     text = cells.as_text

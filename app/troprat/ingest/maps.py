@@ -19,7 +19,10 @@ Block = Sequence[Sequence[str]]  # The first rows, from the corner on.
 
 
 def has_axes(block: Block) -> bool:
-    """Both run one way. If the corner is a number too, the top is far from the values below it."""
+    """Tell whether the side and the top both run one way, as axes do.
+
+    If the corner is a number too, the top must be far from the values below it.
+    """
     (corner, *across), *body = block
     if "word" in map(numerals.kind, across) or not runs_one_way(top := _numbers(across)):
         return False
@@ -30,7 +33,10 @@ def has_axes(block: Block) -> bool:
 
 
 def is_unmistakable(block: Block, titled: bool) -> bool:
-    """A data frame has a blank corner too, but its rows or its columns are counted from 0."""
+    """Tell whether this can only be a map.
+
+    A data frame has a blank corner too, but its rows or its columns are counted from 0.
+    """
     (corner, *across), *body = block
     if titled or corner_names(corner):
         return True
@@ -41,7 +47,10 @@ def is_unmistakable(block: Block, titled: bool) -> bool:
 
 
 def with_corner(rows: list[Row], asked: bool) -> list[Row]:
-    """A top axis that starts at the margin is a cell shorter than the rows below it."""
+    """Add a corner cell that is missing.
+
+    A top axis that starts at the margin is a cell shorter than the rows below it.
+    """
     at = next((at for at, row in enumerate(rows[:-1]) if "value" in row.kinds), 0)
     if "word" in rows[at].kinds or len(rows[at].cells) + 1 != len(rows[-1].cells):
         return rows
@@ -64,7 +73,7 @@ def corner_names(corner: str) -> tuple[str, str] | None:
 
 
 def without_unit(cells: Sequence[str]) -> list[str]:
-    """The numbers of 1000 rpm, 2000 rpm and so on, if all have the same unit."""
+    """Return the numbers of 1000 rpm, 2000 rpm and so on, if all have the same unit."""
     found = [re.fullmatch(r"([-+]?\d[\d.,]*) ?([^\d\s]+)", cell[:50]) for cell in cells]
     alike = all(found) and len({one[2] for one in found if one}) == 1
     return [one[1] for one in found if one] if alike else list(cells)
@@ -77,7 +86,7 @@ def runs_one_way(axis: Column) -> bool:
 def table(
     raw: RawTable, parsed: dict[int, values.Parsed], options: Options, decimal: Decimal
 ) -> Table:
-    """Side, top and value, for each cell that has a value."""
+    """Make a row of side, top and value for each cell that has a value."""
     if len(parsed) < 2:
         raise Invalid("`layout=grid` needs an axis down the side, and values beside it.")
     (corner, *across), labels = parsed, raw.labels or [""] * len(raw.columns)
@@ -104,7 +113,7 @@ def table(
 
 
 def _numbers(cells: Sequence[str]) -> Column:
-    """Roughly, and without the cells that are none."""
+    """Parse cells roughly, and leave out those that are not numbers."""
     text = pl.Series(cells, dtype=pl.String).str.strip_chars("% ")
     found = numerals.parse(text, "," if text.str.contains(r",\d*$").any() else ".")[0].to_numpy()
     return np.compress(np.abs(found) < 1e300, found)

@@ -32,19 +32,19 @@ def given(names: Sequence[str], columns: int) -> list[str]:
 
 
 def told_apart(labels: Sequence[str]) -> list[str]:
-    """A name that is repeated gets its column's position, from 1."""
+    """Give each repeated name its column's position, counted from 1."""
     counts = Counter(filter(None, labels))
     return [f"{one} ({at})" if counts[one] > 1 else one for at, one in enumerate(labels, 1)]
 
 
 def completed(labels: Sequence[str], taken: Sequence[str]) -> list[str]:
-    """Unnamed columns get their default names, unless the file has those."""
+    """Give unnamed columns their default names, unless the file has those."""
     free = (f"unnamed {name}" if name in taken else name for name in default_names(len(labels)))
     return [label or default for label, default in zip(labels, free, strict=True)]
 
 
 def match(features: Sequence[str], names: Sequence[str], where: str) -> list[int]:
-    """Each feature's position among the names. Case counts only where it has to."""
+    """Find each feature's position among the names. Case counts only where it has to."""
     exact, loose = dict[str, list[int]](), dict[str, list[int]]()
     for at, name in enumerate(names):
         exact.setdefault(name, []).append(at)

@@ -35,7 +35,7 @@ def array(
     dated: bool = False,
     convert: Convert | None = None,
 ) -> Floats:
-    """A list of numbers, or of rows of numbers.
+    """Convert a list of numbers, or of rows of numbers.
 
     With `missing`, null is allowed and becomes NaN. With `dated`, so is an ISO date, as seconds.
     """
@@ -69,7 +69,7 @@ def array(
 def records(
     items: Items, name: str, features: Sequence[str], convert: Convert | None = None
 ) -> Floats:
-    """The features' values in a list of objects. Other keys are ignored."""
+    """Collect the features' values in a list of objects. Other keys are ignored."""
     parts, width = [], len(features)
     pickers = dict[tuple[str, ...], Callable[[Any], Any]]()
     for start, batch in _batches(items):
@@ -94,7 +94,7 @@ def records(
 
 
 def all_numbers(cells: list[Any]) -> Floats | None:
-    """The cells, if each is a finite number. This way is twice as quick as NumPy's."""
+    """Return the cells if each is a finite number. This way is twice as quick as NumPy's."""
     try:
         floats = msgspec.convert(cells, _FLOATS)
     except msgspec.ValidationError:
@@ -159,7 +159,7 @@ def _numbers(cells: list[Any], place: Callable[[int], str], missing: bool, dated
 
 
 def _fault(cell: Any) -> str | None:
-    """What the cell is, if not a finite number."""
+    """Say what a cell is, if it is not a finite number."""
     if type(cell) is str:
         return f"the text {quoted(cell)}"
     if type(cell) in _KINDS:

@@ -19,7 +19,7 @@ MAGIC = b"\x93NUMPY"
 
 
 def array(data: bytes, bounds: Bounds) -> NDArray[Any]:
-    """A view of the bytes: rows × columns, or one column, or rows with named fields."""
+    """Return a view of the bytes: rows × columns, or one column, or rows with named fields."""
     stream = io.BytesIO(data)
     try:
         first = npy_format.read_magic(stream) == (1, 0)

@@ -41,7 +41,10 @@ EITHER = rf"^{_SIGN}[1-9][0-9]{{0,2}}[%s][0-9]{{3}}$"
 
 
 def kind(cell: str) -> Kind:
-    """Of a stripped cell. A value is a number, with either decimal mark, a percentage or a date."""
+    """Classify a stripped cell.
+
+    A value is a number with either decimal mark, a percentage or a date.
+    """
     if cell.lower() in MISSING:
         return "missing"
     bare = cell.removesuffix("%").rstrip()
@@ -49,7 +52,7 @@ def kind(cell: str) -> Kind:
 
 
 def decimal_mark(columns: Mapping[int, pl.Series], used: Collection[int]) -> Decimal:
-    """The one mark of a whole file, which the cells that can be read only one way decide."""
+    """Find the one mark of a whole file, which the cells that can be read only one way decide."""
 
     def sample(positions: Iterable[int]) -> pl.Series:
         heads = (columns[at].head(SAMPLE).rename("") for at in positions if at in columns)
@@ -74,13 +77,13 @@ def decimal_mark(columns: Mapping[int, pl.Series], used: Collection[int]) -> Dec
 
 
 def could_be_thousands(cells: Iterable[str]) -> str | None:
-    """A cell such as 1.234, if every number with a point is like it."""
+    """Return a cell such as 1.234, if every number with a point is like it."""
     pointed = [cell for cell in cells if "." in cell and kind(cell) == "value"]
     return pointed[0] if pointed and all(re.match(EITHER % ".", c) for c in pointed) else None
 
 
 def parse(text: pl.Series, decimal: Decimal) -> tuple[pl.Series, int | None]:
-    """Stripped cells as numbers or null, and the first row that has a thousands separator."""
+    """Parse stripped cells as numbers or null, and the first row that has a thousands separator."""
     if decimal == ",":
         text = text.str.replace_many([",", "."], [".", ","])
     values = text.cast(pl.Float64, strict=False)

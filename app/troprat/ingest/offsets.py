@@ -58,7 +58,10 @@ class Offsets(NamedTuple):
         return [(line.side + sign * top, cell, line.row.line) for top, cell in pairs if cell]
 
     def _counts_down(self, line: Line) -> bool:
-        """Below zero some tables count away from it, under a top of 0, 1, 2, … The values tell."""
+        """Tell from its values whether a line below zero counts away from zero.
+
+        Some tables do so under a top of 0, 1, 2, …
+        """
         if line.top[1] < 0 or not line.side.is_signed():
             return False
         near = [
@@ -77,7 +80,10 @@ class Offsets(NamedTuple):
 
 
 def found_in(rows: Sequence[Row]) -> Offsets | None:
-    """The top counts from 0 in even steps, and spans one step of the side. It may be repeated."""
+    """Find a table of tens by units.
+
+    The top counts from 0 in even steps, and spans one step of the side. It may be repeated.
+    """
     name, top, lines = "", list[Decimal](), []
     for row in rows:
         numbers = list(map(_number, row.cells))
@@ -96,7 +102,7 @@ def found_in(rows: Sequence[Row]) -> Offsets | None:
 
 
 def _number(cell: str) -> Decimal | None:
-    """Decimals add up as they are written."""
+    """Parse a cell as a decimal, since those add up as they are written."""
     try:
         found = Decimal(cell[:40].replace(",", ".").replace("−", "-"))
     except InvalidOperation:

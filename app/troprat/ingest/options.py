@@ -12,7 +12,7 @@ DateOrder = Literal["day_first", "month_first"]
 
 @dataclass(frozen=True)
 class Options:
-    """None leaves it to the reader."""
+    """How to read a file. An option that is None is left to the reader."""
 
     delimiter: str | None = None  # A space stands for any run of spaces and tabs.
     decimal: Decimal | None = None

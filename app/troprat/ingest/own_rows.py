@@ -18,7 +18,10 @@ def kept(
     features: Sequence[str],
     known: levels.Levels,
 ) -> OwnRows:
-    """`given` has the file's columns as written, and `inputs` the features' numbers by column."""
+    """Keep a file's own cells beside its inputs.
+
+    `given` has the file's columns as written, and `inputs` the features' numbers by column.
+    """
     cells = [_as_written(one, raw.reading.decimal == ",").head(len(raw)) for one in given]
     names = list(raw.labels or [""] * len(cells))
     reasons: dict[int, str] = {}

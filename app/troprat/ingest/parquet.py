@@ -25,7 +25,10 @@ def read(data: bytes, bounds: Bounds) -> RawTable:
 
 
 def _brief(at: int, kind: pl.DataType) -> pl.Expr:
-    """The file holds a repeated cell once, so a long one must not be copied for each row."""
+    """Cut a column's text short.
+
+    The file holds a repeated cell once, so a long one must not be copied for each row.
+    """
     column = pl.nth(at)
     if kind.is_nested() or kind == pl.Binary:
         column = pl.repeat(UNREAD, pl.len())

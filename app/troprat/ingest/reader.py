@@ -86,7 +86,10 @@ def identify(data: bytes, options: Options) -> Source:
 def read(
     source: Source, options: Options, bounds: Bounds, features: Sequence[str] | None = None
 ) -> Table:
-    """With `features`, only those columns: by name, or in order if the file has no names."""
+    """Read a table file of any format.
+
+    With `features`, read only those columns: by name, or in order if the file has no names.
+    """
     if features is not None:
         if options.layout not in (None, "rows", "columns"):
             raise Invalid(
@@ -127,7 +130,7 @@ def read(
 
 
 def _has_records(data: bytes, start: int) -> bool:
-    """Whether the first line is a whole object, and either is flat or is followed by another."""
+    """Tell whether the first line is a whole object that is flat or is followed by another."""
     end = data.find(b"\n", start, start + 2**20)
     if end >= 0 and re.compile(rb"\}\s*\n\s*\{").search(data, max(start, end - 100), end + 100):
         return True

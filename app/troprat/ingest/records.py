@@ -83,7 +83,7 @@ def _raw(
 
 
 def _plain(batch: list[Any], keys: list[str]) -> nested.Floats | None:
-    """The batch as an array, if each record has just these keys and a number under each."""
+    """Return the batch as an array, if each record has just these keys and a number under each."""
     if len(keys) > 1 and set(map(len, batch)) == {len(keys)}:
         with suppress(KeyError):
             values = nested.all_numbers(list(chain.from_iterable(map(itemgetter(*keys), batch))))
@@ -115,7 +115,10 @@ def _joined(parts: list[Cells]) -> Cells:
 
 
 def _refuse_repeated_keys(data: bytes) -> None:
-    """In the first record, which has the names. A parser would keep the last of each."""
+    """Refuse a repeated key in the first record, which has the names.
+
+    A parser would keep only the last of each.
+    """
     start = data.find(b"{")
     flat = re.split(rb"[{}]", data[start : start + 2**20], maxsplit=2)[1]
     keys = Counter(re.findall(rb'"((?:[^"\\]|\\.)*+)"\s*(:?)', flat))

@@ -33,7 +33,7 @@ class Row:
 
     @property
     def has_errors(self) -> bool:
-        """As a first row of formulas often has."""
+        """Whether it has a spreadsheet's errors, as a first row of formulas often has."""
         failed = rf"{numerals.SHEET_ERROR}|(?i:[+-]?inf(inity)?)"
         return any(re.fullmatch(failed, cell) for cell in self.filled if cell.lower() != "#n/a")
 

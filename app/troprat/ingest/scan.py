@@ -10,7 +10,7 @@ _FEW = 2**12  # Bytes, below which NumPy costs more than it saves.
 
 
 def count(data: bytes, mark: bytes) -> int:
-    """Of one byte."""
+    """Count the occurrences of one byte."""
     start = data.find(mark)
     if start < 0 or len(data) < _FEW:
         return 0 if start < 0 else data.count(mark)
@@ -24,7 +24,7 @@ def lines_below_first(data: bytes) -> int:
 
 
 def whole_lines(data: bytes) -> Iterator[bytes]:
-    """In pieces."""
+    """Yield the data in pieces that end at line ends."""
     start = 0
     while start < len(data):
         end = data.find(b"\n", start + _CHUNK) + 1 or len(data)
@@ -33,7 +33,7 @@ def whole_lines(data: bytes) -> Iterator[bytes]:
 
 
 def by_lines(change: Callable[[bytes], bytes], data: bytes) -> bytes:
-    """`change(data)`, for a change that keeps within lines."""
+    """Apply a change that keeps within lines, a piece at a time."""
     buffer = io.BytesIO()
     for piece in whole_lines(data):
         buffer.write(change(piece))

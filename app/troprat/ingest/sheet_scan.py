@@ -57,7 +57,7 @@ class Package:
         }
 
     def scan(self, name: str) -> dict[int, dict[int, str]]:
-        """Raises if the sheet is too large. Returns its errors by column and row, from 0."""
+        """Return a sheet's errors by column and row, from 0, and raise if it is too large."""
         errors, count, rest = dict[int, dict[int, str]](), 0, b""
         last = widest = b"A", b"1"
         with self._zip.open(self.sheets[name]) as stream:

@@ -9,7 +9,10 @@ from troprat.ingest.raw import Cells, RawTable
 
 
 def turned(raw: RawTable, bounds: Bounds) -> RawTable:
-    """Its rows as columns. Words in the first cells are their names, and then their units."""
+    """Turn a table's rows into columns.
+
+    Words in the first cells are their names, and then their units.
+    """
     bounds.check("The table, turned upright,", len(raw.columns) - 1, len(raw))
     if raw.misfit or not len(raw):
         raise Invalid(raw.misfit[1] if raw.misfit else "The table has no rows of numbers")

@@ -96,7 +96,7 @@ def _rows(text: pl.DataFrame, exact: pl.DataFrame) -> Iterator[Row]:
 def _choose(
     book: fastexcel.ExcelReader, package: Package | None, wanted: str | None
 ) -> tuple[str, pl.DataFrame]:
-    """The sheet that was asked for, or the one that has a table."""
+    """Choose the sheet that was asked for, or the one that has a table."""
     known = [name for name in book.sheet_names if not package or name in package.sheets]
     if wanted is not None:
         by_name = {str(at): name for at, name in enumerate(known)}
@@ -147,7 +147,10 @@ def _without_text(
     exact: pl.DataFrame,
     options: Options,
 ) -> pl.DataFrame:
-    """The text 1.234 comes as a number too, but beside decimal commas it is another one."""
+    """Blank the numbers that came from cells of text.
+
+    The text 1.234 comes as a number too, but beside decimal commas it is another one.
+    """
     commas = options.decimal == "," or any(c.str.contains(r"^-?[\d. ]+,\d+$").any() for c in text)
     if not commas or exact.is_empty():
         return exact

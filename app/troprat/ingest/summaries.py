@@ -104,19 +104,19 @@ class _Tail:
         return list(map(set, zip(*self._forms[: end - self._first], strict=True)))
 
     def _stands_alone(self, row: int, end: int) -> bool:
-        """Whether the last rows are few, and no other has labels like its own, as data would."""
+        """Tell whether the last rows are few, and no other has labels like this one's."""
         below = self._forms[end - self._first :]
         return len(below) <= end and below.count(self._forms[row - self._first]) == 1
 
     def _is_marked(self, row: int, seen: list[set[str]]) -> bool:
-        """Whether it has a word in a column whose other cells are all alike, or empty."""
+        """Tell whether a row has a word in a column whose other cells are all alike, or empty."""
         pairs = zip(self._forms[row - self._first], seen, strict=True)
         return any(
             form not in {"", "0", *above} and len(above - {""}) <= 1 for form, above in pairs
         )
 
     def _has_new_level(self, row: int, end: int) -> bool:
-        """Whether it has a word of its own, in a column whose other words all repeat more often."""
+        """Tell whether a row has its own word, in a column whose other words repeat more."""
         for at, form in enumerate(self._forms[row - self._first]):
             if form in ("", "0"):
                 continue
@@ -176,14 +176,17 @@ def totals_within(numbers: Sequence[Column], labels: Sequence[Column]) -> list[i
 
 
 def _form(cell: str) -> str:
-    """What cells that are alike share: all numbers, all letters of the alphabet, or S1 and S20."""
+    """Return what similar cells share, such as being numbers, letters, or S1 and S20."""
     word = re.sub(r"\d+", "0", cell[:50]) if len(cell) > 1 else "a"
     return {"missing": "", "value": "0", "word": word}[numerals.kind(cell)]
 
 
 @np.errstate(all="ignore")
 def _statistic(numbers: Sequence[Column], end: int, row: int, clear: bool) -> str | None:
-    """The one that all the row's numbers are, as far as they are written out. For a sum, most."""
+    """Name the statistic that a row's numbers equal, to the digits written.
+
+    All of them must, but for a sum most will do.
+    """
     filled = [column for column in numbers if not np.isnan(column[row])]
     pairs = [(column[:end][~np.isnan(column[:end])], float(column[row])) for column in filled]
     if not pairs or min(len(above) for above, _ in pairs) < 2:

@@ -37,7 +37,10 @@ def decode(data: bytes, given: str | None) -> Text:
 
 
 def _detected(data: bytes) -> str:
-    """From its longest run of bytes beyond ASCII, so that one stray byte does not decide."""
+    """Guess the encoding from the longest run of bytes beyond ASCII.
+
+    One stray byte then does not decide.
+    """
     import chardet
 
     runs = (run[0] + b"\n" for run in islice(re.finditer(rb"[\x80-\xff]+", data), 1000))

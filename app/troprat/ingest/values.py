@@ -27,7 +27,7 @@ class Parsed(NamedTuple):
 
 
 def parse(cells: Cells, decimal: Decimal, order: DateOrder | None = None) -> Parsed:
-    """As plain numbers, or else as dates or percentages if those are more."""
+    """Parse cells as plain numbers, or as dates or percentages if more of them are those."""
     numbers, text, dated, percent, grouped = cells.numbers, cells.text, cells.dated, False, None
     unread = pl.Series(dtype=pl.UInt32)
     if text is not None:

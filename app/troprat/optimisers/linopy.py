@@ -33,7 +33,10 @@ def add(
     size: Any = None,
     outside: Zones | None = None,
 ) -> dict[Any, linopy.Variable]:
-    """As `pyomo.add`. The inputs, `on` and `size` are broadcast together, to the outputs' shape.
+    """Add a fitted model to a linopy model, and return a variable for each target.
+
+    The arguments are those of `pyomo.add`. The inputs, `on` and `size` are broadcast together, to
+    the outputs' shape.
 
     An input may also be an array of numbers with coordinates, such as a pandas Series. Where
     an input's variable is masked, so are the outputs. The new variables and constraints have names
@@ -137,7 +140,7 @@ def _stand_ins(runs: Sequence[_Run], starts: Sequence[Any], columns: int) -> Any
 
 
 def _require(block: linopy.Model, name: str, runs: Sequence[_Run], columns: Affine) -> None:
-    """linopy takes rows of one length, with the label −1 for no term."""
+    """Add the programs' rows. linopy takes rows of one length, with the label −1 for no term."""
     each = [(run.found.program, len(run.places)) for run in runs]
     blocks = [sparse.kron(sparse.eye_array(copies), one.matrix, "coo") for one, copies in each]
     matrix = sparse.block_diag(blocks, "csr")

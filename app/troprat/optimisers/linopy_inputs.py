@@ -25,14 +25,17 @@ _KINDS = (
 
 @dataclass(frozen=True)
 class Affine:
-    """Expressions, as a row for each and a column for each of the linopy model's variables."""
+    """Some affine expressions, with a row for each and a column for each of linopy's variables."""
 
     matrix: Any
     constants: Any
 
     @classmethod
     def stacked(cls, parts: Sequence["Affine"], width: int) -> "Affine":
-        """`width` is the number of variables, which may have grown since a part was made."""
+        """Stack some expressions.
+
+        `width` is the number of variables, which may have grown since a part was made.
+        """
         each = (part.matrix for part in parts)
         wide = [sparse.csr_array((m.data, m.indices, m.indptr), (m.shape[0], width)) for m in each]
         return cls(sparse.vstack(wide, "csr"), np.concatenate([part.constants for part in parts]))
@@ -58,7 +61,10 @@ class Affine:
 
 
 class Inputs(NamedTuple):
-    """Each has a row for every place: an entry at which no input is masked."""
+    """The inputs of a call.
+
+    Each has a row for every place: an entry at which no input is masked.
+    """
 
     features: list[Affine]
     on: Affine | None
@@ -123,7 +129,7 @@ def bounds(block: linopy.Model, expressions: Sequence[Affine]) -> list[Any]:
 
 
 def _is_binary(block: linopy.Model, on: Affine) -> bool:
-    """Whether it is a sum of whole multiples of integer variables, which stays from 0 to 1."""
+    """Tell whether `on` is a sum of whole multiples of integer variables that stays from 0 to 1."""
     integer = np.zeros(label_count(block), bool)
     for _, variable in block.variables.items():
         integer[slice(*variable.range)] = variable.attrs["binary"] or variable.attrs["integer"]
@@ -156,7 +162,7 @@ def _together(each: Sequence[xr.Dataset]) -> list[xr.Dataset]:
 
 
 def _lacks_names(given: Any) -> bool:
-    """Whether it is an array of numbers that does not say what its dimensions are."""
+    """Tell whether this is an array of numbers that does not say what its dimensions are."""
     if isinstance(given, pd.Series | pd.DataFrame):
         return any(axis.name is None and axis.nlevels == 1 for axis in given.axes)
     is_array = isinstance(given, list | tuple | range) or hasattr(given, "__array__")
@@ -201,7 +207,7 @@ def _data(block: linopy.Model, given: Any) -> xr.Dataset:
 
 
 def _is_masked(expression: xr.Dataset) -> Any:
-    """For each entry, whether it has lost its variables and has no constant in their place."""
+    """Mark the entries that have lost their variables, and have no constant in their place."""
     constants = expression["const"].values.ravel()
     if not expression.sizes[TERM_DIM]:
         return np.zeros(len(constants), bool)

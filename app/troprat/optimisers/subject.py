@@ -17,7 +17,10 @@ AnyModel = ModelSummary | solver.Result | solver.Exportable | solver.Model
 
 @dataclass(frozen=True)
 class Subject:
-    """Features and targets go by their names, or by their positions where they have none."""
+    """A model as the adapters see it.
+
+    Features and targets go by their names, or by their positions where they have none.
+    """
 
     model: solver.Model
     domain: Domain | None
@@ -67,7 +70,7 @@ class Subject:
         )
 
     def _numbered(self, feature: Hashable, given: Any) -> Any:
-        """A category's level may be given as its text."""
+        """Turn a category's level into its number, if it was given as text."""
         if isinstance(given, str) and (levels := self.categories.get(feature)):
             if given not in levels:
                 raise InvalidInput(f"Input {feature!r} must be one of {named(levels)}")
@@ -95,5 +98,8 @@ def _fetched(model: ModelSummary) -> solver.Exportable:
 
 
 def _numbers(levels: Sequence[Any]) -> Any:
-    """A model takes a level of text by its position, and a number as it is."""
+    """Return the numbers of some levels.
+
+    A model takes a level of text by its position, and a number as it is.
+    """
     return np.arange(len(levels), dtype=float) if isinstance(levels[0], str) else np.sort(levels)

@@ -19,7 +19,7 @@ def is_name(text: str) -> bool:
 
 
 def model_id(session: Session, reference: str) -> str:
-    """That of the alias, if it is one."""
+    """Return the id that a reference stands for, which may be an alias."""
     alias = session.get(Alias, reference) if is_name(reference) else None
     return alias.model_id if alias else reference
 

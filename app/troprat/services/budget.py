@@ -20,18 +20,24 @@ LONGEST_WAIT, LOOK_INTERVAL = 30, 0.01  # Seconds.
 
 
 class _NoRoom(BaseException):
-    """No `Exception`, so that nothing on its way out takes it for a fault."""
+    """The signal to wait for memory.
+
+    It is not an `Exception`, so that nothing on its way out takes it for a fault.
+    """
 
 
 class Budget:
-    """First come, first served. A request that needs more than all of it runs alone."""
+    """The memory that requests share, in the order of their arrival.
+
+    A request that needs more than all of it runs alone.
+    """
 
     def __init__(self, size: int) -> None:
         self._size, self._lock = size, threading.Lock()
         self._held, self._queue = dict["Share", int](), list["Share"]()
 
     def take(self, share: "Share") -> bool:
-        """If not, it gives up what it had, and has a place in the queue."""
+        """Try to take a share. A request that fails gives up what it had, and joins the queue."""
         with self._lock:
             running = self._held.pop(share, 0)
             others, first = sum(self._held.values()), self._queue[:1] in ([], [share])
@@ -90,6 +96,9 @@ _current = ContextVar[Share | None]("share", default=None)
 
 
 def claim(size: float) -> None:
-    """The request in hand will need so many bytes in all. In a worker this does nothing."""
+    """Declare that the request in hand will need so many bytes in all.
+
+    In a worker this does nothing.
+    """
     if size > SMALL and (share := _current.get()):
         share.grow(int(size))

@@ -59,7 +59,7 @@ def get(context: Context, id: str) -> Dataset:
 
 
 def columns(context: Context, dataset: Dataset, positions: Iterable[int]) -> Iterator[Column]:
-    """One at a time, so that a wide table is never held whole."""
+    """Yield columns one at a time, so that a wide table is never held whole."""
     claim(48 * dataset.rows)
     for position in positions:
         with context.db.read() as session:
@@ -69,7 +69,7 @@ def columns(context: Context, dataset: Dataset, positions: Iterable[int]) -> Ite
 
 
 def titles(context: Context, ids: Iterable[str | None]) -> dict[str, str]:
-    """Of those that still exist."""
+    """Return the titles of those datasets that still exist."""
     with context.db.read() as session:
         found = session.scalars(select(Dataset).where(Dataset.id.in_(filter(None, ids))))
         return {one.id: one.name or wording.formula(vars(one)) or "Unnamed" for one in found}
@@ -105,7 +105,7 @@ def delete(context: Context, id: str) -> None:
 
 
 def delete_if_unused(context: Context, id: str) -> None:
-    """It stays if any job or model came from it."""
+    """Delete a dataset, unless a job or a model came from it."""
     uses = Job.dataset_id, Job.validation_dataset_id, StoredModel.dataset_id
     with suppress(NotFound), context.db.write() as session:
         dataset = lookup.find(session, Dataset, id, lock="change")

@@ -16,7 +16,10 @@ from troprat.services.fit_input import Loader
 def evaluate(
     context: Context, model_id: str, dataset_id: str, given: dict[str, Any]
 ) -> dict[str, Any]:
-    """Of several targets, the one that is named, or else each that the dataset has."""
+    """Measure a model on a dataset.
+
+    Of several targets, measure the one that is named, or else each that the dataset has.
+    """
     with context.db.read() as session:
         stored, model = models.load(session, model_id)
         with lookup.named_in("dataset_id"):
@@ -45,7 +48,7 @@ def _prepared(
     dataset: Dataset,
     given: dict[str, Any],
 ) -> Callable[[], dict[str, Any]]:
-    """Reads what one target needs. Options that are not given are those it was fitted with."""
+    """Read what one target needs. Options that are not given are those it was fitted with."""
     fitted = {"relative": False, "loss": "max", "side": "both"}
     for source in (whole.options or {}, whole.report or {}):
         fitted |= {name: source[name] for name in fitted if name in source}

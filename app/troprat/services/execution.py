@@ -28,7 +28,7 @@ REFUSALS = 10  # How often a database that is otherwise well may refuse a job's 
 
 @dataclass(frozen=True)
 class Orders:
-    """Another thread sets these while a run is under way."""
+    """The orders to a run, which another thread sets while it is under way."""
 
     cancel: threading.Event = field(default_factory=threading.Event)
     stop: threading.Event = field(default_factory=threading.Event)
@@ -63,7 +63,9 @@ def execute(
     orders: Orders,
     prepare: Callable[[float], None] = lambda _: None,
 ) -> None:
-    """Raises `Cancelled` soon after that is ordered, having saved what it can.
+    """Run a job's fit, and store its model.
+
+    If it is cancelled, it saves what it can and soon raises `Cancelled`.
 
     `prepare` is given the time limit, before that starts to count.
     """
@@ -99,7 +101,10 @@ def execute(
 
 
 def _last_step(result: Result) -> Step:
-    """Of several targets, one's that shows whether every tolerance was met."""
+    """Return the last step.
+
+    Of several targets, it is one that shows whether every tolerance was met.
+    """
     each = result.by_target or [result]
     missed = [one for one in each if one.stop_reason == "target_not_reached"]
     return min((one.history[-1] for one in missed or each), key=lambda step: step.error)

@@ -51,13 +51,13 @@ class Rows(NamedTuple):
 
 
 def referenced_id(options: dict[str, Any], option: str, key: str) -> str | None:
-    """The id in an option such as `"init": {"model_id": ...}`, if it takes that form."""
+    """Return the id in an option such as `"init": {"model_id": ...}`, if it takes that form."""
     value = options.get(option)
     return value.get(key) if isinstance(value, dict) else None
 
 
 class Loader:
-    """Reads each column once, however many fits use it."""
+    """A reader of datasets that loads each column once, however many fits use it."""
 
     def __init__(self, context: Context, session: Session) -> None:
         self._context, self._session = context, session
@@ -115,7 +115,7 @@ class Loader:
         warnings: list[str],
         known: Levels | None = None,
     ) -> Rows:
-        """The columns that the options name, in the rows that have them all.
+        """Load the columns that the options name, in the rows that have them all.
 
         A category's levels are those `known` to a model, or else those of these rows.
         """
@@ -207,7 +207,7 @@ def _coded(
     labels: Labels,
     what: str,
 ) -> tuple[NDArray[np.float64], Sequence[Any]]:
-    """A category as a model takes it, and its levels."""
+    """Return a category as a model takes it, and its levels."""
     values, first, places = np.unique(column, return_index=True, return_inverse=True)
     own = [texts[int(code)] for code in values] if texts else values.tolist()
     if not known:
@@ -234,7 +234,7 @@ def _targets(options: dict[str, Any]) -> list[str]:
 
 
 def _as_positions(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that name columns, as the solver takes them."""
+    """Return the options that name columns, as the solver takes them."""
     found, features = dict[str, Any](), options["features"]
     used = [*features, *_targets(options)]
     if "targets" in options:

@@ -73,7 +73,7 @@ def _table(formulas: dict[str, Formula], domain: Ranges) -> Table:
 def of_job(
     context: Context, dataset: Dataset, targets: list[str], features: list[str]
 ) -> list[Formula]:
-    """Those of its targets, if it has any, with the inputs in the order of its features."""
+    """Return the formulas of a job's targets, if any, with their inputs in the job's order."""
     if not (dataset.formula and dataset.domain):
         return []
     texts = by_target(dataset.formula)

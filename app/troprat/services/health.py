@@ -14,7 +14,7 @@ from troprat.services.context import Context
 
 
 class Figures(NamedTuple):
-    """Of all processes on the database."""
+    """The figures of all the processes on the database."""
 
     unfinished: Counter[Status]
     longest_wait: float  # Seconds since the oldest queued job was submitted.
@@ -23,7 +23,7 @@ class Figures(NamedTuple):
 
 
 def ready_workers(context: Context) -> int:
-    """How many workers are alive. Raises if the database is down, full or out of date."""
+    """Count the live workers, and raise if the database is down, full or out of date."""
     require_current(context.db)
     context.db.require_room()
     return workers.count_alive(context)

@@ -29,7 +29,10 @@ class Key(NamedTuple):
 def once(
     context: Context, key: Key | None, create: Callable[[], T], get: Callable[[Context, str], T]
 ) -> tuple[T, bool]:
-    """The resource, and whether an earlier request made it. `create` must `record` the key."""
+    """Return the resource, and whether an earlier request made it.
+
+    `create` must `record` the key.
+    """
     if key is None:
         return create(), False
     if (id := _made(context, key)) is None:

@@ -10,7 +10,10 @@ A_TERM = 1000  # Bytes.
 
 
 def create(context: Context, id: str, key: idempotency.Key | None) -> StoredModel:
-    """It gets the model's errors in its own units, and keeps the `resolution` for integer code."""
+    """Store a model's inverse.
+
+    It gets the model's errors in its own units, and keeps the `resolution` for integer code.
+    """
     with context.db.read() as session:
         source, model = models.load(session, id)
         relative, tolerance = source.relative, source.tolerance

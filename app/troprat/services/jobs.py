@@ -39,7 +39,7 @@ def require_room(context: Context, session: Session, jobs: int) -> None:
 
 
 def checked(loader: Loader, dataset_id: str, given: dict[str, Any]) -> Job:
-    """A job, not yet stored, that the solver will not refuse."""
+    """Make a job, not yet stored, that the solver will not refuse."""
     fit = loader.load(dataset_id, given)
     troprat_solver.check(fit.x, fit.y, **fit.keywords)
     return Job(
@@ -70,20 +70,20 @@ def enqueue(context: Context, session: Session, jobs: list[Job]) -> None:
 
 
 def log_queued(jobs: list[Job]) -> None:
-    """These lines lead from a request's id to its jobs'."""
+    """Log the queued jobs. These lines lead from a request's id to its jobs'."""
     for job in jobs:
         log.info("Job %s is queued", job.id, extra={"job_id": job.id})
 
 
 def unfinished(context: Context, limit: int) -> set[str]:
-    """The running ones first, then the oldest."""
+    """Return the ids of unfinished jobs, taking the running ones first and then the oldest."""
     active = select(Job.id).where(Job.status.in_(ACTIVE)).order_by(Job.status.desc(), Job.id)
     with context.db.read() as session:
         return set(session.scalars(active.limit(limit)))
 
 
 def enqueue_again(context: Context, id: str) -> None:
-    """For a job whose entry in the queue is missing."""
+    """Queue a job again, because its entry in the queue is missing."""
     with context.db.write() as session:
         job = session.get(Job, id, with_for_update=True)
         if job and job.status in ACTIVE:
@@ -125,7 +125,10 @@ def page(
 
 
 def cancel(context: Context, id: str) -> Job:
-    """A running job's worker notices at its next report. Cancelling twice is no error."""
+    """Cancel a job.
+
+    A running job's worker notices at its next report. Cancelling twice is no error.
+    """
     with context.db.write() as session:
         job = lookup.find(session, Job, id, undefer(Job.exponents), lock="change")
         if job.status in ("succeeded", "failed"):
@@ -147,7 +150,7 @@ def stop(context: Context, id: str) -> Job:
 
 
 def delete(context: Context, id: str) -> None:
-    """Its model stays."""
+    """Delete a job that has ended. Its model stays."""
     with context.db.write() as session:
         job = lookup.find(session, Job, id, lock="change")
         if job.sweep_id is not None:

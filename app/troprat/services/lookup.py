@@ -36,7 +36,10 @@ def find(
     *loading: ORMOption,
     lock: Literal["keep", "change"] | None = None,
 ) -> R:
-    """The row. A "keep" lock holds off whoever wants to "change" it, until the commit."""
+    """Return a row by its id.
+
+    A "keep" lock holds off whoever wants to "change" it, until the commit.
+    """
     query = select(table).where(table.id == id).options(*loading)
     if lock:
         query = query.with_for_update(read=lock == "keep")
@@ -51,14 +54,14 @@ def find(
 
 
 def surviving(context: Context, table: type[R], id: str | None) -> R | None:
-    """For an id that a model or a job holds, of something that may have been deleted since."""
+    """Look up an id that a model or a job holds, or return None if it has been deleted since."""
     with context.db.read() as session:
         return session.get(table, id) if id and _is_id(table, id) else None
 
 
 @contextmanager
 def named_in(field: str) -> Iterator[None]:
-    """An id in a request's body that names nothing is a fault of that field."""
+    """Report an id that names nothing as a fault of this field of the request."""
     try:
         yield
     except NotFound as error:
@@ -73,7 +76,7 @@ def page(
     *only: ColumnElement[bool],
     load: Sequence[ORMOption] = (),
 ) -> Page[R]:
-    """Newest first."""
+    """Return one page of a table's rows, from the newest."""
     query = select(table).where(*only).options(*load).order_by(table.id.desc()).limit(limit + 1)
     if cursor is not None:
         if not _is_id(table, cursor):

@@ -30,7 +30,7 @@ def _bytes(served: Served) -> int:
 
 
 class ModelCache:
-    """By id or by alias, as they were asked for."""
+    """The models that were last used, by id or by alias as they were asked for."""
 
     def __init__(self, size: int) -> None:
         self._models = LRUCache[str, Served](size, _bytes)
@@ -53,7 +53,7 @@ class ModelCache:
         return served
 
     def contents(self) -> list[tuple[str, str]]:
-        """Each key with its model's id. Looking does not count as a use."""
+        """List each key with its model's id. Looking does not count as a use."""
         with self._lock:
             return [(key, Cache.__getitem__(self._models, key).id) for key in self._models]
 

@@ -14,7 +14,10 @@ _OTHERS = ("features", "targets", "domain", "categories", "dates", "guarantee", 
 
 
 def saved(row: StoredModel, model: solver.Model, whole: bool) -> solver.SavedModel:
-    """Only the `json` export needs the `whole`, with the support and the history."""
+    """Return a stored model as the solver saves it.
+
+    Only the `json` export needs the `whole`, with the support and the history.
+    """
     fields = {name: getattr(row, name) for name in (*_MEASUREMENTS, *_OTHERS)}
     if row.options and "inverse_of" in row.options:  # A file has no ids.
         fields["options"] = row.options | {"inverse_of": None}
@@ -24,7 +27,7 @@ def saved(row: StoredModel, model: solver.Model, whole: bool) -> solver.SavedMod
 
 
 def restore_measurements(row: StoredModel, model: solver.Model, given: dict[str, Any]) -> None:
-    """Unless the function or its domain was edited since, which would make them false."""
+    """Take over a file's measurements, unless its function or its domain was edited since."""
     names = {name: getattr(row, name) for name in ("features", "targets", "domain")}
     file = solver.SavedModel(model, given | names)
     if not file.is_intact:

@@ -23,7 +23,7 @@ def is_model_file(data: bytes) -> bool:
 
 
 def create(context: Context, given: dict[str, Any], key: idempotency.Key | None) -> StoredModel:
-    """`given` has the fields of a model's JSON."""
+    """Store an imported model. `given` has the fields of a model's JSON."""
     model = _function(context, given)
     width = model.features
     features = [name.strip() for name in given.get("features", names.default_names(width + 1)[:-1])]
@@ -72,7 +72,7 @@ def _check_size(context: Context, name: str, count: int, noun: str, width: int) 
 
 
 def _targets(model: Model, given: dict[str, Any]) -> list[str]:
-    """One target may stay unnamed."""
+    """Return the names of the targets. One target may stay unnamed."""
     target, count = given.get("target"), model.targets
     unnamed = [f"y{at}" for at in range(count) if count > 1]
     targets: list[str] = given.get("targets") or (unnamed if target is None else [target])
@@ -96,7 +96,7 @@ def _categories(given: list[dict[str, Any]], features: list[str]) -> list[dict[s
 
 
 def _check_levels(model: Model, features: list[str], known: levels.Levels) -> None:
-    """The function must have each of a category's levels, and no other."""
+    """Check that the function has each of a category's levels, and no other."""
     for at, name in enumerate(features):
         if name not in known:
             continue

@@ -43,7 +43,7 @@ def new_row(
     targets: list[str],
     options: Any = None,
 ) -> StoredModel:
-    """With all that follows from the function and its `resolution`, and no measurements."""
+    """Make a model's row, with all that follows from its function but no measurements."""
     outputs = map(model.output, range(model.targets))
     ranges = [domain and output_range(output, domain)._asdict() for output in outputs]
     metrics = dict.fromkeys(field.name for field in fields(Metrics)) | {"terms": model.terms}
@@ -96,13 +96,13 @@ def from_result(
 
 
 def set_by_target(row: StoredModel, each: dict[str, Any]) -> None:
-    """The ranges stay, since they follow from the function."""
+    """Set each target's measurements. The ranges stay, since they follow from the function."""
     own = row.by_target or {}
     row.by_target = {name: own[name] | each[name] | {"range": own[name]["range"]} for name in own}
 
 
 def of_target(row: StoredModel, number: int) -> StoredModel:
-    """A copy, which is never stored, whose figures are those of one of several targets."""
+    """Return a copy, which is never stored, whose figures are those of one of several targets."""
     if not row.by_target:
         return row
     own = row.by_target[name := row.targets[number]]
@@ -122,7 +122,7 @@ def beyond_rows(guarantee: dict[str, Any] | None) -> dict[str, Any] | None:
 
 
 def get(context: Context, id: str) -> StoredModel:
-    """With all its arrays."""
+    """Return a stored model with all its arrays."""
     with context.db.read() as session:
         return whole(session, id)
 
@@ -132,7 +132,7 @@ def whole(session: Session, id: str) -> StoredModel:
 
 
 def load(session: Session, id: str) -> tuple[StoredModel, Model]:
-    """The row without its history, and the function that it holds."""
+    """Return the row without its history, and the function that it holds."""
     row = _claimed(session, id, undefer(StoredModel.function))
     return row, function(row)
 
@@ -153,13 +153,13 @@ def box(row: StoredModel) -> Domain | None:
 
 
 def domain(row: StoredModel) -> Domain:
-    """All of space, if the model has none."""
+    """Return a model's domain, which is all of space if it has none."""
     far = np.full(len(row.features), np.inf)
     return box(row) or Domain(-far, far)
 
 
 def target_number(row: StoredModel, name: str | None, field: str) -> int:
-    """The place of a target among several, and the first if none is named."""
+    """Return the place of a target among several, and the first if none is named."""
     if name is None or len(row.targets) < 2:
         return 0
     if name not in row.targets:
@@ -170,7 +170,7 @@ def target_number(row: StoredModel, name: str | None, field: str) -> int:
 
 
 def served(context: Context, id: str) -> Served:
-    """From memory, if it was used lately."""
+    """Return a model that is ready to predict, from memory if it was used lately."""
 
     def read() -> Served:
         with context.db.read() as session:
@@ -211,7 +211,7 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[Stored
 
 
 def delete(context: Context, id: str, with_aliases: Sequence[str] = ()) -> None:
-    """Those of its aliases go too. Any other still protects it."""
+    """Delete a model with some of its aliases. Any other alias still protects it."""
     with context.db.write() as session:
         row = lookup.find(session, StoredModel, aliases.model_id(session, id), lock="change")
         named = Alias.name.in_(filter(aliases.is_name, with_aliases))

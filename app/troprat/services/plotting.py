@@ -49,7 +49,7 @@ class Scatter(NamedTuple):
 
 
 def scatter(context: Context, id: str, target: str | None, most: int) -> Scatter:
-    """One of a dataset's columns, and the first others."""
+    """Return one of a dataset's columns to plot against the first of the others."""
     dataset = datasets.get(context, id)
     names = dataset.names
     if (target := target or names[-1]) not in names:

@@ -36,7 +36,7 @@ class Prediction(NamedTuple):
 
 
 def from_json(context: Context, served: Served, x: nested.Items) -> Floats:
-    """Rows, objects keyed by feature, or a flat list for one feature."""
+    """Convert rows, objects keyed by feature, or a flat list for one feature."""
     _check_work(context, served, len(x))
     claim(AN_INPUT * len(x) * len(served.features))
     first, features = nested.first(x), served.features
@@ -53,7 +53,7 @@ def from_json(context: Context, served: Served, x: nested.Items) -> Floats:
 
 
 def shaped(served: Served, x: Floats) -> Floats:
-    """As rows × features."""
+    """Return x as rows × features."""
     width = len(served.features)
     if x.ndim == 1 and (width == 1 or not len(x)):
         return x.reshape(-1, width)
@@ -100,7 +100,7 @@ def predict(
 
 
 def _with_exact_ends(domain: Domain, x: Floats) -> Floats:
-    """An end of the domain that has been through float32 may lie just outside it."""
+    """Move back an end of the domain that float32 has rounded to just outside it."""
     with np.errstate(over="ignore"):
         low, high = (end.astype(np.float32) for end in domain)
     is_rounded = ((x == low) | (x == high)) & np.isfinite(x)
@@ -119,7 +119,10 @@ def _where_outside(served: Served, x: Floats, row: int) -> str:
 
 
 def _through_the_clamp(domain: Domain, x: Floats, slopes: Floats) -> Floats:
-    """The clamped function is flat beyond a range's end, and slides along an inequality."""
+    """Return the gradient of the clamped function.
+
+    That is flat beyond a range's end, and slides along an inequality.
+    """
     in_box = x.clip(*domain)
     if len(rows := np.flatnonzero(domain.excludes(in_box))):
         start, own = in_box[rows], slopes[rows]
@@ -134,7 +137,7 @@ def _through_the_clamp(domain: Domain, x: Floats, slopes: Floats) -> Floats:
 
 
 def unsupported(served: Served, found: Prediction) -> NDArray[np.intp]:
-    """The rows that are inside the domain, but far from every fitted one."""
+    """List the rows that are inside the domain, but far from every fitted one."""
     if not served.support:
         return _NO_ROWS
     return (served.support.unsupported(found.inputs) > found.outside).nonzero()[0]

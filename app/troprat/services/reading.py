@@ -44,7 +44,10 @@ Request = tuple[Source, Options, Bounds, Sequence[str] | None]
 
 
 class Readers:
-    """It keeps some children for the next files, unless they have grown."""
+    """The child processes that read files.
+
+    Some are kept for the next files, unless they have grown.
+    """
 
     def __init__(self, bounds: Bounds) -> None:
         self._bounds, self._idle = bounds, list[_Child]()
@@ -86,7 +89,10 @@ class Readers:
 
 @dataclass(frozen=True, kw_only=True)
 class _Telling(Bounds):
-    """Every reader checks a table's size before it parses it, and so tells of its cells."""
+    """Bounds that tell the parent of a table's cells.
+
+    Every reader checks the size of a table before it parses it.
+    """
 
     tell: Callable[[int], None]
 
@@ -108,7 +114,10 @@ class _Child:
         return memory(self._usage) >= 0.7 * BASE
 
     def answers(self) -> bool:
-        """A dying process has no exit code yet, and its end would be blamed on the next file."""
+        """Tell whether the child still answers.
+
+        A dying process has no exit code yet, and its end would be blamed on the next file.
+        """
         with suppress(*_GONE):
             _send(self._requests, None)
             return pickle.load(self._replies) is None
@@ -146,7 +155,7 @@ def _send(stream: IO[bytes], message: object) -> None:
 
 
 def _serve(request: Request) -> None:
-    """A request gets any number of counts of cells, and then its table or its refusal."""
+    """Answer a request with any number of counts of cells, and then its table or its refusal."""
     source, options, bounds, features = request
     telling = _Telling(**asdict(bounds), tell=lambda cells: _send(sys.stdout.buffer, int(cells)))
     try:

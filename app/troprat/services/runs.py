@@ -55,7 +55,7 @@ def claim(context: Context, job_id: str, worker_id: str) -> Run | None:
 
 
 def cut_off(attempts: int, cause: str) -> str:
-    """The error of a job that has no attempts left."""
+    """Return the error of a job that has no attempts left."""
     times = "once" if attempts == 1 else f"{attempts} times, and last"
     return (
         f"This fit was cut off {times} because {cause}. The usual reason is a lack of memory:"
@@ -84,7 +84,7 @@ def save(context: Context, run: Run, checkpoint: Checkpoint) -> None:
 
 
 def succeed(context: Context, run: Run, model: StoredModel, last: Step) -> bool:
-    """Returns whether the model was stored."""
+    """End a job with its model, and return whether the model was stored."""
     ending: dict[str, Any] = {"model_id": model.id, "phase": None}
     ending["progress"] = last._asdict() | {"terms": model.metrics["terms"]}
     with context.db.write() as session:

@@ -39,7 +39,10 @@ def answered(
     extrapolation: prediction.Extrapolation = "allow",
     interval: float | None = None,
 ) -> Answered:
-    """With `reject`, a row that is outside gets no answer, and the others do."""
+    """Predict each row of a file that can be answered.
+
+    With `reject`, a row that is outside gets no answer, and the others do.
+    """
     options = replace(options, levels=served.levels, with_rows=True)
     if (source := reader.identify(data, options)).format == "request":
         raise Invalid("`with_rows` takes a table file, or a list with an object for each row.")

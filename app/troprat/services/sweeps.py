@@ -122,7 +122,7 @@ def page(context: Context, limit: int, cursor: str | None) -> lookup.Page[State]
 
 
 def cancel(context: Context, id: str) -> State:
-    """Jobs that have finished keep their models."""
+    """Cancel a sweep. Jobs that have finished keep their models."""
     with context.db.write() as session:
         sweep = lookup.find(session, Sweep, id, lock="change")
         if not sweep.cancelled and not _is_active(session, sweep):
@@ -133,7 +133,7 @@ def cancel(context: Context, id: str) -> State:
 
 
 def delete(context: Context, id: str) -> None:
-    """Its jobs go with it. Their models stay."""
+    """Delete a sweep and its jobs. Their models stay."""
     with context.db.write() as session:
         sweep = lookup.find(session, Sweep, id, lock="change")
         if _is_active(session, sweep):

@@ -25,13 +25,13 @@ def beat(context: Context, id: str) -> None:
 
 
 def retire(context: Context, id: str) -> None:
-    """Be gone from now, so that the next worker takes over without waiting."""
+    """Mark a worker as gone, so that the next one takes over without waiting."""
     with context.db.write() as session:
         session.execute(delete(Worker).where(Worker.id == id))
 
 
 def listed(context: Context) -> set[str]:
-    """Those that have neither retired nor been struck off."""
+    """Return the workers that have neither retired nor been struck off."""
     with context.db.read() as session:
         return set(session.scalars(select(Worker.id)))
 

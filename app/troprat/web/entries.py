@@ -92,7 +92,10 @@ CHOICES = {
 
 
 class Entries(dict[str, list[str]]):
-    """Each field's values. Columns go by position, as in `features=2` and `monotone.2=…`."""
+    """The values of a form's fields.
+
+    Columns go by position, as in `features=2` and `monotone.2=…`.
+    """
 
     beside_commas = False  # Whether the table that the form is about has decimal commas.
 
@@ -110,7 +113,7 @@ class Entries(dict[str, list[str]]):
         return urlencode(self, doseq=True)
 
     def has(self, *options: str) -> bool:
-        """For any column."""
+        """Tell whether any of these fields is set, for any column."""
         return any(name.partition(".")[0] in options for name in self)
 
     def text(self, name: str) -> str:

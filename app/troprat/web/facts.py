@@ -29,12 +29,12 @@ class Summary(NamedTuple):
 
 
 def fields(row: object) -> dict[str, Any]:
-    """A row as `wording` takes it."""
+    """Return a row as `wording` takes it."""
     return vars(row) | {"guarantee": getattr(row, "guarantee", None)}
 
 
 def use(options: Mapping[str, Any] | None) -> str:
-    """What a model was fitted for."""
+    """Say what a model was fitted for."""
     measure = (options or {}).get("minimise")
     if measure in ("bytes", "terms") or "resolution" in (options or {}):
         return "firmware"
@@ -42,7 +42,10 @@ def use(options: Mapping[str, Any] | None) -> str:
 
 
 def tolerances(options: Mapping[str, Any] | None) -> dict[str, float | str]:
-    """By target, or one under no name. An imported model's options may be anything."""
+    """Return the tolerances by target, or one under no name.
+
+    An imported model's options may be anything.
+    """
     given = (options or {}).get("max_error")
     each: dict[str, Any] = given if isinstance(given, dict) else {"": given}
     return {
@@ -64,7 +67,7 @@ def tolerance(options: Mapping[str, Any] | None) -> str:
 
 
 def pins(options: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
-    """A job's `through`, by column."""
+    """Return a job's `through`, by column."""
     points = [np.hstack([pin["x"], pin["y"]]).tolist() for pin in options.get("through", ())]
     names = [*options["features"], *(options.get("targets") or [options["target"]])]
     return dict(zip(names, zip(*points, strict=True), strict=False))
@@ -98,7 +101,7 @@ def label(model: StoredModel, aliases: Sequence[str] = ()) -> str:
 
 
 def measurements(model: StoredModel) -> dict[str, str]:
-    """Under labels that every kind of model shares."""
+    """Return a model's figures, under labels that every kind of model shares."""
     found = summary(model)
 
     def metric(name: str) -> str:
@@ -116,7 +119,7 @@ def measurements(model: StoredModel) -> dict[str, str]:
 
 
 def promise(model: StoredModel) -> str:
-    """One sentence: what is guaranteed, where, and at what size."""
+    """Say in one sentence what is guaranteed, where, and at what size."""
     size, claims = " and ".join(_sizes(model)), dict[str, list[str]]()
     for one in _targets(model):
         if one.guarantee:
@@ -134,14 +137,14 @@ def promise(model: StoredModel) -> str:
 
 
 def figures(model: StoredModel) -> Iterator[tuple[str, str, str]]:
-    """Those of `wording`, but for a range of dates."""
+    """Yield the figures of `wording`, with a range of dates written as dates."""
     for label, figure, about in wording.figures(fields(model)):
         if not (label.lower().endswith("range") and set(model.targets) & set(model.dates)):
             yield label, figure, about
 
 
 def asked(made: Job | StoredModel, ranges: Mapping[str, Span] = {}) -> Iterator[tuple[str, str]]:
-    """Its options, each as a label and its value."""
+    """Yield a model's options, each as a label and its value."""
     options = made.options or {}
     if words := tolerance(options):
         yield LABELS["max_error"], words
@@ -185,7 +188,7 @@ def _metric(one: StoredModel, name: str) -> str:
 
 
 def _worst(one: StoredModel) -> str:
-    """A proved error is rounded up."""
+    """Write the worst error, which is rounded up if it is proved."""
     assert one.guarantee
     shown = wording.bound if one.guarantee["kind"] == "proved" else wording.error
     seconds = one.target in one.dates and not (one.relative or one.tolerance)
@@ -195,7 +198,7 @@ def _worst(one: StoredModel) -> str:
 
 
 def _judged_by(one: StoredModel) -> float:
-    """The error that a tolerance is about."""
+    """Return the error that a tolerance is about."""
     assert one.guarantee
     report = one.report or {}
     if report.get("weighted_error") is not None:

@@ -25,7 +25,10 @@ Values = dict[str | tuple[str, str], Any]  # By option, or by option and column.
 
 
 def entries(context: Context, dataset: Dataset, options: Options) -> Entries:
-    """The form that would ask for these options. With none, it is the form that a new table has."""
+    """Fill in the form that would ask for these options.
+
+    With none, it is the form that a new table has.
+    """
     given = _with_columns(dataset, options)
     place = {name: str(at) for at, name in enumerate(dataset.all_names)}
     found = Entries({tick: [place[name] for name in given.get(tick, ())] for tick in _TICKS})
@@ -42,7 +45,7 @@ def entries(context: Context, dataset: Dataset, options: Options) -> Entries:
 
 
 def left_out(options: Options) -> list[str]:
-    """Those that were set, and for which the form has no field."""
+    """List the options that were set, and for which the form has no field."""
     others = (option for name, option in JOB_OPTIONS.items() if name not in LABELS)
     return [one.name for one in others if options.get(one.name) not in (None, 0, one.default)]
 
@@ -85,7 +88,10 @@ def _shape(dataset: Dataset, given: Options) -> Values:
 
 
 def _use(context: Context, dataset: Dataset, given: Options) -> Values:
-    """A step that the page would choose stays empty, so that it follows a new tolerance."""
+    """Fill in what the model is for.
+
+    A step that the page would choose stays empty, so that it follows a new tolerance.
+    """
     values: Values = {"use": facts.use(given)}
     values["integers"] = given.get("minimise") != "terms" or "resolution" in given
     if typed := given.get("resolution"):
@@ -95,7 +101,10 @@ def _use(context: Context, dataset: Dataset, given: Options) -> Values:
 
 
 def moved(form: Entries, old: Dataset | None, new: Dataset) -> Entries:
-    """For another reading of the same file. Only the goal stays if that has other columns."""
+    """Carry a form over to another reading of the same file.
+
+    Only the goal stays if that has other columns.
+    """
     before, after = old.all_names if old else [], new.all_names
     place = {str(at): str(after.index(name)) for at, name in enumerate(before) if name in after}
     if len(place) < len(after) or not set(form.get("targets", [""])) <= place.keys():

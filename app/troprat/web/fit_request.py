@@ -14,7 +14,10 @@ _HAS_A_NAME = re.compile(r"(?:^|[-+*/(^,]\s*)[^\W\d]")  # Which makes a toleranc
 
 
 class FilledForm:
-    """Fields that do not apply are hidden on the page, and ignored here."""
+    """The form of a fit, as it was sent.
+
+    Fields that do not apply are hidden on the page, and ignored here.
+    """
 
     def __init__(self, context: Context, dataset: Dataset, form: Entries) -> None:
         self._context, self._dataset, self._form = context, dataset, form
@@ -57,7 +60,7 @@ class FilledForm:
         return {name: one for name, one in options.items() if one or type(one) in (int, float)}
 
     def _in_order(self, field: str) -> list[str]:
-        """That of the fit which this repeats, since its callers may go by position."""
+        """Keep the order of the fit that this one repeats, since its callers may go by position."""
         order = {place: at for at, place in enumerate(self._form.get("order", ()))}
         ticked = self._form.ticked(field, self._names)
         return sorted(ticked, key=lambda name: order.get(str(self._place[name]), len(order)))

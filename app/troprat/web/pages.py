@@ -74,7 +74,10 @@ def _rows(columns: Sequence[Mapping[str, str]]) -> dict[str, list[str]]:
 
 
 def dataset(context: Context, id: str, query: Entries) -> str:
-    """The query is its form, or has a goal and a job, model or example to be `like`."""
+    """Render a dataset's page.
+
+    The query is its form, or has a goal and a job, model or example to be `like`.
+    """
     found, like = datasets.get(context, id), query.text("like")
     earlier = lookup.surviving(context, Job, like) or lookup.surviving(context, StoredModel, like)
     options = earlier.options or {} if earlier and earlier.dataset_id == id else {}
@@ -96,7 +99,7 @@ def dataset(context: Context, id: str, query: Entries) -> str:
 
 
 def _ends(context: Context, dataset: Dataset) -> dict[int, list[str]]:
-    """The first and last rows as text, by number."""
+    """Return the first and last rows as text, by number."""
     numbers = sorted({*range(dataset.rows)[:END_ROWS], *range(dataset.rows)[-END_ROWS:]})
     ways = [span.exact for span in spans.of_dataset(dataset).values()]
     columns = datasets.columns(context, dataset, range(len(ways))[:MOST_COLUMNS])

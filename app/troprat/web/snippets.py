@@ -20,7 +20,7 @@ class Snippet(NamedTuple):
 
 
 def identifier(model: StoredModel, variant: str = "") -> str:
-    """Of a download. It never changes, can be imported, and links with any other's."""
+    """Name a download. The name never changes, can be imported, and links with any other's."""
     stem = re.sub(r"[^A-Za-z0-9]+", "_", model.target or "")
     stem = stem.lstrip("0123456789_")[:32].rstrip("_") or "model"
     return f"{stem}_{model.id[-6:]}{_ENDINGS.get(variant, '')}"
@@ -29,7 +29,7 @@ def identifier(model: StoredModel, variant: str = "") -> str:
 def for_model(
     model: StoredModel, aliases: Sequence[str], url: str, keyed: bool
 ) -> dict[str, Snippet]:
-    """By use."""
+    """Return a snippet of code for each use of a model."""
     reference, point = aliases[0] if aliases else model.id, _point(model)
     package = "Needs the `troprat` package" + ", and a key in `TROPRAT_KEY`" * keyed
     client = f"with troprat.Client({url!r}) as client:\n"

@@ -18,7 +18,10 @@ _WORDS = {"\t": "tab", " ": "whitespace", "True": "true", "False": "false"}
 
 
 def formula(form: Entries) -> dict[str, Any]:
-    """A line for each target, which may start with its name and `=`, or for a definition."""
+    """Read a typed formula.
+
+    It has a line for each definition and for each target, which may start with its name and `=`.
+    """
     domain = {
         name: [_end(form, form.text(f"domain.{end}.{name}"), name) for end in ("low", "high")]
         for name in form.get("domain", ())[:50]
@@ -85,7 +88,7 @@ def _refuse_doubtful_commas(text: str) -> None:
 
 
 def _end(form: Entries, text: str, name: str) -> float:
-    """A number, or a constant such as 2*pi."""
+    """Read a number, or a constant such as 2*pi."""
     if "," not in text and numerals.kind(text) != "value":
         with suppress(InvalidInput):
             return float(Formula(text, {"_": [0, 1]})(np.zeros((1, 1)))[0])
@@ -93,7 +96,7 @@ def _end(form: Entries, text: str, name: str) -> float:
 
 
 def reading(form: Entries) -> dict[str, Any]:
-    """As the upload route's parameters, but for those that are `ticked`."""
+    """Return the reading options as query parameters, except those that are `ticked`."""
     options: dict[str, Any] = {
         name: form.text(name) or None for name in READING if name not in COLUMN_LISTS
     }
@@ -102,7 +105,10 @@ def reading(form: Entries) -> dict[str, Any]:
 
 
 def as_read(dataset: Dataset) -> Entries:
-    """The form that would read it so again. Of an old dataset only the outcome is known."""
+    """Fill in the form that would read a file in the same way again.
+
+    Of an old dataset only the outcome is known.
+    """
     how = dataset.reading or {}
     given = how.get("given") or {name: how.get(name) for name in READING if name != "dates"}
     found = Entries({name: list(map(str, given.get(name) or ())) for name in COLUMN_LISTS})
@@ -115,7 +121,7 @@ def as_read(dataset: Dataset) -> Entries:
 
 
 def ticked(form: Entries) -> dict[str, Any]:
-    """The reader's options that are lists of columns, by their indices."""
+    """Return the reader's options that are lists of columns, by their indices."""
     return {
         name: [int(at) for at in form.get(name, ()) if re.fullmatch("[0-9]{1,6}", at)]
         for name in COLUMN_LISTS

@@ -26,7 +26,7 @@ def moment(seconds: float) -> datetime | None:
 
 
 class Span(NamedTuple):
-    """Its range decides how many digits a value gets, and what a doubtful one means."""
+    """A column's range, which decides a value's digits and what a doubtful one means."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -90,11 +90,14 @@ class Span(NamedTuple):
         raise Invalid(f"{label} must be {wanted}" + (f", not {quoted(text)}." if text else "."))
 
     def typed(self, value: float) -> str:
-        """For a field to start with. It has one meaning, whatever else is in the form."""
+        """Write a value for a field to start with.
+
+        It has one meaning, whatever else is in the form.
+        """
         return self.exact(value) if self.levels else _unmistakable(self.exact(value))
 
     def exact(self, value: float) -> str:
-        """With all its digits."""
+        """Write a value with all its digits."""
         if self.levels:
             return self.levels[int(value)] if value in range(len(self.levels)) else ""
         if self.dated and value % 1:
@@ -103,7 +106,7 @@ class Span(NamedTuple):
 
 
 def has_decimal_comma(text: str) -> bool:
-    """Whether it is a number whose comma can only be a decimal mark."""
+    """Tell whether this is a number whose comma can only be a decimal mark."""
     return bool(_DECIMAL_COMMA.fullmatch(text)) and not re.match(numerals.EITHER % ",", text)
 
 
@@ -145,7 +148,7 @@ def of_dataset(dataset: Dataset) -> dict[str, Span]:
 
 
 def of_model(model: StoredModel) -> dict[str, Span]:
-    """For its features, and then its targets."""
+    """Return the spans of a model's features, and then of its targets."""
     names = [*model.features, *model.targets]
     found = {name: Span(dated=name in model.dates) for name in names}
     if ends := model.domain:

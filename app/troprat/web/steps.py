@@ -44,7 +44,10 @@ def automatic(context: Context, dataset: Dataset, options: Mapping[str, Any]) ->
 
 
 def _of_input(x: Column, at: int, y: Column, allowed: Column) -> float:
-    """Finer than usual where a target is steep between rows that differ in this input alone."""
+    """Choose an input's step.
+
+    It is finer than usual where a target is steep between rows that differ in this input alone.
+    """
     others, width = np.delete(x, at, axis=1), float(np.ptp(x[:, at]))
     if width >= RAW_COUNTS and not (x[:, at] % 1).any():
         return 1
@@ -57,7 +60,7 @@ def _of_input(x: Column, at: int, y: Column, allowed: Column) -> float:
 
 
 def _rounded(most: float, values: Column) -> float:
-    """Down, but no further than 32 bits allow."""
+    """Round a step down, but no further than 32 bits allow."""
     least = math.floor(math.log10(np.abs(values).max() or 1)) - 8
     power = math.floor(math.log10(most) + 1e-9) if 0 < most < math.inf else 0
     return float(f"1e{max(power, least)}")

@@ -42,7 +42,7 @@ class Fitter:
 
     @property
     def reusable(self) -> bool:
-        """Alive, and not holding so much from earlier jobs that the next would pay for it."""
+        """Whether it is alive, and holds too little memory to burden the next job."""
         if self._process.poll() is not None:
             return False
         at_rest = self._at_rest
@@ -53,7 +53,7 @@ class Fitter:
         self._send("run", run)
 
     def receive(self, timeout: float) -> tuple[str, Any]:
-        """The next message. Its word is "died" when the process has, and "" if none came."""
+        """Return the next message. Its word is "died" when the process has, and "" if none came."""
         try:
             return self._messages.get(timeout=timeout)
         except queue.Empty:

@@ -14,7 +14,10 @@ log = logging.getLogger(__name__)
 def keep_beating(
     context: Context, worker_id: str, interval: float, stopping: threading.Event
 ) -> None:
-    """Raises `Misconfigured` if a newer release migrates the database meanwhile."""
+    """Write heartbeats until told to stop.
+
+    This raises `Misconfigured` if a newer release migrates the database meanwhile.
+    """
     failing = False
     while not stopping.wait(interval):
         try:

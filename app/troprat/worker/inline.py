@@ -20,10 +20,10 @@ class InlineWorker:
         self._threads: list[threading.Thread] = []
 
     def lock(self, session: Session) -> None:
-        """Nobody else adds jobs."""
+        """Do nothing, since nobody else adds jobs."""
 
     def add(self, session: Session, job_id: str, *, in_sweep: bool) -> None:
-        """The thread's claim waits until the job has been committed."""
+        """Run a job in a thread, whose claim waits until the job has been committed."""
         self._threads.append(threading.Thread(target=self._run, args=[job_id], daemon=True))
         self._threads[-1].start()
 

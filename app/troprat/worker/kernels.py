@@ -37,7 +37,10 @@ class Kernels:
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
-        """For a job. Whatever its priority, the helper slows a thread on the same core."""
+        """Pause the compiling helper during a job.
+
+        Whatever its priority, it slows a thread on the same core.
+        """
         self._tell_helper(psutil.Process.suspend)
         try:
             yield

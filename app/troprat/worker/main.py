@@ -61,7 +61,10 @@ def run(settings: Settings, supervised: bool) -> None:
 
 
 def _await_schema(context: Context, stopping: threading.Event) -> None:
-    """A server that was started at the same moment may be about to migrate."""
+    """Wait for the current schema.
+
+    A server that was started at the same moment may be about to migrate.
+    """
     if not is_current(context.db):
         log.info("Waiting for `troprat serve` or `troprat migrate` to migrate the database")
         deadline = time.monotonic() + context.settings.worker_timeout
@@ -88,7 +91,10 @@ def _take_jobs(settings: Settings, runner: Runner) -> None:
 
 
 def _is_news(record: logging.LogRecord) -> bool:
-    """A run that was overtaken waits for its workflow, which is cleared once it has finished."""
+    """Tell whether a log record is worth showing.
+
+    A run that was overtaken waits for its workflow, which is cleared once it has finished.
+    """
     return not (
         record.exc_info and isinstance(record.exc_info[1], error.DBOSNonExistentWorkflowError)
     )

@@ -73,7 +73,7 @@ class Recovery:
 def _workflows(
     status: str | list[str] | None = None, ids: list[str] | None = None, limit: int | None = None
 ) -> dict[str, str]:
-    """Job ids, each with the worker that last took it."""
+    """Map job ids to the worker that last took each."""
     found = DBOS.list_workflows(
         workflow_ids=ids, status=status, limit=limit, load_input=False, load_output=False
     )

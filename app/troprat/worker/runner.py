@@ -78,7 +78,7 @@ class Runner:
             self._fitter.kill()
 
     def _attempt(self, run: runs.Run) -> bool:
-        """Returns whether to look at the job again, in case it is unfinished."""
+        """Run a job once, and return whether to look at it again in case it is unfinished."""
         log.info("Job %s started", run.job_id, extra={"attempt": run.attempt})
         self._fitter.start(run)
         try:
@@ -129,7 +129,10 @@ class Runner:
             return "continue"  # The database may be back by the time the model is.
 
     def _despite_outage(self, action: Callable[[], T]) -> T:
-        """For the few bytes of a job's state, which only an outage can refuse."""
+        """Repeat an action until the database takes it.
+
+        This is for the few bytes of a job's state, which only an outage can refuse.
+        """
         told = False
         while True:
             try:

@@ -19,7 +19,10 @@ LONGEST_PAUSE = 30  # Seconds between restarts of a worker that keeps dying.
 
 @contextmanager
 def supervised_workers(count: int, settings: Settings) -> Iterator[Callable[[], None]]:
-    """Yields a function that tells them to stop. Leaving the block does too, and waits."""
+    """Run some workers, and yield a function that tells them to stop.
+
+    Leaving the block does so too, and waits for them.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     threads = settings.threads or max(1, (cores or 1) // max(1, count))
     stop = threading.Event()

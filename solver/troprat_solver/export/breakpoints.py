@@ -8,7 +8,7 @@ from troprat_solver.model.segments import knots
 
 
 def breakpoints(subject: Exportable) -> tuple[Floats, Floats]:
-    """x and y at both ends of the domain and at each knot between."""
+    """Return x and y at both ends of the domain and at each knot between."""
     if subject.width != 1:
         raise InvalidInput(
             f"`breakpoints` is for a model of one feature, and this one has {subject.width}."

@@ -121,6 +121,7 @@ class SavedModel:
 
     @classmethod
     def of(cls, result: Result) -> Self:
+        """Describe a fit's result as a model file does."""
         subject = Exportable.of(result)
         count, steps = result.model.targets, subject.resolution
         targets = subject.outputs or [f"y{at}" if count > 1 else "y" for at in range(count)]
@@ -197,6 +198,7 @@ class SavedModel:
         )
 
     def exportable(self, name: str = Exportable.name) -> Exportable:
+        """Return the model with all that its exports need."""
         known = msgspec.convert(self.fields, _Whole)
         side = known.report.side if known.report else (known.options or {}).get("side")
         return Exportable(

@@ -32,6 +32,8 @@ def without_rows(warnings: Sequence[str]) -> list[str]:
 
 
 class Export(NamedTuple):
+    """An exported file's bytes, and its deviation from the model if it is in float32."""
+
     data: bytes
     deviation: float | None = None  # Of a float32 export from the model, on the domain.
 
@@ -85,7 +87,7 @@ class Exportable:
 
     @classmethod
     def of(cls, result: Result, name: str = "troprat") -> Self:
-        """With all that a fit knows."""
+        """Describe a fit's model for export, with all that the fit knows."""
         each = [Accuracy.of(one) for one in result.by_target or [result]]
         report, steps = result.report, [one.integer.steps for one in each if one.integer]
         return cls(
@@ -141,6 +143,7 @@ class Exportable:
         return self.model.center if self.model.single else np.zeros(self.width)
 
     def box(self, purpose: str) -> Domain:
+        """Return the domain, or raise an error that names the purpose which needs one."""
         if self.domain is None:
             raise InvalidInput(
                 f"This model has no `domain`, and needs one {purpose}. Import it again with one."
@@ -148,7 +151,7 @@ class Exportable:
         return self.domain
 
     def measured_from(self, origin: ArrayLike) -> Self:
-        """The same function, but of x − origin."""
+        """Return the same function, but of x − origin."""
         shift, model = arrays.per_feature(origin, "origin", self.width), self.model
         with np.errstate(over="ignore"):
             domain = self.domain and self.domain.moved(-shift)

@@ -16,7 +16,9 @@ INT32 = -(2**31), 2**31 - 1
 def to_vectors(
     subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
 ) -> Export:
-    """Cover the domain's corners, every knot, and the point of the worst error.
+    """Export test vectors for the C code, as CSV.
+
+    They cover the domain's corners, every knot, and the point of the worst error.
 
     With a `resolution` they are counts for the integer code, unless `dtype` is float32.
     """

@@ -28,7 +28,10 @@ class Layers(NamedTuple):
 
 
 def is_onnx(data: bytes) -> bool:
-    """A model starts with the field that holds its format's version, and no table does."""
+    """Tell whether these bytes are an ONNX file.
+
+    A model starts with the field that holds its format's version, and no table does.
+    """
     return data.startswith(b"\x08")
 
 

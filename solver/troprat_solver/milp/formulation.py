@@ -55,6 +55,8 @@ class Output(NamedTuple):
 
 
 class Formulation(NamedTuple):
+    """A model as a mixed-integer program, with the columns of its inputs and outputs."""
+
     program: Program
     inputs: list[int]  # Their columns.
     outputs: list[Output]
@@ -71,7 +73,9 @@ def formulate(
     operation: Operation | None = None,
     bounded: bool = False,
 ) -> Formulation:
-    """`relation` is that of y to f(x), for all targets or for each.
+    """State a model as a mixed-integer program.
+
+    `relation` is that of y to f(x), for all targets or for each.
 
     A `bounded` program has bounds on every variable, as a disjunction needs. Only a one-sided y is
     left open, on its own side.

@@ -15,7 +15,10 @@ Interval = tuple[float, float]
 
 
 class Operation(NamedTuple):
-    """Inputs go by their positions."""
+    """How a plant may be run: off or on, at a size, and outside some zones.
+
+    Inputs go by their positions.
+    """
 
     switched: bool = False  # Whether a binary can send the inputs and the outputs to 0.
     # The inputs that it leaves alone instead, each with the range that it then has.

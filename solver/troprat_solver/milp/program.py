@@ -27,7 +27,10 @@ _DIVISORS = (-45, 28)  # Powers of two that keep a coefficient within what HiGHS
 
 @dataclass(frozen=True)
 class Program:
-    """Row by row, `matrix @ v` is =, <= or >= `values`, with `low` <= v <= `high`."""
+    """A mixed-integer linear program.
+
+    Row by row, `matrix @ v` is =, <= or >= `values`, with `low` <= v <= `high`.
+    """
 
     matrix: "csr_array"
     senses: list[Sense]

@@ -14,7 +14,10 @@ SHORTEST = 1e-4  # Of the domain's half width.
 
 
 def creases(model: Model, domain: Domain) -> Floats:
-    """Return them as segments, count × 2 ends × 2 features, closely enough to draw."""
+    """Return the borders between a model's regions, closely enough to draw.
+
+    They are segments, as an array of count × 2 ends × 2 features.
+    """
     middle, radius = domain.middle, domain.max - domain.middle
     if not model.single or model.features != 2 or not (radius > 0).all():
         raise InvalidInput("Creases need a single model of two features, and a range for each")

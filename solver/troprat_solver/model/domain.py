@@ -19,7 +19,10 @@ THINNEST = 1e-6  # Of the box: the least radius of a ball that the inequalities 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """It unpacks, and converts to an array, as its box's `min` and `max`."""
+    """A box of inputs, which linear inequalities may cut.
+
+    It unpacks, and converts to an array, as its box's `min` and `max`.
+    """
 
     min: Floats
     max: Floats

@@ -17,6 +17,8 @@ ROUNDS, BATCH = 60, 128
 
 
 class Range(NamedTuple):
+    """The bounds on a target over a domain."""
+
     min: float
     max: float
 

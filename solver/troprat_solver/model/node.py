@@ -68,7 +68,9 @@ class NodeFunction(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """It applies its function to z = scale ⊙ (v[reads] − center).
+    """One node of a model.
+
+    It applies its function to z = scale ⊙ (v[reads] − center).
 
     v has the model's inputs, and then the outputs of each earlier node. The function itself takes
     combinations of z. The centre is apart from those so that an x far from 0 loses no digits.

@@ -28,7 +28,10 @@ class Ranks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rational:
-    """A `NodeFunction`. Searches work on it directly, so only `from_fields` checks anything."""
+    """A node's function that is a maximum of planes, less another.
+
+    Searches work on it directly, so only `from_fields` checks anything.
+    """
 
     kind: ClassVar[str] = "rational"
 

@@ -77,6 +77,8 @@ def to_bytes(model: Model) -> bytes:
 
 
 def from_bytes(data: bytes) -> Model:
+    """Return the model that `to_bytes` saved."""
+
     def array(_: int, npy: memoryview) -> Any:
         return np.load(io.BytesIO(npy), allow_pickle=False)
 
@@ -88,7 +90,7 @@ def from_bytes(data: bytes) -> Model:
 
 
 def checksum(model: Model, domain: Domain | None) -> str:
-    """Digest its numbers and its domain's, so that a file can show whether they were edited."""
+    """Digest a model and its domain, so that a file can show whether they were edited."""
     document, digest = to_document(model), hashlib.sha256()
     outlined = document.pop("version") > 1  # Its lists vary in length, so the places count too.
     inside = [domain.inside] if domain and domain.is_cut else []

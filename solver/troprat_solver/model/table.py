@@ -27,7 +27,7 @@ MOST_CROSSINGS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A `NodeFunction`. With one axis it is a curve."""
+    """A node's function that interpolates values on a grid. With one axis it is a curve."""
 
     kind: ClassVar[str] = "table"
 

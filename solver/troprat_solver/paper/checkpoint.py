@@ -22,7 +22,7 @@ NOT_ITS_OWN = "`resume` needs the data and options of the fit that it was taken 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """Pass it to `fit` as `resume`, with the same data and options."""
+    """The saved state of a fit. Pass it to `fit` as `resume`, with the same data and options."""
 
     best: Floats  # p and q of the best model so far, in the order of W.
     latest: Floats  # Likewise of the last iteration, which an accelerated step may have made worse.
@@ -36,12 +36,14 @@ class Checkpoint:
     journal: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))
 
     def to_bytes(self) -> bytes:
+        """Return bytes that `from_bytes` reads in any process."""
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, format=FORMAT, **vars(self))
         return buffer.getvalue()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
+        """Read what `to_bytes` wrote."""
         try:
             with np.lib.npyio.NpzFile(io.BytesIO(data), allow_pickle=False) as stored:
                 if stored["format"] != FORMAT:

@@ -69,7 +69,9 @@ def named_domain(ranges: Ranges, inside: Sequence[str] | None) -> tuple[list[str
 
 
 class Formula(Reference):
-    """Such as Formula("x*sin(y)", {"x": [1, 4], "y": [0.05, 3.1]}).
+    """A formula that has been parsed and checked on a domain.
+
+    An example is Formula("x*sin(y)", {"x": [1, 4], "y": [0.05, 3.1]}).
 
     `inside` has linear inequalities, such as "y <= x". It needs values only where those hold.
 

@@ -26,6 +26,8 @@ LEAST, MOST = 1e-150, 1e150
 
 @dataclass(frozen=True)
 class Unit:
+    """The size of one unit of error at each point, from any weights, `relative` and tolerance."""
+
     relative: bool = False  # Whether it has the factor |y|.
     text: str | None = None  # The formula that is its other factor, if it has one.
     features: Sequence[str] = ()

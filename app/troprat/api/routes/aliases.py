@@ -13,7 +13,7 @@ router = APIRouter(prefix="/aliases", tags=["aliases"])
 
 @router.get("")
 def list_aliases(context: AppContext, query: Annotated[Paging, Query()]) -> Page[Alias]:
-    """By name."""
+    """List the aliases in the order of their names."""
     return Page[Alias].model_validate(aliases.page(context, query.limit, query.cursor))
 
 
@@ -31,5 +31,5 @@ def get_alias(context: AppContext, name: str) -> Alias:
 
 @router.delete("/{name}", status_code=204)
 def delete_alias(context: AppContext, name: str) -> None:
-    """Its model stays."""
+    """Remove an alias. Its model stays."""
     aliases.delete(context, name)

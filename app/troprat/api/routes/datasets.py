@@ -113,7 +113,10 @@ def get_dataset(context: AppContext, id: str) -> Dataset:
 )
 @admitted
 def download_dataset(context: AppContext, id: str) -> StreamingResponse:
-    """CSV with a header, at full precision. Any columns of text come after those of numbers."""
+    """Download a dataset as CSV with a header, at full precision.
+
+    Any columns of text come after those of numbers.
+    """
     table = datasets.table(context, id)
     chunks = csv_writer.write(table.names, table.columns, table.categories)
     headers = {"Content-Disposition": f'attachment; filename="{id}.csv"'}
@@ -122,5 +125,5 @@ def download_dataset(context: AppContext, id: str) -> StreamingResponse:
 
 @router.delete("/{id}", status_code=204)
 def delete_dataset(context: AppContext, id: str) -> None:
-    """Its models keep working. 409 while a job needs it."""
+    """Delete a dataset. Its models keep working. The answer is 409 while a job needs it."""
     datasets.delete(context, id)

@@ -35,7 +35,7 @@ def download(id: str, format: str, options: exports.Options, context: Context) -
 async def export_relu(
     request: Request, id: str, query: Annotated[NetworkFormat, Query()]
 ) -> Response:
-    """The ReLU network that computes the same function as `/predict`, from raw x."""
+    """Export the ReLU network that computes the same function as `/predict`, from raw x."""
     format = "relu" if query.format == "json" else query.format
     return await rendered(request, partial(download, id, format, query.options()))
 
@@ -44,5 +44,5 @@ async def export_relu(
 async def export_model(
     request: Request, id: str, query: Annotated[ExportFormat, Query()]
 ) -> Response:
-    """The model as a file to import, as code, as a mixed-integer program or as a table."""
+    """Export the model as a file to import, as code, as a mixed-integer program or as a table."""
     return await rendered(request, partial(download, id, query.format, query.options()))

@@ -55,7 +55,10 @@ def read_file(context: AppContext, file: files.File, request: Request) -> Respon
 @router.post("/models/{id}/table")
 @admitted
 def use_on_file(context: AppContext, id: str, file: files.File, request: Request) -> Response:
-    """What is `wanted` is a preview of the predictions, a file of them, or a check of the model."""
+    """Use a model on a file.
+
+    What is `wanted` is a preview of the predictions, a file of them, or a check of the model.
+    """
     form, served = Entries.parse(request.scope["query_string"]), models.served(context, id)
     try:
         if form.text("wanted") == "check":
@@ -76,7 +79,7 @@ def use_on_file(context: AppContext, id: str, file: files.File, request: Request
 
 
 def _checked(context: Context, id: str, file: files.Uploaded, options: Options) -> Response:
-    """The file is a dataset only for as long as that takes."""
+    """Check a model against a file. The file is a dataset only for as long as that takes."""
     model, dataset = models.get(context, id), store(context, file, options, None)
     try:
         targets = model.targets or dataset.names[-1:]

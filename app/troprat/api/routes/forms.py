@@ -124,7 +124,7 @@ def _download(id: str, form: Entries, context: Context) -> Response:
 
 
 def _origin(text: str, model: StoredModel) -> str | None:
-    """With a date as seconds."""
+    """Return the origin that was typed, with any date as seconds."""
     parts = text.rstrip(", ").split(",", len(model.features) - 1) if text else []
     pairs = zip(spans.of_model(model).values(), parts, strict=False)
     ways = ((ANY if span.levels else span, part.strip()) for span, part in pairs)
@@ -134,7 +134,7 @@ def _origin(text: str, model: StoredModel) -> str | None:
 @router.post("/models/{id}/name")
 @admitted
 def name_model(context: AppContext, id: str, form: Form) -> Response:
-    """A name that another model has is moved only on a second asking."""
+    """Give a model a name. A name that another model has is moved only on a second asking."""
     model, name = models.get(context, id), form.text("name")
     with suppress(NotFound):
         if (holder := aliases.get(context, name).model_id) not in (model.id, form.text("from")):
@@ -161,7 +161,7 @@ def invert(context: AppContext, id: str) -> Response:
 
 @router.post("/models/delete")
 def delete_models(context: AppContext, form: Form) -> Response:
-    """The dialog has shown each one's names, which go with it."""
+    """Delete some models with their names, which the dialog has shown."""
     for id, names in aliases.of_models(context, form.get("model", [])[:1000]).items():
         with suppress(NotFound):
             models.delete(context, id, names)

@@ -22,17 +22,17 @@ class Readiness(Health):
 
 @router.get("/health")
 async def health() -> Health:
-    """The process is alive."""
+    """Answer as long as the process is alive."""
     return Health(status="ok")
 
 
 @router.get("/ready")
 def ready(context: AppContext) -> Readiness:
-    """The database answers, can write and has the current schema; otherwise 503."""
+    """Check that the database answers, takes writes and has the current schema, or answer 503."""
     return Readiness(status="ok", workers=ready_workers(context))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(request: Request) -> PlainTextResponse:
-    """Prometheus text: requests, the queue, job outcomes, fit times and live workers."""
+    """Report requests, the queue, jobs, fit times and live workers, as Prometheus text."""
     return PlainTextResponse(request.app.state.metrics.text(), media_type=MEDIA_TYPE)

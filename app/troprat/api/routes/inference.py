@@ -37,7 +37,10 @@ _INFER: dict[str, Any] = {
 
 
 def _in_version(served: Served, version: str) -> Served:
-    """A model has one version: its id, so that a caller can tell when an alias has moved."""
+    """Check the version that was asked for.
+
+    A model has one version: its id, so that a caller can tell when an alias has moved.
+    """
     if version not in ("1", served.id):
         raise NotFound(f"This model has no version {quoted(version)}. It has 1, or {served.id}.")
     return served
@@ -56,14 +59,14 @@ async def server_live() -> Liveness:
 
 @router.get("/health/ready")
 def server_ready(context: AppContext) -> ServerReadiness:
-    """As `/ready`."""
+    """Answer as `/ready` does."""
     health.ready_workers(context)
     return ServerReadiness(ready=True)
 
 
 @router.get("/models/{name}")
 async def model_metadata(context: AppContext, name: str) -> ModelMetadata:
-    """`name` is a model's id or an alias."""
+    """Describe a model, whose `name` is its id or an alias."""
     return await version_metadata(context=context, name=name, version="1")
 
 
@@ -101,7 +104,10 @@ def version_ready(context: AppContext, name: str, version: str) -> ModelReadines
 
 @direct.post("/models/{name}/infer", **_INFER)
 async def infer(request: Request, name: str) -> Response:
-    """One input of rows × features, or one for each feature; JSON or binary. Output `y` is FP64."""
+    """Predict from one tensor of rows × features, or from a tensor for each feature.
+
+    They may be JSON or binary. The output `y` is FP64.
+    """
     return await infer_version(request, name, "1")
 
 

@@ -55,7 +55,7 @@ async def get_job(
 
 @router.post("/{id}/cancel")
 def cancel_job(context: AppContext, id: str) -> Job:
-    """No model is kept. 409 if the job has succeeded or failed."""
+    """Cancel a job, and keep no model. The answer is 409 if it has succeeded or failed."""
     return _whole(jobs.cancel(context, id))
 
 
@@ -67,5 +67,5 @@ def stop_job(context: AppContext, id: str) -> Job:
 
 @router.delete("/{id}", status_code=204)
 def delete_job(context: AppContext, id: str) -> None:
-    """Its model stays. 409 until the job has ended."""
+    """Delete a job. Its model stays. The answer is 409 until the job has ended."""
     jobs.delete(context, id)

@@ -57,7 +57,7 @@ def get_model(context: AppContext, id: str) -> Response:
 @router.post("/{id}/evaluate", openapi_extra=request_body(EvaluationRequest))
 @admitted
 def evaluate_model(context: AppContext, id: str, body: Body) -> Evaluation:
-    """The model's errors on a dataset. Columns are matched by name."""
+    """Measure the model's errors on a dataset. Columns are matched by name."""
     request = parse(context, EvaluationRequest, body)
     given = request.model_dump(exclude={"dataset_id"}, exclude_none=True)
     return Evaluation(**evaluation.evaluate(context, id, request.dataset_id, given))
@@ -80,5 +80,5 @@ def delete_model(
         bool, Query(description="If an alias names it here, remove that too.")
     ] = False,
 ) -> None:
-    """409 while it has an alias, or a job is to continue from it."""
+    """Delete a model. The answer is 409 while it has an alias, or a job is to start from it."""
     models.delete(context, id, [id] * with_alias)

@@ -66,7 +66,7 @@ def model_page(context: AppContext, id: str, request: Request) -> Response:
 
 @router.post("/session", status_code=204)
 async def sign_in(request: Request, response: Response) -> None:
-    """`Guard` has checked the key."""
+    """Give the browser its cookie. `Guard` has checked the key."""
     if not (key := bearer(dict(request.scope["headers"]))):
         raise Invalid("Send a key in the header `Authorization: Bearer KEY`.")
     token = sessions.token(key, int(time.time()) + sessions.SECONDS)

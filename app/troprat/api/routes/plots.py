@@ -18,7 +18,7 @@ _INERT = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 @router.get("/{id}/plot", response_class=Response, responses={200: _IMAGES})
 async def plot_model(request: Request, id: str, query: Annotated[Plot, Query()]) -> Response:
-    """A picture of the model, of its errors, or of the fit that made it."""
+    """Draw the model, its errors, or the fit that made it."""
     return await rendered(request, partial(_picture, id, query))
 
 

@@ -68,7 +68,7 @@ async def predict(request: Request) -> Response:
 async def predict_rows(
     request: Request, id: str, query: Annotated[PredictOptions, Query()] = _DEFAULTS
 ) -> Response:
-    """The same for JSON, a table file or a `.npy` array. `Accept` chooses JSON, CSV or `.npy`."""
+    """Predict for JSON, a table file or a `.npy` array. `Accept` chooses JSON, CSV or `.npy`."""
     context: Context = request.app.state.context
     if request.scope["query_string"]:
         given = request.query_params
@@ -161,7 +161,7 @@ def _as_npy(served: Served, found: prediction.Prediction, ends: Ends, notes: Not
 
 
 def _columns(found: prediction.Prediction, ends: Ends) -> Floats:
-    """One for each target, then each target's gradient, and then the interval's ends."""
+    """Return a column for each target, then each target's gradient, then the interval's ends."""
     parts = [part for part in (found.y, found.gradient, *ends.values()) if part is not None]
     return np.hstack([part.reshape(len(part), math.prod(part.shape[1:])) for part in parts])
 

@@ -89,5 +89,5 @@ def cancel_sweep(context: AppContext, id: str) -> Sweep:
 
 @router.delete("/{id}", status_code=204)
 def delete_sweep(context: AppContext, id: str) -> None:
-    """Its jobs go with it, and its models stay. 409 until the sweep has ended."""
+    """Delete a sweep and its jobs, but not its models. The answer is 409 until it has ended."""
     sweeps.delete(context, id)

@@ -84,7 +84,7 @@ class Waiting(Parameters):
 
 
 def expecting(forms: str) -> WrapValidator:
-    """One message for a field that takes several forms, in place of one for each form."""
+    """Give one message for a field that takes several forms, in place of one for each form."""
 
     def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
         try:
@@ -96,7 +96,7 @@ def expecting(forms: str) -> WrapValidator:
 
 
 def plain_json(value: T, option: int | None = None) -> T:
-    """Nothing that a reply could not hold."""
+    """Refuse a value that a JSON reply could not hold."""
     try:
         text = orjson.dumps(value, option=option)
     except orjson.JSONEncodeError:
@@ -107,7 +107,7 @@ def plain_json(value: T, option: int | None = None) -> T:
 
 
 def strictly(schema: type[Any]) -> BeforeValidator:
-    """For part of a reply that comes back in a body, where it is held to a body's rules."""
+    """Hold part of a reply to a body's rules, for when it comes back in a body."""
     adapter = TypeAdapter(schema)
 
     def validate(value: Any) -> Any:

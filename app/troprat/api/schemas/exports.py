@@ -76,7 +76,7 @@ class ExportFormat(_Exporting):
 
 
 class Sparse(Reply):
-    """Compressed sparse rows, as SciPy and PyTorch take them."""
+    """A matrix in compressed sparse rows, as SciPy and PyTorch take it."""
 
     shape: list[int]
     indptr: list[int]

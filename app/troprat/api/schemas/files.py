@@ -18,7 +18,7 @@ def _delimiter(text: str) -> str:
 
 
 class FileOptions(Parameters):
-    """Each is worked out from the file unless it is given."""
+    """How to read a file. Each option is worked out from the file unless it is given."""
 
     delimiter: Annotated[str, AfterValidator(_delimiter)] | None = Field(
         None, description="A mark such as `,` or `;`, or `tab`, or `whitespace`."

@@ -23,7 +23,7 @@ class _Rational(Request):
 
 
 class TableFactor(Request):
-    """Values on a grid, interpolated on the union jack's simplices and flat outside."""
+    """A table of values on a grid, interpolated on the union jack's simplices and flat outside."""
 
     kind: Literal["table"]
     axes: Matrix = Field(description="One to four rows: the combinations of z that it measures.")
@@ -51,7 +51,10 @@ class TableNode(_Node, TableFactor):
 
 
 class Network(Request):
-    """v starts as x, each node appends its outputs to v, and y = weights · v + offsets."""
+    """A network of nodes.
+
+    v starts as x, each node appends its outputs to v, and y = weights · v + offsets.
+    """
 
     inputs: int = Field(ge=1)
     levels: Levels | None = Field(None, description="For each input, a category's levels or null.")
@@ -65,7 +68,7 @@ class Network(Request):
 
 
 class Curve(Request):
-    """Straight between its knots, flat outside them, and never falling."""
+    """A curve that is straight between its knots, flat outside them, and never falling."""
 
     knots: Numbers
     values: Numbers
@@ -79,7 +82,7 @@ class LevelValues(Request):
 
 
 class RationalFactor(_Rational):
-    """weights × (the largest term of p − the largest of q)."""
+    """A rational factor, which is weights × (the largest term of p − the largest of q)."""
 
     weights: Numbers | None = Field(None, description="One for each target. Default: [1].")
 
@@ -92,7 +95,7 @@ Warps = Annotated[list[_Warp | None], Field(fail_fast=True)]
 
 
 class SumOfFactors(Request):
-    """Version 2: y = link(Σ factor(z)), with z = c ⊙ (warp(x) − center)."""
+    """The function of a version 2 file: y = link(Σ factor(z)), with z = c ⊙ (warp(x) − center)."""
 
     warps: Warps | None = Field(None, description="A curve or null for each feature.")
     center: PerFeature | None = Field(None, description="Default: 0.")

@@ -27,7 +27,10 @@ MOST_INPUTS = 10_000
 
 
 class _Message(BaseModel):
-    """Clients add fields of their own, such as a priority, and send null for what they lack."""
+    """A message of the protocol.
+
+    Clients add fields of their own, such as a priority, and send null for what they lack.
+    """
 
     model_config = ConfigDict(strict=True)
 

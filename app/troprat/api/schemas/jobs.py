@@ -118,7 +118,7 @@ class JobOptions(create_model("Declared", __base__=_Columns, **_DECLARED)):  # t
     """What to fit. An option that is absent or null takes its default."""
 
     def given(self) -> dict[str, Any]:
-        """The options that were set, with `exponents` as an array."""
+        """Return the options that were set, with `exponents` as an array."""
         names = set(JobOptions.model_fields) - {"exponents"}
         options: dict[str, Any] = self.model_dump(include=names, exclude_none=True)
         if self.exponents is not None:
@@ -162,7 +162,7 @@ class Job(Reply):
 
 
 def plain(options: dict[str, Any]) -> dict[str, Any]:
-    """Options as a reply holds them."""
+    """Return the options as a reply holds them."""
     if "exponents" not in options:
         return options
     return options | {"exponents": options["exponents"].tolist()}

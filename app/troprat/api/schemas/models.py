@@ -44,14 +44,14 @@ class Domain(Reply):
 
 
 class Range(Reply):
-    """Bounds on a target over the domain."""
+    """The bounds on a target over the domain."""
 
     min: float
     max: float
 
 
 class ModelSize(Reply):
-    """Null where a measure does not apply, or is too costly to count."""
+    """A model's size. A measure is null where it does not apply, or is too costly to count."""
 
     terms: int
     regions: int | None
@@ -60,7 +60,10 @@ class ModelSize(Reply):
 
 
 class ModelCategory(Reply):
-    """Arrays and exports take a level of text by its position here, and a number as it is."""
+    """A category and its levels.
+
+    Arrays and exports take a level of text by its position here, and a number as it is.
+    """
 
     name: str
     levels: list[str] | list[float] = Field(min_length=1, max_length=200)
@@ -209,7 +212,7 @@ class ModelImport(Request):
     @model_validator(mode="before")
     @classmethod
     def _without_hints(cls, fields: Any) -> Any:
-        """The reports in earlier files have a `hint`, which was advice and is no longer kept."""
+        """Drop the `hint` that the reports in earlier files have, which was only advice."""
         each = fields.get("by_target") if isinstance(fields, dict) else None
         for part in (fields, *(each.values() if isinstance(each, dict) else ())):
             if isinstance(part, dict) and isinstance(part.get("report"), dict):

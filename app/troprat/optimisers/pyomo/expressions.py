@@ -94,7 +94,10 @@ def _without_its_weight(term: Sum) -> Sum:
 
 
 class Reader:
-    """It numbers the variables. What may change later, and was read as a number, is `frozen`."""
+    """A reader of Pyomo's expressions.
+
+    It numbers the variables. What may change later, and was read as a number, is `frozen`.
+    """
 
     def __init__(self) -> None:
         self.variables: list[Any] = []

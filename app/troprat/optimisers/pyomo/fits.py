@@ -58,7 +58,10 @@ def requests(pieces: Sequence[Piece], side: int, tolerance: float, relative: boo
 
 
 class Fitter:
-    """Ask it for the finest tolerances first, since their fits may serve the others."""
+    """A source of fits, which reuses them.
+
+    Ask it for the finest tolerances first, since their fits may serve the others.
+    """
 
     def __init__(self, relative: bool, time_limit: float, options: dict[str, Any]) -> None:
         self._relative, self._options = relative, options

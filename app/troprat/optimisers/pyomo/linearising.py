@@ -130,7 +130,10 @@ def _side(component: Any) -> int:
 def _with_its_linear_terms(
     reader: Reader, kept: list[Any], nonlinear: Sum
 ) -> tuple[list[Any], Sum]:
-    """A relative error is a share of the whole expression in its variables, with any constant."""
+    """Move into the nonlinear part the linear terms of its own variables.
+
+    A relative error is a share of the whole expression in its variables, with any constant.
+    """
     variables = {at for one in nonlinear.within() for at, _ in one.linear}
     others, parts = [], [nonlinear]
     for term in kept:
@@ -145,7 +148,10 @@ def _with_its_linear_terms(
 def _check_signs(
     pieces: Sequence[Piece], asked: Sequence[Request], fits: Mapping[Request, Fit]
 ) -> None:
-    """Relative errors add up to no more than that of their sum only if nothing cancels."""
+    """Refuse pieces of both signs.
+
+    Relative errors add up to no more than that of their sum only if nothing cancels.
+    """
     formulas = (fits[request].formula for request in asked)
     signs = {
         np.sign(piece.weight * formula(formula.domain.middle[None])[0])

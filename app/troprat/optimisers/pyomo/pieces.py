@@ -38,7 +38,7 @@ UNIT_PRODUCT = Shape(Sum.calling("*", _X0, _X1), ((0.0, 1.0), (0.0, 1.0)))
 
 
 class Piece(NamedTuple):
-    """It is its weight, times its switches, times its shape at its inputs."""
+    """A term of a sum, which is its weight, times its switches, times its shape at its inputs."""
 
     weight: float
     switches: Switches
@@ -47,7 +47,10 @@ class Piece(NamedTuple):
 
 
 class Cutter:
-    """With `whole`, terms that share variables stay together, as a relative error needs."""
+    """What cuts a sum into pieces.
+
+    With `whole`, terms that share variables stay together, as a relative error needs.
+    """
 
     def __init__(self, reader: Reader, ranges: Ranges, whole: bool) -> None:
         self._reader, self._ranges, self._whole = reader, ranges, whole
@@ -149,7 +152,10 @@ class Cutter:
         return plane.times(weight), Piece(weight * area, switches, UNIT_PRODUCT, tuple(shares))
 
     def _piece(self, group: Sum, switches: Switches) -> Piece:
-        """Its first weight comes out in front, so that multiples of one formula share a fit."""
+        """Make a piece of a group.
+
+        Its first weight comes out in front, so that multiples of one formula share a fit.
+        """
         inputs, weight = _inputs(group), (group.calls or group.linear)[0][1]
         tree = _on_inputs(group, inputs, weight)
         ranges = tuple(
@@ -158,7 +164,10 @@ class Cutter:
         return Piece(weight, switches, Shape(tree, ranges), tuple(inputs))
 
     def _range(self, linear: Sum, not_negative: Sequence[Sum]) -> Interval:
-        """`not_negative` has lines in this input that a root needs to be 0 or more."""
+        """Return the range of an input.
+
+        `not_negative` has lines in this input that a root needs to be 0 or more.
+        """
         low, high = self._ranges.of(linear)
         spare = max(NARROWEST * (max(-low, high) or 1) - (high - low), 0)
         low, high = low - spare, high + spare

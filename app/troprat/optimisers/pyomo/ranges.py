@@ -83,7 +83,10 @@ class Ranges:
         return max(own[0], low - ROUNDING * abs(low)), min(own[1], high + ROUNDING * abs(high))
 
     def _note_form(self, constraint: Any) -> None:
-        """A linear constraint may bound a sum more tightly than its variables' bounds do."""
+        """Note the bounds that a linear constraint puts on a sum.
+
+        They may be tighter than those that its variables' bounds give.
+        """
         if constraint.body.polynomial_degree() != 1:
             return
         body = self._reader.read(constraint.body)

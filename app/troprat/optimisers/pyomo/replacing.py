@@ -31,7 +31,10 @@ class Plan(NamedTuple):
 
 
 class Replacer:
-    """If its block fails, the model is put back as it was."""
+    """A context in which components are replaced.
+
+    If its block fails, the model is put back as it was.
+    """
 
     def __init__(
         self, variables: Sequence[Any], fits: Mapping[Request, Fit], relative: bool, relax: bool
@@ -159,7 +162,10 @@ class Replacer:
         return part.product
 
     def _residual(self, plan: Plan, fits: Sequence[Fit]) -> float:
-        """The formulas stand for the original, since they take a root of −1e-12 for one of 0."""
+        """Measure how far the solution is from the original.
+
+        The formulas stand for the original, since they take a root of −1e-12 for one of 0.
+        """
 
         def value(expression: Any) -> float:
             if (found := pyo.value(expression, exception=False)) is None:

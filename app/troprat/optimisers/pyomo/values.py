@@ -37,7 +37,7 @@ def checked(feature: object, given: Any) -> Any:
 
 
 def check_switch(on: Any) -> None:
-    """It must be a sum of whole multiples of integer variables, which stays from 0 to 1."""
+    """Check that `on` is a sum of whole multiples of integer variables that stays from 0 to 1."""
     if not varies(on):
         if pyo.value(on, exception=False) not in (0, 1, None):
             raise InvalidInput(NOT_BINARY)
@@ -53,7 +53,7 @@ def check_switch(on: Any) -> None:
 
 
 def varies(given: Any) -> bool:
-    """Whether it has a variable, fixed or not. A parameter is a number that may change."""
+    """Tell whether this has a variable, fixed or not. A parameter is a number that may change."""
     return next(identify_variables(given, include_fixed=True), None) is not None
 
 

@@ -44,7 +44,7 @@ def draw_dataset(context: Context, id: str, width: int, target: str | None) -> b
 
 
 def worth_showing(scene: Scene, has_rows: bool) -> list[Kind]:
-    """The kinds that have something to show."""
+    """List the kinds of plot that have something to show."""
     lone = {"convergence": len(scene.stored.history) < 2, "sizes": len(scene.sizes) < 2}
     lone["effects"] = scene.model.features < 2
     return [k for k in get_args(Kind) if not (_obstacle(scene, k, has_rows) or lone.get(k))]

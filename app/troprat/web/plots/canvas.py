@@ -69,7 +69,7 @@ def heighten(figure: Figure, factor: float) -> None:
 
 
 def panels(figure: Figure, count: int, height: float) -> list[Axes]:
-    """With one y axis, in lines that each have `height` of the figure's."""
+    """Lay out panels with one y axis, in lines that each have `height` of the figure's."""
     columns = min(count, 2 if is_narrow(figure) or count == 4 else 3)
     lines = math.ceil(count / columns)
     heighten(figure, max(height * lines, 1))
@@ -113,7 +113,10 @@ def annotate(figure: Figure, scene: Scene, note: str = "") -> None:
 
 
 def points(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
-    """Of rows that would cover each other, one is drawn. So no outlier is ever lost."""
+    """Draw points.
+
+    Of rows that would cover each other, one is drawn. So no outlier is ever lost.
+    """
     if len(x) > FEW_POINTS:
         cells = np.full(500 * 300, -1)
         cells[_cell(x, 500) * 300 + _cell(y, 300)] = np.arange(len(x))
@@ -130,7 +133,10 @@ def _cell(values: Floats, cells: int) -> Any:
 
 
 def error_range(stored: StoredModel) -> tuple[float, float] | None:
-    """Of prediction − y wherever its guarantee holds, as a fraction of |y| if relative."""
+    """Return the range of prediction − y wherever the guarantee holds.
+
+    It is a fraction of |y| if the model is relative.
+    """
     if stored.beyond_rows and not stored.tolerance:  # A band cannot show a share of a formula.
         error, side = stored.beyond_rows["max_error"], stored.side
         return -error * (side != "above"), error * (side != "below")
@@ -154,7 +160,7 @@ def as_errors(axis: Axis, stored: StoredModel) -> None:
 
 
 def as_dates(axis: Axis, dated: bool) -> None:
-    """For seconds since 1970, once the axis has its data."""
+    """Label an axis of seconds since 1970 with dates, once it has its data."""
     low, high = axis.get_view_interval()
     first, last = (moment(low), moment(high)) if dated else (None, None)
     if not (first and last):
@@ -170,7 +176,7 @@ def as_dates(axis: Axis, dated: bool) -> None:
 
 
 def logarithmic(axis: Axis, write: Callable[[float], str]) -> None:
-    """Plain labels for a logarithmic axis, with more of them when it spans little."""
+    """Give a logarithmic axis plain labels, and more of them when it spans little."""
     low, high = sorted(axis.get_view_interval())
     steps = [1] if high > 100 * low else [1, 2, 5] if high > 5 * low else range(1, 10)
     axis.set_major_locator(LogLocator(subs=[float(step) for step in steps]))

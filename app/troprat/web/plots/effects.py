@@ -16,7 +16,7 @@ PANELS, ROWS, POINTS, NAMED = 9, 24, 60, 12
 
 
 def draw(figure: Figure, scene: Scene) -> None:
-    """A faint line for each of some rows, as one input runs over its range, and their mean."""
+    """Draw a faint line for each of some rows, as one input runs over its range, and their mean."""
     stored = scene.stored
     shares = (stored.report or {}).get("importance") or {}
     names = sorted(stored.features, key=lambda name: -shares.get(name, 0))[:PANELS]

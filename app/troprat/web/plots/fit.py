@@ -45,7 +45,7 @@ def _box(scene: Scene) -> Domain:
 
 
 def _band(axes: Axes, x: Floats, f: Floats, stored: StoredModel) -> None:
-    """Where y is, on the rows that it was fitted to, if the model says f."""
+    """Shade where y is, on the rows that the model was fitted to, if it predicts f."""
     ends = canvas.error_range(stored)
     if ends is None or (stored.relative and max(map(abs, ends)) >= 1):
         return
@@ -153,7 +153,7 @@ def _predicted(figure: Figure, scene: Scene, rows: Rows) -> None:
 
 
 def _slices(figure: Figure, scene: Scene, box: Domain) -> None:
-    """With no rows to compare with: the model along each feature, through the middle."""
+    """Draw the model along each feature through the middle, for when there are no rows."""
     stored, middle = scene.stored, box.centre
     shown = min(len(middle), MOST_SLICES)
     for at, axes in enumerate(canvas.panels(figure, shown, 0.55)):

@@ -74,7 +74,7 @@ def _count_axis(axes: Axes, label: str, *, logarithmic: bool) -> None:
 
 
 def _error_axis(axes: Axes, errors: Floats, stored: StoredModel) -> None:
-    """Logarithmic, unless the errors are close together or one is zero."""
+    """Make the axis logarithmic, unless the errors are close together or one is zero."""
     axes.set_ylabel(f"error in {canvas.label(stored.target, 28)}")
     least, most = np.nanmin(errors), np.nanmax(errors)
     if least > 0 and most > 4 * least:

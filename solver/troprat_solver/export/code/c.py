@@ -136,7 +136,10 @@ class _Network:
 def to_c(
     subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
 ) -> Export:
-    """It defines `NAME_predict(x)`, in double or in float. With several targets that fills y."""
+    """Export a model as C.
+
+    It defines `NAME_predict(x)`, in double or in float. With several targets that fills y.
+    """
     code, deviation = code_of(subject, dtype, max_deviation)
     interface = _interface(subject, dtype, deviation)
     numbers_held = sum(len(n.function) * n.width * (len(n.reads) + 1) for n in subject.model.nodes)

@@ -30,7 +30,7 @@ _CHECKED = {
 
 
 def to_fixed(subject: Exportable) -> Export:
-    """In the counts of its `resolution`."""
+    """Export a model as integer C, which works in the counts of its `resolution`."""
     found, source = functions_of(subject), Source(subject.name)
     results = [_WRITERS[type(function)](source, function) for function, _ in found]
     ends = [

@@ -82,7 +82,7 @@ def _table(z, axes, knots, values):
 
 
 def to_python(subject: Exportable) -> Export:
-    """It defines `predict(x)` and `FEATURES`."""
+    """Export a model as Python, which defines `predict(x)` and `FEATURES`."""
     model, nodes = subject.model, []
     for node in model.nodes:
         function = node.centred(node.center).function

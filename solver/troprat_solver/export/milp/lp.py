@@ -13,7 +13,7 @@ from troprat_solver.milp.program import Program
 
 
 def to_lp(subject: Exportable, relation: Relation = "equal") -> Export:
-    """Its variables are x0, x1, … and y, or y0, y1, …"""
+    """Export a model in the CPLEX LP format. Its variables are x0, x1, … and y, or y0, y1, …"""
     program, costs, comments = posed(subject, relation)
     objective = (_term(cost, program.names[column]) for column, cost in costs.items())
     lines = [

@@ -13,7 +13,7 @@ _KINDS = {"=": "E", "<=": "L", ">=": "G"}
 
 
 def to_mps(subject: Exportable, relation: Relation = "equal") -> Export:
-    """With the variables and the objective of `to_lp`."""
+    """Export a model as free MPS, with the variables and the objective of `to_lp`."""
     program, costs, comments = posed(subject, relation)
     rows = list(zip(program.labels, program.senses, program.values.tolist(), strict=True))
     lines = [

@@ -15,12 +15,15 @@ _BATCH = 2**17  # Numbers at a time, since the encoder holds the interpreter's l
 
 
 def to_dense(subject: Exportable) -> Export:
-    """Each `weight` is a list of rows."""
+    """Export the ReLU network as JSON. Each `weight` is a list of rows."""
     return _network(subject, _dense)
 
 
 def to_sparse(subject: Exportable) -> Export:
-    """Each `weight` is {shape, indptr, indices, data}: compressed sparse rows."""
+    """Export the ReLU network as JSON without its zeros.
+
+    Each `weight` is {shape, indptr, indices, data}, in compressed sparse rows.
+    """
     return _network(subject, _sparse)
 
 

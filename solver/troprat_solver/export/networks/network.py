@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Layer:
+    """One layer of a ReLU network."""
+
     weight: "csr_array"  # Outputs × inputs.
     bias: Floats
     activation: Literal["relu", "linear"]
@@ -21,7 +23,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class Network:
-    """Its last layer is linear. A model's takes raw x."""
+    """A ReLU network, whose last layer is linear. That of a model takes raw x."""
 
     layers: list[Layer]
 

@@ -15,7 +15,10 @@ OPSET, IR_VERSION = 14, 7  # Old, so that old runtimes load it.
 def to_onnx(
     subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
 ) -> Export:
-    """From `x`, of shape [N, features], to `y`, of shape [N, targets]."""
+    """Export the ReLU network as ONNX.
+
+    It goes from `x`, of shape [N, features], to `y`, of shape [N, targets].
+    """
     from onnx import helper, numpy_helper
 
     network, deviation = in_dtype(subject, relu_network, dtype, max_deviation)
@@ -50,7 +53,7 @@ def to_onnx(
 
 
 def to_bounds(subject: Exportable) -> Export:
-    """To be saved beside FILE.onnx as FILE.onnx.bounds.json."""
+    """Export the domain as OMLT reads it, to be saved beside FILE.onnx as FILE.onnx.bounds.json."""
     low, high = subject.box("for its bounds")
     bounds = [
         {"key": at, "lower_bound": float(low[at]), "upper_bound": float(high[at])}

@@ -31,6 +31,7 @@ Corner = tuple[tuple[int, int], ...]  # Some axes, in order, each with one of it
 
 
 def relu_network(model: Model, dtype: Dtype = "float64") -> Network:
+    """Return the ReLU network that computes the same function as a model."""
     from scipy import sparse
 
     steps, held = [identity(model.features)], np.arange(model.features)

@@ -14,6 +14,7 @@ from troprat_solver.export.subject import Dtype, Export, Exportable
 def to_safetensors(
     subject: Exportable, dtype: Dtype = "float64", max_deviation: float | None = None
 ) -> Export:
+    """Export the ReLU network as the state of a `torch.nn.Sequential`."""
     from safetensors.numpy import save
 
     network, deviation = in_dtype(subject, relu_network, dtype, max_deviation)
