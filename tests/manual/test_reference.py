@@ -33,7 +33,8 @@ def test_the_bodies_of_requests(service):
     assert posted("/datasets", "formulas#formulas")["rows"] <= 1728
     job = service.ended(posted("/jobs", "fitting#fitting-options-and-results")["id"])
     assert service.ok("GET", f"/models/{job['model_id']}")["stop_reason"] == "target_reached"
-    sweep = service.ok("GET", f"/sweeps/{posted('/sweeps', 'http#sweeps')['id']}?wait=60")
+    queued = posted("/sweeps", "http#sweeps")
+    sweep = service.ok("GET", f"/sweeps/{queued['id']}?wait=60")
     assert (sweep["status"], len(sweep["results"])) == ("succeeded", 4)
 
     single = posted("/models", "models#version-1-a-single-model")

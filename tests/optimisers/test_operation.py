@@ -248,6 +248,7 @@ def test_linopy_takes_an_empty_selection_and_keeps_other_coordinates():
         "a",
     )
     assert solve(model, y.sel(period=2040).sum()) == pytest.approx(2)
+    assert y.solution.sel(period=2040).values == pytest.approx([1, 1])
 
 
 def test_a_table_that_is_given_numbers_suggests_parameters_once(caplog):
