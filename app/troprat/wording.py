@@ -9,6 +9,7 @@ from troprat.errors import listed
 
 Fields = Mapping[str, Any]
 
+WITH_VALUES = "wherever the table has values"
 TITLED = 4  # The most inputs that a title names.
 _STOP_REASONS = {
     "converged": "The fit is finished.",
@@ -163,10 +164,16 @@ def untitled_inputs(model: Fields) -> str:
     return f"The inputs are {listed(features)}." if len(features) > TITLED else ""
 
 
+def has_gaps(model: Fields) -> bool:
+    """Tell whether a model is proved against a table that lacks values in part of its ranges."""
+    return bool((model["domain"] or {}).get("gaps"))
+
+
 def ending(model: Fields) -> str:
     reason, kind = model["stop_reason"], (model["guarantee"] or {}).get("kind", "rows")
     if reason == "target_reached" and kind == "proved":
-        return "The tolerance is proved on the whole domain."
+        where = WITH_VALUES if has_gaps(model) else "on the whole domain"
+        return f"The tolerance is proved {where}."
     if reason == "target_reached" and kind == "searched":
         return "The tolerance held wherever a search looked, but is not proved."
     return _STOP_REASONS.get(reason, "")
@@ -242,6 +249,8 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     beyond_rows = (model["guarantee"] or {}).get("kind", "rows") != "rows"
     if beyond_rows:
         label, figure, about = guarantee(model["guarantee"], report, model["formula"])
+        if has_gaps(model):
+            about = about.replace("everywhere", WITH_VALUES, 1)
         side = (report or model["options"] or {}).get("side")
         if side in ("below", "above") and model["guarantee"]["kind"] == "proved":
             about += f", and always {side} it"
@@ -269,11 +278,12 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, report)[1:]
     if (unseen := metrics["validation_max_error"]) is not None:
-        held, where = report.get("held_out") or {}, "on held-out rows"
+        held = report.get("held_out") or {}
+        where = "on held-out rows" if held or not beyond_rows else "expected"
         if unseen > held.get("max_error", unseen):
             where = "expected between the map's levels"
         elif held.get("source") == "interpolation":
-            where = "expected against the function behind the rows"
+            where = "expected against the true function, which the rows only sample"
         yield "On new rows", error(unseen, relative), f"the worst {where}"
     if metrics["rmse"] is not None:
         yield "Typical error", error(metrics["rmse"], relative), "root mean square"

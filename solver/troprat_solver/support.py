@@ -92,6 +92,35 @@ class Cells:
             sides.append([np.floor(place + 1e-9).astype(int), np.ceil(place - 1e-9).astype(int)])
         return np.asarray(~np.all([self.known[corner] for corner in product(*sides)], axis=0))
 
+    def gaps(self) -> Floats:
+        """Return a few open boxes whose union is what it lacks, as gaps × 2 ends × features.
+
+        A gap that reaches an end of an axis goes on past it.
+        """
+        beyond = [np.ptp(own) + abs(own).max() + 1 for own in self.knots]
+        edges = [
+            np.concatenate([own[:1] - far, own, own[-1:] + far])
+            for own, far in zip(self.knots, beyond, strict=True)
+        ]
+        found, covered = [], self.known.copy()
+        while not covered.all():
+            seed = np.unravel_index(covered.argmin(), covered.shape)
+            covered[tuple(block := self._unknown_around(seed))] = True
+            pairs = zip(edges, block, strict=True)
+            found.append(np.transpose([own[[part.start, part.stop + 1]] for own, part in pairs]))
+        return np.array(found)
+
+    def _unknown_around(self, seed: Sequence[Any]) -> list[slice]:
+        """Grow a block of unknown points along each axis in turn, as far as it will go."""
+        block = [slice(at, at + 1) for at in seed]
+        for axis, at in enumerate(seed):
+            block[axis] = slice(None)
+            others = tuple(other for other in range(len(seed)) if other != axis)
+            walls = np.flatnonzero(self.known[tuple(block)].any(axis=others))
+            start = walls[walls < at].max(initial=-1) + 1
+            block[axis] = slice(start, walls[walls > at].min(initial=self.known.shape[axis]))
+        return block
+
     def to_document(self) -> dict[str, Any]:
         return {
             "knots": [own.tolist() for own in self.knots],

@@ -5,6 +5,7 @@ import io
 import json
 import struct
 
+import highspy
 import numpy as np
 import pytest
 from tritonclient.http import InferenceServerClient, InferInput
@@ -112,3 +113,17 @@ def test_rows_that_all_lack_a_cell_fail_nothing(service, model):
 def test_a_formula_may_have_as_many_targets_as_a_table(service):
     body = {"formula": {f"y{at}": f"{at}*x" for at in range(32)}, "domain": {"x": [0, 1]}}
     assert len(service.ok("POST", "/datasets", json=body)["columns"]) == 33
+
+
+def test_a_maps_gaps_stay_with_its_model_and_hold_in_its_program(service, tmp_path):
+    x = np.array([(a, b) for a in range(1, 7) for b in range(1, 7) if a * b <= 18], float)
+    model = service.fit(service.upload(x, x.prod(axis=1)), max_error=0.3)
+    file = service.get(f"/models/{model['id']}/export").content
+    copy = service.ok("POST", "/models", content=file)
+    assert (copy["domain"], copy["guarantee"]) == (model["domain"], model["guarantee"])
+    program = service.get(f"/models/{copy['id']}/export?format=lp&relation=at_most")
+    (tmp_path / "map.lp").write_bytes(program.content)
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / "map.lp"))
+    highs.run()
+    assert -highs.getObjectiveValue() == pytest.approx(18, abs=0.3)

@@ -22,6 +22,7 @@ from troprat_solver import (
     Node,
     Table,
     approximate,
+    fit,
     formulate,
 )
 
@@ -260,3 +261,19 @@ def test_a_table_that_is_given_numbers_suggests_parameters_once(caplog):
             for lift in (0.3, 0.4):
                 problem.add(result, [problem.variable(0, 1), lift])
     assert ["'lift' as numbers" in one for one in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize("switched", [False, True])
+def test_an_optimiser_keeps_out_of_a_maps_empty_corners(problem, switched):
+    x = np.array([(a, b) for a, b in product(range(1, 7), repeat=2) if a * b <= 18 and a + b > 2])
+    result = fit(x, x.prod(axis=1), max_error=0.3)
+    a, b = problem.variable(0, 9), problem.variable(0, 9)
+    on = problem.variable(0, 1, whole=True) if switched else None
+    y = problem.add(result, [a, b], on=on)
+    assert -problem.least(-y) == pytest.approx(18, abs=0.3)
+    assert problem.least(a + b, a >= 1) == pytest.approx(3)
+    assert -problem.least(-b, a >= 3.5) == pytest.approx(4)
+    assert problem.least(a, a >= 4.5, b >= 3.5) is None
+    if not switched:
+        with pytest.raises(InvalidInput, match="no values at these inputs"):
+            problem.add(result, [5, 5.5])

@@ -60,6 +60,7 @@ class Domain(Struct, omit_defaults=True):
     min: list[float]
     max: list[float]
     inside: list[list[float]] = []  # For each inequality: the weights, then their sum's limit.
+    gaps: list[list[list[float]]] = []  # The corners of boxes where a proved table has no values.
 
 
 class Evaluation(Struct):

@@ -17,8 +17,8 @@ from troprat.ingest.row import Row
 
 MOST_ROWS = 100_000
 _READ_AS = {
-    "blocks": "Read its blocks as one table, with a column for what their titles vary.",
-    "offsets": "Read as one curve, whose x is the side plus the top.",
+    "blocks": "Its blocks were joined into one table, in which their titles became a column.",
+    "offsets": "It was read as one curve, whose x is the side plus the top.",
 }
 _NEEDS = {
     "blocks": "two or more blocks of numbers with the same columns, each under a title of its own",

@@ -67,9 +67,9 @@ class Placing:
             )
         if (name := self._first(varies & self._zeroed & ((low > 0) | (high < 0)))) is not None:
             raise InvalidInput(
-                f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Let it reach"
-                " 0: the model holds it to its own range while it is on. Or name the features that"
-                " go to 0, as in on=(binary, [features])."
+                f"Input {name!r} has bounds that exclude 0, so `on` could never be 0. Name the"
+                " features that go to 0, as in on=(binary, [features]). Or let this one reach 0:"
+                " the model holds it to its own range while it is on."
             )
         self._advise(np.all(np.atleast_2d(~varies & ~self.per_size), axis=0))
         unused = self.per_size & ~self.left_free(varies)
@@ -165,8 +165,7 @@ class Placing:
             if not ((bounds.min[at] <= levels) & (levels <= bounds.max[at])).any():
                 name, low = subject.features[at], bounds.min[at]
                 raise InvalidInput(f"Input {name!r} is a category, and has no level at {low:.10g}")
-        low, high = np.clip(bounds, *domain)
-        return Domain(low, high, domain.inside)
+        return domain.on_box(*np.clip(bounds, *domain))
 
 
 _log_once = cache(log.warning)

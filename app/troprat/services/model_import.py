@@ -121,6 +121,8 @@ def _domain(model: Model, ends: dict[str, Any]) -> Domain:
         raise Invalid("domain is so large that the model overflows in it") from None
     if any(len(row) != model.features + 1 for row in ends.get("inside") or ()):
         raise Invalid("domain.inside: each row needs a weight for each feature, and then a limit")
+    if any(list(map(len, gap)) != [model.features] * 2 for gap in ends.get("gaps") or ()):
+        raise Invalid("domain.gaps: each needs two corners, with a number for each feature")
     domain = Domain.from_document(ends)
     if domain.excludes(domain.centre[None]).any():
         raise Invalid("domain.inside: leaves no point of the ranges")

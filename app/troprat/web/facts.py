@@ -225,6 +225,8 @@ def _where(one: StoredModel, alone: bool) -> str:
         return f"of {truth} wherever a search looked, which is not a proof"
     inside = " and ".join(wording.inequalities(fields(one)))
     where = inside and f", where {inside}"
+    if wording.has_gaps(fields(one)):
+        where += f", {wording.WITH_VALUES}"
     if len(one.features) > 2:
         return f"of {truth}, proved at every point of the inputs' ranges{where}"
     ranges = map("{} from {}".format, one.features, spans.of_model(one).values())

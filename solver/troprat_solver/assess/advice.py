@@ -192,7 +192,8 @@ def on_other_rows(
     return [
         f"The worst error is {_amount(error, relative)} on {which}, far above the"
         f" {_amount(training, relative)} on the training rows, so expect as much on new data. It is"
-        f" in row {row} (counting from 0): either the data is wrong there, or it needs more rows."
+        f" in row {row} (counting from 0): the fit needs more rows near there, unless that one is"
+        " wrong."
     ]
 
 

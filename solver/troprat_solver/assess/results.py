@@ -22,7 +22,7 @@ from troprat_solver.assess.importance import importance
 from troprat_solver.assess.smoothness import Curve
 from troprat_solver.integer.targets import integer_functions
 from troprat_solver.kernels.design import Design
-from troprat_solver.model import Model
+from troprat_solver.model import Domain, Model
 from troprat_solver.model.composition import joined
 from troprat_solver.monitor import Monitor
 from troprat_solver.paper.polynomial import Polynomial
@@ -65,9 +65,8 @@ def of_iteration(problem: PaperProblem, solution: Solution, monitor: Monitor) ->
     warnings += guarantee.on_verdict(verdict, problem) if verdict else []
     promise = verdict.guarantee if verdict else Guarantee("rows", "rows", max_error)
     rest = stop_reason, warnings, None, promise
-    return Result(
-        model, problem.stated_domain, metrics, history, *rest, support=support.of_rows(problem)
-    )
+    known = support.of_rows(problem)
+    return Result(model, _with_gaps(problem), metrics, history, *rest, support=known)
 
 
 def of_search(
@@ -84,7 +83,7 @@ def of_search(
     `covered` is the support of another target, whose rows have the same x.
     """
     model, verdict, between = answer.model, answer.verdict, None
-    tolerance, domain, levels = problem.options.max_error, problem.stated_domain, problem.levels
+    tolerance, domain, levels = problem.options.max_error, _with_gaps(problem), problem.levels
     if answer.outliers:
         kept = ~np.isin(problem.train.rows, answer.outliers)
         problem = replace(problem, train=problem.train.subset(kept))
@@ -116,6 +115,13 @@ def of_search(
     known = support.with_noise(covered, problem, answer.unseen, answer.in_logs)
     rest = stop_reason, warnings, report, report.guarantee
     return Result(model, domain, metrics, history, *rest, support=known)
+
+
+def _with_gaps(problem: Problem) -> Domain:
+    """Return the domain of the result, which says where a proved table had no values."""
+    if isinstance(grid := problem.reference, Grid) and grid.cells:
+        return replace(problem.stated_domain, gaps=grid.cells.gaps())
+    return problem.stated_domain
 
 
 def _on_new_rows(

@@ -72,6 +72,7 @@ class _Box(msgspec.Struct):
     min: list[float]
     max: list[float]
     inside: list[list[float]] | None = None
+    gaps: list[tuple[list[float], list[float]]] | None = None
 
 
 class _Whole(_Target):

@@ -108,6 +108,8 @@ def _inputs(subject: Exportable, input_name: str) -> Iterator[str]:
         for *weights, most in subject.domain.inside.tolist():
             terms = (f"{w:+} * {input_name.format(at)}" for at, w in enumerate(weights) if w)
             yield f"    {' '.join(terms).removeprefix('+')} <= {most}"
+    if subject.domain and len(subject.domain.gaps):
+        yield "Those ranges leave out the points where the table has no values."
 
 
 def amount(figure: str, own: Accuracy) -> str:

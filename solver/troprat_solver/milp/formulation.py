@@ -13,6 +13,7 @@ from troprat_catalog.formats import RELATIONS, Relation
 from troprat_solver.arrays import Floats, Numbers
 from troprat_solver.errors import InvalidInput
 from troprat_solver.milp import rationals, tables
+from troprat_solver.milp.domain import add_gaps, add_walls
 from troprat_solver.milp.operation import (
     Operation,
     add_free_input,
@@ -29,7 +30,6 @@ from troprat_solver.milp.program import (
     Term,
     Value,
     is_moderate,
-    numbered,
     unit_for,
 )
 from troprat_solver.model import Domain, Model, Node, Rational, Table
@@ -92,7 +92,8 @@ def formulate(
     for at, intervals in pieces.items():
         add_pieces(builder, f"zone{at}_", int(columns[at]), intervals)
     mapped = columns[box.radius > 0 if box.radius.any() else [0]]
-    _add_walls(builder, box, mapped)
+    add_walls(builder, box, mapped)
+    add_gaps(builder, box, columns)
     positions = dict(zip(mapped.tolist(), np.flatnonzero(box.radius).tolist(), strict=False))
     model = restricted(model, box)
     if model.features == 1 and model.nodes and not model.levels:
@@ -140,18 +141,6 @@ def _inputs(
             column = add_free_input(builder, f"x{at}", column, operation.left_free[at], switch)
         inputs.append(column)
     return inputs, np.array(mapped)
-
-
-def _add_walls(builder: Builder, box: Domain, mapped: Numbers) -> None:
-    """Add a row for each inequality. `mapped` has the columns of the inputs that vary."""
-    walls = box.box.cut(box.inside).walls
-    normals = walls[:, :-1][:, box.radius > 0]
-    if not normals.any(axis=1).all():
-        raise InvalidInput(
-            "These inputs are not `inside` the model's domain, so its error is unknown"
-        )
-    if len(walls):
-        builder.require(numbered("inside", len(walls)), [(normals, mapped)], "<=", walls[:, -1])
 
 
 def _values(builder: Builder, model: Model, inputs: Numbers, signs: Floats) -> list[Value]:

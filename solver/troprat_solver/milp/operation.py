@@ -80,7 +80,7 @@ def narrowed(box: Domain, pieces: Mapping[int, Sequence[Interval]]) -> Domain:
     low, high = box.min.copy(), box.max.copy()
     for at, own in pieces.items():
         low[at], high[at] = (own[0][0], own[-1][1]) if own else (low[at], high[at])
-    return Domain(low, high, box.inside)
+    return box.on_box(low, high)
 
 
 def add_pieces(builder: Builder, name: str, column: int, pieces: Sequence[Interval]) -> None:

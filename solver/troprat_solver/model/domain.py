@@ -1,7 +1,7 @@
 """Where a model is meant to be used: a box, which linear inequalities may cut."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,9 @@ class Domain:
     max: Floats
     # A row for each inequality. Its last number is the most that the others, times x, add up to.
     inside: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    # Open boxes in which a proved table had no values, as gaps × 2 ends × features. A model gives
+    # values there too, and so they are not excluded, but an optimiser must keep out of them.
+    gaps: Floats = field(default_factory=lambda: np.zeros((0, 2, 0)))
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.min, self.max))
@@ -147,17 +150,23 @@ class Domain:
         inside = self.inside.copy()
         if self.is_cut:
             inside[:, -1] += inside[:, :-1] @ shift
-        return Domain(self.min + shift, self.max + shift, inside)
+        gaps = self.gaps + shift if len(self.gaps) else self.gaps
+        return Domain(self.min + shift, self.max + shift, inside, gaps)
+
+    def on_box(self, low: Floats, high: Floats) -> "Domain":
+        """Return another box, with the same inequalities and gaps."""
+        return replace(self, min=low, max=high)
 
     def to_document(self) -> dict[str, Any]:
         """Return it as plain lists."""
-        ends = {"min": self.min.tolist(), "max": self.max.tolist()}
-        return ends | {"inside": self.inside.tolist()} if self.is_cut else ends
+        parts = {"min": self.min, "max": self.max, "inside": self.inside, "gaps": self.gaps}
+        return {name: part.tolist() for name, part in parts.items() if len(part)}
 
     @classmethod
     def from_document(cls, document: Any) -> "Domain":
-        ends = (np.array(document[name], float) for name in ("min", "max"))
-        return cls(*ends, *([np.array(rows, float)] if (rows := document.get("inside")) else []))
+        """Read what `to_document` gave."""
+        names = "min", "max", *filter(document.get, ("inside", "gaps"))
+        return cls(**{name: np.array(document[name], float) for name in names})
 
     @cached_property
     def _rounding(self) -> Floats:

@@ -93,8 +93,8 @@ def checksum(model: Model, domain: Domain | None) -> str:
     """Digest a model and its domain, so that a file can show whether they were edited."""
     document, digest = to_document(model), hashlib.sha256()
     outlined = document.pop("version") > 1  # Its lists vary in length, so the places count too.
-    inside = [domain.inside] if domain and domain.is_cut else []
-    for place, array in _arrays([document, np.array(domain or []), *inside], ""):
+    cuts = [part for part in (domain.inside, domain.gaps) if len(part)] if domain else []
+    for place, array in _arrays([document, np.array(domain or []), *cuts], ""):
         digest.update(f"{place}{array.shape}".encode() * outlined)
         digest.update((array + 0.0).astype("<f8").tobytes())  # Some JSON tools write −0 as 0.
     return digest.hexdigest()

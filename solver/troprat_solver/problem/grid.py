@@ -74,7 +74,8 @@ class Grid(Reference):
             place = ", ".join(f"{labels.feature(j)} = {x:.15g}" for j, x in enumerate(at))
             raise InvalidInput(
                 f"{_NEEDS} a full grid, or one that lacks only corners, and {(~known).sum():,} of"
-                f" its {count:,} rows are missing. The first is at {place}."
+                f" its {count:,} rows are missing. The first is at {place}. If they are curves"
+                " at a few levels of one input, name that in `categories` to prove each curve."
             )
         made = cls(knots, gaps.filled(knots, nodes))
         made.cells = Cells.of(knots, known)
@@ -108,7 +109,7 @@ class Grid(Reference):
             return []
         return [
             "The table has no values in part of its inputs' ranges. The error is proved where it"
-            " has them. Elsewhere the model only continues it, and predictions are `unsupported`."
+            " has them. Elsewhere a prediction is `unsupported`, and an optimiser is kept out."
         ]
 
     @property

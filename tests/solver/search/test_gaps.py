@@ -8,6 +8,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from troprat_solver import InvalidInput, SavedModel, export_model, fit
+from troprat_solver.support import Cells
 
 CASES = Path(__file__).with_name("cases")
 
@@ -46,6 +47,18 @@ def test_a_map_under_a_limit_is_proved_where_it_has_values_and_flags_the_rest(op
     assert b"proved where it has them" in b" ".join(
         export_model(result, "c").data.replace(b"*", b"").split()
     )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_gaps_of_a_grid_are_just_what_it_lacks(seed):
+    random = np.random.default_rng(seed)
+    knots = [np.sort(random.normal(0, 9, size)) for size in random.integers(2, 6, 2 + seed % 2)]
+    cells = Cells(knots, random.random(list(map(len, knots))) < 0.7)
+    on_knots = np.transpose([random.choice(own, 3000) for own in knots])
+    between = np.transpose([random.uniform(own[0], own[-1], 3000) for own in knots])
+    x = np.where(random.random(between.shape) < 0.3, on_knots, between)
+    low, high = cells.gaps().transpose(1, 0, 2)[:, :, None]
+    assert (((low < x) & (x < high)).all(axis=2).any(axis=0) == cells.lacks(x)).all()
 
 
 def test_levels_that_differ_by_rounding_are_one_and_a_hole_is_no_corner():

@@ -12,6 +12,7 @@ from troprat_solver import Form, StopReason
 _BOUND = "No model with this W and scale does better on the training rows."
 _EXPORTED = "As `format=json` wrote it."
 _DATES = "The features and targets that are seconds since 1970."
+_GAPS = "Open boxes where a proved table has no values, each as its low and its high corner."
 _INSIDE = "If inequalities cut it, a row for each: the features' weights, then their sum's limit."
 _ABSENT = "`null` is −∞: the polynomial lacks the term."
 
@@ -41,6 +42,7 @@ class Domain(Reply):
     min: list[float]
     max: list[float]
     inside: list[list[float]] = Field([], description=_INSIDE, exclude_if=operator.not_)
+    gaps: list[list[list[float]]] = Field([], description=_GAPS, exclude_if=operator.not_)
 
 
 class Range(Reply):
@@ -131,6 +133,7 @@ class Box(Request):
     min: Numbers
     max: Numbers
     inside: Matrix | None = Field(None, max_length=100, description=_INSIDE)
+    gaps: list[Matrix] | None = Field(None, max_length=20_000, description=_GAPS)
 
 
 class Noise(Request):
