@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import struct
+from datetime import time
 
 import highspy
 import numpy as np
@@ -127,3 +128,39 @@ def test_a_maps_gaps_stay_with_its_model_and_hold_in_its_program(service, tmp_pa
     highs.readModel(str(tmp_path / "map.lp"))
     highs.run()
     assert -highs.getObjectiveValue() == pytest.approx(18, abs=0.3)
+
+
+@pytest.fixture(scope="module")
+def doubling(service):
+    line = {"W": [2, 0], "p": [0, None], "q": [None, 0], "features": ["x"]}
+    return service.ok("POST", "/models", json=line)
+
+
+@pytest.mark.parametrize(
+    ("content", "answers"),
+    [
+        ("id,x\na,tbd\nb,2\nc,3\n", ["", "4.0", "6.0"]),
+        ("x\n\n1\n\n3\n4\n\n", ["", "2.0", "", "6.0", "8.0"]),
+        ("A title\nid,x\na,1\n,\n# a note\nb,1e308\nc,2\n", ["2.0", "", "", "", "4.0"]),
+        (workbook(Rows=[["x"], ["tbd"], [1], [], [3]]), ["", "2.0", "", "6.0"]),
+    ],
+    ids=["a word first", "blank cells", "blank rows and an overflow", "a workbook"],
+)
+def test_every_row_comes_back_in_its_place(service, doubling, content, answers):
+    _, (_, *rows) = beside(service, doubling["id"], content)
+    assert [row[-2] for row in rows] == answers
+    assert [bool(row[-1]) for row in rows] == [not answer for answer in answers]
+
+
+def test_a_workbooks_other_cells_come_back_as_they_were_typed(service, doubling):
+    texts = ["007", "1E3", "1.10", "12345678901234567890", "-E2", "-5"]
+    book = workbook(Rows=[["id", "at", "x"], *([text, time(8, 30), 1 / 3] for text in texts)])
+    _, (_, *rows) = beside(service, doubling["id"], book)
+    assert [row[0] for row in rows] == [text.replace("-E", "'-E") for text in texts]
+    assert {(row[1], float(row[2])) for row in rows} == {("08:30:00", 1 / 3)}
+
+
+def test_the_client_tells_of_rows_that_were_not_answered(service, doubling):
+    with Client(str(service.base_url)) as client:
+        file = client.predict_table(doubling["id"], b"x,z\n1,1\n#2,2\n3,3\n")
+    assert ["Line 3" in file.warnings[0], "for 1 of the rows" in file.warnings[1]] == [True, True]

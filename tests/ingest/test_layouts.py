@@ -153,3 +153,48 @@ def test_text_of_too_many_levels_is_not_offered_as_a_category():
         "Left out the columns of text: 'name'."
         " A category has at most 200 levels, of up to 200 characters."
     ]
+
+
+def under(*titles):
+    return "".join(f"{title}\nx;y\n0;1\n1;2\n" for title in titles)
+
+
+@pytest.mark.parametrize(
+    ("titles", "numbers"),
+    [
+        (["p = 1e-3", "p = 1e-2"], [1e-3, 1e-2]),
+        (["p = 1.0E+05", "p = 2.5E+05"], [1e5, 2.5e5]),
+        (["Re = 5e4", "Re = 1e5"], [5e4, 1e5]),
+        (["Mach .5", "Mach .75"], [0.5, 0.75]),
+        (["No.5", "No.6"], [5, 6]),
+        (["T = \N{EN DASH}20 C", "T = 10 C"], [-20, 10]),
+    ],
+)
+def test_a_titles_number_is_read_as_a_cell_would_be(titles, numbers):
+    assert read(under(*titles)).columns[0][::2].tolist() == numbers
+
+
+@pytest.mark.parametrize(
+    "levels", [["1 000 rpm", "1 500 rpm"], ["1/4", "3/4"], ["10-20", "20-30"], ["1x10^5", "2x10^5"]]
+)
+def test_a_titles_number_that_may_be_part_of_another_makes_a_label(levels):
+    table = read(under(*(f"n = {level}" for level in levels)), text=["n"])
+    assert (table.names, table.categories[0].levels) == (["x", "y"], levels)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        under("T = 1", "T = 2") + "2;31*\n",
+        under("T = 1", "T = 2") + "T = 3\nx;y\n1;12 kW\n",
+        printed([0, 10, 20, 30], range(11)).replace("1.48", "1.48*"),
+    ],
+)
+def test_a_damaged_cell_in_the_last_rows_is_refused_by_its_line(text):
+    with pytest.raises(Invalid, match=f"Line {len(text.splitlines())}, "):
+        read(text)
+
+
+def test_text_below_the_last_block_is_named():
+    warnings = read(under("T = 1", "T = 2") + "2;failed\n").warnings
+    assert "from line 9 on, which starts with '2 failed'" in warnings[-1]

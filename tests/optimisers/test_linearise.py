@@ -196,3 +196,50 @@ def test_a_cancellation_or_a_late_failure_leaves_it_as_it_was_too(monkeypatch):
     with pytest.raises(ZeroDivisionError):
         linearise(m, 0.1)
     assert written(m) == before
+
+
+@pytest.mark.parametrize("limit", ["parameter", "fixed variable", "bound"])
+def test_a_limit_that_may_change_does_not_narrow_the_fit(limit):
+    m = pyo.ConcreteModel()
+    m.x, m.b, m.p = pyo.Var(bounds=(0, 10)), pyo.Var(), pyo.Param(initialize=3, mutable=True)
+    m.b.fix(3)
+    m.rule = pyo.Constraint(expr=m.x <= {"parameter": m.p, "fixed variable": m.b}.get(limit, 10))
+    m.x.setub(m.p if limit == "bound" else 10)
+    m.cost = pyo.Objective(expr=(m.x - 8) ** 2)
+    linearise(m, 0.2, relax=True)
+    assert 24.8 <= solved(m) <= 25
+    m.p = 9
+    m.b.fix(9)
+    assert -0.2 <= solved(m) <= 0
+
+
+def test_a_parameter_that_alone_bounds_a_variable_is_held():
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(within=pyo.NonNegativeReals), pyo.Param(initialize=3, mutable=True)
+    m.rule, m.cost = pyo.Constraint(expr=m.x <= m.p), pyo.Objective(expr=(m.x - 8) ** 2)
+    linearise(m, 0.2)
+    assert solved(m) == pytest.approx(25, abs=0.2)
+    m.p = 9
+    found = pyo.SolverFactory("highs").solve(m, load_solutions=False)
+    assert not pyo.check_optimal_termination(found)
+
+
+def test_a_term_whose_multiplier_is_zero_at_present_drops_out():
+    m = small()
+    m.price = pyo.Param(initialize=0, mutable=True)
+    m.a.fix(0)
+    m.rule = pyo.Constraint(expr=m.z >= m.a * pyo.exp(m.x) + m.y + 0 * m.x)
+    m.cost = pyo.Objective(expr=m.price * pyo.exp(m.x) + m.z)
+    linearise(m, 0.01)
+    assert solved(m) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [lambda m: pyo.exp(m.x) + pyo.exp(m.y) - 2, lambda m: pyo.exp(m.y) - 2.7 * abs(m.y)],
+)
+def test_a_relative_error_is_refused_where_an_exact_term_cancels_the_others(expression):
+    m = small()
+    m.cost = pyo.Objective(expr=expression(m))
+    with pytest.raises(InvalidInput, match="both signs"):
+        linearise(m, 0.01, relative=True)

@@ -71,7 +71,7 @@ def test_a_named_model_is_deleted_and_its_job_says_so(page, service, pair):
     page.reload()
     with page.expect_event("dialog") as asked:
         press(page, "Delete this model")
-    assert "“y from x0”, and its name “doomed” and “unseen”" in asked.value.message
+    assert re.search(r"“y from x0 \(.+\)”, and its name “doomed” and “unseen”", asked.value.message)
     page.wait_for_url("**/ui/models")
     assert service.refused(404, "GET", "/aliases/doomed")
     page.goto(f"{service.base_url}/ui/jobs/{pair[0]['job_id']}#watch")

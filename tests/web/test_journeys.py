@@ -85,7 +85,7 @@ def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launche
         printed = pasted(code, "python" if tab == "Python" else "bash", tmp_path, key="kéy")
         assert f"{api.predict(id, [2.5])['y'][0]:.9f}"[:5] in printed[0]
 
-    page.get_by_role("link", name="again").click()
+    page.get_by_role("link", name="Fit curve.csv again").click()
     expect(page.get_by_role("radio", name="power")).to_be_checked()
     expect(page.get_by_role("textbox", name="Tolerance")).to_have_value("2")
     expect(page.get_by_label("Measured in")).to_have_value("percent")

@@ -72,6 +72,8 @@ def predict(
                 model, x, extrapolation=extrapolation, reading=reading, interval=interval
             )
             _save(context, str(output or "-"), file.name, file.data)
+            for warning in file.warnings:
+                common.note(context, warning, "Warning: ")
             return
         found = client.predict_in_detail(
             model, x, extrapolation=extrapolation, reading=reading, interval=interval
@@ -93,7 +95,8 @@ def predict(
         ):
             if marked:
                 which = f"{len(marked):,} of {wording.count(len(found.y), 'row')}"
-                common.note(context, f"{where}: {which}.", "Warning: ")
+                hint = " --with-rows shows which." if len(found.y) > 1 else ""
+                common.note(context, f"{where}: {which}.{hint}", "Warning: ")
 
 
 def _rows(words: list[str]) -> Any:

@@ -1,6 +1,7 @@
 """The client itself."""
 
 import io
+import json
 import re
 import time
 import warnings
@@ -307,7 +308,10 @@ class Client:
         reply = self._connection.fetch_file(
             **_prediction(model, table, query | {"with_rows": True})
         )
-        file = Download("predictions.csv", reply.content, None)
+        doubts = json.loads(reply.headers["Warning-Texts"])
+        if unanswered := int(reply.headers["Unanswered-Rows"]):
+            doubts.append(f"No answer for {unanswered:,} of the rows. Their notes say why.")
+        file = Download("predictions.csv", reply.content, None, doubts)
         if path is not None:
             file.save(path)
         return file

@@ -104,6 +104,7 @@ class Download(Struct):
     name: str
     data: bytes
     deviation: float | None  # Of a float32 export.
+    warnings: list[str] = []  # Of a table of predictions.
 
     def __repr__(self) -> str:
         return f"Download({self.name!r}, {len(self.data):,} bytes, deviation={self.deviation})"

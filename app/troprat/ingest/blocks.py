@@ -11,7 +11,8 @@ from typing import NamedTuple
 from troprat.ingest import numerals
 from troprat.ingest.row import Row
 
-_TOKEN = re.compile(r"(?:(?<![^\W\d])[-+−])?\d+(?:[.,]\d+)?|[^\W\d]+|\S")
+_TOKEN = re.compile(rf"{numerals.IN_PROSE}|[^\W\d]+|\S")
+_JOINED = re.compile(r"\d[-–\s/:^*·x×']+\d")  # As in 1 500, 1/4, 10-20 or 2x10^5.
 _MARKS = " =:#,;-_"
 
 
@@ -41,7 +42,7 @@ class Blocks(NamedTuple):
     def are_alike(self) -> bool:
         """Whether the titles differ only in their numbers, or all start with the same word."""
         titles = [block.title for block in self.each]
-        patterns = {re.sub(r"[-+−]?[\d.,]+", "0", title) for title in titles}
+        patterns = {re.sub(numerals.IN_PROSE, "0", title) for title in titles}
         starts = {re.split(r"[\s=:]", title)[0] for title in titles}
         return 1 in (len(patterns), len(starts)) and all(
             len(one.rows) > 1 for one in self.each[:-1]
@@ -124,7 +125,10 @@ def side_by_side(rows: Sequence[Row]) -> Blocks | None:
 
 
 def _is_data(row: Row) -> bool:
-    return "word" not in row.kinds and "value" in row.kinds and len(row.cells) > 1
+    """Tell whether it has a value and no words. A cell such as `31*` is a damaged value."""
+    words = (cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "word")
+    is_numeral = re.compile(rf"[-+.]?\d|{numerals.SHEET_ERROR}").match
+    return len(row.cells) > 1 and "value" in row.kinds and all(map(is_numeral, words))
 
 
 def _width(row: Row) -> int:
@@ -141,6 +145,12 @@ def _repeats(row: Row) -> bool:
     return 1 < size < len(row.filled) and row.filled[size:] == row.filled[:-size]
 
 
+def _is_joined(token: re.Match[str]) -> bool:
+    """Tell whether a number in a title may be only a part of a longer one."""
+    joints = (_JOINED.match(token.string, at) for at in range(token.end()))
+    return any(joint and joint.end() > token.start() for joint in joints)
+
+
 def _varied(titles: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     """Return a name for each thing that the titles vary, and its value in each title.
 
@@ -150,6 +160,7 @@ def _varied(titles: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     places = list(zip(*each, strict=False))
     varying = [at for at, own in enumerate(places) if len({token[0] for token in own}) > 1]
     are_numbers = all(numerals.kind(token[0]) == "value" for at in varying for token in places[at])
+    are_numbers = are_numbers and not any(_is_joined(one) for at in varying for one in places[at])
     if varying and are_numbers and len(set(map(len, each))) == 1:
         first, names = each[0], []
         for number, at in enumerate(varying):
@@ -158,6 +169,7 @@ def _varied(titles: Sequence[str]) -> tuple[list[str], list[list[str]]]:
             unit = titles[0][first[at].end() :].split()[:1]
             names.append(words.strip(_MARKS) or "".join(unit).strip(_MARKS) or "block")
         return names, [[tokens[at][0] for at in varying] for tokens in each]
-    shared = re.match(r".*[\s=:]", titles[0][: each[0][varying[0]].start()] if varying else "")
+    alike = titles[0][: each[0][varying[0]].start()] if varying else ""
+    shared = re.match(r".*(?:[=:]\s*|(?<!\d)\s)", alike)
     prefix = shared[0] if shared and all(title.startswith(shared[0]) for title in titles) else ""
     return [prefix.strip(_MARKS) or "block"], [[title[len(prefix) :].strip()] for title in titles]

@@ -58,8 +58,7 @@ def table(raw: RawTable, options: Options, features: Sequence[str] | None = None
         _require_width(raw, parsed, features)
         inputs = {at: one.values for at, one in parsed.items()}
         _tell_guesses(raw, parsed, options)
-        own = own_rows.kept(raw, given, inputs, features, options.levels)
-        return Table(list(features), list(inputs.values()), raw.warnings, raw.reading, own_rows=own)
+        return own_rows.table(raw, given, inputs, features, options.levels)
     if faults := [(p.first_bad, at) for at, p in parsed.items() if p.first_bad is not None]:
         raise Invalid(_bad_cell(raw, *min(faults), decimal))
     _tell_guesses(raw, parsed, options)

@@ -37,7 +37,7 @@ def write_text(names: Sequence[str], cells: pl.DataFrame, delimiter: str) -> byt
     """Write cells as they are, but mark any that a spreadsheet would run as a formula."""
     cell = pl.all()
     is_formula = cell.str.contains(r"^\s*[=+\-@]") & ~cell.str.contains(
-        r"^[-+]?[\d.,]*([eE][-+]?\d+)?%?$"
+        r"^[-+]([.,]?\d[\d.,]*([eE][-+]?\d+)?%?)?$"
     )
     safe = cells.select(pl.when(is_formula).then("'" + cell).otherwise(cell).name.keep())
     splits = safe.select(pl.any_horizontal(cell.str.contains(r"[,;|\t][=+\-@]").any())).item()

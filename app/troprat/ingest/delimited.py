@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, pairwise
 
 import polars as pl
 
@@ -59,7 +59,7 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
             raw = rearranged.table(
                 dialect.rows(data, mark, bounds, skipped + 1), shape, "delimited", "Line", bounds
             )
-            raw.reading.delimiter, raw.warnings = mark, warnings
+            raw.reading.delimiter, raw.warnings = mark, warnings + raw.warnings
             return raw
         if len(bare) == len(data):  # It has no comments, which could change the choice.
             delimiter = mark
@@ -91,7 +91,7 @@ def read(data: bytes, options: Options, bounds: Bounds, one_feature: bool) -> Ra
     raw.labels, raw.reading.header, raw.reading.delimiter = labels, bool(labels), delimiter
     tail = [bool(line.strip(b" ,;\t|")) for line in text[-(2**16) :].split(b"\n")[:-40:-1]]
     raw.gaps = [len(raw) - sum(tail[:at]) for at, filled in enumerate(tail) if not filled]
-    raw.misfit = body.misfit
+    raw.misfit, raw.blanks = body.misfit, body.blanks() if options.with_rows else ()
     raw.warnings += warnings
     return raw
 
@@ -223,6 +223,11 @@ class _Body:
     def place(self, row: int) -> str:
         found = next(islice(self._rows(), row, None), None)
         return f"Line {found.line}" if found else data_row(row)
+
+    def blanks(self) -> list[int]:
+        """Count the blank lines above each row."""
+        rows = chain(self.layout.heading[-1:] or self.layout.data[:1], self._rows())
+        return [max(row.line - above.last_line - 1, 0) for above, row in pairwise(rows)]
 
     def columns(self, may_be_typed: bool) -> list[Cells]:
         as_text = {str(at): pl.String for at in range(len(self.layout.top.cells))}

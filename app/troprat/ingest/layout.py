@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain, repeat, takewhile
 
 from troprat.errors import Invalid, quoted
-from troprat.ingest import maps, numerals
+from troprat.ingest import maps, names, numerals
 from troprat.ingest.options import Format, Options, Reading, Shape
 from troprat.ingest.raw import Cells, RawTable
 from troprat.ingest.row import Row
@@ -88,6 +88,8 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
     def is_data(row: Row) -> bool:
         return len(row.cells) == width and 2 * count(row, "value") > len(numeric)
 
+    if (named := _row_that_names(rows, options)) is not None:
+        return Layout(rows[:named], rows[named : named + 1], rows[named + 1 :], numeric, "rows")
     top = start = 0  # Of the heading, and of the data.
     if options.skip_rows is not None or not numeric:
         below = len(list(takewhile(is_text, rows[1:-1][:2])))
@@ -113,6 +115,15 @@ def find(rows: list[Row], options: Options, noun: str = "Line", spaced: bool = F
             _look_for_names(layout, options, noun, count(layout.top, "word") > 0)
     _account_for_rest(layout, noun)
     return layout
+
+
+def _row_that_names(rows: list[Row], options: Options) -> int | None:
+    """Find the row that names the features that are wanted. Nothing then has to be guessed."""
+    wanted = set(map(names.folded, options.features))
+    if not wanted or options.header is False or options.layout == "columns":
+        return None
+    each = ({names.folded(unmarked(cell)) for cell in row.cells} for row in rows)
+    return next((at for at, own in enumerate(each) if wanted <= own), None)
 
 
 def _is_above(row: Row, is_text: Callable[[Row], bool], width: int, spaced: bool) -> bool:

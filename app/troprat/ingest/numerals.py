@@ -36,6 +36,8 @@ def _number(decimal: Decimal) -> str:
 
 
 _VALUE = re.compile("|".join([_number("."), _number(","), dates.PATTERN]))
+# A number among words. A sign or a point that follows a letter is punctuation.
+IN_PROSE = rf"(?:(?<![^\W\d]){_SIGN})?(?:\d+(?:[.,]\d+)*|(?<![\w.])\.\d+)(?:[eE]{_SIGN}\d+)?"
 # Such a mark may be decimal, or stand between thousands.
 EITHER = rf"^{_SIGN}[1-9][0-9]{{0,2}}[%s][0-9]{{3}}$"
 

@@ -91,7 +91,7 @@ def found_in(rows: Sequence[Row]) -> Offsets | None:
         across = [one for one in numbers if one is not None]
         if _counts_from_zero(across) and (has_corner or not top):
             name, top = name or " ".join(row.cells[: numbers.index(across[0])]).strip(), across
-        elif top and numbers[0] is not None and "word" not in row.kinds and len(row.filled) > 1:
+        elif top and numbers[0] is not None and _has_values(row):
             if any(row.cells[len(top) + 1 :]):
                 return None
             lines.append(Line(row, numbers[0], top))
@@ -99,6 +99,11 @@ def found_in(rows: Sequence[Row]) -> Offsets | None:
     if not steps or min(steps) not in (abs(top[-1]), abs(top[-1] + top[1])):
         return None
     return Offsets(name, lines)
+
+
+def _has_values(row: Row) -> bool:
+    """Tell whether it is mostly numbers. A misprint among them must be refused, not skipped."""
+    return len(row.filled) > 1 and 2 * row.kinds.count("word") < row.kinds.count("value")
 
 
 def _number(cell: str) -> Decimal | None:

@@ -27,7 +27,8 @@ class Options:
     dates: DateOrder | None = None
     text: Sequence[str | int] = ()  # As `ignore`.
     levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # Of a model's categories.
-    with_rows: bool = False  # For a prediction: keep every column, and refuse no single row.
+    with_rows: bool = False  # For a prediction: keep every row and column, and refuse none.
+    features: Sequence[str] = ()  # With that, the row that has these names is the header.
 
 
 @dataclass

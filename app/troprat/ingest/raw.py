@@ -1,6 +1,6 @@
 """A file's cells before they are numbers: what each format's reader gives to `columns`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -19,6 +19,7 @@ class Cells:
     numbers: pl.Series | None = None
     text: pl.Series | None = None
     dated: bool = False
+    typed_as_text: pl.Series | None = None  # Such as 007, which is in `numbers` too.
 
     @classmethod
     def of(cls, series: pl.Series) -> "Cells":
@@ -73,6 +74,7 @@ class RawTable:
     may_have_lost_names: bool = False  # Text above the data was skipped unasked.
     title: str = ""  # Over the top axis of a map.
     gaps: Collection[int] = ()  # Those of the last rows that follow a blank one.
+    blanks: Sequence[int] = ()  # For `with_rows`: how many blank lines stand above each row.
     misfit: tuple[int, str] | None = None  # The first row of a wrong length, and its refusal.
 
     def __len__(self) -> int:

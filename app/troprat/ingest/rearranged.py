@@ -8,8 +8,8 @@ from itertools import islice
 
 import polars as pl
 
-from troprat.errors import Invalid
-from troprat.ingest import blocks, offsets
+from troprat.errors import Invalid, quoted
+from troprat.ingest import blocks, maps, offsets
 from troprat.ingest.bounds import Bounds
 from troprat.ingest.options import Format, Options, Reading, Shape
 from troprat.ingest.raw import Cells, RawTable
@@ -40,7 +40,7 @@ def chosen(head: Sequence[Row], options: Options) -> tuple[Shape | None, list[st
         ):
             return None, [_MAY_BE["blocks"]]  # Without those comments it is a plain table.
         return "blocks", [_READ_AS["blocks"]]
-    if found := offsets.found_in(head):
+    if (found := offsets.found_in(head)) and not maps.corner_names(found.name):
         return (
             ("offsets", [_READ_AS["offsets"]]) if found.overlaps else (None, [_MAY_BE["offsets"]])
         )
@@ -67,4 +67,11 @@ def table(
     columns = [
         Cells(text=pl.Series([cell or None for cell in own], dtype=pl.String)) for own in each
     ]
-    return RawTable(found.labels, columns, reading, lambda at: f"{noun} {rows[at].line}")
+    raw = RawTable(found.labels, columns, reading, lambda at: f"{noun} {rows[at].line}")
+    last = max(row.line for row in rows)
+    if below := next((row for row in given if row.line > last), None):
+        raw.warnings.append(
+            f"Left out the text from {noun.lower()} {below.line} on, which starts with"
+            f" {quoted(' '.join(below.filled))}."
+        )
+    return raw

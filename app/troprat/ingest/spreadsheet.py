@@ -4,6 +4,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import fastexcel
@@ -40,6 +41,7 @@ def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTa
         # As text, a number keeps only nine decimals.
         exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         exact = _without_text(book, name, text, exact, options)
+        written = _typed_as_text(book, name, text) if options.with_rows else None
     except _DAMAGE:
         raise Invalid(
             "This is no workbook, or it is damaged or has a password. Save it as xlsx or CSV."
@@ -53,7 +55,8 @@ def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTa
     )
     if shape:
         raw = rearranged.table(_rows(text, exact), shape, format, "Sheet row", bounds)
-        raw.reading.sheet, raw.reading.sheets, raw.warnings = name, book.sheet_names, warnings
+        raw.reading.sheet, raw.reading.sheets = name, book.sheet_names
+        raw.warnings = warnings + raw.warnings
         return raw
     cells = pl.exclude("line")
     first = pl.coalesce(cells)
@@ -74,6 +77,11 @@ def read(data: bytes, format: Format, options: Options, bounds: Bounds) -> RawTa
     from_1904 = bool(package and package.from_1904)
     columns = [_cells(*pair, from_1904) for pair in zip(text, exact[lines - 1], strict=True)]
     raw = found.table(format, columns, lambda row: f"Sheet row {lines[row]}")
+    if written is not None and len(lines):
+        pairs = zip(columns, written[lines - 1], strict=True)
+        raw.columns = [replace(cells, typed_as_text=own) for cells, own in pairs]
+        above = found.heading[-1].line if found.heading else lines[0] - 1
+        raw.blanks = (lines - lines.shift(fill_value=above) - 1).to_list()
     raw.reading.sheet, raw.gaps = name, (lines.diff() > 1).arg_true().tail(20).to_list()
     raw.reading.sheets, raw.warnings = book.sheet_names, raw.warnings + warnings
     return raw
@@ -154,12 +162,17 @@ def _without_text(
     commas = options.decimal == "," or any(c.str.contains(r"^-?[\d. ]+,\d+$").any() for c in text)
     if not commas or exact.is_empty():
         return exact
-    typed = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="datetime").to_polars()
     return pl.DataFrame(
-        numbers.set(
-            (cells.str.contains(numerals.EITHER % ".") & days.is_null()).fill_null(False), None
-        )
-        for numbers, cells, days in zip(exact, text, typed, strict=True)
+        numbers.set(cells.str.contains(numerals.EITHER % ".").fill_null(False), None)
+        for numbers, cells in zip(exact, _typed_as_text(book, name, text), strict=True)
+    )
+
+
+def _typed_as_text(book: fastexcel.ExcelReader, name: str, text: pl.DataFrame) -> pl.DataFrame:
+    """Keep the cells that the sheet holds as text. Only the others can be loaded as dates."""
+    dated = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="datetime").to_polars()
+    return pl.DataFrame(
+        cells.set(days.is_not_null(), None) for cells, days in zip(text, dated, strict=False)
     )
 
 

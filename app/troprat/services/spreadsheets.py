@@ -43,7 +43,7 @@ def answered(
 
     With `reject`, a row that is outside gets no answer, and the others do.
     """
-    options = replace(options, levels=served.levels, with_rows=True)
+    options = replace(options, levels=served.levels, with_rows=True, features=served.features)
     if (source := reader.identify(data, options)).format == "request":
         raise Invalid("`with_rows` takes a table file, or a list with an object for each row.")
     table = context.readers.read(source, options, served.features)

@@ -1,4 +1,5 @@
 import io
+import json
 import math
 import re
 from collections.abc import Callable
@@ -120,6 +121,7 @@ def _beside_its_rows(
         "Warnings": len(found.warnings),
     }
     headers = {"Model-Id": served.id} | {name: str(count) for name, count in counts.items()}
+    headers["Warning-Texts"] = json.dumps([one[:400] for one in found.warnings[:5]])
     return Response(found.to_csv(), headers=headers, media_type=CSV)
 
 

@@ -119,23 +119,22 @@ class Reader:
                 waiting += [(part, factor) for part in reversed(node.args)]
             elif isinstance(node, numeric.NegationExpression):
                 waiting.append((node.arg(0), -factor))
-            elif _is_linear(node):
+            elif degree(node) <= 1:
                 linear.append(factor * node)
             elif node.is_named_expression_type():
                 waiting.append((node.expr, factor))
-            elif isinstance(node, numeric.DivisionExpression) and pyo.is_fixed(node.arg(1)):
+            elif isinstance(node, numeric.DivisionExpression) and not degree(node.arg(1)):
                 waiting.append((node.arg(0), factor / node.arg(1)))
-            elif isinstance(node, numeric.ProductExpression) and any(map(pyo.is_fixed, node.args)):
-                fixed, rest = sorted(node.args, key=lambda part: not pyo.is_fixed(part))
+            elif isinstance(node, numeric.ProductExpression) and 0 in map(degree, node.args):
+                fixed, rest = sorted(node.args, key=degree)
                 waiting.append((rest, factor * fixed))
             else:
                 others.append((self.read(node), self.read(factor).constant))
         return linear, Sum.of(others)
 
     def read(self, node: Any) -> Sum:
-        # Pyomo calls 0 * x fixed, though it has no value until x has one.
-        if pyo.is_fixed(node) and all(one.fixed for one in identify_variables(node)):
-            self.frozen.update([*values.parameters(node), *identify_variables(node)])
+        if not degree(node):
+            self.frozen.update(changeable(node))
             return Sum(float(pyo.value(node)))
         if node.is_variable_type():
             return Sum(linear=((self.number(node), 1.0),))
@@ -173,5 +172,25 @@ class Reader:
         return Sum.calling("^", base, exponent)
 
 
-def _is_linear(node: Any) -> bool:
-    return bool(pyo.is_fixed(node) or node.polynomial_degree() in (0, 1))
+def degree(node: Any) -> int:
+    """Return 0 for a number, 1 for what is linear in the free variables, and more for the rest.
+
+    Pyomo's own degree is 0 for any product with a parameter that is 0 at present.
+    """
+    if not hasattr(node, "is_expression_type"):
+        return 0
+    if not node.is_expression_type():
+        return int(node.is_variable_type() and not node.fixed)
+    each = list(map(degree, node.args))
+    if isinstance(node, numeric.ProductExpression):
+        return sum(each)
+    if isinstance(node, numeric.DivisionExpression) and not each[1]:
+        return each[0]
+    is_linear = isinstance(node, numeric.SumExpression | numeric.NegationExpression)
+    return max(each, default=0) * (1 if is_linear or node.is_named_expression_type() else 2)
+
+
+def changeable(expression: Any) -> list[Any]:
+    """Return the mutable parameters and the fixed variables of an expression."""
+    fixed = (one for one in identify_variables(expression) if one.fixed)
+    return [*values.parameters(expression), *fixed]

@@ -4,25 +4,24 @@ All is read and fitted first, and only then is the model changed.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct
 
 from troprat.optimisers.pyomo import adding
-from troprat.optimisers.pyomo.expressions import Reader, Sum
+from troprat.optimisers.pyomo.expressions import Reader, Sum, degree
 from troprat.optimisers.pyomo.fits import Fit, Fitter, Request, requests
-from troprat.optimisers.pyomo.pieces import Cutter, Piece
-from troprat.optimisers.pyomo.ranges import Ranges
+from troprat.optimisers.pyomo.pieces import Cutter
+from troprat.optimisers.pyomo.ranges import ROUNDING, Interval, Ranges
 from troprat.optimisers.pyomo.replacing import Plan, Replacer
 from troprat.optimisers.pyomo.report import Report
 from troprat_catalog.options import Effort
-from troprat_solver import Callback, InvalidInput
+from troprat_solver import Callback, InvalidInput, output_range
 
 MARGIN = 0.99  # Of a tolerance. The rest is for those of the solver.
 
@@ -61,8 +60,7 @@ def linearise(
     each, plans = list(_nonlinear(model, reader, relative)), []
     if not each:
         return Report([], 0, relative)
-    frozen = list(reader.frozen)
-    cutter = Cutter(reader, Ranges(model, reader), relative)
+    cutter = Cutter(reader, ranges := Ranges(model, reader), relative)
     for component, kept, nonlinear in each:
         with _naming(component):
             tolerance = MARGIN * _tolerance(max_error, component)
@@ -79,10 +77,10 @@ def linearise(
             fits[request] = fitter.fit(request)
     for plan in plans if relative else ():
         with _naming(plan.component):
-            _check_signs(plan.pieces, plan.requests, fits)
+            _check_signs(plan, fits, ranges.of(plan.linear))
     with Replacer(reader.variables, fits, relative, relax) as replacer:
         replaced = list(map(replacer.replaced, plans))
-        replacer.hold(model, frozen)
+        replacer.hold(model, list(reader.frozen))
     return Report(replaced, fitter.count, relative)
 
 
@@ -92,7 +90,7 @@ def _nonlinear(model: Any, reader: Reader, relative: bool) -> Iterator[_Read]:
             kind, True, descend_into=(pyo.Block, Disjunct)
         ):
             body = component.body if kind is pyo.Constraint else component.expr
-            if body.polynomial_degree() not in (0, 1):
+            if degree(body) > 1:
                 with _naming(component):
                     parts = reader.split(body)
                 yield _Read(
@@ -145,20 +143,21 @@ def _with_its_linear_terms(
     return others, Sum.of((part, 1) for part in parts)
 
 
-def _check_signs(
-    pieces: Sequence[Piece], asked: Sequence[Request], fits: Mapping[Request, Fit]
-) -> None:
-    """Refuse pieces of both signs.
+def _check_signs(plan: Plan, fits: Mapping[Request, Fit], linear: Interval) -> None:
+    """Refuse a sum whose terms may have both signs. `linear` bounds the terms that are no pieces.
 
     Relative errors add up to no more than that of their sum only if nothing cancels.
     """
-    formulas = (fits[request].formula for request in asked)
-    signs = {
-        np.sign(piece.weight * formula(formula.domain.middle[None])[0])
-        for piece, formula in zip(pieces, formulas, strict=True)
-        if not piece.shape.is_exact
-    }
-    if len(signs) > 1:
+    values = list(linear)
+    for piece, request in zip(plan.pieces, plan.requests, strict=True):
+        fit = fits[request]
+        if piece.shape.is_exact:
+            low, high = output_range(fit.subject.model, fit.formula.domain)
+            ends = [end for end in (low, high) if abs(end) > ROUNDING * (high - low)]
+        else:  # It was proved with a relative error, so it has one sign.
+            ends = fit.formula(fit.formula.domain.middle[None]).tolist()
+        values += [piece.weight * end for end in ends]
+    if min(values) < 0 < max(values) and not all(one.shape.is_exact for one in plan.pieces):
         raise InvalidInput(
             "its terms have both signs, so a `relative` error in each says nothing of their sum."
             " Give it an absolute one."
