@@ -100,7 +100,7 @@ def test_two_exports_link_for_a_small_chip_with_no_library_and_compile_as_cpp(se
     sources = [to_fixed(subject).data for subject in subjects]
     code = re.sub(rb"/\*.*?\*/", b"", b"".join(sources), flags=re.DOTALL)
     assert not re.search(rb"float|double|[/%]|#include (?!<stdint.h>)", FOR_AVR.sub(b"", code))
-    widths = re.findall(rb"uint(\d+)_t first_\w+\[(\d+)\] =", code)
+    widths = re.findall(rb"uint(\d+)_t first_\w+\[(\d+)\] first_ROM =", code)
     size = model_size(subjects[0].model, subjects[0].domain, subjects[0].resolution).bytes
     assert size == sum(int(bits) * int(count) for bits, count in widths) // 8
     assert flash_bytes(sources, "first", tmp_path, library="") > size

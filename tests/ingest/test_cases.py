@@ -45,7 +45,7 @@ READ = {
     ),
     "dates_day_first.csv": (28, ["Datum, Uhrzeit", "Druck", "Fluss"], [1711620000, 13.5, 72.9]),
     "percent.csv": (28, ["Last", "Wirkungsgrad", "Temp"], [13.5, 87, 20]),
-    "block_for_each_speed.csv": (15, ["Speed", "flow", "head"], [1800, 20, 28], "its blocks"),
+    "block_for_each_speed.csv": (15, ["Speed", "flow", "head"], [1800, 20, 28], "Its blocks"),
     "tens_by_units.txt": (81, ["degC", "value"], [80, 3.262], "the side plus the top"),
     "summary_libreoffice_german.xlsx": (
         24,

@@ -185,7 +185,7 @@ def test_a_titles_number_that_may_be_part_of_another_makes_a_label(levels):
 @pytest.mark.parametrize(
     "text",
     [
-        under("T = 1", "T = 2") + "2;31*\n",
+        under("T = 1", "T = 2") + "7;31*\n",
         under("T = 1", "T = 2") + "T = 3\nx;y\n1;12 kW\n",
         printed([0, 10, 20, 30], range(11)).replace("1.48", "1.48*"),
     ],

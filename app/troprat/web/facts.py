@@ -95,8 +95,8 @@ def summary(model: StoredModel) -> Summary:
 
 def label(model: StoredModel, aliases: Sequence[str] = ()) -> str:
     """Name a model so that it can be told from others of the same dataset."""
-    asked = tolerance(model.options)
-    details = [*aliases, *_sizes(model), *([f"tolerance {asked}"] if asked else []), model.id[-6:]]
+    asked, size = tolerance(model.options), wording.count(model.metrics["terms"], "term")
+    details = [*aliases, size, *([f"tolerance {asked}"] if asked else []), model.id[-6:]]
     return f"{wording.title(fields(model))} ({', '.join(details)})"
 
 
