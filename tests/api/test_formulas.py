@@ -129,8 +129,9 @@ def test_a_map_is_proved_or_else_reported_and_a_sweep_can_vary_that(service):
     assert rows["report"]["between_rows"]["max_error"] > 0.13
     assert "Nothing is guaranteed" in service.get(f"/models/{rows['id']}/export?format=c").text
     assert json.dumps(linear["guarantee"]).startswith('{"kind": "proved", "against": "linear"')
-    job = {"dataset_id": service.upload(x[1:], x[1:, 0]), "between": "linear"}
-    assert "'x0' = 0, 'x1' = 0" in service.refused(422, "POST", "/jobs", json=job)
+    holed = np.array([(a, b) for a in range(3) for b in range(3) if (a, b) != (1, 1)], float)
+    job = {"dataset_id": service.upload(holed, holed[:, 0]), "between": "linear"}
+    assert "'x0' = 1, 'x1' = 1" in service.refused(422, "POST", "/jobs", json=job)
 
 
 def test_the_client_fits_a_formula_and_keeps_nothing_after_a_refusal(service):

@@ -1,5 +1,6 @@
 """What the commands that talk to a service share: options, output and exit codes."""
 
+import gc
 import json
 import os
 import re
@@ -122,8 +123,21 @@ def connected(context: typer.Context, local: bool = False) -> Iterator["Client"]
             fail(context, str(error))
 
 
+@contextmanager
+def importing() -> Iterator[None]:
+    """Keep the garbage collector away from what is imported within.
+
+    It would walk every imported object during the imports, later, and at the exit.
+    """
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 def _local(context: typer.Context) -> AbstractContextManager["Client"]:
-    from troprat.cli.local import local_client
+    with importing():
+        from troprat.cli.local import local_client
 
     return local_client(fitting=context.command.name == "fit")
 

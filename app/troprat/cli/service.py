@@ -1,6 +1,5 @@
 """The commands that run the service."""
 
-import gc
 import logging
 import os
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from troprat import logs
+from troprat.cli.common import importing
 from troprat.errors import Misconfigured
 
 if TYPE_CHECKING:
@@ -31,18 +31,6 @@ def _configured() -> Iterator["Settings"]:
         raise typer.Exit(1) from None
 
 
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Keep the garbage collector away from what is imported within.
-
-    It would walk every imported object during the imports, later, and at the exit.
-    """
-    gc.disable()
-    yield
-    gc.freeze()
-    gc.enable()
-
-
 def serve(
     host: Annotated[str, typer.Option(help="Address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="Port to listen on.")] = 8000,
@@ -52,7 +40,7 @@ def serve(
     # Requests are the API's parallelism. BLAS's threads would spin after each, and take a core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with _configured() as settings:
-        with _importing():
+        with importing():
             from troprat.api import server
             from troprat.db.migrations import upgrade
             from troprat.worker.supervisor import supervised_workers
@@ -66,7 +54,7 @@ def serve(
 def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> None:
     """Run one more fitting worker on the same database."""
     with _configured() as settings:
-        with _importing():
+        with importing():
             from troprat.worker.main import run
 
         run(settings, supervised)
@@ -75,7 +63,7 @@ def worker(supervised: Annotated[bool, typer.Option(hidden=True)] = False) -> No
 def migrate() -> None:
     """Bring the database to the current schema."""
     with _configured() as settings:
-        with _importing():
+        with importing():
             from troprat.db.engine import location
             from troprat.db.migrations import upgrade
 
