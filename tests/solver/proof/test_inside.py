@@ -62,7 +62,7 @@ def inside_points(box, holds):
     ids=range(6),
 )
 def test_a_formula_is_proved_there_and_needs_values_only_there(text, box, inside, holds, options):
-    result = approximate(text, box, inside=inside, max_error=0.05, time_limit=60, **options)
+    result = approximate(text, box, inside=inside, max_error=0.05, **options)
     y = by_numpy(text, box, x := inside_points(box, holds))
     found = errors(result.model, x, y) / (np.abs(y) if "relative" in options else 1)
     assert (result.guarantee.kind, result.warnings) == ("proved", [])

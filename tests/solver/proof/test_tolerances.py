@@ -28,7 +28,7 @@ def shares(result, x, y, allowed, side="both"):
 @pytest.mark.parametrize("text", ["exp(2*a) - 3", "a^2*b - 1"])
 def test_it_is_proved_for_a_formula_and_is_used_up(text, tolerance, allowed, side):
     box = {"a": [0, 2], "b": [0.5, 1]} if "b" in text else {"a": [0, 2]}
-    result, x = approximate(text, box, max_error=tolerance, side=side, time_limit=60), points(box)
+    result, x = approximate(text, box, max_error=tolerance, side=side), points(box)
     x[:200, 0] = np.nextafter(1, 0)
     used = shares(result, x, y := by_numpy(text, box, x), allowed, side)
     assert (result.guarantee.kind, result.report.tolerance) == ("proved", tolerance)

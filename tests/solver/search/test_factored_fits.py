@@ -84,7 +84,7 @@ def test_noise_is_not_learnt():
 def test_every_goal_holds_on_the_rows(goal, side, relative):
     x = np.random.default_rng(1).random((1500, 5))
     y = 6 + np.sin(7 * x[:, 2:]).sum(axis=1) + x[:, 0] * x[:, 1]
-    result = fit(x, y, form="any", side=side, relative=relative, time_limit=60, **goal)
+    result = fit(x, y, form="any", side=side, relative=relative, **goal)
     errors = (result.model.predict(x) - y) / (y if relative else 1)
     assert result.model.form == "factored"
     assert np.abs(errors).max() == pytest.approx(result.metrics.max_error)

@@ -26,7 +26,9 @@ def test_the_default_beats_a_plane_and_the_papers_setting_on_unseen_rows():
     assert (held_out.source, held_out.rows) == ("cross_validation", 200)
     assert (result.report.chosen_by, held_out.chose_model) == ("held_out_error", True)
     assert held_out.refitted
-    assert unseen / 4 < held_out.max_error == result.metrics.validation_max_error < 4 * unseen
+    inside = UNSEEN[~result.domain.excludes(UNSEEN)]  # It says nothing of extrapolation.
+    assert worst(result.model, inside, surface(inside)) / 2 < held_out.max_error
+    assert held_out.max_error == result.metrics.validation_max_error < 4 * unseen
 
 
 def test_noise_gets_a_small_model():
