@@ -23,7 +23,8 @@ from troprat_solver.problem.unit import Unit
 BUDGET = 1000
 MOST_ROWS, MOST_FRESH_ROWS = 3000, 20_000  # The interpolation is dense, which bounds its rows.
 FRESH_SHARE = 0.25  # Of the budget.
-TAIL = 1.5  # The interpolation's worst error anywhere, over its worst on the fresh rows.
+TAIL = 1.5  # The interpolation's worst error anywhere, over its worst on many fresh rows.
+TAIL_OF_FEW = 2.0  # Over the root of their number, this adds to that: few rows miss more peaks.
 SEARCHED = 1.01  # A model's worst error against the interpolation, over the worst that is found.
 LEAST_SHARE = 0.1  # Of the tolerance: a model is not asked to be closer than this.
 SETTLED = 0.015  # Of the tolerance: exploring ends when new rows are foreseen this well.
@@ -150,7 +151,8 @@ class Simulator(Reference):
             [brought_inside(x, self.domain), self._apart(self._uncertain(), count // 2)]
         )
         self._fresh_x, self._fresh_y = x, self._asked(x)
-        self._margin = TAIL * self._surprise(x, self._fresh_y)
+        tail = TAIL + TAIL_OF_FEW / max(count, 1) ** 0.5
+        self._margin = tail * self._surprise(x, self._fresh_y)
 
     def _tabulate(self) -> None:
         """Make the table that the kernels read, which take two or three inputs."""

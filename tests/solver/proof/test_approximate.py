@@ -269,8 +269,8 @@ def test_with_between_as_rows_the_same_error_is_reported_with_a_warning():
     ("change", "message"),
     [
         (
-            lambda x, y: (x[1:], y[1:]),
-            "1 of its 20 rows are missing. The first is at feature 0 = 0.6",
+            lambda x, y: (x[(kept := (x != np.sort(x, 0)[10]).any(axis=1))], y[kept]),
+            "lacks only corners, and 1 of its 20 rows are missing. The first is at feature 0 = ",
         ),
         (lambda x, y: (x + y[:, None], y), "Those are 20 × 20, and there are only 20 rows"),
         (lambda x, y: (x[[*range(20), 3]], np.append(y, 0.5)), "rows 3 and 20"),
