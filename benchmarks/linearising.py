@@ -68,6 +68,9 @@ def by_pyomo(build, form):
     """Return the model after `nonlinear_to_pwl`, with the fewest points for each tolerance."""
     (model, tolerance), reader, points = build(), Reader(), []
     fbbt(model)
+    for one in model.component_data_objects(pyo.Var):
+        if None not in one.bounds and one.ub - one.lb < 1e-9:  # Such a range has no triangulation.
+            one.fix(one.lb)
     for component in model.component_data_objects((pyo.Constraint, pyo.Objective), active=True):
         calls = reader.split(component.expr if component is model.cost else component.body)[1].calls
         for number in (math.ceil(2 * 1.15**step) for step in count()) if calls else ():
@@ -90,8 +93,11 @@ def by_troprat(build, relax):
     model, tolerance = build()
     fitting, report = timed(linearise, model, tolerance, relax=relax)
     solving = solved(model, 0, LIMIT)
+    binaries = sum(one.binaries for one in report.replaced)
+    if solving == math.inf:
+        return fitting, solving, binaries, math.nan, 0.0
     worst = max(residual / allowed(tolerance, one) for one, residual in report.residuals().items())
-    return fitting, solving, sum(one.binaries for one in report.replaced), model.cost(), worst
+    return fitting, solving, binaries, model.cost(), worst
 
 
 def lines(ratios):
@@ -103,7 +109,7 @@ def lines(ratios):
         limit = min(max(PATIENCE * solving, 2), LIMIT)
         models = [by_pyomo(build, form) for form in FORMS]
         peer = min(solved(one, 0, limit) if one else math.inf for one in models)
-        ratios.append(solving / min(peer, limit))
+        ratios.append(min(solving, LIMIT) / min(peer, limit))
         shown = (
             "too large"
             if not all(models)
@@ -111,7 +117,8 @@ def lines(ratios):
             if peer > limit
             else f"{peer:.2g} s"
         )
-        times = f"{fitting:.2g} s", f"{solving:.2g} s", shown, f"{scip:.2g} s"
+        ours = f"{solving:.2g} s" if solving < math.inf else f"over {LIMIT} s"
+        times = f"{fitting:.2g} s", ours, shown, f"{scip:.2g} s"
         yield name, binaries, *times, f"{max(worst, relaxed):.2f}", f"{gap:.2%}"
 
 
@@ -120,4 +127,4 @@ def main():
     header = ["Model", "Binaries", "Fit", "Solve", "Pyomo's", "SCIP", "Residual", "Bound"]
     table(header, lines(ratios := []))
     mean = np.exp(np.log(ratios).mean())
-    print(f"\nIn the geometric mean it takes at most {mean:.2f} of Pyomo's time.")
+    print(f"\nIn the geometric mean it takes about {mean:.2f} of Pyomo's time.")
