@@ -99,22 +99,16 @@ def connected(context: typer.Context, local: bool = False) -> Iterator["Client"]
 
     Whatever goes wrong within ends the command with a message and an exit code.
     """
-    from troprat.client import Client, ClientError, Refused, Unreachable
+    from troprat.client import ClientError, Refused, Unreachable
 
     context.meta["local"] = local
     with writing(context):
         try:
-            with (
-                _local(context)
-                if local
-                else Client(context.params["url"], context.params["key"]) as client
-            ):
+            with _local(context) if local else _remote(context) as client:
                 yield client
         except ClientError as error:
-            code, message = (
-                Exit.UNREACHABLE if isinstance(error, Unreachable) else Exit.REFUSED,
-                str(error),
-            )
+            code = Exit.UNREACHABLE if isinstance(error, Unreachable) else Exit.REFUSED
+            message = str(error)
             name = context.params.get("model") or ""
             if name.lower().endswith(".json") and not local:
                 message = f"There is no file {quoted(name)}. {message}"
@@ -133,6 +127,12 @@ def importing() -> Iterator[None]:
     yield
     gc.freeze()
     gc.enable()
+
+
+def _remote(context: typer.Context) -> "Client":
+    from troprat.client import Client
+
+    return Client(context.params["url"], context.params["key"])
 
 
 def _local(context: typer.Context) -> AbstractContextManager["Client"]:

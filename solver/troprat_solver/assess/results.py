@@ -107,9 +107,9 @@ def of_search(
     bound = min(report.floor.error, report.max_error) if report.floor else None
     held_out = _on_new_rows(report.held_out, answer.between_levels)
     metrics = Metrics(report.max_error, report.rmse, bound, model.terms, *held_out)
-    least, unseen = (
-        (None, None) if report.tolerance else (bound, held_out[0])
-    )  # They are no shares.
+    least, unseen = bound, held_out[0]
+    if report.tolerance:  # The history's errors are then shares of it, and these two are not.
+        least = unseen = None
     history = [*history, Step(len(history) + 1, report.worst, least, None, unseen)]
     covered = replace(covered, noise=()) if covered else support.of_rows(problem)
     known = support.with_noise(covered, problem, answer.unseen, answer.in_logs)
