@@ -236,6 +236,25 @@ def test_a_convex_model_is_a_linear_program(cases, tmp_path):
         assert above.extremes(x, senses=["kMinimize"])[0][0] == pytest.approx(case.predict(x[None]))
 
 
+@pytest.mark.parametrize("height", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(
+    ("curve", "relation", "sense"),
+    [(np.sqrt, "at_most", "kMaximize"), (np.reciprocal, "at_least", "kMinimize")],
+)
+def test_a_curve_that_bends_the_allowed_way_takes_rows_and_no_weights(
+    curve, relation, sense, height, tmp_path
+):
+    knots = np.geomspace(0.01, 100, 40)
+    model = Model.sum([Table.curve(knots, height * curve(knots)[:, None])])
+    subject = Exportable(model, Domain(knots[:1], knots[-1:]))
+    text = to_lp(subject, relation=relation).data
+    assert b"node" not in text
+    program = Program(text, tmp_path)
+    for x in np.geomspace(0.01, 100, 9):
+        found = program.extremes(np.array([x]), senses=[sense])[0][0]
+        assert found == pytest.approx(height * np.interp(x, knots, curve(knots)), rel=1e-4)
+
+
 @pytest.mark.parametrize("format", ["lp", "mps"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_second_solver_reads_the_same_program(seed, format, tmp_path):

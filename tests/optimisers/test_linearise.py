@@ -120,6 +120,23 @@ def test_one_fit_serves_every_hour_and_what_curves_the_right_way_takes_no_binari
     assert report.residuals()[m.cost] == pytest.approx(abs(pyo.value(last.original) - cost))
 
 
+@pytest.mark.parametrize("relax", [False, True])
+def test_a_term_that_recurs_is_placed_once_and_keeps_every_tolerance(relax):
+    once, twice = small(), small()
+    for m in (once, twice):
+        m.rule = pyo.Constraint(expr=m.z == m.x * m.y)
+    twice.limit = pyo.Constraint(expr=2 * twice.x * twice.y <= 4)
+    twice.cost = pyo.Objective(expr=-twice.z)
+    linearise(once, 0.1, relax=relax)
+    report = linearise(twice, {"rule": 0.1, "limit": 1.0}, relax=relax)
+
+    counts = [len(list(m.component_data_objects(pyo.Var))) for m in (once, twice)]
+    assert counts[0] == counts[1]
+    assert solved(twice) == pytest.approx(-2, abs=0.2)
+    assert abs(twice.z() - twice.x() * twice.y()) <= 0.1
+    assert report.residuals()[twice.limit] <= 0.2 + 1e-6
+
+
 def test_bounds_come_from_other_constraints_and_the_models_own_stay():
     m = pyo.ConcreteModel()
     m.high, m.low = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.NonNegativeReals)

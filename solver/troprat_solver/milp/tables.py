@@ -3,7 +3,7 @@
 Binaries confine the weights to one simplex (Vielma and Nemhauser, 2011). Along each axis a Gray
 code picks the cell, and one more for each pair of axes picks a side of the diagonal. A kink that
 bends the way that every target's relation allows needs no choice, since mixing nodes across it
-only errs on the allowed side.
+only errs on the allowed side. A curve that has only such kinks needs no weights either.
 """
 
 from collections.abc import Iterator
@@ -12,8 +12,9 @@ from itertools import combinations
 import numpy as np
 
 from troprat_solver.arrays import Floats, Marks, Numbers
+from troprat_solver.milp import rationals
 from troprat_solver.milp.program import NEGLIGIBLE, Builder, Shared, Value, numbered, totals
-from troprat_solver.model import NodeFunction, Points, Table
+from troprat_solver.model import NodeFunction, Points, Rational, Table
 
 STRAIGHT = 1e-10  # Of the values' range: a kink that changes them by less is none.
 
@@ -22,6 +23,8 @@ def add(table: Table, builder: Builder, inputs: Numbers, signs: Floats, prefix: 
     knots, numbers, values = _reached(table)
     flat = values.reshape(-1, len(signs))
     places, spread = np.indices(values.shape[:-1]).reshape(len(knots), -1), np.ptp(flat, axis=0)
+    if planes := _as_planes(table.axes, knots, flat, signs):
+        return rationals.add(planes, builder, inputs, signs, prefix)
     nodes = builder.weights(numbered(f"{prefix}node", len(flat)))
     builder.require([f"{prefix}one"], [(1, nodes)], "=", 1)
 
@@ -97,6 +100,24 @@ def at_levels(function: NodeFunction, levels: Floats, chosen: Numbers) -> Value:
     )
     level, spread = values.min(axis=0) / 2 + values.max(axis=0) / 2, np.ptp(values, axis=0)
     return Value(chosen, values - level, level, spread / 2, spread)
+
+
+def _as_planes(
+    axes: Floats, knots: tuple[Floats, ...], values: Floats, signs: Floats
+) -> Rational | None:
+    """Return a curve as the maximum or the minimum of its segments, if its relation allows that.
+
+    Each segment is then one row. Solvers take several times as long over weights.
+    """
+    if len(knots) > 1 or len(signs) > 1 or not signs[0] or len(knots[0]) < 2:
+        return None
+    x, y = knots[0], signs[0] * values[:, 0]
+    slopes = np.diff(y) / np.diff(x)
+    if (np.diff(slopes) * np.ptp(x) < -STRAIGHT * np.ptp(y)).any():
+        return None
+    planes = np.column_stack([slopes[:, None] * axes, y[:-1] - slopes * x[:-1]])
+    zero = np.zeros_like(planes[:1])
+    return Rational.of(planes, zero) if signs[0] > 0 else Rational.of(zero, planes)
 
 
 def _reached(table: Table) -> tuple[tuple[Floats, ...], tuple[Numbers, ...], Floats]:

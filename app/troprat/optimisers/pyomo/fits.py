@@ -29,6 +29,11 @@ class Request(NamedTuple):
     side: int  # 1 if its value may be too high, −1 if too low, and 0 if it must be exact.
     tolerance: float
 
+    def joined(self, other: "Request") -> "Request":
+        """Return the request that satisfies both this one and another of the same shape."""
+        side = self.side if self.side == other.side else 0
+        return Request(self.shape, side, min(self.tolerance, other.tolerance))
+
 
 class Fit(NamedTuple):
     subject: Exportable

@@ -4,7 +4,7 @@ All is read and fitted first, and only then is the model changed.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any, NamedTuple
@@ -69,6 +69,7 @@ def linearise(
             linear, pieces = cutter.cut(nonlinear)
             asked = requests(pieces, _side(component), tolerance, relative)
             plans.append(Plan(component, kept, linear, pieces, asked))
+    plans = _agreed(plans)
 
     fitter, fits = Fitter(relative, time_limit, {"effort": effort, "callback": callback}), {}
     wanted = {request: plan.component for plan in plans for request in plan.requests}
@@ -96,6 +97,24 @@ def _nonlinear(model: Any, reader: Reader, relative: bool) -> Iterator[_Read]:
                 yield _Read(
                     component, *(_with_its_linear_terms(reader, *parts) if relative else parts)
                 )
+
+
+def _agreed(plans: list[Plan]) -> list[Plan]:
+    """Give a term that recurs in a block one request, which satisfies every use of it.
+
+    The term is then placed once. Two copies would each have their own weights and their own
+    error, and a solver would have to branch on both.
+    """
+
+    def places(plan: Plan) -> list[Hashable]:
+        block = id(plan.component.parent_block())
+        return [(block, piece.switches, piece.shape, piece.inputs) for piece in plan.pieces]
+
+    agreed = dict[Hashable, Request]()
+    for plan in plans:
+        for place, request in zip(places(plan), plan.requests, strict=True):
+            agreed[place] = request.joined(agreed.get(place, request))
+    return [plan._replace(requests=[agreed[place] for place in places(plan)]) for plan in plans]
 
 
 @contextmanager

@@ -45,7 +45,7 @@ class Replacer:
         self._blocks: dict[int, Any] = {}  # The new one in each of the model's own, by its id.
         # Equal sums must be one expression, for their tables to share binaries.
         self._expression, self._switch = cache(self._new_expression), cache(self._new_switch)
-        self._product = cache(self._new_product)
+        self._value, self._product = cache(self._new_value), cache(self._new_product)
 
     def __enter__(self) -> Self:
         return self
@@ -65,9 +65,7 @@ class Replacer:
         terms, doubts = [self._expression(plan.linear)], []
         for piece, request, fit in zip(plan.pieces, plan.requests, fits, strict=True):
             on = self._switch(block, piece.switches)
-            inputs = list(map(self._expression, piece.inputs))
-            switch = None if on is None else (on, ())
-            (y,) = adding.add(block, fit.subject, inputs, _RELATIONS[request.side], switch).values()
+            y = self._value(block, request, piece.inputs, piece.switches)
             if not (self._relax and fit.error):
                 terms.append(piece.weight * y)
             elif self._relative:
@@ -75,11 +73,7 @@ class Replacer:
                 terms.append(piece.weight / (1 - fit.error**2) * y)
                 doubts.append(float(sign * abs(piece.weight) * fit.error / (1 - fit.error**2)) * y)
             elif piece.shape == UNIT_PRODUCT and on is None:
-                true = self._product(block, *piece.inputs)
-                adding.new_block(block).near = pyo.Constraint(
-                    expr=(-fit.error, true - y, fit.error)
-                )
-                terms.append(piece.weight * true)
+                terms.append(piece.weight * self._product(block, request, piece.inputs))
             else:
                 terms.append(piece.weight * y)
                 doubts.append(abs(piece.weight) * fit.error * (1 if on is None else on))
@@ -150,13 +144,30 @@ class Replacer:
         part.rules.add(part.all_on >= sum(each) - (len(each) - 1))
         return part.all_on
 
-    def _new_product(self, block: Any, first: Sum, second: Sum) -> Any:
-        """Return a variable for the true product of two shares, within McCormick's envelope.
+    def _new_value(
+        self, block: Any, request: Request, inputs: tuple[Sum, ...], switches: Switches
+    ) -> Any:
+        """Place the request's fit at these inputs, and return the variable for its value."""
+        on = self._switch(block, switches)
+        (value,) = adding.add(
+            block,
+            self._fits[request].subject,
+            list(map(self._expression, inputs)),
+            _RELATIONS[request.side],
+            on=None if on is None else (on, ()),
+        ).values()
+        return value
 
-        The envelope is exact where a share is 0 or 1, which is where optima often lie.
+    def _new_product(self, block: Any, request: Request, shares: tuple[Sum, ...]) -> Any:
+        """Return a variable for the true product of two shares, which is near the fitted one.
+
+        It is also within McCormick's envelope. That is exact where a share is 0 or 1, which is
+        where optima often lie.
         """
-        s, t, part = self._expression(first), self._expression(second), adding.new_block(block)
+        (s, t), error = map(self._expression, shares), self._fits[request].error
+        fitted, part = self._value(block, request, shares, ()), adding.new_block(block)
         part.product, part.envelope = pyo.Var(bounds=(0, 1)), pyo.ConstraintList()
+        part.near = pyo.Constraint(expr=(-error, part.product - fitted, error))
         for rule in (part.product <= s, part.product <= t, part.product >= s + t - 1):
             part.envelope.add(rule)
         return part.product
