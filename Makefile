@@ -12,8 +12,9 @@ run: .venv/.runtime
 kernels: setup
 	@$(BIN)/python -c "import troprat_solver; troprat_solver.warm_up()"
 
+# The tests keep every core busy, so a thread that spins while it waits would only slow the others.
 test: kernels
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

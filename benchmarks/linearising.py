@@ -21,7 +21,7 @@ from troprat.optimisers.pyomo.pieces import Shape
 from troprat_solver import Formula
 
 LIMIT, PATIENCE = 60, 10  # Seconds, and the multiple of troprat's time that a peer gets.
-MOST_POINTS = 4000  # Of one of the peer's grids.
+MOST_POINTS = 2000  # Of one of the peer's grids. With more, Pyomo takes many minutes to build it.
 FORMS = "disaggregated_logarithmic", "convex_combination"
 
 
@@ -67,7 +67,8 @@ def grid_error(call, reader, points):
 def by_pyomo(build, form):
     """Return the model after `nonlinear_to_pwl`, with the fewest points for each tolerance."""
     (model, tolerance), reader, points = build(), Reader(), []
-    fbbt(model)
+    with np.errstate(invalid="ignore"):  # It multiplies 0 by an infinite bound.
+        fbbt(model)
     for one in model.component_data_objects(pyo.Var):
         if None not in one.bounds and one.ub - one.lb < 1e-9:  # Such a range has no triangulation.
             one.fix(one.lb)
@@ -109,7 +110,8 @@ def lines(ratios):
         limit = min(max(PATIENCE * solving, 2), LIMIT)
         models = [by_pyomo(build, form) for form in FORMS]
         peer = min(solved(one, 0, limit) if one else math.inf for one in models)
-        ratios.append(min(solving, LIMIT) / min(peer, limit))
+        if all(models):
+            ratios.append(min(solving, LIMIT) / min(peer, limit))
         shown = (
             "too large"
             if not all(models)
@@ -127,4 +129,4 @@ def main():
     header = ["Model", "Binaries", "Fit", "Solve", "Pyomo's", "SCIP", "Residual", "Bound"]
     table(header, lines(ratios := []))
     mean = np.exp(np.log(ratios).mean())
-    print(f"\nIn the geometric mean it takes about {mean:.2f} of Pyomo's time.")
+    print(f"\nIn the geometric mean it takes at most {mean:.2f} of Pyomo's time.")

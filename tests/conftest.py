@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import secrets
@@ -25,6 +26,9 @@ DATABASES = ["sqlite", "postgres"]
 def pytest_addoption(parser):
     parser.addoption("--installs", action="store_true", help="also test installing the package")
     parser.addoption("--slow", action="store_true", help="also run the slow tests")
+    parser.addoption(
+        "--thorough", action="store_true", help="also run the cases that CI leaves out"
+    )
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
 
 
@@ -35,9 +39,14 @@ def is_slow(item):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
-        items[:] = [item for item in items if not is_slow(item)]
+    def is_wanted(item):
+        if item.get_closest_marker("thorough"):
+            return config.getoption("--thorough")
+        return config.getoption("--slow") or not is_slow(item)
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
+    gc.freeze()  # Or every full collection of garbage walks all the tests and all their imports.
 
 
 @pytest.hookimpl(wrapper=True)
@@ -75,6 +84,13 @@ def launching(kind, directory):
 def launcher(request, tmp_path):
     """For tests that need a database and processes of their own."""
     with launching(request.param, tmp_path) as launcher:
+        yield launcher
+
+
+@pytest.fixture
+def sqlite_launcher(tmp_path):
+    """For tests of processes, where the kind of database plays no part."""
+    with launching("sqlite", tmp_path) as launcher:
         yield launcher
 
 
@@ -174,3 +190,15 @@ def checkout(request, tmp_path):
             (tmp_path / "checkout" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, tmp_path / "checkout" / name)
     return tmp_path / "checkout"
+
+
+@pytest.fixture
+def share_kernels():
+    """Give a copy of the solver the kernels that this one has compiled, to save a minute."""
+
+    def share(package):
+        (cache := package / "kernels" / "__pycache__").mkdir(exist_ok=True)
+        for file in ROOT.glob("solver/troprat_solver/kernels/__pycache__/*.nb?"):
+            shutil.copy(file, cache)
+
+    return share

@@ -277,6 +277,8 @@ def _measurements(model: Fields) -> Iterator[tuple[str, str, str]]:
         )
     if between := report.get("between_rows"):
         yield "Between rows", *guarantee(between, report)[1:]
+    if reason := report.get("rows_only_because"):
+        yield "Between rows", "not proved", reason
     if (unseen := metrics["validation_max_error"]) is not None:
         held = report.get("held_out") or {}
         where = "on held-out rows" if held or not beyond_rows else "expected"

@@ -195,6 +195,8 @@ class Report(SearchSummary, Findings):
     """`max_error`, if it is a formula. The guarantees' errors and `integer`'s are shares of it."""
     worst_point: list[float] | None = None
     """With a guarantee beyond the rows: the x of the worst error found, in any integer code."""
+    rows_only_because: str | None = None
+    """Why a tolerance holds on the rows alone, if `between` was left to its default."""
 
     @property
     def worst(self) -> float:

@@ -20,8 +20,8 @@ def operations(api):
     return [(method, path) for path, methods in paths.items() for method in methods]
 
 
-def test_every_route_but_health_and_docs_needs_the_right_key(launcher):
-    server = launcher.serve(workers=0, log_level="DEBUG", **KEYS)
+def test_every_route_but_health_and_docs_needs_the_right_key(sqlite_launcher):
+    server = sqlite_launcher.serve(workers=0, log_level="DEBUG", **KEYS)
     api = server.api
     for path in (*OPEN, "/docs", "/openapi.json"):
         assert api.get(path).status_code == 200

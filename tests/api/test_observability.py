@@ -9,8 +9,8 @@ import pytest
 from tests.support.service import ENDLESS, TROPRAT, environment, eventually
 
 
-def test_a_request_id_leads_to_its_job_in_every_process(launcher, wave):
-    server = launcher.serve()
+def test_a_request_id_leads_to_its_job_in_every_process(sqlite_launcher, wave):
+    server = sqlite_launcher.serve()
     api = server.api
     body = {"dataset_id": api.upload(*wave), "degree": 1}
     reply = api.post("/jobs", json=body, headers={"X-Request-ID": "trace-1"})
@@ -45,11 +45,11 @@ def test_a_terminal_gets_text(tmp_path):
     assert (output[0].isdigit(), "Migrated the database" in output) == (True, True)
 
 
-def test_an_internal_error_is_a_problem_that_names_its_line_in_the_log(launcher):
-    server = launcher.serve(workers=0)
+def test_an_internal_error_is_a_problem_that_names_its_line_in_the_log(sqlite_launcher):
+    server = sqlite_launcher.serve(workers=0)
     server.may_log_errors = True
     dataset = server.api.ok("POST", "/datasets", content="1,2")["id"]
-    launcher.sql("UPDATE dataset_columns SET data = :data", data=b"damaged")
+    sqlite_launcher.sql("UPDATE dataset_columns SET data = :data", data=b"damaged")
     headers = {"X-Request-ID": "trace-2"}
     assert "trace-2" in server.api.refused(500, "GET", f"/datasets/{dataset}/data", headers=headers)
     assert "Traceback" in server.entries(request_id="trace-2", level="ERROR")[0]["exception"]

@@ -21,8 +21,8 @@ def test_a_file_that_unpacks_to_gigabytes_gets_an_answer_or_a_refusal(service, n
     assert service.ok("POST", "/datasets", content=PLAIN)["rows"] == 2
 
 
-def test_a_reader_is_used_again_replaced_when_it_dies_and_gone_with_the_api(launcher):
-    server = launcher.serve(workers=0)
+def test_a_reader_is_used_again_replaced_when_it_dies_and_gone_with_the_api(sqlite_launcher):
+    server = sqlite_launcher.serve(workers=0)
     for _ in range(3):
         server.api.ok("POST", "/datasets", content=PLAIN)
     (reader,) = server.descendants()
@@ -34,8 +34,8 @@ def test_a_reader_is_used_again_replaced_when_it_dies_and_gone_with_the_api(laun
     eventually(lambda: not running(family))
 
 
-def test_a_file_is_not_blamed_for_a_reader_that_dies_before_taking_it(launcher):
-    server = launcher.serve(workers=0)
+def test_a_file_is_not_blamed_for_a_reader_that_dies_before_taking_it(sqlite_launcher):
+    server = sqlite_launcher.serve(workers=0)
     server.api.ok("POST", "/datasets", content=PLAIN)
     (reader,) = server.descendants()
     reader.suspend()  # Like one that is still dying, it looks alive and will never answer.

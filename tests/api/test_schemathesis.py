@@ -50,7 +50,9 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(launcher):
         done = subprocess.run(command, cwd=launcher.directory, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    run("--exclude-method", "DELETE", "--phases", "examples,coverage,fuzzing")
+    # Most of what covers the schema is refused before any query, so one database is enough for it.
+    phases = "examples,fuzzing" + ("" if launcher.url.startswith("sqlite") else ",coverage")
+    run("--exclude-method", "DELETE", "--phases", phases)
     real = {"body.dataset_id": dataset, "body.model_id": model}  # To get past the look-up.
     run(
         "--include-path-regex",

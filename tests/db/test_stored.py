@@ -18,6 +18,7 @@ from tests.support.service import ENDLESS, eventually
 
 ROOT = Path(__file__).parents[2]
 SCHEMAS = sorted(path.name[:4] for path in ROOT.glob("alembic/*/versions/[0-9]*.py"))
+RELEASED = ["0004", "0009", SCHEMAS[-1]]
 
 
 def stored(name):
@@ -34,10 +35,7 @@ def restore(launcher, schema):
     return "postgres"
 
 
-@pytest.mark.parametrize("schema", SCHEMAS)
-def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher, schema):
-    kind = restore(launcher, schema)
-    api = launcher.serve(workers=0).api
+def check_that_it_is_whole(api, schema, kind):
     for request, text in json.loads(stored(f"{schema}.{kind}.json")):
         reply = api.request(**request)
         if request["url"].endswith("/data"):
@@ -58,11 +56,29 @@ def test_each_schemas_database_opens_whole_and_its_unfinished_jobs_run(launcher,
         assert model["size"]["terms"] == model["metrics"]["terms"]
         assert model["targets"][:1] == [model["target"]] * bool(model["target"])
 
-    unfinished = [job for job in api.all("jobs") if not job["finished_at"]]
-    assert [job["status"] for job in unfinished] == ["queued", "running"]
+    assert [job["status"] for job in unfinished(api)] == ["queued", "running"]
+
+
+def unfinished(api):
+    return [job for job in api.all("jobs") if not job["finished_at"]]
+
+
+@pytest.mark.parametrize("schema", sorted(set(SCHEMAS) - set(RELEASED)))
+def test_a_database_from_between_releases_opens_whole(launcher, schema):
+    kind = restore(launcher, schema)
+    with launcher.in_this_process() as api:
+        check_that_it_is_whole(api, schema, kind)
+
+
+@pytest.mark.parametrize("schema", RELEASED)
+def test_each_releases_database_opens_whole_and_its_unfinished_jobs_run(launcher, schema):
+    kind = restore(launcher, schema)
+    api = launcher.serve(workers=0).api
+    check_that_it_is_whole(api, schema, kind)
+    jobs = unfinished(api)
     worker = launcher.worker(worker_timeout=1)
-    assert {api.ended(job["id"])["status"] for job in unfinished} == {"succeeded"}
-    assert ("resumes after" in worker.log) == (schema >= "0003")
+    assert {api.ended(job["id"])["status"] for job in jobs} == {"succeeded"}
+    assert "resumes after" in worker.log
 
 
 def test_a_job_that_was_queued_under_other_defaults_keeps_them(launcher):

@@ -50,14 +50,17 @@ def test_git_installs_the_same_files_as_the_wheel(checkout, tmp_path):
 
 
 @pytest.mark.parametrize("way", ["wheel", "lowest"])
-def test_an_installed_copy_migrates_and_fits(way, checkout, default_launcher, tmp_path, wave):
+def test_an_installed_copy_migrates_and_fits(
+    way, checkout, default_launcher, share_kernels, tmp_path, wave
+):
     programs = tmp_path / "venv" / "bin"
     run(sys.executable, "-m", "venv", programs.parent)
     if way == "lowest":
         lowest = "--python", programs / "python", "--resolution=lowest-direct"
         run(UV, "pip", "install", "--quiet", *lowest, "-r", "pyproject.toml", ".", cwd=checkout)
     else:
-        run(programs / "pip", "install", "--quiet", wheel(checkout))
+        run(programs / "pip", "install", "--quiet", "--no-compile", wheel(checkout))
+        share_kernels(next(programs.parent.glob("lib/*/site-packages/troprat_solver")))
     shutil.rmtree(checkout)
 
     api = default_launcher.serve(troprat=[programs / "troprat"]).api

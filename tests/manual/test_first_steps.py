@@ -35,7 +35,8 @@ def test_the_readmes_first_fit(served, clone):
     check_the_wave(served(examples("README#troprat")[1]), clone)
 
 
-def test_the_readme_in_a_fresh_clone(checkout, default_launcher):
+def test_the_readme_in_a_fresh_clone(checkout, default_launcher, share_kernels):
+    share_kernels(checkout / "solver" / "troprat_solver")
     start, first_fit = examples("README#troprat")
     env = {name: value for name, value in environment().items() if not name.startswith("MAKE")}
     env |= {"ARGS": "--port 0", "PYTHON": sys.executable}

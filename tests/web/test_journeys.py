@@ -31,9 +31,11 @@ HOSTILE = [
 ]
 
 
-def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(page, launcher, tmp_path):
-    width = 1200 if launcher.url.startswith("postgres") else 360
-    api = launcher.serve(api_keys="kéy", predict_keys="lesser").api
+def test_from_a_file_to_a_prediction_and_every_export_with_keys_on(
+    page, postgres_launcher, tmp_path
+):
+    width = 1200 if postgres_launcher.url.startswith("postgres") else 360
+    api = postgres_launcher.serve(api_keys="kéy", predict_keys="lesser").api
     api.headers.update([(b"authorization", "Bearer kéy".encode())])
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(str(api.base_url))

@@ -7,8 +7,8 @@ import pytest
 from tests.support.service import ENDLESS, eventually, post_head, running
 
 
-def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(launcher, wave):
-    server = launcher.serve()
+def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(sqlite_launcher, wave):
+    server = sqlite_launcher.serve()
     api = server.api
     dataset = api.upload(*wave)
     model = api.fit(dataset, degree=5, method="polynomial", scale=1 / 3)["id"]
@@ -24,7 +24,7 @@ def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(launcher, wave):
         assert held.result()["status"] == "queued"
     assert (len(family), running(family)) == (2, [])
 
-    api = launcher.serve(workers=0).api
+    api = sqlite_launcher.serve(workers=0).api
     assert before == (
         [api.get(path).content for path in paths],
         api.predict(model, wave[0].tolist()),
@@ -32,14 +32,16 @@ def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(launcher, wave):
     assert api.ok("GET", f"/jobs/{interrupted}")["status"] == "queued"
     assert api.ok("GET", "/ready")["workers"] == 0
 
-    launcher.worker(worker_timeout=3600)  # The job was handed back, so no timeout has to pass.
+    sqlite_launcher.worker(
+        worker_timeout=3600
+    )  # The job was handed back, so no timeout has to pass.
     eventually(lambda: api.ok("GET", f"/jobs/{interrupted}")["status"] == "running")
     api.ok("POST", f"/jobs/{interrupted}/cancel")
     assert api.ended(queued)["status"] == "succeeded"
 
 
-def test_sigterm_finishes_requests_and_hands_a_job_back_with_its_progress(launcher, wave):
-    server = launcher.serve(checkpoint_interval=3600, max_attempts=1)
+def test_sigterm_finishes_requests_and_hands_a_job_back_with_its_progress(postgres_launcher, wave):
+    server = postgres_launcher.serve(checkpoint_interval=3600, max_attempts=1)
     api, body = server.api, b"a,b\n1,2\n3,4\n"
     job = api.submit(api.upload(*wave), **ENDLESS)
     reached = api.under_way(job)["iteration"]
@@ -53,14 +55,14 @@ def test_sigterm_finishes_requests_and_hands_a_job_back_with_its_progress(launch
         assert b" 201 " in upload.recv(1000)
     assert server.popen.wait(60) == 0
 
-    server = launcher.serve(max_attempts=1)
+    server = postgres_launcher.serve(max_attempts=1)
     assert int(server.wait_for(r"resumes after iteration (\d+)")[1]) >= reached
     assert server.api.ok("GET", f"/jobs/{job}")["attempts"] == 1
     assert len(server.api.all("datasets")) == 2
 
 
-def test_a_killed_server_leaves_no_process_no_half_upload_and_no_lost_job(launcher, wave):
-    server = launcher.serve()
+def test_a_killed_server_leaves_no_process_no_half_upload_and_no_lost_job(sqlite_launcher, wave):
+    server = sqlite_launcher.serve()
     dataset = server.api.upload(*wave)
     jobs = [
         server.api.submit(dataset, time_limit=2, **ENDLESS),
@@ -72,7 +74,7 @@ def test_a_killed_server_leaves_no_process_no_half_upload_and_no_lost_job(launch
         server.stop(signal.SIGKILL)
     eventually(lambda: not running(family), seconds=30)
 
-    api = launcher.serve().api
+    api = sqlite_launcher.serve().api
     assert [api.ended(job)["status"] for job in jobs] == ["succeeded"] * 2
     assert sorted(model["job_id"] for model in api.all("models")) == jobs
     assert [item["id"] for item in api.all("datasets")] == [dataset]

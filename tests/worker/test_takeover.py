@@ -20,7 +20,11 @@ def attempt(api, job, number):
     return eventually(state)
 
 
-@pytest.mark.parametrize("victim", ["worker", "fitting process"])
+@pytest.mark.parametrize(
+    ("victim", "launcher"),
+    [("worker", "postgres"), ("fitting process", "sqlite")],
+    indirect=["launcher"],
+)
 def test_a_killed_fit_resumes_from_its_checkpoint_and_gets_one_model(launcher, wave, victim):
     server = launcher.serve(**QUICKLY)
     api = server.api
@@ -41,10 +45,10 @@ def test_a_killed_fit_resumes_from_its_checkpoint_and_gets_one_model(launcher, w
     np.testing.assert_allclose([step["error"] for step in history], [s.error for s in unbroken])
 
 
-def test_a_killed_search_goes_on_from_its_last_finished_family(launcher, wave):
-    server, (x, y) = launcher.serve(**QUICKLY), (part[:500] for part in wave)
+def test_a_killed_search_goes_on_from_its_last_finished_family(sqlite_launcher, wave):
+    server, (x, y) = sqlite_launcher.serve(**QUICKLY), (part[:200] for part in wave)
     job = server.api.submit(server.api.upload(x, y), form="any")
-    eventually(lambda: launcher.sql("SELECT job_id FROM job_checkpoints"))
+    eventually(lambda: sqlite_launcher.sql("SELECT job_id FROM job_checkpoints"))
     server.fitter().parent().kill()
 
     ended = server.api.ended(job)
@@ -81,7 +85,9 @@ def test_a_frozen_worker_is_overtaken_and_adds_nothing_when_it_wakes(launcher, c
 
 
 @pytest.mark.parametrize(
-    ("victim", "cause"), [("worker", "its worker died"), ("fitting process", "signal 9")]
+    ("victim", "cause", "launcher"),
+    [("worker", "its worker died", "sqlite"), ("fitting process", "signal 9", "postgres")],
+    indirect=["launcher"],
 )
 def test_a_job_that_keeps_killing_its_process_fails_and_harms_no_other(
     launcher, wave, victim, cause

@@ -22,7 +22,9 @@ from troprat.worker.kernels import compiling_proofs
 URL = "http://127.0.0.1"
 
 
-class _Direct(httpx.BaseTransport):
+class Direct(httpx.BaseTransport):
+    """A transport that hands each request to an application in this process."""
+
     def __init__(self, app: FastAPI) -> None:
         self._app = httpx.ASGITransport(app)
 
@@ -52,4 +54,4 @@ def local_client(fitting: bool) -> Iterator[Client]:
         Base.metadata.create_all(stack.enter_context(closing(context.db)).engine)
         stack.enter_context(closing(context.readers))
         context.queue = stack.enter_context(closing(InlineWorker(context)))
-        yield stack.enter_context(Client(URL, retries=0, transport=_Direct(app)))
+        yield stack.enter_context(Client(URL, retries=0, transport=Direct(app)))

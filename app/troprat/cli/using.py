@@ -161,7 +161,8 @@ def _export_file(
     context: typer.Context, path: Path, format: str, output: str, options: dict[str, Any]
 ) -> bool:
     """Call the library directly, to start quickly. Return whether there is integer code."""
-    from troprat_solver import SavedModel, SolverError, export_model
+    with common.importing():
+        from troprat_solver import SavedModel, SolverError, export_model
 
     common.check_is_not_input(output, path)
     if (origin := context.params["origin"]) is not None:

@@ -2,7 +2,14 @@
 
 from contextlib import closing
 
-from dbos import DBOSClient, DBOSConfig, DBOSPortableJSONSerializer, WorkflowSerializationFormat
+from dbos import (
+    DBOS,
+    DBOSClient,
+    DBOSConfig,
+    DBOSPortableJSONSerializer,
+    WorkflowSerializationFormat,
+    _workflow_commands,
+)
 from dbos._migration import get_migration_versions, get_sqlite_migration_versions
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -18,6 +25,7 @@ WORKFLOW = "fit_job"
 
 # Seconds between DBOS's own looks at the queue. They are costly, so `has_queued_jobs` prompts them.
 POLL_INTERVAL = 5
+UNUSED_INTERVAL = 60.0  # Seconds between its looks for kinds of work that troprat never makes.
 _LOCK = int.from_bytes(b"tr.queue")
 
 
@@ -76,7 +84,18 @@ def is_migrated(database: Database) -> bool:
     return found >= needed
 
 
-def worker_config(url: str, worker_id: str) -> DBOSConfig:
+def configure_worker(url: str, worker_id: str) -> None:
+    """Set DBOS up to run in this process, ready for its workflow to be declared and launched.
+
+    No job is delayed, has a deadline in DBOS or goes to its internal queue. DBOS would look for
+    each of those every second, which is half of what an idle service would cost.
+    """
+    dbos = DBOS(config=_worker_config(url, worker_id))
+    dbos._registry.get_internal_queue()._polling_interval_sec = UNUSED_INTERVAL
+    _workflow_commands._BACKGROUND_JOBS_INTERVAL_SEC = UNUSED_INTERVAL
+
+
+def _worker_config(url: str, worker_id: str) -> DBOSConfig:
     return {
         "name": APPLICATION,
         "application_version": VERSION,

@@ -21,7 +21,8 @@ from troprat.worker.runner import Runner
 
 log = logging.getLogger(__name__)
 
-GLANCE = 0.1  # Seconds between an idle worker's looks for a queued job.
+SHORTEST_GLANCE, LONGEST_GLANCE = 0.1, 0.5  # Seconds between an idle worker's looks for a job.
+LONGEST_BEAT = 3  # Seconds between heartbeats.
 LAST_SECONDS = 5  # For leaving the queue, whose threads never end while the database is down.
 
 
@@ -34,7 +35,7 @@ def run(settings: Settings, supervised: bool) -> None:
         runner.warm_up()
         if stopping.is_set():
             return
-        interval = min(settings.worker_timeout / 10, 1.5)
+        interval = min(settings.worker_timeout / 5, LONGEST_BEAT)
         with starting(settings.database_url):
             context.queue.register()
             workers.beat(context, runner.worker_id)  # Before any job, so none is held unseen.
@@ -75,7 +76,7 @@ def _await_schema(context: Context, stopping: threading.Event) -> None:
 
 
 def _take_jobs(settings: Settings, runner: Runner) -> None:
-    DBOS(config=queue.worker_config(settings.database_url, runner.worker_id))
+    queue.configure_worker(settings.database_url, runner.worker_id)
     logging.getLogger("dbos").handlers.clear()
     logging.getLogger("dbos").propagate = True
     logging.getLogger("dbos").addFilter(_is_news)
@@ -101,10 +102,16 @@ def _is_news(record: logging.LogRecord) -> bool:
 
 
 def _watch_queue(context: Context, runner: Runner, stopping: threading.Event) -> None:
-    while not stopping.wait(GLANCE):
+    """Prompt the queue when a job waits. The longer the worker is idle, the less often it looks."""
+    last_work, glance = time.monotonic(), SHORTEST_GLANCE
+    while not stopping.wait(glance):
         with suppress(Exception):  # The heartbeat tells of an outage.
-            if not runner.busy and queue.has_queued_jobs(context.db):
+            if runner.busy:
+                last_work = time.monotonic()
+            elif queue.has_queued_jobs(context.db):
+                last_work = time.monotonic()
                 _look_for_more()
+        glance = min(max((time.monotonic() - last_work) / 10, SHORTEST_GLANCE), LONGEST_GLANCE)
 
 
 def _look_for_more() -> None:

@@ -43,7 +43,7 @@ def _keep_one(threads: int, stop: threading.Event) -> None:
         started = time.monotonic()
         environment = {"TROPRAT_THREADS": str(threads)}
         with spawn("troprat", "worker", "--supervised", environment=environment) as worker:
-            while worker.poll() is None and not stop.wait(0.1):
+            while worker.poll() is None and not stop.wait(0.5):
                 pass
             try:
                 worker.communicate(timeout=GRACE)  # Closes its input, which asks it to stop.

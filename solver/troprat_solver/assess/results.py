@@ -182,6 +182,7 @@ def _report(problem: AutoProblem, answer: Answer, labels: Labels) -> Report:
         weighted_error=weighted,
         integer=integer,
         tolerance=problem.unit.text,
+        rows_only_because=problem.rows_only_because,
         worst_point=answer.verdict.place.tolist() if answer.verdict else None,
     )
 

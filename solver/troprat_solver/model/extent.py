@@ -1,5 +1,6 @@
 """How low and how high a model goes on its domain, by branch and bound."""
 
+from collections.abc import Mapping
 from itertools import count
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ def ranges(model: Model, domain: Domain) -> tuple[Range, Range]:
     """Return the extremes that the model was seen to take, and the bounds on them."""
     model, box = model.output(0), np.array(domain)
     model.interpolate(box)  # It refuses what would overflow.
-    if domain.is_cut:
+    if domain.is_cut or model.levels:
         seen, bounds = _extremes(model, domain)
         return Range(*seen), Range(*bounds)
     # Boxes are halved behind the inputs' curves, where a logarithm has made the scales even.
@@ -49,12 +50,19 @@ def _extremes(model: Model, domain: Domain) -> tuple[list[float], list[float]]:
     boxes, bounds = new[:0], np.empty((0, 2))
     least, most, budget = np.inf, -np.inf, WORK // (max(model.terms, 1) * model.features)
     slopes = steepest(model)
+    levels = {
+        at: own
+        for at, own in model.levels.items()
+        if ((domain.min[at] <= own) & (own <= domain.max[at])).any()
+    }
     if domain.is_cut:  # An input that the model ignores may still decide what is inside.
         sides = np.where(domain.radius > 0, domain.radius, 1)
         slopes += slopes @ domain.radius * np.abs(domain.walls[:, :-1]).max(axis=0) / (4 * sides)
     for rounds in count(1):
+        new = _narrowed_to_levels(new, levels)
         low, high = new[:, 0], new[:, 1]
         middle = low / 2 + high / 2
+        middle[:, list(levels)] = low[:, list(levels)]
         rising = model.gradient(middle) > 0
         corners = np.where(rising, low, high), np.where(rising, high, low)
         values = model.interpolate(domain.clamped(np.concatenate([middle, *corners])))
@@ -73,6 +81,20 @@ def _extremes(model: Model, domain: Domain) -> tuple[list[float], list[float]]:
         boxes, bounds = np.delete(boxes, chosen, axis=0), np.delete(bounds, chosen, axis=0)
     outer = [min(least, float(bounds[:, 0].min())), max(most, float(bounds[:, 1].max()))]
     return [least, most], outer
+
+
+def _narrowed_to_levels(boxes: Floats, levels: Mapping[int, Floats]) -> Floats:
+    """Make each box end on its categories' levels, and drop those that hold none.
+
+    A model means nothing between two levels, and may be far from both of their values there.
+    """
+    for at, own in levels.items():
+        first = np.searchsorted(own, boxes[:, 0, at])
+        last = np.searchsorted(own, boxes[:, 1, at], "right") - 1
+        holds_one = first <= last
+        boxes = boxes[holds_one]
+        boxes[:, 0, at], boxes[:, 1, at] = own[first[holds_one]], own[last[holds_one]]
+    return boxes
 
 
 def _halves(boxes: Floats, slopes: Floats) -> Floats:

@@ -57,7 +57,6 @@ class Grid(Reference):
             raise InvalidInput(
                 f"{_NEEDS} a row for every combination of the inputs' values. Those are {levels},"
                 f" and there are only {rows:,} rows. If {most} is meant to have fewer, round it."
-                " Otherwise leave the option out."
             )
         node, nodes = np.asarray(np.ravel_multi_index(tuple(places), sizes)), np.full(count, np.nan)
         nodes[node] = sample.y

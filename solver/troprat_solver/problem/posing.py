@@ -1,7 +1,6 @@
 """From one target's data and options to its problem."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from troprat_solver.problem.terms import Limits, choose_exponents
 from troprat_solver.problem.unit import Unit
 
 PROVABLE = 10**9  # Cells × the nanoseconds that one takes: a larger grid is not proved unasked.
+_IF_ASKED = 'is proved only if you ask for `between: "linear"`.'
 
 
 def pose(
@@ -48,7 +48,9 @@ def pose(
         given = checked_sample(*reference.sample())  # Its rows only show it, so others will do.
     kept = _are_inside(given, inside, "rows")
     data = measured_in(unit, given if kept.all() else given.subset(kept))
-    reference = reference or _between_rows(given, data, options, unit, inside, labels)
+    rows_only_because = None
+    if reference is None:
+        reference, rows_only_because = _between_rows(given, data, options, unit, inside, labels)
     data = weighted(data, options, kept)
     if options.minimise == "regions" and np.count_nonzero(np.ptp(data.x, axis=0)) > MOST_INPUTS:
         raise InvalidInput(f'`minimise: "regions"` takes at most {MOST_INPUTS} `features`')
@@ -59,6 +61,7 @@ def pose(
     common: dict[str, Any] = {
         "started": started,
         "reference": reference,
+        "rows_only_because": rows_only_because,
         "unit": unit,
         "stated_domain": reference.domain if reference else box.cut(inside),
         "rows_outside": int(np.count_nonzero(~kept)),
@@ -124,8 +127,12 @@ def _known(
 
 def _between_rows(
     given: Sample, kept: Sample, options: Options, unit: Unit, inside: Floats, labels: Labels
-) -> Grid | None:
-    """Return the interpolation of all the rows, if the error is to be measured against that."""
+) -> tuple[Grid | None, str | None]:
+    """Return the interpolation of all the rows, if the error is to be measured against that.
+
+    By default a tolerance holds between the rows wherever it can. If it cannot, the second result
+    says why.
+    """
 
     def grid() -> Grid:
         _check_every_point_counts(options, '`between: "linear"`', [])
@@ -138,13 +145,18 @@ def _between_rows(
         )
 
     if options.between == "linear":
-        return grid()
-    if options.between is None and options.max_error is not None:
-        with suppress(InvalidInput):  # By default, it holds between the rows wherever it can.
-            if (found := grid()).cells and options.shaped_by:
-                return None  # What fills its gaps need not have the shape.
-            return found if 1 < len(given.y) <= PROVABLE / found.cost else None
-    return None
+        return grid(), None
+    if options.between == "rows" or options.max_error is None or len(given.y) == 1:
+        return None, None
+    try:
+        found = grid()
+    except InvalidInput as refusal:
+        return None, str(refusal)
+    if found.cells and options.shaped_by:  # What fills its gaps need not have the shape.
+        return None, f"A map that lacks corners and has a shape {_IF_ASKED}"
+    if len(given.y) * found.cost > PROVABLE:
+        return None, f"A grid as large as this {_IF_ASKED}"
+    return found, None
 
 
 def _check_every_point_counts(options: Options, source: str, others: list[str]) -> None:

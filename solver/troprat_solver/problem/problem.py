@@ -37,6 +37,8 @@ class Problem:
     started: float = field(default=0.0, kw_only=True)
     # What the model must match between the rows too. Without one, the rows are all that is known.
     reference: Reference | None = field(default=None, kw_only=True)
+    # Why a tolerance has no reference, where it would by default have the rows' interpolation.
+    rows_only_because: str | None = field(default=None, kw_only=True)
     # The rows and the reference carry it already. With a formula, `max_error` is 1.
     unit: Unit = field(default=Unit(), kw_only=True)
     # The domain of its result, and how many rows were left out for not being `inside` that.

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from troprat_solver import InvalidInput, SavedModel, export_model, fit
+from troprat_solver import InvalidInput, SavedModel, export_model, fit, output_range
 from troprat_solver.support import Cells
 
 CASES = Path(__file__).with_name("cases")
@@ -27,6 +27,20 @@ def test_each_levels_curve_is_proved_on_its_own_rows_and_is_as_small_as_alone():
         assert result.support.unsupported([[level, flow[-1] + 0.01]]) == (flow[-1] < x[:, 1].max())
         alone += fit(flow, head, max_error=0.05).model.terms
     assert result.model.terms <= alone + 2 * len(levels) + 1  # The rest chooses among them.
+    assert output_range(result.model, result.domain) == pytest.approx((y.min(), y.max()), abs=0.051)
+
+
+def test_a_tolerance_that_holds_on_the_rows_alone_says_why():
+    x = np.stack(np.meshgrid(*[np.arange(4.0)] * 2), -1).reshape(-1, 2)
+    jittered = x + np.random.default_rng(0).normal(0, 1e-3, x.shape)
+
+    def reason(x, **options):
+        return fit(x, x @ [1, 2], max_error=0.1, **options).report.rows_only_because
+
+    assert "only 16 rows" in reason(jittered)
+    assert "1 of its 16 rows are missing" in reason(np.delete(x, 5, axis=0))
+    assert "`weights` does not apply" in reason(x, weights=np.ones(16))
+    assert (reason(x), reason(jittered, between="rows")) == (None, None)
 
 
 @pytest.mark.parametrize("options", [{"max_error": 1}, {"max_error": 0.01, "relative": True}])

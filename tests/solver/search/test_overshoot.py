@@ -13,7 +13,7 @@ SHAPES = {
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 8))]
+    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.thorough) for s in range(2, 8))]
 )
 def test_a_step_is_fitted_without_leaving_the_targets_far_behind(shape, seed):
     x = np.random.default_rng(seed).random((400, 2))

@@ -212,13 +212,10 @@ def check_form(case, result):
 
 
 PAIRS = [set(pair) for pair in combinations(OPTIONS, 2) if set(pair) not in RIVALS]
-CASES = [  # The quick run gives each pair one kind of data.
-    pytest.param(
-        names,
-        kind,
-        id="-".join([*sorted(names), kind]),
-        marks=[] if (number + at) % len(KINDS) == 0 else [pytest.mark.slow],
-    )
+# The quick run gives each pair one kind of data, and CI two. The kinds go round the pairs.
+RUNS = [], [pytest.mark.thorough], [pytest.mark.slow], [pytest.mark.thorough]
+CASES = [
+    pytest.param(names, kind, id="-".join([*sorted(names), kind]), marks=RUNS[(number + at) % 4])
     for number, names in enumerate(PAIRS)
     for at, kind in enumerate(KINDS)
     if not (kind == "formula" and "categories" in names)
