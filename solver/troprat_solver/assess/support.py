@@ -36,8 +36,9 @@ def of_rows(problem: Problem) -> Support | None:
 
     z, chosen = (some - middle) @ axes, [0]
     gaps, radii = np.full(len(z), np.inf), []
+    columns = z.T.copy()  # NumPy adds up a few long columns far sooner than many short rows.
     while True:  # Each centre is the row that is furthest from the others.
-        own = np.sqrt(((z - z[chosen[-1]]) ** 2).sum(axis=1))
+        own = np.sqrt(((columns - columns[:, chosen[-1:]]) ** 2).sum(axis=0))
         radii.append(np.partition(own, rank := min(used.sum() + 1, len(z) - 1))[rank])
         if len(chosen) == BALLS or not (gaps := np.minimum(gaps, own)).any():
             break
