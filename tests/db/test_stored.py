@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,11 @@ import pytest
 from tests.conftest import launching
 from tests.support.manual import examples
 from tests.support.oracles import without_new_fields
-from tests.support.service import ENDLESS, eventually
+from tests.support.service import ENDLESS, Api, eventually
+from troprat.api.app import create_app
+from troprat.cli.local import URL, Direct
+from troprat.db.migrations import upgrade
+from troprat.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 SCHEMAS = sorted(path.name[:4] for path in ROOT.glob("alembic/*/versions/[0-9]*.py"))
@@ -66,7 +71,10 @@ def unfinished(api):
 @pytest.mark.parametrize("schema", sorted(set(SCHEMAS) - set(RELEASED)))
 def test_a_database_from_between_releases_opens_whole(launcher, schema):
     kind = restore(launcher, schema)
-    with launcher.in_this_process() as api:
+    settings = Settings(database_url=launcher.url)
+    upgrade(settings.database_url)
+    app = create_app(settings)  # In this process, which saves starting a server for each.
+    with closing(app.state.context.db), Api(URL, transport=Direct(app)) as api:
         check_that_it_is_whole(api, schema, kind)
 
 

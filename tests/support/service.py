@@ -16,10 +16,7 @@ import psutil
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import text
 
-from troprat.api.app import create_app
-from troprat.cli.local import URL, Direct
 from troprat.db.engine import Database
-from troprat.db.migrations import upgrade
 from troprat.settings import Settings
 
 TROPRAT = [sys.executable, "-m", "troprat"]
@@ -203,15 +200,6 @@ class Launcher:
         server = self.start(Server, command, **settings)
         server.connect()
         return server
-
-    @contextmanager
-    def in_this_process(self):
-        """Migrate, and yield the API with no server or worker, which saves seconds."""
-        settings = Settings(database_url=self.url)
-        upgrade(settings.database_url)
-        app = create_app(settings)
-        with closing(app.state.context.db), Api(URL, transport=Direct(app)) as api:
-            yield api
 
     def worker(self, **settings):
         return self.start(Process, [*TROPRAT, "worker"], **settings)

@@ -71,6 +71,9 @@ class SmallestOnDomain(Smallest):
         self.known = problem.train.x  # With every point at which a model has failed.
         self._box = Domain(*frame.z(np.array(self.reference.domain)))
         self.rows = self.at(self._spread(PROBES, 12))
+        self._levels: list[Floats] = []  # Of each z, if the reference is a map.
+        if problem.of_rows and problem.varying > 1:
+            self._levels = list(map(np.unique, frame.z(problem.train.x).T))
 
     @property
     def box(self) -> Domain:
@@ -110,8 +113,11 @@ class SmallestOnDomain(Smallest):
         def errors(z: Floats) -> Floats:
             return self.at(z).errors(function)
 
+        tables = tables_of(function)
         z = np.concatenate([self.frame.z(self.known), self._even(function)])
-        z = np.concatenate([z, peaks.suspects(tables_of(function), z, errors, self.box)])
+        z = np.concatenate([z, peaks.suspects(tables, z, errors, self.box)])
+        if self._levels:
+            z = np.concatenate([z, peaks.crossings_with(tables, self._levels, self.box)])
         z = z[np.argsort(-np.abs(errors(z)), kind="stable")[:most]]
         comparison = Comparison(self.frame.model(function, 0.0), self.reference, self.centre)
         found = worst_points(comparison, self._x(z))

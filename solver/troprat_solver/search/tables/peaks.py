@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from troprat_solver.arrays import Floats
 from troprat_solver.model import Domain, Table
 from troprat_solver.problem.grid import combinations
 
-MOST_CROSSINGS = 400_000
+MOST_CROSSINGS, MOST_WITH_A_MAP = 400_000, 50_000
 
 
 def suspects(
@@ -30,6 +29,17 @@ def suspects(
     return np.concatenate([_crossings(tables, box), *own])
 
 
+def crossings_with(tables: Sequence[Table], levels: Sequence[Floats], box: Domain) -> Floats:
+    """Return where the tables' knots cross the levels of a map, unless those points are many.
+
+    Both sides of the error have a kink there, so it peaks sharply, and random points miss that.
+    """
+    both = [np.union1d(*pair) for pair in zip(_knots_by_input(tables, box), levels, strict=True)]
+    if not tables or math.prod(map(len, both)) > MOST_WITH_A_MAP:
+        return np.empty((0, len(levels)))
+    return combinations(both).clip(*box)
+
+
 def points_and_middles(table: Table, anchors: Floats, box: Domain) -> Floats:
     """Return those of one table, with the inputs that it does not fix as at each anchor."""
     places = combinations([_with_middles(knots) for knots in table.knots])
@@ -45,13 +55,20 @@ def overlap(tables: Sequence[Table]) -> bool:
 
 def _crossings(tables: Sequence[Table], box: Domain) -> Floats:
     """Return the points and middles of the grid that overlapping tables make, if it is small."""
-    axes, knots = np.vstack([t.axes for t in tables]), [k for table in tables for k in table.knots]
-    levels = [
-        _with_middles(np.unique(np.concatenate([ends, *compress(knots, axis == 1)])))
-        for ends, axis in zip(np.transpose(box), axes.T, strict=True)
+    levels = list(map(_with_middles, _knots_by_input(tables, box)))
+    is_shared = (np.vstack([table.axes for table in tables]) == 1).sum(axis=0).max() > 1
+    if is_shared and math.prod(map(len, levels)) <= MOST_CROSSINGS:
+        return combinations(levels)
+    return np.empty((0, len(levels)))
+
+
+def _knots_by_input(tables: Sequence[Table], box: Domain) -> list[Floats]:
+    """Return each input's ends, with the knots of every axis that lies along it."""
+    axes = [pair for table in tables for pair in zip(table.axes, table.knots, strict=True)]
+    return [
+        np.unique(np.concatenate([ends, *(knots for axis, knots in axes if axis[at] == 1)]))
+        for at, ends in enumerate(np.transpose(box))
     ]
-    shared = (axes == 1).sum(axis=0).max() > 1 and math.prod(map(len, levels)) <= MOST_CROSSINGS
-    return combinations(levels) if shared else np.empty((0, len(levels)))
 
 
 def _with_middles(knots: Floats) -> Floats:
