@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import threading
@@ -9,6 +10,7 @@ from alembic.migration import MigrationContext
 from alembic.operations import Operations
 from sqlalchemy import BigInteger, text
 
+from tests.support.manual import examples
 from tests.support.service import ENDLESS, TROPRAT, Process, Server, environment
 from troprat.db.engine import Database
 from troprat.db.migrations import migrating
@@ -90,3 +92,22 @@ def test_an_older_model_learns_its_dates_from_its_dataset(launcher):
     launcher.sql("UPDATE alembic_version SET version_num = '0008'")
     api = launcher.serve(workers=0).api
     assert [api.ok("GET", f"/models/{id}")["dates"] for id in ids] == [["day"], []]
+
+
+def test_the_manuals_steps_add_a_migration_and_its_stored_databases(
+    checkout, postgres_launcher, share_kernels
+):
+    (checkout / ".venv").symlink_to(sys.prefix)
+    share_kernels(checkout / "solver" / "troprat_solver")
+    tables = checkout / "app" / "troprat" / "db" / "tables.py"
+    table = '    __tablename__ = "workers"\n'
+    tables.write_text(tables.read_text().replace(table, f"{table}    note: Mapped[str | None]\n"))
+
+    (steps,) = examples("architecture#changing-the-schema")
+    paths = os.pathsep.join(str(checkout / part) for part in ("app", "solver", "alembic"))
+    command = ["bash", "-e", "-c", steps.replace("=...", f"={postgres_launcher.url}")]
+    subprocess.run(command, cwd=checkout, env=environment() | {"PYTHONPATH": paths}, check=True)
+
+    newest = max(checkout.glob("alembic/*/versions/[0-9]*.py"))
+    assert "note" in newest.read_text()
+    assert len(list(checkout.glob(f"tests/db/stored/{newest.name[:4]}.*"))) == 4

@@ -11,7 +11,6 @@ from troprat_catalog.options import JOB_OPTIONS
 
 NOT_RUN = {
     "operations#docker": "It needs Docker's engine. tests/deploy builds the image with buildah.",
-    "architecture#changing-the-schema": "It would add a migration to the repository.",
 }
 
 

@@ -67,7 +67,7 @@ class Queue:
 def has_queued_jobs(database: Database) -> bool:
     """Tell whether any job is queued.
 
-    An idle worker asks this many times a second, so it goes straight to the driver.
+    An idle worker asks this up to ten times a second, so it goes straight to the driver.
     """
     with closing(database.engine.raw_connection()) as connection:
         cursor = connection.cursor()
