@@ -35,7 +35,13 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(launcher):
 
     # With real ids in the examples, and no reply held back for a minute.
     text = api.get("/openapi.json").text.replace("DATASET_ID", dataset).replace("MODEL_ID", model)
-    (launcher.directory / "openapi.json").write_text(text)
+    document = json.loads(text)
+    for operation in (one for path in document["paths"].values() for one in path.values()):
+        # Schemathesis sends a number in place of a CSV text, and expects a refusal. That is a
+        # table of one cell. Only of plain text does it know that a number is text too.
+        if "text/csv" in (bodies := operation.get("requestBody", {}).get("content", {})):
+            bodies["text/plain"] = bodies.pop("text/csv")
+    (launcher.directory / "openapi.json").write_text(json.dumps(document))
 
     def run(*options, fixed=None):
         lines = [
@@ -66,7 +72,7 @@ def test_no_request_gets_a_server_error_or_a_reply_outside_the_schema(launcher):
 
     counts = [key for key in api.metrics() if key[0] == "troprat_requests_total"]
     assert not [key for key in counts if key[3].startswith("5")]
-    paths = json.loads(text)["paths"]
+    paths = document["paths"]
     documented = {(method.upper(), path) for path in paths for method in paths[path]}
     assert documented - {key[1:3] for key in counts} <= {("GET", "/metrics")}
     assert {"/predict", "/models/{id}/evaluate"} <= {key[2] for key in counts if key[3] == "200"}
