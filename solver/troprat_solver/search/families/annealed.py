@@ -25,7 +25,7 @@ ROUND = 6 * 10**4  # Work, after which they compare what they have.
 # Work without a gain, by the model's regions. There are many more ways to arrange a larger model.
 PATIENCE, MOST_PATIENCE = np.polynomial.Polynomial([6e4, 1e4, 3.5e3]), 3e6
 MOST_WORK = 1e7  # Of one chain, in all.
-QUICK = 0.03  # Of those, unless the effort is thorough.
+QUICK, THOROUGH = 0.03, 2.0  # The multiples of those that each effort gets.
 USUAL_COST = 2000  # Of a reference. Each move takes longer on a dearer one, so it gets fewer.
 STALLS, TENT_AFTER = 12, 3  # Growths in a row that may fail to lower the error, or before a tent.
 RESTART_TERMS, RESTART_REGIONS = 100, 800  # The second sets its number of rows.
@@ -72,7 +72,7 @@ class _Annealing:
         self._most = min(self._limit, effort.TOLERANCE_PARAMETERS // (self._features + 1))
         self._randoms = [self._goal.random(10, chain) for chain in range(CHAINS)]
         self._patience, self._work = min(USUAL_COST / (search.reference.cost or 1), 1.0), 0.0
-        self._effort = 1.0 if self._goal.thorough else QUICK
+        self._effort = THOROUGH if self._goal.thorough else QUICK
         self._resample(0)
         self._best = self._minimax.surveyed(self._goal.best_plane(self._minimax.rows))
         self._found = {self._size(self._best): self._best}  # The best of each size.
