@@ -243,4 +243,7 @@ def _without_rows(measurements: Fields) -> dict[str, Any]:
     if not (report := measurements.get("report")):
         return dict(measurements)
     floor = report.get("floor") and report["floor"] | {"x": [], "y": []}
-    return {**measurements, "report": report | {"worst_rows": [], "floor": floor}}
+    report = report | {"worst_rows": [], "floor": floor}
+    if reason := report.get("rows_only_because"):
+        report["rows_only_because"] = "".join(without_rows([reason])) or None
+    return {**measurements, "report": report}

@@ -27,8 +27,8 @@ def integer_functions(
     outputs = list(map(model.output, range(model.targets)))
     fit = [_fits(ends, step) for ends, step in zip(np.transpose(domain), steps, strict=False)]
     for one, step in zip(outputs, steps[features:], strict=True):
-        # The second takes longer, since it has kernels to load.
         one = one.with_levels({})  # Integer code takes the codes between a category's levels too.
+        # The second takes longer, since it has kernels to load.
         fit.append(_fits(_range_of_tables(one), step) or _fits(output_range(one, domain.box), step))
     if not all(fit):
         raise InvalidInput("`resolution` is so fine that this model's counts would overflow")

@@ -88,3 +88,12 @@ def test_a_weighted_fit_is_not_advised_to_use_an_option_that_it_would_be_refused
     x = np.arange(12.0)
     result = fit(x, np.where(x < 6, 0, 9) + x**2 / 9, max_error=0.5, weights=np.ones(12))
     assert "between:" not in " ".join(result.warnings)
+
+
+def test_an_export_says_why_there_is_no_proof_and_quotes_no_row():
+    x = np.arange(20.0)
+    y, x[7] = x**2, 17.654321
+    result = fit(x, y, max_error=200)
+    assert "17.654321" in result.report.rows_only_because
+    file = export_model(result).data
+    assert (b"would join rows that are apart" in file, b"17.654321" in file) == (True, False)
