@@ -32,9 +32,8 @@ def test_ctrl_c_leaves_no_process_and_a_restart_loses_nothing(sqlite_launcher, w
     assert api.ok("GET", f"/jobs/{interrupted}")["status"] == "queued"
     assert api.ok("GET", "/ready")["workers"] == 0
 
-    sqlite_launcher.worker(
-        worker_timeout=3600
-    )  # The job was handed back, so no timeout has to pass.
+    # The job was handed back, so no timeout has to pass.
+    sqlite_launcher.worker(worker_timeout=3600)
     eventually(lambda: api.ok("GET", f"/jobs/{interrupted}")["status"] == "running")
     api.ok("POST", f"/jobs/{interrupted}/cancel")
     assert api.ended(queued)["status"] == "succeeded"
